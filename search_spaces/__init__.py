@@ -1,0 +1,1 @@
+"""The search spaces that ship with tspo, as TOML files."""

@@ -1,0 +1,136 @@
+"""A series on its time grid, as the rest of tspo sees it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tspo.errors import InputError
+from tspo.series.grid import Grid
+from tspo.series.limits import MIN_OBSERVATIONS
+
+Floats = NDArray[np.float64]
+FORMAT_VERSION = 1
+
+
+def _own(values: ArrayLike) -> Floats:
+    array = np.array(values, dtype=np.float64)
+    array[np.isinf(array)] = np.nan
+    array.flags.writeable = False
+    return array
+
+
+def _plain(values: Floats) -> list[float | None]:
+    return [None if value != value else value for value in values.tolist()]
+
+
+def require_observations(count: int) -> None:
+    """Refuse a series too short for any forecast."""
+    if count < MIN_OBSERVATIONS:
+        found = {0: "no values", 1: "only 1 value"}.get(count, f"only {count} values")
+        raise InputError(f"The series has {found}; at least {MIN_OBSERVATIONS} are needed for a forecast.")
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A variable beside the series, from its position 0 to as far as the future is known. NaN marks a gap.
+
+    With `categories`, the values are positions in that tuple.
+    """
+
+    name: str
+    values: Floats
+    categories: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _own(self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """Values on a grid. NaN marks a gap; the first and the last value are never gaps."""
+
+    values: Floats
+    grid: Grid = field(default_factory=Grid)
+    name: str = "y"
+    id: str | None = None
+    covariates: tuple[Covariate, ...] = ()
+    notices: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        values = _own(self.values)
+        object.__setattr__(self, "values", values)
+        if values.ndim != 1:
+            raise InputError(f"A series has one dimension; got an array of shape {values.shape}.")
+        require_observations(int(np.isfinite(values).sum()))
+        if np.isnan(values[0]) or np.isnan(values[-1]):
+            raise InputError("A series must start and end with a value. Drop the gaps at its ends.")
+        for covariate in self.covariates:
+            if len(covariate.values) < len(values):
+                raise InputError(f"The covariate {covariate.name!r} is shorter than the series. Pad it with NaN.")
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, so that the values are read-only in a worker too.
+        return TimeSeries, (self.values, self.grid, self.name, self.id, self.covariates, self.notices)
+
+    def to_plain(self) -> dict[str, Any]:
+        """The stored form: builtins that JSON can hold, with None for gaps."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "values": _plain(self.values),
+            "grid": self.grid.to_plain(),
+            "name": self.name,
+            "id": self.id,
+            "covariates": [
+                {"name": each.name, "values": _plain(each.values), "categories": list(each.categories)}
+                for each in self.covariates
+            ],
+            "notices": list(self.notices),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "TimeSeries":
+        """The inverse of `to_plain`."""
+        if plain["format_version"] > FORMAT_VERSION:
+            raise InputError("This series was stored by a later release of tspo. Upgrade tspo to open it.")
+        covariates = tuple(Covariate(it["name"], it["values"], tuple(it["categories"])) for it in plain["covariates"])
+        grid = Grid.from_plain(plain["grid"])
+        return cls(plain["values"], grid, plain["name"], plain["id"], covariates, tuple(plain["notices"]))
+
+
+@dataclass(frozen=True, eq=False)
+class Collection:
+    """Everything read from one source. With `many`, each series has an id and `notices` concern them all."""
+
+    series: tuple[TimeSeries, ...]
+    failed: dict[str, str] = field(default_factory=dict)
+    many: bool = False
+    notices: tuple[str, ...] = ()
+
+
+def describe(series: TimeSeries) -> dict[str, Any]:
+    """How a series was read, ready for JSON. Stamps carry an offset only if the user's did."""
+    grid, count = series.grid, len(series)
+    as_written = grid if grid.zone_source == "data" else replace(grid, zone_source="guess")
+    observed = int(np.isfinite(series.values).sum())
+    return {
+        "name": series.name,
+        "id": series.id,
+        "n_observations": observed,
+        "n_missing": count - observed,
+        "frequency": grid.frequency,
+        "timezone": grid.shown_zone,
+        "first_timestamp": as_written.labels(0, 1)[0] if grid.frequency else None,
+        "last_timestamp": as_written.labels(count - 1, count)[0] if grid.frequency else None,
+        "first_value": float(series.values[0]),
+        "last_value": float(series.values[-1]),
+        "covariates": [
+            {"name": each.name, "categories": list(each.categories), "future_steps": len(each.values) - count}
+            for each in series.covariates
+        ],
+        "notices": list(series.notices),
+    }

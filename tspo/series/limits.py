@@ -4,10 +4,10 @@ from numbers import Integral
 
 from tspo.errors import InputError
 
-MAX_FILE_BYTES = 256 * 2**20
-MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 512 * 2**20
+MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_COLUMNS = 100_000
-MAX_CELLS = 30_000_000
+MAX_CELLS = 60_000_000
 MAX_GRID_LENGTH = 20_000_000
 MAX_HORIZON = 100_000
 # Two points fit any line; the third is the first that can contradict it.

@@ -1,0 +1,80 @@
+"""STL for one period or several, and the continuation of a season."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+
+PERIODIC = 0
+# With several periods each season is estimated again once the others are known, as in MSTL.
+PASSES = 2
+
+
+def decompose(
+    values: Floats,
+    periods: Sequence[int],
+    span: int = PERIODIC,
+    robust: bool = False,
+    trend_share: float = 0.0,
+    shrink: bool = False,
+) -> tuple[Floats, dict[int, Floats]]:
+    """The trend, and a season for each period that the series holds twice. Without one, the trend is the series.
+
+    `span` is the number of cycles over which a season is smoothed; `PERIODIC` holds it fixed. `trend_share` is the
+    trend's window as a share of the series, or 0 for STL's own choice. `shrink` damps harmonics that are mostly noise.
+    """
+    seasons = {period: np.zeros(len(values)) for period in sorted(periods) if len(values) >= 2 * period}
+    trend = adjusted = values
+    for _ in range(PASSES if len(seasons) > 1 else 1):
+        for period in seasons:
+            adjusted = adjusted + seasons[period]
+            trend, season = _stl(adjusted, period, span, robust, trend_share)
+            seasons[period] = _shrink(season, adjusted - trend, period, span) if shrink else season
+            adjusted = adjusted - seasons[period]
+    return trend, seasons
+
+
+def continue_season(season: Floats, period: int, horizon: int) -> Floats:
+    """The last cycle, repeated."""
+    return np.resize(season[-period:], horizon)
+
+
+def _stl(values: Floats, period: int, span: int, robust: bool, trend_share: float) -> tuple[Floats, Floats]:
+    from statsmodels.tsa.seasonal import STL
+
+    seasonal = _odd(span or 10 * len(values))
+    trend = _odd(max(1.5 * period / (1 - 1.5 / seasonal), trend_share * len(values), period + 1))
+    low_pass = _odd(period + 1)
+    # Smoothing at every tenth point of a window and interpolating between is a hundred times faster on long periods.
+    fitted = STL(
+        values,
+        period=period,
+        seasonal=seasonal,
+        trend=trend,
+        low_pass=low_pass,
+        seasonal_deg=0,
+        robust=robust,
+        seasonal_jump=math.ceil(seasonal / 10),
+        trend_jump=math.ceil(trend / 10),
+        low_pass_jump=math.ceil(low_pass / 10),
+    ).fit(inner_iter=1 if robust else 2, outer_iter=3 if robust else 0)
+    return np.asarray(fitted.trend), np.asarray(fitted.seasonal)
+
+
+def _shrink(season: Floats, detrended: Floats, period: int, span: int) -> Floats:
+    """Keep of each harmonic the share by which it exceeds its own variation from cycle to cycle."""
+    cycles = len(season) // period
+    recent = min(cycles, span or cycles)
+    harmonics = np.fft.rfft(detrended[-recent * period :].reshape(recent, period))
+    noise = harmonics.var(axis=0, ddof=1) / recent
+    signal = np.abs(harmonics.mean(axis=0)) ** 2
+    gain = np.clip(1 - noise / np.maximum(signal, 1e-300), 0, 1)
+    missing = -len(season) % period
+    whole = np.r_[season[period - missing : period], season].reshape(-1, period)
+    return np.fft.irfft(np.fft.rfft(whole) * gain, period).ravel()[missing:]
+
+
+def _odd(number: float) -> int:
+    return max(3, math.ceil(number) // 2 * 2 + 1)

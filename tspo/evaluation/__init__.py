@@ -1,0 +1,1 @@
+"""Folds, metrics, and the tasks that fill them with forecasts."""

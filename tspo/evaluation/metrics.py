@@ -1,0 +1,58 @@
+"""Errors of forecasts, one number for each fold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.errors import InputError
+
+NAMES = {"mae": "MAE", "mse": "MSE", "rmse": "RMSE", "mape": "MAPE", "smape": "sMAPE", "mase": "MASE"}
+OwnMetric = Callable[[Floats, Floats], float]
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A metric by name, or a function of (actual, forecast) for which lower is better."""
+
+    choice: str | OwnMetric
+
+    def __post_init__(self) -> None:
+        if isinstance(self.choice, str) and self.choice.lower() in NAMES:
+            object.__setattr__(self, "choice", self.choice.lower())
+        elif not callable(self.choice):
+            raise InputError(f"--metric must be one of {', '.join(NAMES)}; got {self.choice!r}.")
+
+    @property
+    def name(self) -> str:
+        return NAMES[self.choice] if isinstance(self.choice, str) else getattr(self.choice, "__name__", "error")
+
+    def check(self, actual: Floats) -> None:
+        if self.choice == "mape" and (actual == 0).any():
+            raise InputError("MAPE divides by the values, and this series has zeros. Use --metric mase or smape.")
+
+    def __call__(self, actual: Floats, forecast: Floats, scale: Floats) -> Floats:
+        """A row is a fold, with NaN where the truth is unknown. `scale` is each fold's divisor for MASE."""
+        known = np.isfinite(actual)
+        if not isinstance(self.choice, str):
+            return np.array([self.choice(a[keep], f[keep]) for a, f, keep in zip(actual, forecast, known)], dtype=float)
+        with np.errstate(all="ignore"):
+            errors = np.abs(actual - forecast)
+            if self.choice in ("mse", "rmse"):
+                errors = errors**2
+            elif self.choice == "mape":
+                errors = 100 * errors / np.abs(actual)
+            elif self.choice == "smape":
+                errors = np.where(errors == 0, 0, 200 * errors / (np.abs(actual) + np.abs(forecast)))
+            means = np.where(known, errors, 0).sum(axis=1) / known.sum(axis=1)
+            return np.sqrt(means) if self.choice == "rmse" else means / scale if self.choice == "mase" else means
+
+
+def mase_scale(past: Floats, period: int) -> float:
+    """The mean error of seasonal naive on the past. Where that is zero: of naive, then the mean size, then 1."""
+    for errors in (past[period:] - past[:-period], np.diff(past), past):
+        known = np.abs(errors[np.isfinite(errors)])
+        if len(known) and known.mean() > 1e-12 * np.nanmax(np.abs(past)):
+            return float(known.mean())
+    return 1.0

@@ -1,0 +1,61 @@
+"""The truth of every fold. It stays in the main process: what forecasts never holds it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from telescope_core.arrays import Floats, Ints
+from tspo.evaluation.folds import Block
+from tspo.evaluation.metrics import Metric, mase_scale
+from tspo.pipeline.ensemble import Bounds
+from tspo.pipeline.forecaster import truth
+from tspo.series import TimeSeries
+
+
+class Scorer:
+    """Its rows are the folds of `blocks`, in order. `cycles` has each series' period for MASE."""
+
+    def __init__(
+        self,
+        series: Sequence[TimeSeries],
+        blocks: Sequence[Block],
+        horizon: int,
+        metric: Metric,
+        cycles: Mapping[int, int],
+        bounds: Bounds,
+    ) -> None:
+        self.blocks, self.horizon, self.metric = tuple(blocks), horizon, metric
+        self.actual = np.vstack([truth(series[block.series].values, block.stops, horizon) for block in blocks])
+        metric.check(self.actual)
+        folds = [(block, stop) for block in blocks for stop in block.stops]
+        pasts = [series[block.series].values[block.first : stop] for block, stop in folds]
+        self.stops = np.array([stop for _, stop in folds])
+        self.series = np.array([block.series for block, _ in folds])
+        self.scale = np.array([mase_scale(past, cycles[block.series]) for past, (block, _) in zip(pasts, folds)])
+        self._low, self._high = np.array([bounds.limits(past) for past in pasts]).T[:, :, None]
+        self.rows = np.arange(len(folds))
+        self.block_rows = np.split(self.rows, np.cumsum([len(block.stops) for block in blocks])[:-1])
+        self._is_pooled = len(set(self.series)) > 1
+
+    def bounded(self, forecast: Floats) -> Floats:
+        return np.clip(forecast, self._low, self._high)
+
+    def errors(self, forecast: Floats, rows: Ints | None = None) -> Floats:
+        """The metric on each of these folds; infinite where it is not a number. `forecast` has every fold's row."""
+        rows = self.rows if rows is None else rows
+        actual, bounded, scale = self.actual[rows], self.bounded(forecast)[rows], self.scale[rows]
+        if not np.isfinite(bounded).all():
+            return np.full(len(rows), np.inf)
+        if self._is_pooled:
+            # Errors in the series' own units would let the largest series decide.
+            actual, bounded, scale = actual / scale[:, None], bounded / scale[:, None], np.ones(len(rows))
+        return np.nan_to_num(self.metric(actual, bounded, scale), nan=np.inf, posinf=np.inf)
+
+    def error(self, forecast: Floats, rows: Ints | None = None) -> float:
+        return float(self.errors(forecast, rows).mean())
+
+    def windows(self, rows: Ints | None = None) -> float:
+        """How many independent windows these folds amount to: overlaps count once."""
+        rows = self.rows if rows is None else rows
+        gaps = np.where(np.diff(self.series[rows]) == 0, np.diff(self.stops[rows]), self.horizon)
+        return float(min(len(rows), 1) + np.minimum(gaps, self.horizon).sum() / self.horizon)

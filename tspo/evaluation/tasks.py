@@ -1,0 +1,131 @@
+"""The work that an executor runs: pure functions of the job's data."""
+
+from collections.abc import Collection
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.errors import InputError
+from tspo.evaluation.folds import Block
+from tspo.pipeline.cache import Cache
+from tspo.pipeline.features.windows import is_calculator, window_features
+from tspo.pipeline.fitting import fit_individual, libraries, quietly
+from tspo.pipeline.forecaster import Forecaster, Member
+from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.preparation import CACHE_BYTES, Workbench
+from tspo.pipeline.recipe import Individual, Recipe, Scheme
+from tspo.series import TimeSeries
+
+
+class Job:
+    """What goes to each worker once. Its cache fills there."""
+
+    def __init__(self, series: tuple[TimeSeries, ...], seed: int, own: OwnModels) -> None:
+        self.series, self.seed, self.own = series, seed, own
+        self._cache = Cache(CACHE_BYTES)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, (self.series, self.seed, self.own)
+
+    def bench(self, series: int, first: int = 0) -> Workbench:
+        return self._cache.get(("bench", series, first), lambda: Workbench(self.series[series], self._cache, first))
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An individual in its place."""
+
+    scheme: Scheme
+    component: int
+    individual: Individual
+
+    @property
+    def key(self) -> str:
+        return f"{self.scheme.key}.{self.component}.{self.individual.key}"
+
+    @property
+    def modules(self) -> Collection[str]:
+        return libraries(self.scheme, [self.individual])
+
+
+def candidates_of(recipe: Recipe) -> list[Candidate]:
+    return [Candidate(recipe.scheme, index, each) for index, each in enumerate(recipe.individuals)]
+
+
+@dataclass(frozen=True)
+class Evaluate:
+    """A candidate's forecasts of its component on these blocks' folds, and each block's transform as plain numbers."""
+
+    candidate: Candidate
+    blocks: tuple[Block, ...]
+    horizon: int
+
+    @property
+    def modules(self) -> Collection[str]:
+        return self.candidate.modules
+
+    def __call__(self, job: Job) -> tuple[Floats, list[Any]]:
+        scheme, forecasts, transforms = self.candidate.scheme, [], []
+        with quietly():
+            for block in self.blocks:
+                bench = job.bench(block.series, block.first)
+                preparation = bench.prepare(scheme, block.stops[0])
+                pasts = [bench.components(scheme, preparation, stop)[self.candidate.component] for stop in block.stops]
+                fitted = fit_individual(self.candidate.individual, pasts[0], self.horizon, job.seed, job.own)
+                forecasts.append(fitted.forecast(pasts, self.horizon))
+                if not np.isfinite(forecasts[-1]).all():
+                    raise ArithmeticError("the forecast is not finite")
+                transforms.append(astuple(preparation.transform))
+        return np.vstack(forecasts), transforms
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A recipe fitted to a whole series."""
+
+    series: int
+    recipe: Recipe
+    horizon: int
+
+    @property
+    def modules(self) -> Collection[str]:
+        return libraries(self.recipe.scheme, self.recipe.individuals)
+
+    def __call__(self, job: Job) -> Member:
+        return Member.fit(self.recipe, job.bench(self.series), self.horizon, job.seed, job.own)
+
+
+@dataclass(frozen=True)
+class Calibrate:
+    """A plan calibrated on and fitted to a whole series, with no search."""
+
+    series: int
+    plan: Plan
+
+    @property
+    def modules(self) -> Collection[str]:
+        return {name for each in self.plan.ensemble.recipes for name in libraries(each.scheme, each.individuals)}
+
+    def __call__(self, job: Job) -> tuple[Plan, tuple[Member, ...]]:
+        forecaster = Forecaster.calibrate_and_fit(self.plan, job.bench(self.series), job.own)
+        return forecaster.plan, forecaster.members
+
+
+@dataclass(frozen=True)
+class ListWindowFeatures:
+    """tsfresh's catalogue. Asking a worker spares the main process seconds of imports."""
+
+    window: int
+    calculators: tuple[str, ...]
+    modules = ("tsfresh",)
+
+    def __call__(self, job: Job) -> tuple[str, ...]:
+        for name in self.calculators:
+            if name != "all" and not is_calculator(name):
+                raise InputError(
+                    f"features.tsfresh in the search space names {name!r}, which is no tsfresh calculator."
+                )
+        return window_features(self.window, self.calculators)

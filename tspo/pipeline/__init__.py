@@ -1,0 +1,1 @@
+"""Recipes, and the one path that fits them: in a fold and in the final refit alike."""

@@ -1,0 +1,53 @@
+"""What a model gets to see: one component up to a cut-off, and nothing after it."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from telescope_core.stl import continue_season
+from tspo.pipeline.cache import Cache
+from tspo.series import Grid
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """`values` run from position `start` of the grid to the cut-off, without gaps.
+
+    `periods` are the series', ascending. `cycle` is the season that is still in these values, or 1. Each of `seasons`
+    starts where the values of the whole decomposition did, at `season_start`.
+    """
+
+    values: Floats
+    start: int
+    grid: Grid
+    periods: tuple[int, ...]
+    cycle: int
+    seasons: Mapping[int, Floats]
+    season_start: int
+    cache: Cache
+    key: Hashable
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.values)
+
+    def since(self, start: int) -> "Component":
+        return replace(self, values=self.values[start - self.start :], start=start) if start > self.start else self
+
+    def season(self, horizon: int) -> Floats:
+        """The sum of the seasons, from `start` until `horizon` steps after the cut-off."""
+        total = np.zeros(len(self.values) + horizon)
+        for period, season in self.seasons.items():
+            total += np.r_[season, continue_season(season, period, horizon)][self.start - self.season_start :][
+                : len(total)
+            ]
+        return total
+
+    def shared(self, name: Hashable, make: Callable[[], T], size: int = 0) -> T:
+        """Something computed from this component once, for every individual that asks."""
+        return self.cache.get((self.key, name), make, size)

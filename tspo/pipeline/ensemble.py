@@ -1,0 +1,60 @@
+"""Weighted recipes, and the limits of a forecast."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.pipeline.recipe import Recipe
+
+
+def combine(forecasts: Floats, weights: Floats, trim: float) -> Floats:
+    """The weighted mean along the first axis, without the lowest and the highest `trim` of the weight at each point."""
+    if len(forecasts) == 1:
+        return forecasts[0]
+    order = np.argsort(forecasts, axis=0, kind="stable")
+    ranked = (weights / weights.sum())[order]
+    above = np.cumsum(ranked, axis=0)
+    kept = np.clip(above, trim, 1 - trim) - np.clip(above - ranked, trim, 1 - trim)
+    values = np.take_along_axis(forecasts, order, axis=0)
+    # Relative to the lowest, so that members that agree give exactly their value.
+    return values[0] + ((values - values[0]) * kept).sum(axis=0) / kept.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    recipes: tuple[Recipe, ...]
+    weights: tuple[float, ...] = (1.0,)
+    trim: float = 0.0
+
+    def combine(self, forecasts: list[Floats]) -> Floats:
+        return combine(np.array(forecasts), np.array(self.weights), self.trim)
+
+    def to_plain(self) -> dict[str, Any]:
+        members = [{"weight": weight, **recipe.to_plain()} for recipe, weight in zip(self.recipes, self.weights)]
+        return {"members": members, "trim": self.trim}
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Ensemble":
+        members = plain["members"]
+        weights = tuple(float(member["weight"]) for member in members)
+        if not weights or not all(0 < weight < math.inf for weight in weights) or not 0 <= plain["trim"] < 0.5:
+            raise ValueError("weights must be positive, and trim below a half")
+        return cls(tuple(map(Recipe.from_plain, members)), weights, plain["trim"])
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The floor "auto" is zero for a series that was never negative, and none otherwise."""
+
+    floor: float | str | None = "auto"
+    cap: float | None = None
+
+    def limits(self, past: Floats) -> tuple[float, float]:
+        cap = math.inf if self.cap is None else self.cap
+        if isinstance(self.floor, str):
+            return (-math.inf if np.nanmin(past) < 0 or cap < 0 else 0.0), cap
+        return (-math.inf if self.floor is None else self.floor), cap

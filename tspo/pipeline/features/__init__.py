@@ -1,0 +1,1 @@
+"""Features: their ids, the groups that stand for several, and their columns."""

@@ -1,0 +1,48 @@
+"""What every model does."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.pipeline.component import Component
+from tspo.pipeline.recipe import Individual, with_defaults
+
+
+class Model:
+    """Fitted once, it forecasts from that past or from any later one that starts at the same position.
+
+    `options` has each hyperparameter's default, or a tuple of the allowed words with the default first. `library` is
+    what the model imports, and `cost` roughly the seconds of one fit: the search orders its work by that, so it must
+    not come from a clock.
+    """
+
+    library: ClassVar[str] = "numpy"
+    cost: ClassVar[float] = 0.001
+    options: ClassVar[Mapping[str, Any]] = {}
+    takes_features: ClassVar[bool] = False
+
+    def __init__(self, individual: Individual, seed: int) -> None:
+        self.individual = individual
+        self.params: dict[str, Any] = with_defaults(self.options, individual.params)
+        self.seed = seed
+
+    def history(self, past: Component) -> int:
+        """How many of the latest values are worth their cost."""
+        return len(past.values)
+
+    def fit(self, past: Component, horizon: int) -> None:
+        """Learn what does not change from one origin to the next."""
+
+    def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
+        """One row for each past."""
+        return np.array([self.forecast_one(past, horizon) for past in pasts])
+
+    def forecast_one(self, past: Component, horizon: int) -> Floats:
+        raise NotImplementedError
+
+    @property
+    def max_horizon(self) -> float:
+        """How far it can forecast without being fitted again."""
+        return np.inf

@@ -1,0 +1,53 @@
+"""The models by name. Stored recipes hold these names, so none may change or go."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tspo.errors import InputError
+from tspo.pipeline.models import baselines, learners, statistical
+from tspo.pipeline.models.base import Model
+from tspo.pipeline.recipe import Individual
+
+# A user's estimators by name.
+OwnModels = Mapping[str, Any]
+
+MODELS: Mapping[str, type[Model]] = {
+    "naive": baselines.Naive,
+    "drift": baselines.Drift,
+    "snaive": baselines.SeasonalNaive,
+    "seasonal-median": baselines.SeasonalMedian,
+    "continued": baselines.ContinuedSeason,
+    "reversion": baselines.Reversion,
+    "ets": statistical.Ets,
+    "theta": statistical.Theta,
+    "ces": statistical.Ces,
+    "arima": statistical.Arima,
+    "croston": statistical.Croston,
+    "smoothing": statistical.Smoothing,
+    "trend-arima": statistical.TrendArima,
+    "ridge": learners.Ridge,
+    "xgboost": learners.Xgboost,
+    "random-forest": learners.RandomForest,
+    "quantile-forest": learners.QuantileForest,
+    "catboost": learners.Catboost,
+    "network": learners.Network,
+    "svr": learners.Svr,
+    "neighbours": learners.Neighbours,
+}
+
+
+def model_class(name: str, own: OwnModels) -> type[Model]:
+    if name in own:
+        return learners.OwnLearner
+    if name not in MODELS:
+        raise InputError(
+            f"The model {name!r} is not built in and was not given. From Python, pass it as "
+            f"models={{{name!r}: (estimator, ranges)}}; the built-in models are {', '.join(MODELS)}."
+        )
+    return MODELS[name]
+
+
+def make_model(individual: Individual, seed: int, own: OwnModels) -> Model:
+    if individual.model in own:
+        return learners.OwnLearner(individual, seed, own[individual.model])
+    return model_class(individual.model, own)(individual, seed)

@@ -1,0 +1,166 @@
+"""The pipeline that users hold."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError, TspoWarning
+from tspo.pipeline import storage
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.forecaster import Forecaster
+from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.preparation import Workbench
+from tspo.pipeline.telescope import TELESCOPE
+from tspo.pipeline.words import recipe_line
+from tspo.runtime.files import write_json, write_whole
+from tspo.series import Collection, ReadOptions, TimeSeries, check_horizon, read_collection
+
+LEVELS = (80.0, 95.0)
+# New points warn when their mean error is this many times half the 80% interval: about four times the expected error.
+DRIFT_FACTOR = 2.5
+
+
+def check_levels(level: float | Iterable[float] | None) -> tuple[float, ...]:
+    if level is None:
+        return LEVELS
+    given = list(level) if isinstance(level, Iterable) else [level]
+    if not all(isinstance(each, int | float | np.number) and 1 <= each < 100 for each in given):
+        raise InputError(f"--level must be a percentage from 1 to below 100, such as 80; got {level!r}.")
+    return tuple(sorted(set(map(float, given))))
+
+
+class Pipeline:
+    """Forecasts one series or many. Get one from `tspo.search` or `tspo.load`; the constructor is not public."""
+
+    def __init__(
+        self,
+        plans: Mapping[str | None, Plan],
+        forecasters: Sequence[Forecaster] = (),
+        levels: tuple[float, ...] = LEVELS,
+        own: OwnModels | None = None,
+    ) -> None:
+        """`plans` go by the series' id, or by None for a single series."""
+        self._plans = dict(plans)
+        self._forecasters = tuple(forecasters)
+        self._levels = levels
+        self._own = dict(own or {})
+
+    def predict(self, horizon: int | None = None, *, level: float | Iterable[float] | None = None) -> pd.DataFrame:
+        """`forecast`, and `lo_` and `hi_` for each level, indexed by time; `unique_id` first for several series.
+
+        Without arguments, the horizon and the levels are those of the search. Notices are in `.attrs["notices"]`.
+        """
+        if not self._forecasters:
+            raise InputError("This pipeline is a recipe without data. Give it a series with --series, or `refit`.")
+        levels = self._levels if level is None else check_levels(level)
+        tables, indexes, ids = [], [], []
+        notices: dict[str, list[str | None]] = {}
+        for each in self._forecasters:
+            steps = each.plan.horizon if horizon is None else check_horizon(horizon)
+            columns, said = each.columns(steps, levels, self._own)
+            tables.append(columns)
+            indexes.append(each.series.grid.index(len(each.series), len(each.series) + steps))
+            ids += [each.series.id] * steps
+            for notice in (*each.series.notices, *said):
+                notices.setdefault(notice, []).append(each.series.id)
+        table = pd.DataFrame({name: np.concatenate([each[name] for each in tables]) for name in tables[0]})
+        table.index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
+        if many := None not in self._plans:
+            table.insert(0, "unique_id", ids)
+        table.attrs["notices"] = [about(named) + notice if many else notice for notice, named in notices.items()]
+        return table
+
+    def refit(self, series: Any, **options: Any) -> "Pipeline":
+        """The same recipes fitted to other data, as a new pipeline. `options` are those of `tspo.read_series`.
+
+        It warns when this pipeline's error on the points that are new is far above what it expected.
+        """
+        return self._refit(read_collection(series, ReadOptions(**options)))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a pickle; or the recipes alone, without data or fitted state, if the name ends in .json."""
+        if Path(path).suffix.lower() == ".json":
+            write_json(Path(path), storage.recipes_to_plain(self._plans, self._levels))
+        else:
+            write_whole(Path(path), storage.dumps(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (storage.to_plain(self._plans, self._forecasters, self._levels, self._own),)
+
+    def __repr__(self) -> str:
+        if None not in self._plans:
+            return f"<tspo.Pipeline for {len(self._plans)} series>"
+        ensemble = self._plans[None].ensemble
+        members = (f"  {weight:4.0%} {recipe_line(each)}" for each, weight in zip(ensemble.recipes, ensemble.weights))
+        return "\n".join([f"<tspo.Pipeline for {self._plans[None].horizon} steps", *members]) + ">"
+
+    def _refit(self, collection: Collection) -> "Pipeline":
+        earlier = {each.series.id if None not in self._plans else None: each for each in self._forecasters}
+        forecasters, unknown = [], []
+        for series in collection.series:
+            name = series.id if None not in self._plans else None
+            if name in self._plans:
+                forecasters.append(Forecaster.fit(self._plans[name], Workbench(series), self._own))
+            elif name is None:
+                raise InputError("This pipeline forecasts several series by their ids. Give data with an id column.")
+            else:
+                plan = replace(next(iter(self._plans.values())), ensemble=Ensemble((TELESCOPE,)))
+                forecasters.append(Forecaster.calibrate_and_fit(plan, Workbench(series), self._own))
+                unknown.append(name)
+            if name in earlier and (name is not None or not collection.many):
+                _warn_of_drift(earlier[name], series)
+        if unknown:
+            warnings.warn(about(unknown) + "not in the pipeline, so forecast by Telescope.", TspoWarning, stacklevel=3)
+        warn_of_failures(collection.failed)
+        return pipeline_of(forecasters, collection.many, self._levels, self._own)
+
+
+def pipeline_of(forecasters: Sequence[Forecaster], many: bool, levels: tuple[float, ...], own: OwnModels) -> Pipeline:
+    return Pipeline({each.series.id if many else None: each.plan for each in forecasters}, forecasters, levels, own)
+
+
+def restore(plain: dict[str, Any]) -> Pipeline:
+    """Every pickle names this function as `tspo._restore`, so it must stay reachable there for ever."""
+    return Pipeline(*storage.from_plain(plain))
+
+
+restore.__module__, restore.__qualname__, restore.__name__ = "tspo", "_restore", "_restore"
+
+
+def about(ids: Sequence[str | None]) -> str:
+    """The opening of a notice that concerns these series."""
+    more = f" and {len(ids) - 3} more" if len(ids) > 3 else ""
+    return f"Series {', '.join(map(repr, ids[:3]))}{more}: "
+
+
+def warn_of_failures(failed: Mapping[str, str]) -> None:
+    for reason in dict.fromkeys(failed.values()):
+        ids = [name for name, why in failed.items() if why == reason]
+        warnings.warn(f"{about(ids)}no forecast. {reason}", TspoWarning, stacklevel=4)
+
+
+def _warn_of_drift(earlier: Forecaster, series: TimeSeries) -> None:
+    old, offset = earlier.series, earlier.series.grid.offset_of(series.grid)
+    if offset is None or offset > len(old):
+        return
+    new = series.values[len(old) - offset :][: earlier.plan.horizon]
+    if not (known := np.isfinite(new)).any():
+        return
+    forecast = np.clip(earlier.point_forecast(len(new), {}), *earlier.plan.bounds.limits(old.values))
+    error = np.abs(new - forecast)[known].mean()
+    half = earlier.plan.errors.half_width(old.values, forecast, 80)[known].mean()
+    # A single point is often far out by chance.
+    if error > DRIFT_FACTOR * (1 + 1 / known.sum()) * half + 1e-9 * np.abs(forecast).max():
+        warnings.warn(
+            f"{about([series.id]) if series.id is not None else ''}The mean error on the {known.sum()} new points is "
+            f"{error:.4g}, far above the expected {half / 1.55:.4g}. The series may have changed: search again.",
+            TspoWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,104 @@
+"""A recipe: plain, immutable data that says how to forecast a series."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+Value = bool | int | float | str | tuple[Any, ...] | None
+Params = tuple[tuple[str, Value], ...]
+
+TRANSFORMS = ("none", "boxcox", "sqrt", "log")
+STRATEGIES = ("recursive", "direct", "multi-output")
+TARGETS = ("level", "difference", "centred")
+HISTORIES = ("all", "regime")
+
+
+def params(values: Mapping[str, Any]) -> Params:
+    return tuple(sorted((name, tuple(value) if isinstance(value, list) else value) for name, value in values.items()))
+
+
+def with_defaults(options: Mapping[str, Any], given: Params) -> dict[str, Any]:
+    """`options` has each default, or a tuple of the allowed words with the default first."""
+    return {name: each[0] if isinstance(each, tuple) else each for name, each in options.items()} | dict(given)
+
+
+def digest(plain: Any) -> str:
+    """A short name for JSON-ready data that is the same in every process."""
+    return hashlib.blake2b(json.dumps(plain, sort_keys=True).encode(), digest_size=10).hexdigest()
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How a series becomes components. With `periods` None, each fit finds them in its own past."""
+
+    transform: str = "none"
+    decomposition: str = "none"
+    settings: Params = ()
+    despike: bool = False
+    periods: tuple[int, ...] | None = None
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.to_plain())
+
+    def to_plain(self) -> dict[str, Any]:
+        periods = None if self.periods is None else list(self.periods)
+        return {
+            "transform": self.transform,
+            "decomposition": self.decomposition,
+            "settings": dict(self.settings),
+            "despike": self.despike,
+            "periods": periods,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Scheme":
+        periods = None if plain.get("periods") is None else tuple(plain["periods"])
+        return cls(**{**plain, "settings": params(plain.get("settings", {})), "periods": periods})
+
+
+@dataclass(frozen=True)
+class Individual:
+    """[F, M, P] for one component, and how its model is trained. `history` is a word or a share of the past."""
+
+    model: str
+    features: tuple[str, ...] = ()
+    params: Params = ()
+    strategy: str = "recursive"
+    target: str = "level"
+    history: str | float = "all"
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.to_plain())
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "features": list(self.features),
+            "model": self.model,
+            "params": dict(self.params),
+            "strategy": self.strategy,
+            "target": self.target,
+            "history": self.history,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Individual":
+        features = tuple(sorted(set(plain.get("features", ()))))
+        return cls(**{**plain, "features": features, "params": params(plain.get("params", {}))})
+
+
+@dataclass(frozen=True)
+class Recipe:
+    scheme: Scheme
+    individuals: tuple[Individual, ...]
+
+    def to_plain(self) -> dict[str, Any]:
+        return {"scheme": self.scheme.to_plain(), "individuals": [each.to_plain() for each in self.individuals]}
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Recipe":
+        return cls(Scheme.from_plain(plain["scheme"]), tuple(map(Individual.from_plain, plain["individuals"])))

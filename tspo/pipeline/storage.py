@@ -1,0 +1,162 @@
+"""The stored forms of a pipeline: plain recipes, and a pickle that outlives upgrades."""
+
+import contextlib
+import io
+import pickle
+import sys
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from tspo.errors import InputError, TspoWarning
+from tspo.pipeline.fitting import quietly
+from tspo.pipeline.forecaster import Forecaster, Member
+from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.preparation import Workbench
+from tspo.runtime.files import check_version, damaged
+from tspo.series import TimeSeries
+from tspo.version import __version__
+
+FORMAT_VERSION = 1
+PROTOCOL = 4
+# The distributions whose objects can be in a fitted state.
+LIBRARIES = (
+    "catboost", "cubist", "numpy", "pandas", "pmdarima", "pyts", "quantile-forest", "scikit-learn", "scipy",
+    "statsforecast", "statsmodels", "tsfresh", "xgboost", "xgboost-cpu",
+)  # fmt: skip
+
+Plans = Mapping[str | None, Plan]
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    versions = {"tspo": __version__, "python": f"{sys.version_info.major}.{sys.version_info.minor}"}
+    for name in LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def recipes_to_plain(plans: Plans, levels: tuple[float, ...]) -> dict[str, Any]:
+    entries = [{"id": name, **plan.to_plain()} for name, plan in plans.items()]
+    return {"format_version": FORMAT_VERSION, "levels": list(levels), "pipelines": entries}
+
+
+def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> tuple[Plans, tuple[float, ...]]:
+    with _well_formed(source):
+        plans = {entry["id"]: Plan.from_plain(entry, own) for entry in plain["pipelines"]}
+        if not plans:
+            raise damaged(source)
+        return plans, tuple(map(float, plain["levels"]))
+
+
+def to_plain(plans: Plans, forecasters: Sequence[Forecaster], levels: tuple[float, ...], own: OwnModels) -> dict:  # type: ignore[type-arg]
+    used = {each.model for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
+    fitted = [
+        {
+            "series": each.series.to_plain(),
+            "members": [
+                {"state": member.state, "checksum": zlib.crc32(member.state), "forecast": member.forecast.tolist()}
+                for member in each.members
+            ],
+        }
+        for each in forecasters
+    ]
+    models = {name: cloudpickle.dumps(estimator) for name, estimator in own.items() if name in used}
+    return recipes_to_plain(plans, levels) | {"versions": library_versions(), "fitted": fitted, "models": models}
+
+
+def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], tuple[float, ...], OwnModels]:
+    source = "The pickled pipeline"
+    check_version(plain, FORMAT_VERSION, source)
+    with _well_formed(source):
+        own = {name: _load_model(name, data) for name, data in plain["models"].items()}
+        plans, levels = recipes_from_plain(plain, own, source)
+        stored = [(TimeSeries.from_plain(each["series"]), each["members"]) for each in plain["fitted"]]
+        now = library_versions()
+        changed = [
+            f"{name} {then} (now {now[name]})"
+            for name, then in plain["versions"].items()
+            if now.get(name, then) != then
+        ]
+    forecasters, broken = [], False
+    for plan, (series, entries) in zip(plans.values(), stored):
+        members = None if changed else _load_members(entries)
+        broken |= members is None
+        forecasters.append(
+            Forecaster(plan, series, members) if members else Forecaster.fit(plan, Workbench(series), own)
+        )
+    if broken:
+        reason = f"was saved under {', '.join(changed)}" if changed else "has a fitted state that does not load"
+        warnings.warn(f"This pipeline {reason}, so it was refitted from its recipe.", TspoWarning, stacklevel=3)
+    return plans, forecasters, levels, own
+
+
+def dumps(pipeline: object) -> bytes:
+    return pickle.dumps(pipeline, PROTOCOL)
+
+
+def loads(data: bytes, path: Path) -> Any:
+    """Unpickle a file that names our restore function and nothing else."""
+
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module: str, name: str) -> Any:
+            if (module, name) != ("tspo", "_restore"):
+                raise damaged(path)
+            return lambda plain: plain
+
+    with _well_formed(path):
+        plain = Unpickler(io.BytesIO(data)).load()
+    check_version(plain, FORMAT_VERSION, path)
+    return plain
+
+
+@contextlib.contextmanager
+def _well_formed(source: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        EOFError,
+        OverflowError,
+        MemoryError,
+        pickle.PickleError,
+    ):
+        raise damaged(source) from None
+
+
+def _load_members(entries: Sequence[Mapping[str, Any]]) -> tuple[Member, ...] | None:
+    try:
+        members = tuple(Member(entry["state"], np.array(entry["forecast"], dtype=float)) for entry in entries)
+        if any(zlib.crc32(member.state) != entry["checksum"] for member, entry in zip(members, entries)):
+            return None
+        with quietly():
+            for member in members:
+                member.fitted()
+    # Foreign bytes can fail in any way, and a refit mends them all.
+    except Exception:  # noqa: BLE001
+        return None
+    return members
+
+
+def _load_model(name: str, data: bytes) -> Any:
+    try:
+        return pickle.loads(data)
+    except (ImportError, AttributeError, TypeError, pickle.PickleError) as error:
+        raise InputError(
+            f"Your model {name!r} does not load here ({error}). Install what it needs, "
+            "or load pipeline.json with models=... and refit."
+        ) from None

@@ -1,0 +1,23 @@
+"""Telescope's two settings, and seasonal naive, as recipes."""
+
+from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
+
+
+def _booster(rounds: int, learning_rate: float) -> Individual:
+    settings = params({"booster": "gblinear", "rounds": rounds, "learning_rate": learning_rate})
+    return Individual("xgboost", ("fourier", "season"), settings)
+
+
+# One fixed season, a stiff trend that ARIMA continues, and no use for the remainder.
+TELESCOPE_PAPER = Recipe(
+    Scheme("boxcox", "stl", params({"grouping": "detrended", "use": "strongest", "trend_share": 0.5})),
+    (Individual("trend-arima"), _booster(500, 0.1)),
+)
+
+# Every period, seasons that may drift, and the remainder kept with the trend, because it holds the current level.
+TELESCOPE = Recipe(
+    Scheme("boxcox", "stl", params({"span": 11, "shrink": True}), despike=True),
+    (Individual("smoothing"), _booster(10, 1.0)),
+)
+
+SEASONAL_NAIVE = Recipe(Scheme(), (Individual("snaive"),))

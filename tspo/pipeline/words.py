@@ -1,0 +1,58 @@
+"""Recipes in words."""
+
+from collections import Counter
+
+from tspo.pipeline.decompositions import decomposition_of
+from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.recipe import Individual, Params, Recipe, Scheme
+
+_TRANSFORMS = {"boxcox": "Box-Cox", "sqrt": "square root", "log": "logarithm"}
+_DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile"}
+_KINDS = {"lag": "lags", "mean": "moving averages", "calendar": "calendar fields", "fourier": "Fourier pairs"}
+_GROUPS = {"means": "moving averages", "seasonals": "seasonal values", "fourier": "Fourier terms"}
+
+
+def _settings(settings: Params) -> str:
+    shown = [f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}" for name, value in settings]
+    return f" ({', '.join(shown)})" if shown else ""
+
+
+def scheme_words(scheme: Scheme, detail: bool = True) -> str:
+    decomposition = _DECOMPOSITIONS.get(scheme.decomposition, scheme.decomposition)
+    steps = [
+        "spikes removed" * (scheme.despike and detail),
+        _TRANSFORMS.get(scheme.transform, ""),
+        "whole series" if decomposition == "none" else decomposition + _settings(scheme.settings) * detail,
+    ]
+    return ", ".join(filter(None, steps))
+
+
+def feature_words(features: tuple[str, ...]) -> str:
+    if len(features) <= 4:
+        return ", ".join(_GROUPS.get(feature, feature) for feature in features) or "no features"
+    kinds = Counter(feature.split(":")[0].split("_")[0] for feature in features if ":" in feature)
+    counted = [
+        f"{count} {_KINDS.get(kind, f'{kind} features')}"
+        if count > 1
+        else next(f for f in features if f.startswith(kind))
+        for kind, count in kinds.items()
+    ]
+    return ", ".join([*counted, *(_GROUPS.get(feature, feature) for feature in features if ":" not in feature)])
+
+
+def individual_words(individual: Individual) -> str:
+    words = individual.model + _settings(individual.params)
+    if individual.model not in MODELS or MODELS[individual.model].takes_features:
+        words += f" on {feature_words(individual.features)}; {individual.strategy}, {individual.target} target"
+    if individual.history == "regime":
+        return words + "; trained since the last change of regime"
+    return words if isinstance(individual.history, str) else words + f"; trained on the last {individual.history:.0%}"
+
+
+def recipe_line(recipe: Recipe) -> str:
+    return f"{scheme_words(recipe.scheme, detail=False)}: {' + '.join(each.model for each in recipe.individuals)}"
+
+
+def recipe_lines(recipe: Recipe) -> list[str]:
+    parts = zip(decomposition_of(recipe.scheme).names, recipe.individuals)
+    return [scheme_words(recipe.scheme), *(f"  {name}: {individual_words(each)}" for name, each in parts)]

@@ -1,0 +1,75 @@
+"""The time budget, and the user's wish to stop."""
+
+import contextlib
+import math
+import os
+import re
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from pathlib import Path
+from types import FrameType
+
+from tspo.errors import InputError
+
+_IMPORTED = time.monotonic()
+MAX_START_SECONDS = 0.5
+_UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
+
+
+def parse_budget(budget: float | str | timedelta | None) -> float | None:
+    """Seconds from `90`, `10m` or `2h`."""
+    if budget is None:
+        return None
+    text = str(budget.total_seconds() if isinstance(budget, timedelta) else budget)
+    match = re.fullmatch(r"(\d+\.?\d*(?:e-?\d+)?|\.\d+) ?(s|min|m|h|d|)", text.strip().lower())
+    if match is None or not 0 < float(match[1]) < math.inf:
+        raise InputError(f"--time-budget must be a positive time such as 90, 10m or 2h; got {budget!r}.")
+    return float(match[1]) * _UNITS[match[2]]
+
+
+def process_start() -> float:
+    """When this process began, on the scale of `time.monotonic`. Where the system does not tell: when tspo did."""
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+        age = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
+        # A shell that ends in `exec tspo` hands over its own, earlier start.
+        return max(min(time.monotonic() - age, _IMPORTED), _IMPORTED - MAX_START_SECONDS)
+    return _IMPORTED
+
+
+class Clock:
+    """Counts from `started`, a reading of `time.monotonic`."""
+
+    def __init__(self, budget: float | None = None, started: float | None = None) -> None:
+        self.budget = budget
+        self.started = time.monotonic() if started is None else started
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def left(self) -> float:
+        return math.inf if self.budget is None else self.budget - self.elapsed
+
+    @contextlib.contextmanager
+    def listening(self, signals: tuple[signal.Signals, ...], on_first: Callable[[], object]) -> Iterator[None]:
+        """The first of these signals sets `interrupted`; the second raises KeyboardInterrupt."""
+
+        def handle(number: int, frame: FrameType | None) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+            on_first()
+
+        is_main = threading.current_thread() is threading.main_thread()
+        previous = {each: signal.signal(each, handle) for each in signals if is_main}
+        try:
+            yield
+        finally:
+            for each, handler in previous.items():
+                signal.signal(each, signal.SIG_DFL if handler is None else handler)

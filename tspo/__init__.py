@@ -1,0 +1,50 @@
+"""AutoML for time-series forecasting. The names in `__all__` are the public interface; all else may change."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tspo.errors import InputError, TspoWarning
+from tspo.version import __version__
+
+if TYPE_CHECKING:
+    from tspo.api.backtesting import backtest
+    from tspo.api.forecasting import forecast, load
+    from tspo.api.result import SearchResult
+    from tspo.api.searching import search
+    from tspo.pipeline.pipeline import Pipeline
+    from tspo.series import read_series
+
+__all__ = [
+    "InputError",
+    "Pipeline",
+    "SearchResult",
+    "TspoWarning",
+    "__version__",
+    "backtest",
+    "forecast",
+    "load",
+    "read_series",
+    "search",
+]
+
+# Imported on first use, so that `tspo --help` stays instant.
+_HOMES = {
+    "Pipeline": "tspo.pipeline.pipeline",
+    "SearchResult": "tspo.api.result",
+    "_restore": "tspo.pipeline.pipeline",
+    "backtest": "tspo.api.backtesting",
+    "forecast": "tspo.api.forecasting",
+    "load": "tspo.api.forecasting",
+    "read_series": "tspo.series",
+    "search": "tspo.api.searching",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tspo' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name.lstrip("_"))
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,93 @@
+"""Forecasts of the past, on the folds that a search uses."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tspo.api.methods import find_method
+from tspo.api.options import Data, read_data, whole_number
+from tspo.errors import InputError
+from tspo.evaluation.folds import Validation, plan_blocks
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.fitting import fit_recipe
+from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.pipeline import Pipeline, warn_of_failures
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.preparation import Workbench
+from tspo.series import TimeSeries, check_horizon
+
+
+def backtest(
+    series: Any,
+    pipeline_or_method: Pipeline | str = "telescope",
+    horizon: int | None = None,
+    folds: int | None = 3,
+    **options: Any,
+) -> pd.DataFrame:
+    """A row for each step of each fold: `cutoff`, `ds`, `actual` (NaN in a gap) and `forecast`.
+
+    Each fold is fitted afresh to the values up to and including its cutoff. With `folds` None they are as many as a
+    search takes. `options` are those of `forecast`.
+    """
+    if not isinstance(pipeline_or_method, Pipeline | str):
+        raise InputError(f"backtest takes a method's name or a pipeline; got {type(pipeline_or_method).__name__}.")
+    validation = Validation(folds=0 if folds is None else whole_number("folds", folds, 1), refits=0)
+    data = read_data(series, options)
+    collection, tables = data.collection, []
+    failed = dict(collection.failed)
+    for each in collection.series:
+        try:
+            table = _backtest(each, *_planner(pipeline_or_method, each, data, horizon), validation)
+        except InputError as error:
+            if not collection.many:
+                raise
+            failed[str(each.id)] = str(error)
+            continue
+        if collection.many:
+            table.insert(0, "unique_id", each.id)
+        tables.append(table)
+    if not tables:
+        raise InputError(next(iter(failed.values())))
+    warn_of_failures(failed)
+    return pd.concat(tables, ignore_index=True)
+
+
+Planner = Callable[[Workbench, int], Plan]
+
+
+def _planner(
+    source: Pipeline | str, series: TimeSeries, data: Data, horizon: int | None
+) -> tuple[Planner, int, OwnModels]:
+    """What to fit at a cut-off, the horizon, and the user's models."""
+    if isinstance(source, str):
+        method, steps = find_method(source), data.plan(series, Ensemble(()), horizon).horizon
+        return lambda bench, stop: data.plan(series, method(bench, stop, steps, lambda _: None), steps), steps, {}
+    plan = source._plans.get(None) or source._plans.get(series.id)
+    if plan is None:
+        raise InputError(f"The pipeline has no recipe for the series {series.id!r}. Give one of its own series.")
+    steps = plan.horizon if horizon is None else check_horizon(horizon)
+    bounds = plan.bounds if data.bounds == type(data.bounds)() else data.bounds
+    chosen = replace(data.plan(series, plan.ensemble, steps, plan.seed), bounds=bounds)
+    return lambda bench, stop: chosen, steps, source._own
+
+
+def _backtest(
+    series: TimeSeries, planner: Planner, horizon: int, own: OwnModels, validation: Validation
+) -> pd.DataFrame:
+    bench, tables = Workbench(series), []
+    for block in plan_blocks(series.values, horizon, validation, lag=0):
+        stop = block.stops[0]
+        plan = planner(bench, stop)
+        fits = [fit_recipe(recipe, bench, stop, horizon, plan.seed, own) for recipe in plan.ensemble.recipes]
+        forecast = plan.ensemble.combine([each.forecast(bench, [stop], horizon)[0] for each in fits])
+        times = series.grid.index(stop - 1, stop + horizon)
+        columns = {"cutoff": times[:1].repeat(horizon), "ds": times[1:], "actual": series.values[stop : stop + horizon]}
+        tables.append(
+            pd.DataFrame(columns | {"forecast": np.clip(forecast, *plan.bounds.limits(series.values[:stop]))})
+        )
+    if not tables:
+        raise InputError("No fold has values both before and after its cutoff. Ask for fewer folds.")
+    return pd.concat(tables, ignore_index=True)

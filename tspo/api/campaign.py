@@ -1,0 +1,209 @@
+"""A whole run: Telescope for every series first, then as much search as the time allows."""
+
+import contextlib
+import math
+import multiprocessing
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tspo.api.export import export, has_search_result
+from tspo.api.request import Request
+from tspo.api.result import Harvest, SearchResult, make_result
+from tspo.errors import InputError
+from tspo.evaluation.folds import MIN_FOLDS, suited_folds, validation_horizon
+from tspo.evaluation.metrics import Metric
+from tspo.evaluation.tasks import Calibrate, Job
+from tspo.evolution.conduct import Answer, Means, Search
+from tspo.evolution.evaluator import Tally
+from tspo.evolution.pace import Pace
+from tspo.evolution.problem import pose
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.forecaster import TOO_SHORT, Forecaster
+from tspo.pipeline.pipeline import about
+from tspo.pipeline.preparation import is_intermittent
+from tspo.pipeline.telescope import TELESCOPE
+from tspo.runtime.clock import Clock
+from tspo.runtime.cluster import Cluster
+from tspo.runtime.executor import Executor
+from tspo.runtime.folder import JOURNAL, run_folder
+from tspo.runtime.journal import Journal
+from tspo.runtime.pool import Pool
+from tspo.runtime.progress import Progress
+
+# A search needs at least this long, and this many times what Telescope took on the series.
+MIN_SEARCH_SECONDS = 1.5
+MIN_SEARCH_TELESCOPES = 3.0
+# The seeds cost about this many times Telescope on a full set of folds. With less time there are fewer folds.
+SEEDS_IN_TELESCOPES = 12.0
+# Kept back for the files: seconds, and seconds for each series and for each million points.
+EXPORT_SECONDS = (0.3, 0.01, 5.0)
+POOLED_SAMPLE = 24
+
+
+def run(request: Request, clock: Clock, progress: Progress, keep: bool, isolate: bool) -> SearchResult:
+    """`keep` asks for a run folder, and `isolate` for workers even where one process would do."""
+    job = Job(request.data.collection.series, request.seed, request.own)
+    for notice in request.data.collection.notices if request.data.collection.many else job.series[0].notices:
+        progress.notice(notice)
+    if request.metric and not request.data.collection.many:
+        request.metric.check(job.series[0].values)
+    with contextlib.ExitStack() as stack:
+        executor = stack.enter_context(_executor(request, job, clock, isolate, progress))
+        folder = None
+        if keep:
+            folder = stack.enter_context(run_folder(request.out, request.identity(), request.resume, progress.notice))
+        journal = stack.enter_context(contextlib.closing(Journal(folder and folder / JOURNAL)))
+        means = Means(job, executor, journal, progress, Tally(), request.generations, request.warm_seeds)
+        return Campaign(request, means, clock, folder).run()
+
+
+@contextlib.contextmanager
+def _executor(request: Request, job: Job, clock: Clock, isolate: bool, progress: Progress) -> Iterator[Executor]:
+    wants_workers = isolate or request.jobs > 1 or clock.budget is not None
+    if clock.left < MIN_SEARCH_SECONDS and len(job.series) == 1:
+        # Only Telescope will run, and it is never killed.
+        executor = Executor(job)
+    elif request.scheduler is not None:
+        executor = Cluster(job, request.scheduler)
+    elif wants_workers and multiprocessing.current_process().daemon:
+        progress.notice("This process may not start workers, so the search runs in it, and cannot kill a slow fit.")
+        executor = Executor(job)
+    else:
+        executor = Pool(job, request.jobs, request.space.settings.memory_limit) if wants_workers else Executor(job)
+    with contextlib.closing(executor):
+        yield executor
+
+
+class Campaign:
+    def __init__(self, request: Request, means: Means, clock: Clock, folder: Path | None) -> None:
+        self._request, self._means, self._clock, self._folder = request, means, clock, folder
+        self._series = means.job.series
+        self._many = request.data.collection.many
+        self._harvest = Harvest({}, dict(request.data.collection.failed), means.tally, means.progress.notices)
+        self._costs: dict[int, float] = {}
+        points = sum(map(len, self._series))
+        self._export_seconds = float(np.dot(EXPORT_SECONDS, (1, len(self._series), points / 1e6)))
+
+    def run(self) -> SearchResult:
+        self._telescopes()
+        budget, took = self._clock.budget, self._clock.elapsed
+        searchable = [index for index in self._harvest.answers if len(self._series[index]) > TOO_SHORT]
+        had_result = self._folder is not None and has_search_result(self._folder)
+        if searchable and self._affords(searchable[:1]):
+            if self._folder and not had_result:
+                # From now on the folder holds a forecast, whatever becomes of this process.
+                export(self._result("interrupted"), self._folder, is_final=False)
+                self._export_seconds += self._clock.elapsed - took
+            groups = [searchable] if self._request.pooled else [[index] for index in searchable]
+            for done, group in enumerate(groups):
+                if self._affords(group[:1]):
+                    self._search(group, done, len(groups))
+        self._tell_what_was_left(searchable, budget, took)
+        result = self._result("interrupted" if self._clock.interrupted else "complete")
+        if self._folder and had_result and result.summary["mode"] != "search":
+            self._means.progress.notice(f"The files in {self._folder} stay those of the earlier search.")
+        elif self._folder:
+            export(result, self._folder, is_final=True)
+        return result
+
+    def _result(self, status: str) -> SearchResult:
+        return make_result(self._request, self._harvest, status, self._clock, self._folder)
+
+    def _telescopes(self) -> None:
+        request, means, harvest = self._request, self._means, self._harvest
+        plans = [
+            request.data.plan(each, Ensemble((TELESCOPE,)), request.horizon, request.seed) for each in self._series
+        ]
+        means.progress.update("Telescope", 0.0)
+        for task, outcome in means.executor.run(Calibrate(index, plan) for index, plan in enumerate(plans)):
+            series = self._series[task.series]
+            if outcome.error is None:
+                forecaster = Forecaster(outcome.value[0], series, outcome.value[1])
+                harvest.answers[task.series], self._costs[task.series] = Answer(forecaster, forecaster), outcome.seconds
+            elif self._many:
+                harvest.failed[str(series.id)] = outcome.error
+            else:
+                raise (InputError if outcome.is_input_error else RuntimeError)(outcome.error)
+            means.progress.update(f"Telescope, {len(self._costs)}/{len(plans)} series", len(self._costs) / len(plans))
+        if not harvest.answers:
+            raise InputError(f"No series could be forecast. {next(iter(harvest.failed.values()))}")
+        harvest.answers = dict(sorted(harvest.answers.items()))
+        for reason in dict.fromkeys(harvest.failed.values()):
+            ids = [name for name, why in harvest.failed.items() if why == reason]
+            means.progress.notice(f"{about(ids)}no forecast. {reason}")
+
+    def _needed(self, group: Sequence[int]) -> float:
+        return max(MIN_SEARCH_SECONDS, MIN_SEARCH_TELESCOPES * sum(self._costs[index] for index in group))
+
+    def _affords(self, group: Sequence[int]) -> bool:
+        return not self._clock.interrupted and self._clock.left - self._export_seconds >= self._needed(group)
+
+    def _search(self, group: list[int], done: int, count: int) -> None:
+        request, means, name = self._request, self._means, "pooled" if len(group) > 1 else str(group[0])
+        telescopes = {index: self._harvest.answers[index].pipeline for index in group}
+        left = self._clock.left - self._export_seconds
+        share = min(max(left / (count - done), self._needed(group[:1])), left)
+        pace = Pace(
+            self._clock, self._clock.left - share if math.isfinite(left) else 0.0, request.space.settings.time_limit
+        )
+        horizon, space = telescopes[group[0]].plan.horizon, request.space
+        # How many times over the allowance would pay for the seeds, by what Telescope was measured to cost.
+        ease = share * means.executor.width / (SEEDS_IN_TELESCOPES * self._costs[group[0]] + 1e-9)
+        if len(group) > 1:
+            size = means.journal.decide(f"decision/{name}/sample", int(np.clip(ease / 4, 4, POOLED_SAMPLE)))
+            group = sorted(np.random.default_rng(request.seed).permutation(group)[:size].tolist())
+        elif not space.validation.folds and space.validation.kind == "rolling":
+            length = len(self._series[group[0]])
+            suited = suited_folds(length, validation_horizon(length, horizon))
+            folds = means.journal.decide(
+                f"decision/{name}/folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited)
+            )
+            space = replace(space, validation=replace(space.validation, folds=folds))
+        try:
+            problem = pose(
+                means.job, group, horizon, space, self._metric(group), request.data.bounds, request.data.periods
+            )
+        except InputError as error:
+            if not self._many:
+                raise
+            means.progress.notice(f"{about([self._series[index].id for index in group])}not searched. {error}")
+            return
+        if problem is None:
+            return
+        search = Search(means, problem, telescopes, pace, name)
+        self._harvest.answers |= search.run(f"series {done + 1}/{count}: " if count > 1 else "")
+        self._harvest.generations = max(self._harvest.generations, search.evolution.generation)
+        if search.ending and count == 1:
+            means.progress.notice(search.ending)
+
+    def _metric(self, group: list[int]) -> Metric:
+        request = self._request
+        if request.metric is None and 2 * sum(is_intermittent(self._series[each].values) for each in group) > len(
+            group
+        ):
+            self._means.progress.notice(
+                "A series of mostly zeros is validated by RMSE, because absolute errors favour forecasting zero. "
+                "--metric overrides that."
+            )
+            return Metric("rmse")
+        return request.metric or Metric(request.space.settings.metric)
+
+    def _tell_what_was_left(self, searchable: list[int], budget: float | None, took: float) -> None:
+        notice, tally = self._means.progress.notice, self._means.tally
+        for failure, count in sorted(tally.failures.items(), key=lambda item: (-item[1], item[0]))[:5]:
+            notice(f"{count} of {tally.evaluations} evaluations failed with {failure}")
+        left = [self._series[index].id for index in searchable if self._harvest.answers[index].findings is None]
+        opening = about(left) if self._many else ""
+        if budget is not None and took > budget:
+            notice(
+                f"The time budget of {budget:g} s is too short for a search: Telescope's answer alone took {took:.1f} s."
+            )
+        elif left and self._clock.interrupted:
+            notice(f"{opening}Interrupted before the search had a result, so the answer is Telescope's.")
+        elif left and budget is not None:
+            notice(f"{opening}The time budget of {budget:g} s is too short for a search, so the answer is Telescope's.")
+        elif left:
+            notice(f"{opening}No pipeline could be validated, so the answer is Telescope's.")

@@ -1,0 +1,26 @@
+"""A result as the files of a run folder."""
+
+from pathlib import Path
+
+from tspo.api.result import SUMMARY_VERSION, SearchResult
+from tspo.api.tables import defused, to_csv
+from tspo.runtime.files import read_json, write_json, write_whole
+
+SUMMARY = "summary.json"
+
+
+def has_search_result(folder: Path) -> bool:
+    return (folder / SUMMARY).exists() and read_json(folder / SUMMARY, SUMMARY_VERSION).get("mode") == "search"
+
+
+def export(result: SearchResult, folder: Path, is_final: bool) -> None:
+    """The summary goes last: it vouches for the other files."""
+    text, notices = to_csv(result.forecast, result.pipeline)
+    if is_final:
+        result.summary["notices"] += notices
+    write_whole(folder / "forecast.csv", text)
+    write_whole(folder / "leaderboard.csv", defused(result.leaderboard)[0])
+    for name, pipeline in (("pipeline", result.pipeline), ("winner", result.winner)):
+        pipeline.save(folder / f"{name}.pkl")
+        pipeline.save(folder / f"{name}.json")
+    write_json(folder / SUMMARY, result.summary)

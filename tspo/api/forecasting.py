@@ -1,0 +1,125 @@
+"""Forecasting without a search: by a named method, or by a stored pipeline."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tspo.api.methods import Method, find_method
+from tspo.api.options import Data, parse_bounds, read_data
+from tspo.api.tables import to_csv
+from tspo.errors import InputError
+from tspo.evolution.space_file import OwnSpaces, own_estimators
+from tspo.pipeline import storage
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.forecaster import Forecaster
+from tspo.pipeline.pipeline import Pipeline, check_levels, pipeline_of, restore, warn_of_failures
+from tspo.pipeline.preparation import Workbench
+from tspo.runtime.executor import attempt
+from tspo.runtime.files import read_bytes, read_json, write_whole
+from tspo.series import TimeSeries
+
+
+def forecast(
+    series: Any = None,
+    horizon: int | None = None,
+    method: str | None = None,
+    *,
+    pipeline: Pipeline | str | PathLike[str] | None = None,
+    level: float | Iterable[float] | None = None,
+    out: str | PathLike[str] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Forecast `series` by `method` ("telescope" unless named), or by `pipeline`, refitted if there is a series.
+
+    The result is that of `Pipeline.predict`; `out` also writes it as CSV. `options` are `period`, `floor`, `cap`, and
+    those of `read_series`.
+    """
+    table, text = forecast_table(series, horizon, method, pipeline, level, options)
+    if out is not None:
+        write_whole(Path(out), text)
+    return table
+
+
+def forecast_table(
+    series: Any, horizon: int | None, method: str | None, source: Any, level: Any, options: dict[str, Any]
+) -> tuple[pd.DataFrame, str]:
+    """The forecast as a frame and as CSV."""
+    levels = None if level is None else check_levels(level)
+    if source is not None and method is not None:
+        raise InputError("Give either --method or --pipeline, not both.")
+    if source is None and series is None:
+        raise InputError("There is nothing to forecast. Give --series, or a stored --pipeline.")
+    pipeline = source if source is None or isinstance(source, Pipeline) else load(source)
+    chosen = find_method("telescope" if method is None else method)
+    notices: tuple[str, ...] = ()
+    if pipeline is not None:
+        pipeline = _with_bounds(pipeline, options)
+    if series is not None:
+        data = read_data(series, options)
+        notices = data.collection.notices
+        pipeline = _fit_method(chosen, data, horizon) if pipeline is None else pipeline._refit(data.collection)
+    elif unused := sorted(options.keys() - {"floor", "cap"}):
+        raise InputError(f"--{unused[0].replace('_', '-')} says how to read a series. Give --series too.")
+    assert pipeline is not None
+    table = pipeline.predict(horizon, level=levels)
+    text, said = to_csv(table, pipeline)
+    table.attrs["notices"] = [*notices, *table.attrs["notices"], *said]
+    return table, text
+
+
+def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline:
+    """A stored pipeline: a pickle, ready to predict; or a .json recipe, to `refit`, which may need your own `models`.
+
+    A pickle can run code, so load only those that you trust. A recipe cannot.
+    """
+    path = Path(path)
+    if path.is_dir():
+        path /= "pipeline.pkl"
+    if path.suffix.lower() != ".json":
+        return restore(storage.loads(read_bytes(path), path))
+    own = own_estimators(models)
+    plans, levels = storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path)
+    return Pipeline(plans, (), levels, own)
+
+
+def _with_bounds(pipeline: Pipeline, options: dict[str, Any]) -> Pipeline:
+    if options.get("period") is not None:
+        raise InputError("A stored pipeline keeps its own periods. Drop --period, or search again with it.")
+    plans = {
+        name: replace(
+            plan, bounds=parse_bounds(options.get("floor", plan.bounds.floor), options.get("cap", plan.bounds.cap))
+        )
+        for name, plan in pipeline._plans.items()
+    }
+    forecasters = [replace(each, plan=plan) for each, plan in zip(pipeline._forecasters, plans.values())]
+    return Pipeline(plans, forecasters, pipeline._levels, pipeline._own)
+
+
+class _FitMethod:
+    modules = ()
+
+    def __init__(self, method: Method, data: Data, horizon: int | None) -> None:
+        self._method, self._data, self._horizon = method, data, horizon
+
+    def __call__(self, series: TimeSeries) -> Forecaster:
+        bench, notices = Workbench(series), list[str]()
+        steps = self._data.plan(series, Ensemble(()), self._horizon).horizon
+        plan = self._data.plan(series, self._method(bench, len(series), steps, notices.append), steps)
+        forecaster = Forecaster.calibrate_and_fit(plan, bench, {})
+        return replace(forecaster, series=replace(series, notices=(*series.notices, *notices)))
+
+
+def _fit_method(method: Method, data: Data, horizon: int | None) -> Pipeline:
+    fit, collection = _FitMethod(method, data, horizon), data.collection
+    if not collection.many:
+        return pipeline_of([fit(collection.series[0])], False, check_levels(None), {})
+    outcomes = {str(series.id): attempt(fit, series) for series in collection.series}
+    failed = {name: outcome.error for name, outcome in outcomes.items() if outcome.error is not None}
+    if len(failed) == len(outcomes):
+        raise InputError(next(iter(failed.values())))
+    warn_of_failures(collection.failed | failed)
+    return pipeline_of([each.value for each in outcomes.values() if each.value], True, check_levels(None), {})

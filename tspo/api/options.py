@@ -1,0 +1,75 @@
+"""The options that every function takes with a series, checked."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+from tspo.errors import InputError
+from tspo.pipeline.ensemble import Bounds, Ensemble
+from tspo.pipeline.plan import Plan
+from tspo.series import Collection, ReadOptions, TimeSeries, check_horizon, read_collection
+
+READING = tuple(each.name for each in fields(ReadOptions))
+
+
+@dataclass(frozen=True)
+class Data:
+    """The series, and what the user has said about them. `periods` None leaves them to be found."""
+
+    collection: Collection
+    periods: tuple[int, ...] | None
+    bounds: Bounds
+
+    def plan(self, series: TimeSeries, ensemble: Ensemble, horizon: int | None, seed: int = 0) -> Plan:
+        if self.periods is not None:
+            recipes = tuple(
+                replace(each, scheme=replace(each.scheme, periods=self.periods)) for each in ensemble.recipes
+            )
+            ensemble = replace(ensemble, recipes=recipes)
+        steps = series.grid.default_horizon if horizon is None else check_horizon(horizon)
+        return Plan(ensemble, steps, bounds=self.bounds, seed=seed)
+
+
+def read_data(series: Any, options: dict[str, Any]) -> Data:
+    for name in options.keys() - {*READING, "period", "floor", "cap"}:
+        raise TypeError(f"Unexpected keyword {name!r}. A series takes period, floor, cap, {', '.join(READING)}.")
+    periods, bounds = _periods(options.get("period")), parse_bounds(options.get("floor", "auto"), options.get("cap"))
+    reading = ReadOptions(**{name: value for name, value in options.items() if name in READING})
+    return Data(read_collection(series, reading), periods, bounds)
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"{least} or more" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"--{name} must be a whole number, {span}; got {value!r}.")
+    return int(value)
+
+
+def parse_bounds(floor: Any, cap: Any) -> Bounds:
+    bounds = Bounds("auto" if floor == "auto" else _limit("floor", floor), _limit("cap", cap))
+    if isinstance(bounds.floor, float) and bounds.cap is not None and bounds.floor >= bounds.cap:
+        raise InputError(f"--floor must be below --cap; got {floor} and {cap}.")
+    return bounds
+
+
+def _limit(name: str, value: Any) -> float | None:
+    if value is None or str(value).lower() == "none":
+        return None
+    try:
+        if math.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"--{name} must be a number, or none; got {value!r}.")
+
+
+def _periods(period: Any) -> tuple[int, ...] | None:
+    if period is None:
+        return None
+    given = list(period) if isinstance(period, Iterable) and not isinstance(period, str) else [period]
+    parts = [part for each in given for part in (each.split(",") if isinstance(each, str) else [each])]
+    numbers = [int(each) if isinstance(each, str) and each.strip().isdecimal() else each for each in parts]
+    numbers = [round(float(each)) if isinstance(each, Real) and math.isfinite(each) else each for each in numbers]
+    return tuple(dict.fromkeys(whole_number("period", each, 1) for each in numbers)) or (1,)

@@ -1,0 +1,64 @@
+"""The search, from Python."""
+
+import signal
+import warnings
+from collections.abc import Iterable
+from datetime import timedelta
+from os import PathLike
+from typing import Any
+
+from tspo.api import campaign
+from tspo.api.request import make_request
+from tspo.api.result import SearchResult
+from tspo.errors import TspoWarning
+from tspo.evaluation.metrics import OwnMetric
+from tspo.evolution.space_file import OwnSpaces
+from tspo.runtime.clock import Clock, parse_budget
+from tspo.runtime.progress import showing
+
+STOPPING = "Stopping: the best result so far is being finished. Interrupt again to leave at once."
+
+
+def search(
+    series: Any,
+    horizon: int | None = None,
+    generations: int | None = None,
+    time_budget: float | str | timedelta | None = None,
+    seed: int = 0,
+    jobs: int | None = 1,
+    space: str | PathLike[str] = "default",
+    *,
+    population: int | None = None,
+    metric: str | OwnMetric | None = None,
+    level: float | Iterable[float] | None = None,
+    scheduler: Any = None,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    warm_start: str | PathLike[str] | None = None,
+    pooled: bool = False,
+    models: OwnSpaces | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> SearchResult:
+    """Evolve a pipeline for `series`: a pandas or Polars object, a sequence of numbers, or a path.
+
+    With neither `generations` nor `time_budget` it runs 15 generations. `jobs` None uses every core. `scheduler` is a
+    Dask address or client. `metric` is a name, or a function of (actual, forecast) for which lower is better. `models`
+    adds your own scikit-learn regressors as `{name: (estimator, ranges)}`. Files are written only with `out` or
+    `resume`. `options` are `period`, `floor`, `cap`, and those of `read_series`.
+
+    The first KeyboardInterrupt returns the best result so far, with a warning.
+    """
+    clock = Clock(parse_budget(time_budget))
+    request = make_request(
+        series, clock.budget, horizon, generations, seed, jobs, space, population, metric, level, scheduler, out,
+        resume, warm_start, pooled, models, **options,
+    )  # fmt: skip
+    is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    with showing(progress) as shown, clock.listening((signal.SIGINT,) * is_default, lambda: shown.say(STOPPING)):
+        result = campaign.run(request, clock, shown, keep=out is not None or resume, isolate=False)
+    if clock.interrupted:
+        warnings.warn("The search was interrupted; this is its best result so far.", TspoWarning, stacklevel=2)
+    if failed := result.summary["failed_series"]:
+        warnings.warn(f"{len(failed)} series got no forecast; the result's notices say why.", TspoWarning, stacklevel=2)
+    return result

@@ -1,0 +1,39 @@
+"""`tspo forecast`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tspo.cli.reading import Horizon, Level, reads_series
+from tspo.runtime.files import write_whole
+from tspo.runtime.progress import printable
+
+EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series newer.csv"
+
+
+@reads_series
+def forecast(
+    series: Annotated[str | None, typer.Option(metavar="FILE", help="The series, or - for standard input.")] = None,
+    horizon: Horizon = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="telescope, unless you name another.")] = None,
+    pipeline: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A search's .pkl or .json. With --series it is refitted.")
+    ] = None,
+    level: Level = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Forecast without a search, by a named method or a stored pipeline."""
+    from tspo.api.forecasting import forecast_table
+
+    table, text = forecast_table(series, horizon, method, pipeline, level or None, options)
+    for notice in table.attrs["notices"]:
+        print(f"Notice: {printable(notice)}", file=sys.stderr)
+    if out is None:
+        sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
+    else:
+        write_whole(out, text)

@@ -1,0 +1,59 @@
+"""The `tspo` command, and what becomes of its errors and warnings."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from tspo.cli import forecast, inspect, search
+from tspo.errors import InputError, TspoWarning
+from tspo.runtime.progress import printable
+from tspo.version import __version__
+
+app = typer.Typer(
+    help="AutoML for time-series forecasting.",
+    epilog="Example: tspo search --series data.csv --generations 15",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command(epilog=search.EXAMPLE)(search.search)
+app.command(epilog=forecast.EXAMPLE)(forecast.forecast)
+app.command(epilog=inspect.EXAMPLE)(inspect.inspect)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tspo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+    if issubclass(category, TspoWarning):
+        print(f"Notice: {printable(str(message))}", file=sys.stderr)
+
+
+def main() -> None:
+    # The libraries' thread pools only compete with the workers, and slow the start.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="tspo")
+    except InputError as error:
+        print(f"Error: {printable(' '.join(str(error).splitlines()))}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,59 @@
+"""The options of every command that reads a series."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+READING = "Reading the series"
+SHAPING = "What you know about it"
+_OPTIONS = {
+    "time_column": ("NAME", READING, "The column of dates, by name or by position from 1."),
+    "value_column": ("NAME", READING, "The column to forecast; several, with commas, in a wide file."),
+    "id_column": ("NAME", READING, "The column that tells the series of a long file apart."),
+    "id": ("ID", READING, "Take only this series of the file."),
+    "frequency": ("ALIAS", READING, "The step as a pandas alias, such as MS, D or 15min."),
+    "date_format": ("FORMAT", READING, "How dates are written, such as %d/%m/%Y."),
+    "timezone": ("ZONE", READING, "The zone of local times, such as Europe/Berlin."),
+    "aggregate": ("sum|mean|last", READING, "How to combine values that share a time step."),
+    "sheet": ("NAME", READING, "The sheet of a workbook."),
+    "period": ("N,M", SHAPING, "The seasons' lengths in steps, or 1 for none. Found from the data otherwise."),
+    "floor": ("X|none", SHAPING, "No forecast below this. Zero by default if the series was never negative."),
+    "cap": ("X", SHAPING, "No forecast above this."),
+}
+
+_TYPES = {"period": list[str] | None}
+
+Series = Annotated[str, typer.Option(metavar="FILE", help="The series, or - for standard input.", show_default=False)]
+Horizon = Annotated[int | None, typer.Option(metavar="H", help="Steps to forecast. The frequency sets the default.")]
+Level = Annotated[
+    list[float] | None, typer.Option(metavar="PERCENT", help="An interval's level; repeat it. 80 and 95 by default.")
+]
+
+
+def reads_series(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the shared options to a command, which gets those that were given as `**options`."""
+    signature = inspect.signature(command)
+    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    shared = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                _TYPES.get(name, str | None),
+                typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=panel),
+            ],
+        )
+        for name, (metavar, panel, text) in _OPTIONS.items()
+    ]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(**{name: value for name, value in given.items() if name not in _OPTIONS or value})
+
+    run.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in own + shared}
+    return run

@@ -1,0 +1,1 @@
+"""The genetic search over recipes, and the choice of what to keep from it."""

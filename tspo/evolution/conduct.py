@@ -1,0 +1,216 @@
+"""One search from its seeds to its refitted answer, within its share of the time."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from tspo.errors import InputError
+from tspo.evaluation.tasks import Job, ListWindowFeatures, Refit
+from tspo.evolution.evaluator import Evaluator, Tally
+from tspo.evolution.findings import Findings, error_model, sum_up
+from tspo.evolution.loop import Evolution
+from tspo.evolution.pace import OutOfTime, Pace
+from tspo.evolution.problem import Problem
+from tspo.evolution.selection import MAX_SEEDS
+from tspo.evolution.space import Seed
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.forecaster import Forecaster, Member
+from tspo.pipeline.recipe import Recipe
+from tspo.runtime.executor import Executor
+from tspo.runtime.journal import Journal
+from tspo.runtime.progress import Progress
+
+# A refit sees more data than a fold's fit, and the machine may be busier by then.
+REFIT_MARGIN = 1.5
+# For ending the tasks in flight and choosing the ensemble: some seconds, and a share of the allowance up to a limit.
+WIND_DOWN_SECONDS = 0.3
+WIND_DOWN_SHARE = 0.03
+WIND_DOWN_LIMIT = 10.0
+# With less time than this, tsfresh's import would cost more than its features bring.
+TSFRESH_FROM_SECONDS = 40.0
+# An ensemble stands without the members that could not be refitted while the others hold this much of the weight.
+MIN_REFITTED_WEIGHT = 0.5
+
+
+@dataclass(frozen=True)
+class Means:
+    """What the searches of one run share. With `generations` None, the time budget decides."""
+
+    job: Job
+    executor: Executor
+    journal: Journal
+    progress: Progress
+    tally: Tally
+    generations: int | None
+    extra_seeds: tuple[Seed, ...] = ()
+    at_random: bool = False
+
+
+@dataclass(frozen=True)
+class Answer:
+    """For one series. Without findings, both forecasters are Telescope's."""
+
+    pipeline: Forecaster
+    winner: Forecaster
+    findings: Findings | None = None
+
+
+class Search:
+    """`telescopes` are the finished answers, by series index, that this search sets out to improve."""
+
+    def __init__(
+        self, means: Means, problem: Problem, telescopes: dict[int, Forecaster], pace: Pace, name: str
+    ) -> None:
+        self._means, self._pace, self._name = means, pace, name
+        self._telescopes = telescopes
+        self._evaluator = Evaluator(problem.scorer, means.executor, means.journal, pace, name, means.tally)
+        self._evaluator.on_result = self._on_result
+        self.evolution = Evolution(problem, self._evaluator, means.extra_seeds, means.job.seed, means.at_random)
+        telescope = self.evolution.references["telescope"]
+        self._members: dict[tuple[int, Recipe], Member | None] = {
+            (index, telescope): each.members[0] for index, each in telescopes.items()
+        }
+        self._choices: list[Ensemble] = []
+        self._findings: dict[tuple[Ensemble, Recipe], Findings] = {}
+        self._label = ""
+        self._evolving_since = 0.0
+        self.ending: str | None = None
+
+    def run(self, label: str = "") -> dict[int, Answer]:
+        """`label` opens each line of progress."""
+        self._label = label
+        evolution = self.evolution
+        self._reserve([])
+        with contextlib.suppress(OutOfTime):
+            evolution.evaluate_seeds()
+            if self._pace.is_timed and len(self._telescopes) == 1:
+                # From here on, running out of time costs only what evolution would have added.
+                self._choose_and_refit()
+            self._evolve()
+        self._means.progress.update(f"{label}refitting", 1.0)
+        self._choose_and_refit()
+        return {index: answer for index in self._telescopes if (answer := self._answer(index))}
+
+    def _evolve(self) -> None:
+        evolution, wanted = self.evolution, self._means.generations
+        self._add_window_features()
+        self._evolving_since = self._pace.clock.elapsed
+        step = evolution.first_generation
+        while True:
+            self._reserve(evolution.finalists())
+            step()
+            step = evolution.next_generation
+            self._means.journal.decide(f"generation/{self._name}/{evolution.generation}", evolution.logbook[-1])
+            self._show(milestone=not self._label)
+            if self._pace.search_is_over() and not self._is_journalled(evolution.generation + 1):
+                return
+            if wanted is not None and evolution.generation >= wanted:
+                return
+            if wanted is None and (reason := self._reason_to_stop()):
+                self.ending = f"Stopped after generation {evolution.generation}: {reason}."
+                return
+
+    def _is_journalled(self, generation: int) -> bool:
+        """Replaying it needs no fit, so a resumed run never ends before the point that it had reached."""
+        is_there = self._means.journal.recall(f"generation/{self._name}/{generation}") is not None
+        return is_there and not self._pace.is_over()
+
+    def _reason_to_stop(self) -> str | None:
+        evolution = self.evolution
+        if self._is_journalled(evolution.generation + 1):
+            return None
+        is_ensemble = evolution.problem.genes.space.settings.ensemble and any(seed.weight for seed in evolution.seeds)
+        if is_ensemble and not len(evolution.split.held_out) and evolution.generation >= 1:
+            return "the series has too few validation windows to tell a better pipeline from a lucky one"
+        return "more search no longer lowered the error" if evolution.has_stalled() else None
+
+    def _add_window_features(self) -> None:
+        problem, journal = self.evolution.problem, self._means.journal
+        calculators = problem.genes.space.features.tsfresh
+        is_affordable = self._pace.allowance >= TSFRESH_FROM_SECONDS or "all" in calculators
+        if not calculators or not journal.decide(f"decision/{self._name}/tsfresh", is_affordable):
+            return
+        task = ListWindowFeatures(max(problem.genes.shape.reach, 3), calculators)
+        if (windows := journal.recall(key := f"decision/{self._name}/windows")) is None:
+            outcomes = [outcome for _, outcome in self._means.executor.run([task], self._pace.search_is_over)]
+            if not outcomes:
+                raise OutOfTime
+            if outcomes[0].error is not None:
+                raise InputError(outcomes[0].error)
+            journal.record(key, windows := outcomes[0].value)
+        self.evolution.problem = replace(problem, genes=replace(problem.genes, windows=tuple(windows)))
+
+    def _reserve(self, recipes: Sequence[Recipe]) -> None:
+        """Set aside the time to refit the dearest of these that have not been refitted yet."""
+        if not self._pace.is_timed:
+            return
+        first = next(iter(self._telescopes))
+        seeds = {seed.recipe for seed in self.evolution.seeds} if self._choices else set()
+        owed = [each for each in recipes if (first, each) not in self._members and each not in seeds]
+        costs = sorted(map(self._evaluator.seconds, owed), reverse=True)[: 3 if self._choices else MAX_SEEDS]
+        fits = len(self._telescopes) / len(self.evolution.problem.scorer.blocks)
+        refit = max(sum(costs) * fits / self._means.executor.width, max(costs, default=0.0) * min(fits, 1 / 3))
+        wind_down = WIND_DOWN_SECONDS + min(WIND_DOWN_SHARE * self._pace.allowance, WIND_DOWN_LIMIT)
+        self._pace.reserve = REFIT_MARGIN * refit + wind_down
+
+    def _on_result(self) -> None:
+        if not self._evolving_since:
+            self._reserve([seed.recipe for seed in self.evolution.seeds if self._evaluator.is_complete(seed.recipe)])
+        self._show()
+
+    def _show(self, milestone: bool = False) -> None:
+        evolution, wanted, pace = self.evolution, self._means.generations, self._pace
+        finished = len(evolution.logbook)
+        text = f"generation {evolution.generation}" + (f"/{wanted}" if wanted is not None else "")
+        if not finished:
+            text = f"first generation, {self._means.tally.evaluations} evaluations"
+        elif (best := evolution.logbook[-1]["best"]) is not None:
+            text += f", best {evolution.problem.scorer.metric.name} {best:.4g}"
+        left, done = (pace.total_left, 1 - pace.total_left / pace.allowance) if pace.is_timed else (None, 0.0)
+        if wanted is not None and finished:
+            estimate = (pace.clock.elapsed - self._evolving_since) / finished * (wanted + 1 - finished)
+            left, done = min(estimate, pace.total_left), max(done, finished / (wanted + 1))
+        self._means.progress.update(self._label + text, done, left, milestone)
+
+    def _choose_and_refit(self) -> None:
+        ensemble, winner = self.evolution.ensemble(), self.evolution.winner()
+        if ensemble is None or winner is None:
+            return
+        self._choices.append(ensemble)
+        tasks = [
+            Refit(index, recipe, telescope.plan.horizon)
+            for index, telescope in self._telescopes.items()
+            for recipe in dict.fromkeys([winner, *ensemble.recipes])
+            if (index, recipe) not in self._members
+        ]
+        limit = self.evolution.problem.genes.space.settings.time_limit
+        for task, outcome in self._means.executor.run(tasks, self._pace.is_over, limit):
+            self._members[task.series, task.recipe] = outcome.value
+            if outcome.error is not None:
+                self._means.progress.notice(f"A pipeline was left out, because its final refit failed: {outcome.error}")
+
+    def _answer(self, index: int) -> Answer | None:
+        evolution = self.evolution
+        fitted = {recipe: member for (each, recipe), member in self._members.items() if each == index and member}
+        winner = min((each for each in evolution.finalists() if each in fitted), key=evolution.error, default=None)
+        if winner is None:
+            return None
+        ensemble = Ensemble((winner,))
+        for choice in self._choices:
+            kept = [
+                (r, w) for r, w in zip(choice.recipes, choice.weights) if r in fitted and self._evaluator.is_complete(r)
+            ]
+            if (total := sum(weight for _, weight in kept)) >= MIN_REFITTED_WEIGHT:
+                ensemble = Ensemble(tuple(r for r, _ in kept), tuple(w / total for _, w in kept), choice.trim)
+        telescope = self._telescopes[index]
+
+        def forecaster(chosen: Ensemble) -> Forecaster:
+            # Pooled folds are those of other series. This one's own Telescope errors say more about its intervals.
+            is_pooled = len(self._telescopes) > 1
+            errors = telescope.plan.errors if is_pooled else error_model(evolution, chosen, telescope.series.values)
+            plan = replace(telescope.plan, ensemble=chosen, errors=errors)
+            return Forecaster(plan, telescope.series, tuple(fitted[recipe] for recipe in chosen.recipes))
+
+        if (ensemble, winner) not in self._findings:
+            self._findings[ensemble, winner] = sum_up(evolution, ensemble, winner)
+        return Answer(forecaster(ensemble), forecaster(Ensemble((winner,))), self._findings[ensemble, winner])

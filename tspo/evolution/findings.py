@@ -1,0 +1,120 @@
+"""What a search has found, as plain data: the leaderboard, and how far to trust the result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.evaluation.scoring import Scorer
+from tspo.evolution.loop import Evolution
+from tspo.evolution.selection import standard_errors
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.intervals import ErrorModel, fit_errors
+from tspo.pipeline.recipe import Recipe
+from tspo.pipeline.words import recipe_line
+
+LEADERBOARD_LENGTH = 10
+# Whatever is chosen on the folds does worse after them: by 1 + this / windows for an ensemble, and for a lone winner.
+ENSEMBLE_OPTIMISM = 0.1
+WINNER_OPTIMISM = 0.6
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`chances` are those of beating each reference on the next window. `forecasts` are the ensemble's, by fold."""
+
+    metric: str
+    validation_error: float
+    expected_error: float
+    winner_error: float
+    reference_errors: dict[str, float]
+    chances: dict[str, float]
+    windows: float
+    stops: list[int]
+    forecasts: Floats
+    leaderboard: list[dict[str, Any]]
+    generations: list[dict[str, Any]]
+
+
+def fold_forecasts(evolution: Evolution, ensemble: Ensemble) -> Floats:
+    forecasts = ensemble.combine([evolution.evaluator.forecast(recipe) for recipe in ensemble.recipes])
+    return evolution.problem.scorer.bounded(forecasts)
+
+
+def optimism(ensemble: Ensemble, scorer: Scorer) -> float:
+    return 1 + (ENSEMBLE_OPTIMISM if len(ensemble.recipes) > 1 else WINNER_OPTIMISM) / scorer.windows()
+
+
+def error_model(evolution: Evolution, ensemble: Ensemble, past: Floats) -> ErrorModel:
+    scorer = evolution.problem.scorer
+    forecasts = fold_forecasts(evolution, ensemble)
+    return fit_errors(past, scorer.actual, forecasts, scorer.windows(), optimism(ensemble, scorer))
+
+
+def sum_up(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -> Findings:
+    scorer, evaluator = evolution.problem.scorer, evolution.evaluator
+    forecasts = fold_forecasts(evolution, ensemble)
+    errors, factor = scorer.errors(forecasts), optimism(ensemble, scorer)
+    expected = errors + (factor - 1) * np.abs(errors)
+    references = {
+        name: scorer.errors(evaluator.forecast(recipe))
+        for name, recipe in evolution.references.items()
+        if evaluator.is_complete(recipe) and np.isfinite(evolution.error(recipe))
+    }
+    return Findings(
+        metric=scorer.metric.name,
+        validation_error=float(errors.mean()),
+        expected_error=float(expected.mean()),
+        winner_error=evolution.error(winner),
+        reference_errors={name: float(each.mean()) for name, each in references.items()},
+        chances={name: _chance(each, expected, scorer.windows()) for name, each in references.items()},
+        windows=scorer.windows(),
+        stops=scorer.stops.tolist(),
+        forecasts=forecasts,
+        leaderboard=_leaderboard(evolution, ensemble, winner, float(errors.mean())),
+        generations=[dict(each) for each in evolution.logbook],
+    )
+
+
+def _chance(theirs: Floats, ours: Floats, windows: float) -> float:
+    """That ours is lower on one new window: a t prediction from the gains on these."""
+    from scipy.special import stdtr
+
+    gain = standard_errors(theirs, ours) / np.sqrt(len(ours))
+    # Overlapping folds vary less than independent ones would.
+    return float(stdtr(max(windows - 1, 1), gain * (windows - 1) / (windows + 1)))
+
+
+def _leaderboard(evolution: Evolution, ensemble: Ensemble, winner: Recipe, error: float) -> list[dict[str, Any]]:
+    evaluator = evolution.evaluator
+    weights = dict(zip(ensemble.recipes, ensemble.weights))
+    names = {seed.recipe: seed.name for seed in evolution.seeds} | {r: name for name, r in evolution.references.items()}
+    best = sorted(evolution.finalists(), key=evolution.error)[:LEADERBOARD_LENGTH]
+    shown = dict.fromkeys([winner, *best, *weights, *evolution.references.values()])
+    rows = [
+        {
+            "name": names.get(recipe, "evolved"),
+            "pipeline": recipe_line(recipe),
+            "validation_error": evolution.error(recipe),
+            "weight": weights.get(recipe, 0.0),
+            "seconds": round(evaluator.seconds(recipe), 3),
+            "winner": recipe == winner,
+        }
+        for recipe in shown
+        if evaluator.is_complete(recipe) and np.isfinite(evolution.error(recipe))
+    ]
+    if len(weights) > 1:
+        seconds = round(sum(map(evaluator.seconds, weights)), 3)
+        pipeline = f"the {len(weights)} pipelines with a weight"
+        rows.append(
+            {
+                "name": "ensemble",
+                "pipeline": pipeline,
+                "validation_error": error,
+                "weight": None,
+                "seconds": seconds,
+                "winner": False,
+            }
+        )
+    return sorted(rows, key=lambda row: row["validation_error"])

@@ -1,0 +1,186 @@
+"""The generations. The loop proposes and is told; what evaluates, and where, is not its concern."""
+
+import random
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from telescope_core.arrays import Floats
+from tspo.evaluation.tasks import Candidate, candidates_of
+from tspo.evolution.evaluator import Evaluator
+from tspo.evolution.fitness import COMPLETE, Judge
+from tspo.evolution.island import ATTEMPTS, Island
+from tspo.evolution.operators import mutate_scheme
+from tspo.evolution.problem import Problem
+from tspo.evolution.selection import TRIM, Split, default_weights, final_weights, split_folds
+from tspo.evolution.space import Seed
+from tspo.pipeline.ensemble import Ensemble, combine
+from tspo.pipeline.recipe import Recipe
+from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
+
+HALL_OF_FAME = 4
+# A seed may take this share of the time left: it is worth more than a random candidate.
+SEED_SHARE = 0.5
+# The search has stalled when this many generations, and half of all so far, lowered the error by less than GAIN.
+PATIENCE = 12
+GAIN = 0.002
+
+
+class Evolution:
+    """`at_random` replaces breeding by random draws, which is what evolution has to beat."""
+
+    def __init__(
+        self, problem: Problem, evaluator: Evaluator, extra_seeds: Sequence[Seed], seed: int, at_random: bool = False
+    ) -> None:
+        self.problem, self.evaluator = problem, evaluator
+        self._space, self._scorer = problem.genes.space, problem.scorer
+        self._rng, self._at_random = random.Random(seed), at_random
+        suited = [each for each in (*self._space.seeds, *extra_seeds) if each.suits(problem.length, problem.cycle)]
+        unique: dict[Recipe, Seed] = {}
+        for each in suited:
+            unique.setdefault(problem.recipe(each.recipe), replace(each, recipe=problem.recipe(each.recipe)))
+        self.seeds = list(unique.values())
+        self.references = {"telescope": problem.recipe(TELESCOPE), "snaive": problem.recipe(SEASONAL_NAIVE)}
+        everything = Split(self._scorer.rows, self._scorer.rows[:0])
+        self.split = split_folds(self._scorer) if self._space.settings.ensemble else everything
+        self.logbook = tools.Logbook()
+        self._islands: list[Island] = []
+        self._hall = tools.HallOfFame(HALL_OF_FAME)
+        self._champion: Recipe | None = None
+        self._schemes_tried: set[str] = set()
+        self._gains: list[tuple[int, float]] = []
+
+    @property
+    def generation(self) -> int:
+        """How many are finished after the first, which is number 0."""
+        return max(len(self.logbook) - 1, 0)
+
+    def evaluate_seeds(self) -> None:
+        recipes = [*self.references.values(), *(seed.recipe for seed in self.seeds)]
+        self.evaluator.evaluate((each for recipe in recipes for each in candidates_of(recipe)), SEED_SHARE)
+
+    def first_generation(self) -> None:
+        seeds, forecasts, weights = self._default()
+        default = combine(forecasts, weights, TRIM) if self._space.settings.ensemble and seeds else None
+        self._judge = Judge(self.evaluator, self.split.seen, default)
+        ranked = sorted(self._working_seeds(), key=lambda seed: self._judge.score(seed.recipe, 0).error)
+        ancestors = [seed.recipe for seed in ranked]
+        for family in self._space.schemes:
+            # A family of schemes starts from its best seed.
+            kin = [each.scheme for each in ancestors if family.holds(each.scheme)]
+            schemes = [*kin, self.problem.scheme(family.scheme({}))]
+            if scheme := next((each for each in schemes if each.key not in self._schemes_tried), None):
+                self._islands.append(self._found(Island(scheme, family, self.problem.genes, self.evaluator), ancestors))
+        self._evaluate()
+
+    def next_generation(self) -> None:
+        for island in self._islands:
+            island.breed(self._rng, self._at_random)
+        every = self._space.settings.replace_scheme_every
+        if every and len(self.logbook) % every == 0 and len(self._islands) > 1:
+            self._replace_worst_scheme()
+        self._evaluate()
+
+    def has_stalled(self) -> bool:
+        last_gain = self._gains[-1][0] if self._gains else 0
+        return self.generation - last_gain >= max(PATIENCE, last_gain)
+
+    def finalists(self) -> list[Recipe]:
+        """Every complete recipe that may be the winner."""
+        evolved = [each.recipe for each in (*self._hall, *(island.best for island in self._islands)) if each]
+        recipes = [*(seed.recipe for seed in self.seeds), *evolved, *filter(None, [self._champion])]
+        return [each for each in dict.fromkeys(recipes) if self._works(each)]
+
+    def error(self, recipe: Recipe) -> float:
+        return self._scorer.error(self.evaluator.forecast(recipe))
+
+    def winner(self) -> Recipe | None:
+        return min(self.finalists(), key=self.error, default=None)
+
+    def ensemble(self) -> Ensemble | None:
+        seeds, forecasts, weights = self._default()
+        if not self._space.settings.ensemble or not seeds:
+            winner = self.winner()
+            return Ensemble((winner,)) if winner else None
+        defaults = {seed.recipe for seed in self.seeds if seed.weight}
+        challengers = [each for each in self.finalists() if each not in defaults]
+        theirs = np.array([self.evaluator.forecast(each) for each in challengers]).reshape(-1, *forecasts.shape[1:])
+        weights = final_weights(forecasts, weights, theirs, self._scorer, self.split)
+        members = sorted(zip([*seeds, *challengers], weights.tolist()), key=lambda member: -member[1])
+        recipes, shares = zip(*((recipe, weight) for recipe, weight in members if weight))
+        return Ensemble(recipes, shares, TRIM if len(recipes) > 1 else 0.0)
+
+    def _works(self, recipe: Recipe) -> bool:
+        return self.evaluator.is_complete(recipe) and bool(np.isfinite(self.error(recipe)))
+
+    def _working_seeds(self) -> list[Seed]:
+        return [seed for seed in self.seeds if self._works(seed.recipe)]
+
+    def _default(self) -> tuple[list[Recipe], Floats, Floats]:
+        """The members of the default combination, their fold forecasts and their weights."""
+        seeds = [seed for seed in self._working_seeds() if seed.weight]
+        forecasts = np.array([self.evaluator.forecast(seed.recipe) for seed in seeds])
+        if not seeds:
+            return [], forecasts, forecasts
+        weights = default_weights(forecasts, np.array([seed.weight for seed in seeds], dtype=float), self._scorer)
+        return (
+            [seed.recipe for seed, weight in zip(seeds, weights) if weight],
+            forecasts[weights > 0],
+            weights[weights > 0],
+        )
+
+    def _found(self, island: Island, ancestors: Sequence[Recipe]) -> Island:
+        self._schemes_tried.add(island.scheme.key)
+        island.settle(ancestors, self._rng)
+        island.rank(self._judge)
+        return island
+
+    def _replace_worst_scheme(self) -> None:
+        ranked = sorted(self._islands, key=lambda island: island.best.error if island.best else np.inf)
+        best = ranked[0]
+        mutants = (mutate_scheme(best.scheme, best.family, self._rng) for _ in range(ATTEMPTS))
+        if scheme := next((each for each in mutants if each.key not in self._schemes_tried), None):
+            ancestors = [each.recipe for each in tools.selBest([one for each in best.scored for one in each], 99)]
+            heir = Island(scheme, best.family, self.problem.genes, self.evaluator)
+            self._islands[self._islands.index(ranked[-1])] = self._found(heir, ancestors)
+
+    def _evaluate(self) -> None:
+        homes = {island.scheme: island for island in self._islands}
+
+        def is_promising(candidate: Candidate) -> bool:
+            return homes[candidate.scheme].is_promising(candidate, self._judge)
+
+        try:
+            self.evaluator.race([each for island in self._islands for each in island.candidates()], is_promising)
+        finally:
+            # Also when time runs out: what has finished by then counts.
+            for island in self._islands:
+                island.rank(self._judge)
+            self._hall.update([each for each in self._everyone() if each.standing == COMPLETE])
+            self._champion = self.winner()
+        self._log()
+        kept = [*self.references.values(), *(seed.recipe for seed in self.seeds), *self.finalists()]
+        alive = [each for island in self._islands for each in island.candidates()]
+        self.evaluator.keep_only({each.key for each in (*alive, *(one for r in kept for one in candidates_of(r)))})
+
+    def _everyone(self) -> list[Any]:
+        return [one for island in self._islands for each in island.scored for one in each]
+
+    def _log(self) -> None:
+        complete = [each for each in self._everyone() if each.standing == COMPLETE]
+        errors = [self.error(recipe) for recipe in dict.fromkeys(each.recipe for each in complete)]
+        models = Counter(each.individual.model for island in self._islands for each in island.candidates())
+        self.logbook.record(
+            generation=len(self.logbook),
+            best=self.error(self._champion) if self._champion else None,
+            median=float(np.median(errors)) if errors and np.isfinite(np.median(errors)) else None,
+            models=dict(models),
+        )
+        if self._hall and (
+            not self._gains or self._hall[0].error < self._gains[-1][1] - GAIN * abs(self._gains[-1][1])
+        ):
+            self._gains.append((self.generation, self._hall[0].error))

@@ -1,0 +1,124 @@
+"""Making and varying individuals. Every draw comes from the generator given, never from the global one."""
+
+import random
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tspo.evolution.ranges import Range
+from tspo.evolution.space import ModelSpace, SchemeSpace, Space
+from tspo.pipeline.features.ids import Shape, expand
+from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.recipe import Individual, Scheme, params
+
+SWAPPED_SHARE = 0.1
+MAX_WINDOW_FEATURES = 12
+# A random individual takes only the proposed features this often: a lone lag drowns among fifty others.
+PROPOSALS_ALONE = 0.25
+
+
+def takes_features(model: str) -> bool:
+    return model not in MODELS or MODELS[model].takes_features
+
+
+def swap_features(first: Individual, second: Individual) -> tuple[Individual, Individual]:
+    """Crossover. A model that takes no features has none to give or to get."""
+    if not (takes_features(first.model) and takes_features(second.model)):
+        return first, second
+    return replace(first, features=second.features), replace(second, features=first.features)
+
+
+@dataclass(frozen=True)
+class Genes:
+    """What the individuals of one search are made of. `windows` are the tsfresh ids."""
+
+    space: Space
+    shape: Shape
+    proposals: tuple[str, ...] = ()
+    windows: tuple[str, ...] = ()
+
+    def models_for(self, component: str, retired: Collection[str]) -> list[str]:
+        usable = [name for name, each in self.space.models.items() if each.weight and name not in retired]
+        named = [name for name in self.space.components.get(component, ()) if name in usable or name == "continued"]
+        return named or usable or ["naive"]
+
+    def random_individual(self, models: Sequence[str], rng: random.Random) -> Individual:
+        return self._with_model(Individual(""), models, rng)
+
+    def mutate(self, individual: Individual, models: Sequence[str], rng: random.Random) -> Individual:
+        """One of the three mutations. One that cannot apply to this individual leaves its chance to the others."""
+        settings, ranges = self.space.settings, self._ranges(individual.model)
+        weights = [
+            settings.mutate_features * takes_features(individual.model),
+            settings.mutate_model,
+            settings.mutate_hyperparameter * bool(ranges),
+        ]
+        kind = rng.choices(range(3), weights)[0] if any(weights) else 1
+        if kind == 0:
+            return replace(individual, features=self._replace_features(individual.features, rng))
+        if kind == 1:
+            return self._with_model(individual, [m for m in models if m != individual.model] or models, rng)
+        name = rng.choice(sorted(ranges))
+        if name in self._model_space(individual.model).genes:
+            gene: dict[str, Any] = {name: ranges[name].move(getattr(individual, name), rng)}
+            return replace(individual, **gene)
+        values = dict(individual.params)
+        return replace(individual, params=params(values | {name: ranges[name].move(values.get(name), rng)}))
+
+    def _model_space(self, model: str) -> ModelSpace:
+        return self.space.models.get(model) or ModelSpace({}, {})
+
+    def _ranges(self, model: str) -> dict[str, Range]:
+        space = self._model_space(model)
+        genes = {name: each for name, each in space.genes.items() if takes_features(model) or name == "history"}
+        return {name: each for name, each in (dict(space.params) | genes).items() if each.varies}
+
+    def _with_model(self, individual: Individual, models: Sequence[str], rng: random.Random) -> Individual:
+        model = rng.choices(models, [self._model_space(name).weight for name in models])[0]
+        space = self._model_space(model)
+        drawn = params({name: each.draw(rng) for name, each in space.params.items()})
+        # What the individual has learned about its features and its training carries over where the model allows it.
+        genes: dict[str, Any] = {
+            name: getattr(individual, name)
+            if individual.features and getattr(individual, name) in each.values
+            else each.draw(rng)
+            for name, each in space.genes.items()
+            if takes_features(model) or name == "history"
+        }
+        features = (individual.features or self._random_features(rng)) if takes_features(model) else ()
+        return Individual(model, features, drawn, **genes)
+
+    def _pools(self, rng: random.Random) -> list[tuple[str, ...]]:
+        groups = [expand([group], self.shape) for group in self.space.features.groups]
+        windows = self.windows if rng.random() < self.space.features.tsfresh_rate else ()
+        return [pool for pool in (*groups, self.proposals, windows) if pool] or [("lag:1",)]
+
+    def _random_features(self, rng: random.Random) -> tuple[str, ...]:
+        if self.proposals and rng.random() < PROPOSALS_ALONE:
+            return tuple(sorted(self.proposals))
+        pools = self._pools(rng)
+        chosen: set[str] = set()
+        for pool in [each for each in pools if each is self.windows or rng.random() < 0.6] or [rng.choice(pools)]:
+            most = min(len(pool), MAX_WINDOW_FEATURES) if pool is self.windows else len(pool)
+            chosen.update(rng.sample(pool, rng.randint((most + 2) // 3, most)))
+        return tuple(sorted(chosen))
+
+    def _replace_features(self, features: tuple[str, ...], rng: random.Random) -> tuple[str, ...]:
+        """Replace a tenth of them. Where a drawn one is there already, or none goes, the set shrinks or grows."""
+        current = expand(features, self.shape)
+        count = max(round(SWAPPED_SHARE * len(current)), 1)
+        gone = rng.sample(current, min(count - (rng.random() < 0.3), len(current)))
+        pools = self._pools(rng)
+        return tuple(sorted(set(current).difference(gone) | {rng.choice(rng.choice(pools)) for _ in range(count)}))
+
+
+def mutate_scheme(scheme: Scheme, space: SchemeSpace, rng: random.Random) -> Scheme:
+    """Another value for one of the scheme's choices."""
+    varying = sorted(name for name, each in space.choices.items() if each.varies)
+    if not varying:
+        return scheme
+    values = dict(scheme.settings) | {"transform": scheme.transform, "despike": scheme.despike}
+    name = rng.choice(varying)
+    values[name] = space.choices[name].move(values.get(name), rng)
+    transform, despike = values.pop("transform"), values.pop("despike")
+    return replace(scheme, transform=str(transform), despike=bool(despike), settings=params(values))

@@ -1,0 +1,50 @@
+"""Features that this series suggests and no group holds: unusual periods, and far lags that still matter."""
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from telescope_core.periods import find_peaks
+
+MAX_POINTS = 6_000
+MAX_LAG = 400
+MAX_PEAKS = 4
+MAX_LAGS = 4
+NEAR_LAGS = 3
+BINS = 8
+# The chance of proposing a lag for pure noise.
+RISK = 0.01
+
+
+def propose_features(values: Floats, periods: tuple[int, ...]) -> tuple[str, ...]:
+    """`values` have no gaps, and end before the first validation window."""
+    values = values[-MAX_POINTS:]
+    unexplained = [
+        peak
+        for peak in find_peaks(values)
+        if not any(abs(period / peak - round(period / peak)) < 0.5 * period / len(values) for period in periods)
+    ]
+    cycles = [f"fourier:{peak:.5g}:1" for peak in unexplained[:MAX_PEAKS]]
+    return (*cycles, *(f"{kind}:{lag}" for lag in _telling_lags(values, periods) for kind in ("lag", "seasonal")))
+
+
+def _telling_lags(values: Floats, periods: tuple[int, ...]) -> list[int]:
+    """Lags on which the errors of a plain autoregression depend, along a line or a curve."""
+    from scipy.special import fdtrc
+
+    longest = min(MAX_LAG, len(values) // 4)
+    if len(values) < 12 * BINS:
+        return []
+    times = np.arange(longest, len(values))
+    usual = [*range(1, NEAR_LAGS + 1), *(period + extra for period in periods for extra in (0, 1) if period < longest)]
+    table = np.column_stack([np.ones(len(times)), *(values[times - lag] for lag in usual)])
+    errors = values[times] - table @ np.linalg.lstsq(table, values[times], rcond=None)[0]
+    # Ranks, so that a few outliers cannot fake a dependence.
+    errors = errors.argsort(kind="stable").argsort() - (len(errors) - 1) / 2
+    bins = values.argsort(kind="stable").argsort() * BINS // len(values)
+    explained = np.zeros(longest + 1)
+    for lag in range(1, longest + 1):
+        group = bins[times - lag]
+        explained[lag] = (np.bincount(group, errors) ** 2 / np.maximum(np.bincount(group), 1)).sum()
+    ratio = explained / (BINS - 1) / (np.maximum(errors @ errors - explained, 1e-9) / (len(times) - BINS))
+    best = np.argsort(-ratio, kind="stable")[:MAX_LAGS]
+    return [int(lag) for lag in best if fdtrc(BINS - 1, len(times) - BINS, ratio[lag]) * longest < RISK]

@@ -1,0 +1,100 @@
+"""A search space: what may be searched, and the algorithm's settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tspo.evaluation.folds import Validation
+from tspo.evolution.ranges import Range
+from tspo.pipeline.decompositions import decomposition_of
+from tspo.pipeline.recipe import Recipe, Scheme, params
+
+GENES = ("strategy", "target", "history")
+
+
+@dataclass(frozen=True)
+class Settings:
+    population: int = 8
+    tournament: int = 3
+    crossover: float = 0.5
+    mutation: float = 0.5
+    mutate_features: float = 0.4
+    mutate_model: float = 0.2
+    mutate_hyperparameter: float = 0.4
+    immigrants: int = 0
+    replace_scheme_every: int = 0
+    race_margin: float = 0.0
+    ensemble: bool = False
+    metric: str = "mase"
+    time_limit: float = 600.0
+    memory_limit: float = 4_000.0
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    groups: tuple[str, ...] = ()
+    window: int = 0
+    tsfresh: tuple[str, ...] = ()
+    tsfresh_rate: float = 0.0
+    proposals: bool = False
+
+
+@dataclass(frozen=True)
+class ModelSpace:
+    """`weight` is how often the model is drawn, relative to the others."""
+
+    params: Mapping[str, Range]
+    genes: Mapping[str, Range]
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class SchemeSpace:
+    """The choices for a scheme's transform, despiking and settings. The first of each is where it starts."""
+
+    decomposition: str
+    choices: Mapping[str, Range]
+
+    def scheme(self, values: Mapping[str, Any]) -> Scheme:
+        chosen = {name: each.values[0] for name, each in self.choices.items()} | dict(values)
+        transform, despike = chosen.pop("transform", "none"), chosen.pop("despike", False)
+        return Scheme(transform, self.decomposition, params(chosen), despike)
+
+    def holds(self, scheme: Scheme) -> bool:
+        values = decomposition_of(scheme).settings | {"transform": scheme.transform, "despike": scheme.despike}
+        return scheme.decomposition == self.decomposition and all(
+            values[name] in each.values for name, each in self.choices.items()
+        )
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A recipe of the first generation. `weight` is its say in the default combination, before any evidence.
+
+    It is tried on series whose length, and whose shortest period (1 without one), lie within these limits.
+    """
+
+    name: str
+    recipe: Recipe
+    weight: float = 0.0
+    min_length: int = 0
+    max_length: int = 10**9
+    min_period: int = 0
+    max_period: int = 10**9
+
+    def suits(self, length: int, cycle: int) -> bool:
+        return self.min_length <= length <= self.max_length and self.min_period <= cycle <= self.max_period
+
+
+@dataclass(frozen=True)
+class Space:
+    """`components` limits the models of the components that it names. `fingerprint` changes with the content."""
+
+    settings: Settings
+    validation: Validation
+    features: FeatureSettings
+    schemes: tuple[SchemeSpace, ...]
+    models: Mapping[str, ModelSpace]
+    components: Mapping[str, tuple[str, ...]]
+    seeds: tuple[Seed, ...]
+    fingerprint: str

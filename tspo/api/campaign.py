@@ -198,9 +198,7 @@ class Campaign:
         left = [self._series[index].id for index in searchable if self._harvest.answers[index].findings is None]
         opening = about(left) if self._many else ""
         if budget is not None and took > budget:
-            notice(
-                f"The time budget of {budget:g} s is too short for a search: Telescope's answer alone took {took:.1f} s."
-            )
+            notice(f"The time budget of {budget:g} s is too short for a search: Telescope alone took {took:.1f} s.")
         elif left and self._clock.interrupted:
             notice(f"{opening}Interrupted before the search had a result, so the answer is Telescope's.")
         elif left and budget is not None:

@@ -21,14 +21,19 @@ from tspo.series import TimeSeries
 # Up to this many values there is too little to hold any back.
 TOO_SHORT = 10
 CALIBRATION_ORIGINS = 12
+SHOWN_POINTS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A fitted recipe and its forecast. The state stays in bytes, so that holding it imports no modelling library."""
+    """A fitted recipe and its forecast. The state stays in bytes, so that holding it imports no modelling library.
+
+    `parts` has a row for each component, in transformed units: its latest values, then its forecast. It is not stored.
+    """
 
     state: bytes
     forecast: Floats
+    parts: Floats | None = None
 
     @classmethod
     def fit(cls, recipe: Recipe, bench: Workbench, horizon: int, seed: int, own: OwnModels) -> "Member":
@@ -36,10 +41,16 @@ class Member:
 
     @classmethod
     def of(cls, fitted: FittedRecipe, bench: Workbench, horizon: int) -> "Member":
-        forecast = fitted.forecast(bench, [len(bench.series)], horizon)[0]
+        stop = len(bench.series)
+        ahead = fitted.component_forecasts(bench, [stop], horizon)[:, 0]
+        with np.errstate(all="ignore"):
+            forecast = fitted.preparation.transform.invert(ahead.sum(axis=0))
+        pasts = bench.components(fitted.recipe.scheme, fitted.preparation, stop)
         if not np.isfinite(forecast).all():
             raise InputError("The forecast is not finite. Shorten --horizon, rescale the values or use another method.")
-        return cls(cloudpickle.dumps(fitted), forecast)
+        return cls(
+            cloudpickle.dumps(fitted), forecast, np.hstack([[each.values[-SHOWN_POINTS:] for each in pasts], ahead])
+        )
 
     def fitted(self) -> FittedRecipe:
         return pickle.loads(self.state)

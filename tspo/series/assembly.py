@@ -30,7 +30,7 @@ class Assembler:
         self.dates = roles.time.dates if roles.time else None
         self.numbers = {column: read_numbers(column, table) for column in roles.values}
         self.variables = [read_variable(table, column) for column in roles.covariates]
-        self.advice = "" if options.aggregate else roles.advice(table)
+        self.telling = None if options.aggregate else roles.telling_column(table)
         self.usual: Grid | None = None
         self.placements: dict[bytes, Placement] = {}
         self.notices = table.notices + roles.notices + (self.dates.notices if self.dates is not None else ())
@@ -59,7 +59,7 @@ class Assembler:
                     values[order],
                     replace(placement, positions=placement.positions[order]),
                 )
-        filled = fill(values, placement, self.table.rows[rows], self.options.aggregate, self.advice)
+        filled = fill(values, placement, self.table.rows[rows], self.options.aggregate, self.telling)
         notices += [*placement.notices, *filled.notices]
         placed, length = placement.positions != NO_TIME, len(filled.values)
         slots = placement.positions[placed] - filled.start

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from tspo.series.grid import month_start, weekday
-from tspo.series.table import Dates
+from tspo.series.table import Dates, Mask
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, SECOND, Ints
 
 Parts = dict[str, Ints]
@@ -20,6 +20,12 @@ def with_century(years: Ints) -> Ints:
     latest = int(distinct[np.diff(distinct, append=distinct[0] + 100).argmax()])
     horizon = date.today().year + _YEARS_AHEAD
     return horizon - (horizon - latest) % 100 - (latest - years) % 100
+
+
+def century_notice(years: Ints) -> str:
+    """Which years `with_century` chose."""
+    span = dict.fromkeys((str(years.min()), str(years.max())))
+    return f"Two-digit years were read as {' to '.join(span)}."
 
 
 def time_of_day(parts: Parts) -> Ints:
@@ -57,10 +63,10 @@ def assemble(parts: Parts) -> Dates:
             days = np.where(given, days + parts[name] - 1, days)
             fineness[given] = 4
     if "week" in parts:
-        given, fourth = parts["week"] != ABSENT, _month_starts((year - 1970) * 12) + 3
-        monday = fourth - weekday(fourth * DAY) + 7 * (parts["week"] - 1)
-        valid &= ~given | ((parts["week"] >= 1) & (monday + 3 < _month_starts((year - 1969) * 12)))
-        days = np.where(given, monday + np.maximum(parts.get("weekday", 1), 1) - 1, days)
+        given = parts["week"] != ABSENT
+        start, exists = _week_starts(year, parts["week"])
+        valid &= ~given | exists
+        days = np.where(given, start + np.maximum(parts.get("weekday", 1), 1) - 1, days)
         fineness[given] = 4
     clock = time_of_day(parts)
     valid &= clock != NO_TIME
@@ -69,6 +75,13 @@ def assemble(parts: Parts) -> Dates:
     coarse = valid & (fineness < finest)
     wall = np.where(valid & (fineness == finest), days * DAY + np.maximum(clock, 0), NO_TIME)
     return Dates(wall, coarse=coarse if coarse.any() else None)
+
+
+def _week_starts(year: Ints, week: Ints) -> tuple[Ints, Mask]:
+    """ISO weeks, which start on Monday; or weeks from Sunday, as in health statistics, if only they have that 53rd."""
+    fourth, following = _month_starts((year - 1970) * 12) + 3, _month_starts((year - 1969) * 12)
+    starts = [fourth - (weekday(fourth * DAY) + shift) % 7 + 7 * (week - 1) for shift in (0, 1)]
+    return max(((start, (week >= 1) & (start + 3 < following)) for start in starts), key=lambda it: it[1].sum())
 
 
 def _month_starts(months: Ints) -> Ints:

@@ -26,7 +26,7 @@ _SECONDS = r"(?P<second>99?)(?:[.,](?P<fraction>9{1,6})9*)?"
 _CLOCKS = [
     re.compile(pattern + tail)
     for pattern, tail in (
-        (rf"(?<![9+])(?P<hour>99?):(?P<minute>99?)(?::{_SECONDS})?(?: ?- ?99?:99$(?<= - 99:99))?", _TAIL),
+        (rf"(?<![9+])(?P<hour>99?):(?P<minute>99?)(?::{_SECONDS})?(?: - 99:99$)?", _TAIL),
         (rf"(?<=^9{{8}})[t _-]?(?P<hour>99)(?:(?P<minute>99)(?:{_SECONDS})?)?", _TAIL + "$"),
         (rf"(?<=[-./]9{{2}})(?:99)?[t _](?P<hour>99?)(?:[-.h](?P<minute>99)(?:[-.]{_SECONDS})?|h)?", _TAIL + "$"),
         (r"(?<= )(?P<hour>99?)(?= ?[ap]m$)", _TAIL),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.series.date_fields import ABSENT, Parts, assemble, name_part, time_of_day, with_century
+from tspo.series.date_fields import ABSENT, Parts, assemble, century_notice, name_part, time_of_day, with_century
 from tspo.series.date_shapes import TO_SHAPE, fields_of
 from tspo.series.grid import month_of
 from tspo.series.options import ReadOptions
@@ -33,14 +33,15 @@ def read_dates(cells: Cells, options: ReadOptions) -> Dates:
         return Dates(np.full(len(cells), NO_TIME))
     dates = _in_best_order(parts, distinct, options) if "last" in parts else _dates(parts)
     if "doubtful" in parts and not _reads_as_months(dates.wall):
-        return Dates(np.full(len(cells), NO_TIME))
+        dates = replace(dates, wall=np.where(parts["doubtful"] == 1, NO_TIME, dates.wall), coarse=None)
     return _with_offsets(dates, parts)[codes]
 
 
 def read_clock(cells: Cells) -> Ints:
     """Microseconds since midnight for a column of times of day, NO_TIME where a cell is none."""
     codes, distinct = pd.factorize(cells)
-    parts = _parts(np.array([re.sub(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$", "", cell) for cell in distinct], dtype=object))
+    starts = (re.sub(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$", "", cell) for cell in distinct)
+    parts = _parts(np.array([cell if ":" in cell else cell.replace(".", ":") for cell in starts], dtype=object))
     if "hour" not in parts:
         return np.full(len(cells), NO_TIME)
     return np.where(parts["hour"] == ABSENT, NO_TIME, time_of_day(parts))[codes]
@@ -80,7 +81,7 @@ def _dates(parts: Parts) -> Dates:
         years = parts["year"].copy()
         years[short] = with_century(years[short])
         parts = parts | {"year": years}
-        notice = f"Two-digit years were read as {years[short].min()} to {years[short].max()}."
+        notice = century_notice(years[short])
     dates = assemble(name_part(parts) if "part" in parts else parts)
     return dates.noting(notice) if notice else dates
 
@@ -159,7 +160,7 @@ def _regularity(wall: Ints, frequency: str | None) -> float:
     # Times of day belong to successive days rather than to the same day of successive months.
     if monthly and len(days) < (wall != NO_TIME).sum() / 2:
         in_order /= 2
-    return float(in_order * max(np.median(steps), 1) * len(steps) / max(steps.sum(), 1))
+    return float(in_order * max(np.sort(steps)[(len(steps) - 1) // 2], 1) * len(steps) / max(steps.sum(), 1))
 
 
 def _reads_as_months(wall: Ints) -> bool:

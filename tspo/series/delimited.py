@@ -13,7 +13,7 @@ from tspo.series.kinds import kind_of
 from tspo.series.limits import check_shape
 from tspo.series.numbers import is_number
 from tspo.series.options import ReadOptions
-from tspo.series.structure import Sheet
+from tspo.series.sheets import Sheet
 from tspo.series.table import quoted, spread
 
 _OPENING_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?$)|//|%\s|```)")
@@ -93,13 +93,16 @@ def _sniff(lines: list[str], options: ReadOptions) -> tuple[str, tuple[str, ...]
     filled = [line[:_SNIFFED_LETTERS] for line in lines[:_SNIFFED_LINES] if line.strip()]
     header = next((above for above, line in pairwise(filled) if _is_data(line) and not _is_data(above)), None)
     numbers = [line.strip() for line in filled if is_number(line.strip())]
-    if len(numbers) >= 0.7 * (len(filled) - 1) and not _starts_with_counter(numbers):
+    rows = sum(_is_data(line) and "," in line and not is_number(line.strip()) for line in filled)
+    counter = _starts_with_counter(numbers)
+    if len(numbers) >= max(0.7 * (len(filled) - 1), 10 * rows, 1) and not counter:
         split = next((line for line in numbers if re.search(r"\d[, ]\d", line)), None)
         if not split or (header and len(_row(header, "," if "," in split else _BLANKS)) == 1):
             return _ONE_COLUMN, ()
         if not header and options.value_column is None:
             return _ONE_COLUMN, (f"Lines such as {quoted(split)} were read as one number; --value-column splits them.",)
-    if sum(len(_row(line, ",")) == 1 and kind_of(_row(line, ",")[0]) != "text" for line in data) * 2 > len(data):
+    whole = [row[0] for line in data if len(row := _row(line, ",")) == 1]
+    if not counter and sum(map(is_number, whole)) * 2 > len(data):
         return ("," if any("," in line for line in data) else _ONE_COLUMN), ()
 
     def merit(separator: str) -> tuple[float, bool]:

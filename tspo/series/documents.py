@@ -10,7 +10,8 @@ import numpy as np
 from tspo.errors import InputError
 from tspo.series.kinds import kind_of
 from tspo.series.limits import check_shape
-from tspo.series.structure import Sheet, find_table
+from tspo.series.sheets import Sheet
+from tspo.series.structure import find_table
 from tspo.series.table import Column, Table, as_cells
 
 Lists = dict[str, list[Any]]
@@ -41,7 +42,7 @@ def read_json(text: str) -> Table:
         return find_table(Sheet(as_cells(padded).reshape(len(document), -1), widths))
     if not (lists := _table(document, _DEPTH)) or not _length(lists):
         raise InputError('The JSON holds no list of values. Write records such as {"date": "2024-01-31", "value": 5}.')
-    columns = tuple(Column(name, as_cells(cells)) for name, cells in lists.items())
+    columns = tuple(Column(name.strip(), as_cells(cells)) for name, cells in lists.items())
     return Table(columns, np.arange(1, _length(lists) + 1))
 
 
@@ -97,11 +98,11 @@ def _from_list(items: list[Any], depth: int) -> Lists:
         check_shape(len(items), width := max(map(len, items)))
         return {" " * at: [row[at] if at < len(row) else None for row in items] for at in range(width)}
     records = [_leaves(item, depth) if isinstance(item, dict) else {} for item in items]
-    if any(isinstance(it, list) and len(it) > 2 for record in records[:20] for it in record.values()) or not any(
+    if any(isinstance(it, list) and len(it) > 2 for record in records[:20] for it in record.values()) or not all(
         records
     ):
         inner = [_table(item, depth) for item in items]
-        if sum(map(_length, inner)) > 2 * len(items) and any(map(_has_numbers, inner)):
+        if sum(map(_length, inner)) > len(items) and any(map(_has_numbers, inner)):
             return _stack(inner, records)
     names = dict.fromkeys(name for record in records for name, it in record.items() if _is_scalar(it))
     check_shape(len(records), len(names))

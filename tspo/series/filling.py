@@ -42,8 +42,8 @@ def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:
     return np.divide(np.bincount(slots, values, length), divisors, out=result, where=counts > 0)
 
 
-def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None, advice: str = "") -> Filled:
-    """Lay out the values of rows that are in the order of their times. `advice` is a further remedy for repeats."""
+def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None, telling: str | None) -> Filled:
+    """Lay out the values of the rows. `telling` names a column that would tell repeated times apart."""
     kept = np.isfinite(values) & (placement.positions != NO_TIME)
     values, positions, rows = values[kept], placement.positions[kept], rows[kept]
     require_observations(len(values))
@@ -61,10 +61,11 @@ def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None
         copies = not len(differing) and (values.min() != values.max() or len(repeats) * 10 <= len(values))
         at = int(differing[0] if len(differing) else repeats[0])
         where = f"rows {rows[at]} and {rows[at + 1]}"
-        if not copies:
+        if telling or not copies:
+            remedy = f"--id-column {telling}" if telling else "--id-column"
             raise InputError(
                 f"There are several values for {_at(grid, int(slots[at]))} ({where}). "
-                f"Combine them with --aggregate sum, mean or last{advice}."
+                f"Combine them with --aggregate sum, mean or last, or keep several series apart with {remedy}."
             )
         notices.append(f"Left out {counted(len(repeats), 'row')} repeating another's time and value, as in {where}.")
     result = combine(values, slots, int(slots[-1]) + 1, aggregate or "last")

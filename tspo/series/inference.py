@@ -52,8 +52,7 @@ def infer(stamps: Ints, calendar: bool = True) -> Fit | None:
     if calendar and typical >= 9 * DAY and (months := _exact_months(stamps)):
         return Fit(months, True)
     dates_only = step % DAY == 0
-    # Months of 28 and 35 days are also whole weeks, as with each month's first Friday.
-    if (gaps == step).mean() >= _USUAL_SHARE and not (step == HOUR and typical > 20 * HOUR):
+    if (gaps == step).mean() >= _USUAL_SHARE:
         return Fit(_with_closures(stamps, step) if calendar else Grid("wall", int(stamps[0]), step), True)
     if calendar and typical >= _SHORTEST_MONTH and (fit := _rough_months(stamps)):
         return fit
@@ -155,21 +154,22 @@ def _with_closures(stamps: Ints, step: int) -> Grid:
     slots = int(stamps[-1] - stamps[0]) // step + 1
     if slots == len(stamps) or DAY % step or step < SECOND:
         return grid
-    span = int(stamps[-1] // DAY - stamps[0] // DAY) + 1
-    seen = np.bincount(weekday(stamps), minlength=7) > 0
-    weekend_passed = int(weekday(stamps[:1])[0]) + span > 7
+    days = np.unique(stamps // DAY)
+    seen = np.bincount(weekday(days * DAY), minlength=7)
     closed = grid
-    if weekend_passed and not seen[5:].any():
+    if not seen[5:].any() and int(weekday(stamps[:1])[0]) + days[-1] - days[0] >= 7:
         closed = replace(grid, weekdays=BUSINESS_DAYS)
-    if span * DAY >= _ABSENCES * WEEK and not seen.all() and (seen.sum() != 4 or span > 60 or not closed.weekdays):
+    # Three holidays on one weekday can happen around the new year.
+    needed = 2 * _ABSENCES if closed.weekdays else _ABSENCES
+    if not seen.all() and np.median(seen[seen > 0]) >= needed:
         closed = replace(grid, weekdays=tuple(np.flatnonzero(seen).tolist()))
     times = stamps % DAY
     count = int(times.max() - times.min()) // step + 1
-    if count < DAY // step and span >= _ABSENCES:
+    if count < DAY // step and len(days) >= _ABSENCES:
         closed = replace(closed, session=(int(times.min()), count))
-    # In a sparse series, a weekday or an hour may be absent by chance.
+    # In a short and sparse series, a weekday or an hour may be absent by chance.
     filled = len(stamps) / (int(closed.nearest(stamps[-1:])[0]) + 1)
-    return closed if filled >= 0.6 or len(stamps) >= 100 else grid
+    return closed if filled >= 0.6 or len(days) >= 60 else grid
 
 
 def event_step(stamps: Ints) -> str:

@@ -12,8 +12,8 @@ from tspo.series.kinds import column_kind, counts_rows, kind_of
 from tspo.series.numbers import plain_floats
 from tspo.series.numeric_dates import read_numeric_dates
 from tspo.series.options import ReadOptions
+from tspo.series.part_columns import month_number, quarter_number
 from tspo.series.table import Cells, Column, Dates, Table, listed, quoted
-from tspo.series.time_columns import month_number, quarter_number
 from tspo.series.words import ID_NAMES, date_part, names_time
 from tspo.series.zones import NO_TIME
 
@@ -26,7 +26,8 @@ def to_long(table: Table, options: ReadOptions) -> Table:
     if table.value or table.time:
         return table
     beside = [column for column in table.columns[:50] if column_kind(column, options.date_format) == "date"]
-    for reshape in (_periods_across, _hours_across):
+    one_column = isinstance(options.value_column, str) and table.matching(options.value_column)
+    for reshape in () if one_column else (_periods_across, _hours_across):
         if long := reshape(table, options):
             return long
     if options.time_column is None and not any(len(set(it.sample())) * 2 > len(it.sample()) > 1 for it in beside):
@@ -185,7 +186,12 @@ def _row_ids(table: Table, kept: list[Column], options: ReadOptions) -> Cells:
     if not columns:
         candidates = [it for it in kept if not counts_rows(plain_floats(it.text())) or it.is_called(ID_NAMES)]
         candidates.sort(key=lambda it: (not it.is_called(ID_NAMES), column_kind(it) != "text"))
-        columns = [it for it in candidates if len(set(it.text())) == len(table.rows)][:1]
+        columns = [
+            it
+            for it in candidates
+            if len(set(it.text()) - {""}) == len(table.rows)
+            and (column_kind(it) == "text" or not any("." in cell for cell in it.sample()))
+        ][:1]
         columns = columns or [it for it in candidates if column_kind(it) == "text" and len(set(it.text())) > 1]
     if not columns:
         return np.arange(1, len(table.rows) + 1).astype(str).astype(object)
@@ -195,7 +201,9 @@ def _row_ids(table: Table, kept: list[Column], options: ReadOptions) -> Cells:
 def joined_ids(columns: list[Column]) -> Cells:
     """The ids that one or more columns give each row."""
     return (
-        columns[0].text() if len(columns) == 1 else _objects(["/".join(it) for it in zip(*map(Column.text, columns))])
+        columns[0].text()
+        if len(columns) == 1
+        else _objects(["/".join(filter(None, it)) for it in zip(*map(Column.text, columns))])
     )
 
 

@@ -15,7 +15,7 @@ from tspo.series.timeseries import Floats
 
 _MISSING = re.compile(
     r"[-–—_.…*?/#]*|:(?: ?[a-z@]{1,3})?|[(\[<](?:[a-z]|na|n/a)[)\]>]|-?nan|nat|n\.? ?/?[ade]\.?|n/e|nil|null|none|"
-    r"missing|no data|not available|undefined|unknown|k\. ?a\.|x|\\n|#[a-z/0]+[!?]?",
+    r"missing|no data|not available|undefined|unknown|k\. ?a\.|x|\\n|#(?:n/?[avd]|[a-z/0¡]+[!?])",
     re.IGNORECASE,
 )
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₽₩₺₪₫฿₴₦]|(?:USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|SEK|NOK|DKK|PLN|INR|BRL|kr|Rs|Fr)\.?)"
@@ -26,10 +26,9 @@ _NUMBER = re.compile(
     r" ?(?P<suffix>°?[^\W\d_]{1,4}(?:/[a-z]{1,2})?\.?|[*†‡#]{1,3}|[(\[]\w{1,3}[)\]])?"
 )
 _WRITTEN_WITH = {
-    mark: re.compile(
-        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})(?:[{mark}][0-9]*)?"
-    )
-    for mark, group in ((".", ", '"), (",", ". '"))
+    # The third form is the Indian grouping, 12,34,567.
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([. ']\d{3})+)(,\d*)?"),
 }
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}|[^.]*")
 _SIGNS = str.maketrans("−–‒‐’´`", "----'''")

@@ -43,7 +43,7 @@ def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:
         return assemble({"year": numbers.astype(np.int64)}) if whole else _fractional_years(column, numbers)
     if not whole and high < 13 and all(re.fullmatch(r"\d\d?\.(19|20)\d\d", cell) for cell in column.sample()):
         return read_dates(column.text(), ReadOptions())
-    if whole and low > 0 and (compact := _compact(numbers.astype(np.int64), first_year, last_year, named)):
+    if whole and low > _SERIALS[0] and (compact := _compact(numbers.astype(np.int64), first_year, last_year, named)):
         return compact
     if _SERIALS[0] <= low and high < _SERIALS[1]:
         wall = np.round((numbers - _SERIAL_OF_1970) * (DAY // SECOND)).astype(np.int64) * SECOND

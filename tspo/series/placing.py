@@ -182,6 +182,8 @@ def _on_grid(clocks: _Clocks, fit: Fit, observed: Mask, rows: Ints, options: Rea
         f"{counted(int((distance > 0).sum()), 'time')} off the regular step {grid.frequency} had to be moved onto it, "
         f"such as {iso(clocks.wall[worst])} in row {rows[worst]}."
     )
+    if fit.by_date and grid.timezone == "UTC":
+        notices.append("The dates are those in UTC; if the times mark midnight elsewhere, give that --timezone.")
     if not options.aggregate:
         order = np.lexsort((distance, ~observed, positions))
         same_slot = np.diff(positions[order]) == 0

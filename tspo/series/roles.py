@@ -14,6 +14,8 @@ from tspo.series.time_columns import Time, find_time
 from tspo.series.words import ID_NAMES, ROW_NUMBER_NAMES, VALUE_NAMES, date_part, names_time, plain_name
 
 _STRONGEST_VALUE_NAMES = frozenset(("y", "target"))
+_STUDIED_ROWS = 200_000
+_FIRST_YEAR = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +28,20 @@ class Roles:
     covariates: list[Column]
     notices: tuple[str, ...]
 
-    def advice(self, table: Table) -> str:
-        """A remedy for repeated times, if another column tells the rows apart."""
+    def telling_column(self, table: Table) -> str | None:
+        """The label of a column that tells apart the rows with equal times, if there is one."""
         if self.time is None:
-            return ""
-        stamps = self.time.dates.wall[:50_000]
+            return None
+        stamps = self.time.dates.wall[:_STUDIED_ROWS]
         known = pd.DataFrame({-1: stamps} | {at: it.text()[: len(stamps)] for at, it in enumerate(self.ids)})
         if not (repeats := known.duplicated().sum()):
-            return ""
-        taken = [*self.time.columns, *self.ids, *self.values]
+            return None
+        taken = [*self.time.columns, *self.ids, *self.values, *self.covariates]
         for column in (column for column in table.columns[:30] if column not in taken):
             cells = column.text()[: len(stamps)]
             if len(set(cells)) * 3 <= len(cells) and known.assign(other=cells).duplicated().sum() * 10 < repeats:
-                return f", or keep the series apart with --id-column {table.label(column)}"
-        return ", or name the columns that tell the series apart with --id-column"
+                return table.label(column)
+        return None
 
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
@@ -63,11 +65,17 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     notices: tuple[str, ...] = ()
     if not values:
         values, notices = _obvious_values(table, [it for it in free if it not in ids], time, options)
-    if time is None and (unused := [it for it in free if names_time(it.name) and it not in values and it.sample()]):
+    if time is None and (unused := [it for it in free[:50] if it not in values and _resembles_time(it)]):
         notices += (f"Column {table.label(unused[0])} holds no full dates, so the values were read in row order.",)
     if options.frequency and (time is None or time.dates.counts):
         notices += ("--frequency has no effect on a series without dates; --period gives the length of its season.",)
     return Roles(time, ids, values, covariates, notices)
+
+
+def _resembles_time(column: Column) -> bool:
+    cells, kind = column.sample(), column_kind(column)
+    digits = sum(sum(map(str.isdigit, cell)) >= 4 for cell in cells) * 2 > len(cells)
+    return bool(cells) and (names_time(column.name) or kind in ("date", "clock") or (kind == "text" and digits))
 
 
 def _holds_numbers(column: Column) -> bool:
@@ -77,12 +85,15 @@ def _holds_numbers(column: Column) -> bool:
     return 3 * sum(kind_of(cell) == "number" for cell in column.sample()) > len(column.sample())
 
 
-def _is_bookkeeping(table: Table, column: Column) -> bool:
+def _is_bookkeeping(table: Table, column: Column, timed: bool) -> bool:
     """Whether the column numbers the rows, or repeats the time."""
     name = plain_name(column.name)
     if (not name or name in ROW_NUMBER_NAMES or name.startswith("unnamed")) and column is table.columns[0]:
         numbers = plain_floats(column.text())
-        return counts_rows(numbers) or (numbers is not None and not name and any(it.name for it in table.columns))
+        if numbers is None or name or not any(it.name for it in table.columns):
+            return counts_rows(numbers)
+        # The row labels that R and pandas write, perhaps with some rows filtered out.
+        return bool((numbers % 1 == 0).all()) and (timed or numbers.min() < _FIRST_YEAR)
     if name in ROW_NUMBER_NAMES and counts_rows(plain_floats(column.text())):
         return True
     return names_time(column.name) or date_part(column.name) in ("hour", "minute") or name.split()[-1:] == ["id"]
@@ -96,7 +107,7 @@ def _obvious_values(
         it for it in numeric if it.is_called(VALUE_NAMES)
     ]
     named = [it for it in named if it in numeric or column_kind(it) == "empty"]
-    data = [column for column in numeric if not _is_bookkeeping(table, column)] or numeric
+    data = [column for column in numeric if not _is_bookkeeping(table, column, time is not None)] or numeric
     varying = [column for column in data if len(set(column.sample())) > 1]
     for candidates in ([it for it in named if it.is_called(_STRONGEST_VALUE_NAMES)], named, data, varying):
         if len(candidates) == 1:

@@ -7,20 +7,21 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.series.date_fields import assemble, with_century
-from tspo.series.dates import read_clock, read_dates
+from tspo.series.date_fields import assemble, century_notice, with_century
+from tspo.series.dates import read_dates
 from tspo.series.inference import infer
 from tspo.series.kinds import column_kind, counts_rows
-from tspo.series.numbers import plain_floats, read_numbers
+from tspo.series.numbers import plain_floats
 from tspo.series.numeric_dates import read_numeric_dates
 from tspo.series.options import ReadOptions
+from tspo.series.part_columns import clock_beside, is_clock, named_parts, numbers_in, read_part, with_worded_parts
+from tspo.series.placing import FEW_STAMPS
 from tspo.series.table import Column, Dates, Table, Typed, quoted
 from tspo.series.timeseries import Floats
-from tspo.series.words import DATE_PARTS, MONTHS, ROMAN, STEP_NAMES, date_part, fold, names_time
-from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints
+from tspo.series.words import STEP_NAMES, date_part, fold, names_time
+from tspo.series.zones import DAY, NO_TIME
 
 _UNNAMED_PARTS = (("month", 1, 12), ("day", 1, 31), ("hour", 0, 24), ("minute", 0, 59))
-_NOT_A_PART = 99_999
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +32,6 @@ class Time:
     columns: tuple[Column, ...]
 
 
-def month_number(cell: str) -> int | None:
-    """The month that a cell such as March, 3, M03 or III stands for."""
-    word = fold(cell).rstrip(".")
-    digits = re.fullmatch(r"m?(0?[1-9]|1[0-2])", word)
-    return int(digits[1]) if digits else MONTHS.get(word) or ROMAN.get(word)
-
-
-def quarter_number(cell: str) -> int | None:
-    """The quarter that a cell such as Q3, 3rd quarter or III stands for."""
-    words = "|".join(("q", "t", "k", *DATE_PARTS["quarter"]))
-    found = re.fullmatch(rf"(?:{words})?\.? ?0?([1-4]|i{{1,3}}|iv)(?:st|nd|rd|th|er|e|\.)? ?(?:{words})?", fold(cell))
-    return (ROMAN.get(found[1]) or int(found[1])) if found else None
-
-
 def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time | None:
     """The table's time; None if it has none. Columns that are `taken` for something else are not considered."""
     free = [column for column in table.columns if column not in taken]
@@ -53,6 +40,7 @@ def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time |
     if table.time:
         return _single(table, table.time, [], options)
     dated = [column for column in free if column_kind(column, options.date_format) == "date"]
+    dated = [column for column in dated if not is_clock(column)]
     named = [column for column in free if any(map(names_time, column.names)) or column.is_called(STEP_NAMES)]
     alone = len(table.columns) == 1
     if options.date_format and not alone:
@@ -60,18 +48,22 @@ def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time |
     variety = {column: len(set(column.sample())) for column in dated}
     dated = [column for column in dated if variety[column] >= 0.8 * max(variety.values())]
     dated.sort(key=lambda column: (column.name != "ds", column not in named))
-    parts = _from_parts(table, _named_parts(free), free)
-    if dated and (variety[dated[0]] > 1 or not (parts or len(named) > 1)):
+    parts = _from_parts(table, named_parts(free), free)
+    if dated and variety[dated[0]] > 1:
         time = _single(table, dated[0], free, options)
         if time and len(dated) > 1:
             notice = f"The time was taken from column {table.label(dated[0])}; --time-column chooses another."
             time = replace(time, dates=time.dates.noting(notice))
         if time:
             return time
-    if alone:
+    if alone and not dated:
         return None
     numeric = [it for it in named if it not in dated and (date_part(it.name) in (None, "year") or not parts)]
+    # "Data" is the date in several languages, but in English it names the values.
+    numeric = [it for it in numeric if fold(it.name) != "data" or it is table.columns[0]]
     times = [parts, *(_single(table, column, free, options) for column in numeric[:5])]
+    if dated and all(time is None or len(pd.unique(time.dates.wall)) == 1 for time in times):
+        times.insert(0, _single(table, dated[0], free, options))
     if found := [time for time in times if time]:
         return max(found, key=lambda time: (not time.dates.counts, len(pd.unique(time.dates.wall))))
     for column in named:
@@ -95,19 +87,18 @@ def _unreadable(table: Table, column: Column, options: ReadOptions) -> InputErro
 def _chosen(table: Table, columns: list[Column], free: list[Column], options: ReadOptions) -> Time:
     if not columns:
         raise InputError(f"--time-column is empty. The columns are {table.labels(table.columns)}.")
-    parts = _named_parts(columns)
+    parts = named_parts(columns)
     if len(columns) > 1 and len(parts) < len(columns) and column_kind(columns[0]) == "number":
         parts = dict(zip(("year", "month", "day", "hour", "minute", "second"), columns))
     time = _from_parts(table, parts, columns) if len(columns) > 1 else None
+    if len(columns) == 1 and parts and column_kind(columns[0]) != "date":
+        # One part of a date stands for all of them.
+        whole = _from_parts(table, named_parts(free), free)
+        time = whole if whole and columns[0] in whole.columns else None
     time = time or _single(table, columns[0], columns[1:] or free, options)
     if time is None:
         raise _unreadable(table, columns[0], options)
     return time
-
-
-def _numbers(table: Table, column: Column) -> Floats:
-    values = None if isinstance(column.cells, Dates) else plain_floats(column.cells)
-    return read_numbers(column, table).values if values is None else values
 
 
 def _single(table: Table, column: Column, free: list[Column], options: ReadOptions) -> Time | None:
@@ -115,14 +106,15 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
     dates = column.cells if isinstance(column.cells, Dates) else None
     kind = column_kind(column, options.date_format)
     if dates is None and (kind == "date" or (options.date_format and "%s" not in options.date_format)):
-        dates = read_dates(column.text(), options)
+        hourly = any(is_clock(it) or date_part(it.name) == "hour" for it in free[:50])
+        dates = read_dates(column.text(), replace(options, frequency=options.frequency or ("h" if hourly else None)))
         if (dates.wall != NO_TIME).sum() * 2 < (column.text() != "").sum() and dates.coarse is None:
             if options.date_format or (dates.wall != NO_TIME).any():
                 raise _unreadable(table, column, options)
             return None
         dates = _with_serials(dates, column)
     elif dates is None and kind == "number":
-        numbers = _numbers(table, column)
+        numbers = numbers_in(table, column)
         if not column.is_called(STEP_NAMES) or np.nanmax(numbers, initial=0) > 1e8:
             dates = read_numeric_dates(column, numbers, named=True)
         dates = dates or _steps(numbers, column, options)
@@ -131,7 +123,7 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
     known = dates.wall != NO_TIME
     if dates.counts or (dates.wall[known] % DAY).any():
         return Time(dates, (column,))
-    clock, used = _time_of_day(table, [it for it in free if it is not column], pd.Series(dates.wall[known]).is_unique)
+    clock, used = clock_beside(table, [it for it in free if it is not column], pd.Series(dates.wall[known]).is_unique)
     if clock is not None:
         dates = replace(dates, wall=np.where(known & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME))
     return Time(dates, (column, *used))
@@ -165,52 +157,12 @@ def _steps(numbers: Floats, column: Column, options: ReadOptions) -> Dates | Non
     return Dates(np.where(known, np.where(known, numbers, 0).astype(np.int64), NO_TIME), counts=True)
 
 
-def _time_of_day(table: Table, free: list[Column], unique: bool) -> tuple[Ints | None, list[Column]]:
-    if unique:
-        return None, []
-    if clock := next((column for column in free[:50] if column_kind(column) == "clock"), None):
-        return read_clock(clock.text()), [clock]
-    parts = _named_parts(free)
-    if "hour" not in parts:
-        return None, []
-    hours, minutes = (_part(table, name, parts[name]) if name in parts else 0 for name in ("hour", "minute"))
-    hours = np.asarray(hours)
-    if 100 <= np.median(hours) <= 2400:
-        hours, minutes = np.divmod(hours, 100)
-    if (hours > 24).mean() > 0.1:
-        return None, []
-    clock_time = np.where((hours <= 24) & (np.asarray(minutes) < 60), hours * HOUR + minutes * MINUTE, NO_TIME)
-    return clock_time, [parts[name] for name in ("hour", "minute") if name in parts]
-
-
-def _named_parts(columns: list[Column]) -> dict[str, Column]:
-    parts: dict[str, Column] = {}
-    for column in columns[:100]:
-        if not isinstance(column.cells, Dates) and (part := next(filter(None, map(date_part, column.names)), None)):
-            parts.setdefault(part, column)
-    return parts
-
-
-def _part(table: Table, part: str, column: Column) -> Ints:
-    """The column as a part of a date. A year or month that is written only where it changes is carried down."""
-    codes, cells = pd.factorize(column.text())
-
-    def number(cell: str) -> float:
-        if not cell:
-            return np.nan if part in ("year", "month") else _NOT_A_PART
-        worded = month_number(cell) if part == "month" else quarter_number(cell) if part == "quarter" else None
-        digits = re.fullmatch(r"\D{0,5}([0-9]{1,4})(?:\.0*|:00)?\D{0,4}", cell)
-        return worded or (int(digits[1]) if digits else _NOT_A_PART)
-
-    return pd.Series(np.array([number(cell) for cell in cells])[codes]).ffill().fillna(_NOT_A_PART).to_numpy(np.int64)
-
-
 def _from_parts(table: Table, parts: dict[str, Column], free: list[Column]) -> Time | None:
     """The time from a year and the finer columns that go with it."""
     if "year" not in parts:
         return None
-    parts = _with_worded_parts(parts, free)
-    arrays = {name: _part(table, name, column) for name, column in parts.items()}
+    parts = with_worded_parts(parts, free)
+    arrays = {name: read_part(table, name, column) for name, column in parts.items()}
     arrays = {
         name: it for name, it in arrays.items() if (it <= {"year": 9999, "yearday": 366}.get(name, 60)).mean() > 0.7
     }
@@ -224,7 +176,7 @@ def _from_parts(table: Table, parts: dict[str, Column], free: list[Column]) -> T
     if (short := arrays["year"] < 100).any():
         arrays["year"] = arrays["year"].copy()
         arrays["year"][short] = years = with_century(arrays["year"][short])
-        notices = (f"Two-digit years were read as {years.min()} to {years.max()}.",)
+        notices = (century_notice(years),)
     dates = replace(assemble({name: arrays[name] for name in ("year", *chain)}), notices=notices)
     used = [parts[name] for name in ("year", *chain)]
     if chain in chains[:2]:
@@ -237,27 +189,14 @@ def _single_with(table: Table, dates: Dates, used: list[Column], free: list[Colu
     return Time(time.dates, (*used, *time.columns[1:])) if time else Time(dates, tuple(used))
 
 
-def _with_worded_parts(parts: dict[str, Column], free: list[Column]) -> dict[str, Column]:
-    """Months and quarters in words are known by their content, whatever their column is called."""
-    for column in free[:20]:
-        if column is parts["year"] or column_kind(column) != "text":
-            continue
-        cells = column.sample()
-        for part, number in (("quarter", quarter_number), ("month", month_number)):
-            found = [number(cell) for cell in cells]
-            if sum(map(bool, found)) > 0.7 * len(cells) and len(set(found)) > 1:
-                return {part: column} | parts
-    return parts
-
-
 def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time | None:
     """Numbers in the first column are the time only if they make a regular one."""
     numeric = [column for column in free[:10] if column_kind(column) == "number"]
-    if len(numeric) > 1 and counts_rows(_numbers(table, numeric[0])):
+    if len(numeric) > 1 and counts_rows(numbers_in(table, numeric[0])):
         numeric = numeric[1:]
     if not numeric or sum(column_kind(column) == "number" for column in table.columns[:20]) < 2:
         return None
-    first, numbers = numeric[0], _numbers(table, numeric[0])
+    first, numbers = numeric[0], numbers_in(table, numeric[0])
     years = numbers[np.isfinite(numbers)]
     time = None
     if len(years) and not (years % 1).any() and years.min() >= 1500 and years.max() < 2400:
@@ -265,10 +204,11 @@ def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time 
         for (name, low, high), column in zip(_UNNAMED_PARTS, numeric[1:]):
             if not pd.DataFrame({part: it.text() for part, it in parts.items()}).duplicated().any():
                 break
-            values = _numbers(table, column)
+            values = numbers_in(table, column)
             if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
                 break
-            parts["quarter" if name == "month" and set(values) == {1, 2, 3, 4} else name] = column
+            quarters = name == "month" and set(values) == {1, 2, 3, 4} and years.min() < years.max()
+            parts["quarter" if quarters else name] = column
         time = _from_parts(table, parts, free)
     if time is None and (dates := read_numeric_dates(first, numbers, named=False)):
         time = Time(dates, (first,))
@@ -276,12 +216,11 @@ def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time 
         return None
     stamps = pd.unique(time.dates.wall[time.dates.wall != NO_TIME])
     moves = np.diff(stamps)
-    fit = infer(np.sort(stamps)) if len(stamps) > 2 and max((moves > 0).mean(), (moves < 0).mean()) >= 0.9 else None
-    if fit is None or len(stamps) < 0.6 * (np.ptp(fit.positions(stamps)) + 1):
+    if len(stamps) < 3 or not (fit := infer(np.sort(stamps))):
         return None
-    return replace(
-        time,
-        dates=time.dates.noting(
-            f"The time was taken from column{'s' * (len(time.columns) > 1)} {table.labels(time.columns)}."
-        ),
-    )
+    in_order = max((moves > 0).mean(), (moves < 0).mean()) >= 0.9
+    filled = len(stamps) / (np.ptp(fit.positions(stamps)) + 1)
+    if filled < 0.6 or not (in_order or (filled == 1 and len(stamps) == len(numbers) >= FEW_STAMPS)):
+        return None
+    noun = "columns" if len(time.columns) > 1 else "column"
+    return replace(time, dates=time.dates.noting(f"The time was taken from {noun} {table.labels(time.columns)}."))

@@ -13,7 +13,8 @@ from tspo.series import limits
 from tspo.series.files import DAMAGE, ZIP, too_much_unpacked
 from tspo.series.kinds import column_kind
 from tspo.series.options import ReadOptions
-from tspo.series.structure import Sheet, find_table
+from tspo.series.sheets import Sheet
+from tspo.series.structure import find_table
 from tspo.series.table import Table, as_cells, listed, quoted
 from tspo.series.words import names_time
 

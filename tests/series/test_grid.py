@@ -95,6 +95,7 @@ def test_closed_days_and_hours_are_no_gaps(read):
     assert np.isfinite(series.values).all()
     assert series.grid.labels(len(series), len(series) + 1) == ["2020-02-03T09:00:00"]
     assert series.grid.natural_periods[:2] == (8, 48)
+    assert read(read_series(series), frequency="h").grid.natural_periods[:2] == (24, 168)
 
 
 def test_weekends_that_are_always_empty_are_business_days(read):

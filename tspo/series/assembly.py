@@ -101,7 +101,7 @@ class Assembler:
         return rows[~timeless]
 
     def _values(self, column: Column, rows: Ints, notices: list[str]) -> Floats:
-        numbers, label = self.numbers[column], self.table.label(column) if column in self.table.columns else ""
+        numbers, label = self.numbers[column], self.table.label(column)
         values, unreadable = numbers.values[rows], rows[numbers.unreadable[rows]]
         if len(unreadable):
             where = cited(column.text()[unreadable], self.table.rows[unreadable])

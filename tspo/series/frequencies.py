@@ -61,8 +61,8 @@ def agrees(found: Grid, wanted: Grid) -> bool:
     if found.clock == "months":
         edges = [(len(grid.month_days), LAST_DAY in grid.month_days) for grid in (found, wanted)]
         return edges[0] == edges[1] or (not wanted.month_days and len(found.month_days) == 1)
-    if found.step == DAY:
-        return found.weekdays == wanted.weekdays
+    if found.step <= DAY:
+        return found.weekdays == wanted.weekdays and not found.session
     return not wanted.origin or found.origin // DAY % 7 == wanted.origin // DAY % 7
 
 

@@ -129,8 +129,7 @@ def _dates_across(table: Table, options: ReadOptions) -> Table | None:
     across, dates = _header_dates(table, options)
     if dates is None or (dates.wall != NO_TIME).sum() < 3:
         return None
-    taken = set(across)
-    kept = [column for column in table.columns if column not in taken]
+    kept = table.without(across)
     if any(names_time(column.name) and _is_years(column) and len(set(column.sample())) > 2 for column in kept):
         return None
     for part, number in (("month", month_number), ("quarter", quarter_number)):
@@ -150,8 +149,7 @@ def _steps_across(table: Table, options: ReadOptions) -> Table | None:
     stem = re.sub(r"\d+$", "", table.columns[-1].name)
     numbered = [it for it in table.columns if re.fullmatch(re.escape(stem) + r"\d*" if stem else r"\d*", it.name)]
     across = [it for at, it in enumerate(numbered) if at > 10 or column_kind(it) not in ("text", "date", "clock")]
-    taken = set(across)
-    kept = [column for column in table.columns if column not in taken]
+    kept = table.without(across)
     if any(names_time(column.name) for column in kept) and len(table.rows) > 1:
         return None
     named_rows = options.id_column is not None or any(

@@ -169,12 +169,11 @@ def _on_grid(clocks: _Clocks, fit: Fit, observed: Mask, rows: Ints, options: Rea
     positions, notices = fit.positions(stamps), list(clocks.notices)
     distance = np.abs(grid.stamps(positions) - stamps)
     if grid.session or grid.weekdays not in ((), BUSINESS_DAYS):
-        days = listed([DAY_CODES[day].title() for day in grid.weekdays], 7) or "every day"
+        days = listed([DAY_CODES[day].title() for day in grid.weekdays], 7) or "all days"
         opening, count = grid.session or (0, 0)
         times = [str(np.datetime64(opening + at * grid.step, "us"))[11:16] for at in (0, count - 1)]
-        notices.append(
-            f"Values occur only on {days}{' from {} to {}'.format(*times) if count else ''}, as will the forecast."
-        )
+        hours = f" from {times[0]} to {times[1]}" if count else ""
+        notices.append(f"Values keep to {days}{hours}, and so will the forecast; --frequency counts every step.")
     if fit.exact:
         return Placement(grid, np.where(distance == 0, positions, NO_TIME), tuple(notices))
     worst = int(distance.argmax())

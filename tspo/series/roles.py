@@ -56,7 +56,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     if both := [column for column in covariates if column in values]:
         raise InputError(f"Column {table.label(both[0])} is the one to forecast, so leave it out of --covariates.")
     time = find_time(table, options, [*ids, *values, *(it for it in covariates if not date_part(it.name))])
-    free = [it for it in table.columns if it not in (*ids, *values, *covariates, *(time.columns if time else ()))]
+    free = table.without((*ids, *values, *covariates, *(time.columns if time else ())))
     if options.id is not None and not ids and len(values) < 2:
         ids = [column for column in free[:50] if (column.text() == str(options.id)).any()][:1]
         values = values or ([] if ids else table.matching(str(options.id))[:1])
@@ -113,7 +113,7 @@ def _obvious_values(
         if len(candidates) == 1:
             others = [column for column in data if column is not candidates[0]]
             notice = f"Took the values from column {table.label(candidates[0])}; --value-column chooses another."
-            return candidates, (notice,) if others else ()
+            return candidates, (notice,) if others and not candidates[0].is_called(_STRONGEST_VALUE_NAMES) else ()
     if data:
         raise InputError(
             f"Several columns hold numbers: {table.labels(data)}. Choose one with --value-column, or several "

@@ -111,6 +111,13 @@ class Table:
     grid: Grid | None = None
     covariates: tuple[str, ...] = ()
 
+    @cached_property
+    def _by_name(self) -> dict[str, list[Column]]:
+        columns: dict[str, list[Column]] = {}
+        for column in self.columns:
+            columns.setdefault(column.name, []).append(column)
+        return columns
+
     def label(self, column: Column) -> str:
         """How a message refers to a column."""
         return quoted(column.name) if column.name else str(self.columns.index(column) + 1)
@@ -119,10 +126,15 @@ class Table:
         """How a message refers to several."""
         return listed([self.label(column) for column in columns], 12)
 
+    def without(self, columns: Iterable[Column]) -> list[Column]:
+        """All other columns."""
+        taken = set(columns)
+        return [column for column in self.columns if column not in taken]
+
     def matching(self, name: str) -> list[Column]:
         """The columns of this name; failing that, of this name in another letter case or header row."""
         return (
-            [column for column in self.columns if column.name == name]
+            self._by_name.get(name)
             or [column for column in self.columns if fold(column.name) == fold(name)]
             or [column for column in self.columns if fold(name) in map(fold, column.aliases)]
         )

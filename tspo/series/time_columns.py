@@ -34,7 +34,7 @@ class Time:
 
 def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time | None:
     """The table's time; None if it has none. Columns that are `taken` for something else are not considered."""
-    free = [column for column in table.columns if column not in taken]
+    free = table.without(taken)
     if options.time_column is not None:
         return _chosen(table, table.select(options.time_column, "--time-column"), free, options)
     if table.time:

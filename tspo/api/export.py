@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tspo.api.result import SUMMARY_VERSION, SearchResult
 from tspo.api.tables import defused, to_csv
+from tspo.report.record import write_record
 from tspo.runtime.files import read_json, write_json, write_whole
 
 SUMMARY = "summary.json"
@@ -14,7 +15,7 @@ def has_search_result(folder: Path) -> bool:
 
 
 def export(result: SearchResult, folder: Path, is_final: bool) -> None:
-    """The summary goes last: it vouches for the other files."""
+    """The summary vouches for the files before it. Only the page comes later, since `tspo report` can make it anew."""
     text, notices = to_csv(result.forecast, result.pipeline)
     if is_final:
         result.summary["notices"] += notices
@@ -23,4 +24,9 @@ def export(result: SearchResult, folder: Path, is_final: bool) -> None:
     for name, pipeline in (("pipeline", result.pipeline), ("winner", result.winner)):
         pipeline.save(folder / f"{name}.pkl")
         pipeline.save(folder / f"{name}.json")
+    write_record(folder, record := result._record(is_final))
     write_json(folder / SUMMARY, result.summary)
+    if is_final:
+        from tspo.report.page import write_page
+
+        write_page(folder, record)

@@ -1,6 +1,6 @@
 """Forecasting without a search: by a named method, or by a stored pipeline."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -18,6 +18,7 @@ from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import Forecaster
 from tspo.pipeline.pipeline import Pipeline, check_levels, pipeline_of, restore, warn_of_failures
 from tspo.pipeline.preparation import Workbench
+from tspo.report.record import panels_of
 from tspo.runtime.executor import attempt
 from tspo.runtime.files import read_bytes, read_json, write_whole
 from tspo.series import TimeSeries
@@ -31,23 +32,38 @@ def forecast(
     pipeline: Pipeline | str | PathLike[str] | None = None,
     level: float | Iterable[float] | None = None,
     out: str | PathLike[str] | None = None,
+    plot: str | PathLike[str] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Forecast `series` by `method` ("telescope" unless named), or by `pipeline`, refitted if there is a series.
 
-    The result is that of `Pipeline.predict`; `out` also writes it as CSV. `options` are `period`, `floor`, `cap`, and
-    those of `read_series`.
+    The result is that of `Pipeline.predict`; `out` also writes it as CSV, and `plot` as a picture (.png, .svg or .pdf).
+    `options` are `period`, `floor`, `cap`, and those of `read_series`.
     """
-    table, text = forecast_table(series, horizon, method, pipeline, level, options)
+    draw = painter(plot)
+    table, text, fitted = forecast_table(series, horizon, method, pipeline, level, options)
     if out is not None:
         write_whole(Path(out), text)
+    draw(table, fitted)
     return table
+
+
+def painter(plot: str | PathLike[str] | None) -> Callable[[pd.DataFrame, Pipeline], None]:
+    """What draws a pipeline's forecast to the file `plot`, if there is one. A wrong name is refused before any work."""
+    if plot is None:
+        return lambda table, pipeline: None
+    if not isinstance(plot, str | PathLike):
+        raise InputError(f"`plot` must be the name of a file, such as 'forecast.png'; got {plot!r}.")
+    from tspo.api.plotting import picture_format, write_picture
+
+    picture_format(path := Path(plot))
+    return lambda table, fitted: write_picture(panels_of([each.series for each in fitted._forecasters], table), path)
 
 
 def forecast_table(
     series: Any, horizon: int | None, method: str | None, source: Any, level: Any, options: dict[str, Any]
-) -> tuple[pd.DataFrame, str]:
-    """The forecast as a frame and as CSV."""
+) -> tuple[pd.DataFrame, str, Pipeline]:
+    """The forecast as a frame and as CSV, and the pipeline that made it."""
     levels = None if level is None else check_levels(level)
     if source is not None and method is not None:
         raise InputError("Give either --method or --pipeline, not both.")
@@ -68,7 +84,7 @@ def forecast_table(
     table = pipeline.predict(horizon, level=levels)
     text, said = to_csv(table, pipeline)
     table.attrs["notices"] = [*notices, *table.attrs["notices"], *said]
-    return table, text
+    return table, text, pipeline
 
 
 def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline:

@@ -1,8 +1,9 @@
 """What a search hands back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,7 +13,12 @@ from tspo.evolution.evaluator import Tally
 from tspo.pipeline.pipeline import Pipeline, pipeline_of
 from tspo.pipeline.storage import library_versions
 from tspo.pipeline.words import recipe_line
+from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
 from tspo.runtime.clock import Clock
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 SUMMARY_VERSION = 1
 LEADERBOARD_COLUMNS = ["name", "pipeline", "validation_error", "weight", "seconds", "winner"]
@@ -39,7 +45,36 @@ class SearchResult:
     winner: Pipeline
     summary: dict[str, Any]
     folder: Path | None
-    _answers: tuple[Answer, ...] = field(default=())
+    _answers: tuple[Answer, ...] = ()
+    # Each answer's place among the series that were read, and why the others have none.
+    _indexes: tuple[int, ...] = ()
+    _failed: dict[str, str] = field(default_factory=dict)
+
+    def plot(self, id: str | int | Iterable[str | int] | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Recent history, forecast and intervals, as a matplotlib figure: notebooks show it, and `savefig` writes it.
+
+        Of many series it draws those with this `id` or these, else the nine least certain. `ax` is where to draw one.
+        """
+        from tspo.api.plotting import plot
+
+        ids = id if isinstance(id, Iterable) and not isinstance(id, str) else [id]
+        return plot(self._panels(), None if id is None else list(map(str, ids)), ax)
+
+    def _repr_html_(self) -> str:
+        from tspo.api.plotting import image
+        from tspo.report.page import notebook_card
+
+        return notebook_card(self._record(is_final=True), image(self.plot(), "png"))
+
+    def _panels(self) -> list[Panel]:
+        return panels_of([each.pipeline.series for each in self._answers], self.forecast)
+
+    def _record(self, is_final: bool) -> Plain:
+        subjects = [
+            Subject(index, answer.pipeline, answer.winner, columns, vars(answer.findings) if answer.findings else None)
+            for index, answer, (_, columns) in zip(self._indexes, self._answers, self._panels())
+        ]
+        return make_record(subjects, self._failed, self.summary, "unique_id" in self.forecast, is_final)
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -70,7 +105,8 @@ def make_result(request: Request, harvest: Harvest, status: str, clock: Clock, f
         "settings": request.settings,
         "versions": library_versions(),
     }
-    return SearchResult(forecast, _leaderboard(answers, many), pipeline, winner, summary, folder, answers)
+    leaderboard, indexes = _leaderboard(answers, many), tuple(harvest.answers)
+    return SearchResult(forecast, leaderboard, pipeline, winner, summary, folder, answers, indexes, harvest.failed)
 
 
 def _validation(answer: Answer) -> dict[str, Any] | None:

@@ -6,8 +6,7 @@ from tspo.api.result import SearchResult
 from tspo.evolution.conduct import Answer
 from tspo.evolution.findings import Findings
 from tspo.pipeline.words import recipe_line, recipe_lines
-
-REFERENCES = {"telescope": "Telescope", "snaive": "seasonal naive"}
+from tspo.report.verdict import MAX_CHANCE, REFERENCES
 
 
 def tell(result: SearchResult) -> str:
@@ -21,7 +20,7 @@ def tell(result: SearchResult) -> str:
             f"{summary['seconds']:.0f} s." + " Interrupted: --resume goes on." * (summary["status"] == "interrupted"),
         ]
     if result.folder:
-        lines.append(f"Files: {result.folder} (forecast.csv, pipeline.pkl, winner.pkl, leaderboard.csv)")
+        lines.append(f"Files: {result.folder} (report.html, forecast.csv, pipeline.pkl, winner.pkl, leaderboard.csv)")
     return "\n".join(lines)
 
 
@@ -41,7 +40,7 @@ def _of_one(answer: Answer) -> list[str]:
 
 
 def _outlook(findings: Findings) -> str:
-    chances = " and ".join(f"{REFERENCES[name]} {min(chance, 0.99):.0%}" for name, chance in findings.chances.items())
+    chances = " and ".join(f"{REFERENCES[name]} {min(each, MAX_CHANCE):.0%}" for name, each in findings.chances.items())
     expected = f"Expect a {findings.metric} of about {findings.expected_error:.3g} on new data."
     return expected + f" Chance that this forecast beats {chances}." * bool(chances)
 

@@ -25,15 +25,18 @@ def forecast(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
     ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it too, as .png, .svg or .pdf.")] = None,
     **options: Any,
 ) -> None:
     """Forecast without a search, by a named method or a stored pipeline."""
-    from tspo.api.forecasting import forecast_table
+    from tspo.api.forecasting import forecast_table, painter
 
-    table, text = forecast_table(series, horizon, method, pipeline, level or None, options)
+    draw = painter(plot)
+    table, text, fitted = forecast_table(series, horizon, method, pipeline, level or None, options)
     for notice in table.attrs["notices"]:
         print(f"Notice: {printable(notice)}", file=sys.stderr)
     if out is None:
         sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
     else:
         write_whole(out, text)
+    draw(table, fitted)

@@ -1,0 +1,53 @@
+"""What repeats a run: a command, or a Python call where the run took objects."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from tspo.evaluation.metrics import NAMES
+
+
+def needs_python(settings: Mapping[str, Any]) -> bool:
+    return settings["series"] is None or bool(settings["models"]) or settings["metric"] not in (None, *NAMES)
+
+
+def repeating(settings: Mapping[str, Any]) -> str:
+    given = {"series": settings["series"]} | {
+        name: "none" if value is None else value
+        for name, value in settings.items()
+        if name != "series" and _matters(name, settings)
+    }
+    return _call(given) if needs_python(settings) else _command(given)
+
+
+def _matters(name: str, settings: Mapping[str, Any]) -> bool:
+    if name == "jobs":
+        # Without a time budget, the number of workers changes nothing but the wait.
+        return settings["time_budget"] is not None
+    value = settings[name]
+    return name == "floor" or not (value is None or value is False or value == [])
+
+
+def _command(given: Mapping[str, Any]) -> str:
+    words = ["tspo", "search"]
+    for name, value in given.items():
+        option = f"--{name.replace('_', '-')}"
+        if value is True:
+            words.append(option)
+        elif name == "level":
+            words += [word for level in value for word in (option, _text(level))]
+        else:
+            words += [option, ",".join(map(_text, value)) if isinstance(value, list) else _text(value)]
+    return shlex.join(words)
+
+
+def _text(value: Any) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _call(given: Mapping[str, Any]) -> str:
+    arguments = ["series" if given["series"] is None else repr(given["series"])]
+    for name, value in list(given.items())[1:]:
+        is_object = name == "models" or (name == "metric" and value not in NAMES)
+        arguments.append(f"{name}={name if is_object else repr(value)}")
+    return f"tspo.search({', '.join(arguments)})"

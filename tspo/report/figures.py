@@ -1,0 +1,199 @@
+"""The report's charts, as the plain data that plotly.js takes."""
+
+import html
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tspo.report.record import Plain
+from tspo.series import Grid
+
+INK, BLUE, ORANGE, GREY = "#3b4453", "#1d63c9", "#d9730d", "#8b94a3"
+BAND = "rgba(29, 99, 201, 0.15)"
+# Okabe and Ito's colours, which stay apart for most colour-blind readers.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#e3d534", "#3b4453")
+# A chart opens on this many horizons of the past, or this many points, so that the forecast is more than a sliver.
+RECENT_HORIZONS, RECENT_POINTS = 6, 150
+RECENT_FOLDS = 8
+MARKERS_UP_TO = 30
+MAX_GENERATIONS = 120
+MAX_BARS = 12
+MAX_LABEL = 32
+
+
+def label(text: str) -> str:
+    """plotly reads tags and entities in its labels."""
+    return html.escape(text if len(text) <= MAX_LABEL else text[: MAX_LABEL - 1] + "…", quote=False)
+
+
+def recent(horizon: int) -> int:
+    return max(RECENT_HORIZONS * horizon, RECENT_POINTS)
+
+
+class Timeline:
+    """The positions of one series and its forecast, as plotly takes them: local times, or numbers without dates."""
+
+    def __init__(self, grid: Grid, length: int, horizon: int) -> None:
+        self.length, self.horizon = length, horizon
+        times = grid.wall_clock(0, length + horizon)
+        # plotly's years have four digits.
+        self._times = times if times is not None and times[-1] < np.datetime64("9999") else None
+        self._unit: Any = "us"
+        if self._times is not None:
+            first = self._times[:100]
+            self._unit = next(unit for unit in ("D", "m", "s", "us") if (first.astype(f"M8[{unit}]") == first).all())
+
+    def __call__(self, at: Sequence[int]) -> list[Any]:
+        if self._times is None:
+            return list(at)
+        return np.datetime_as_string(self._times[list(at)], unit=self._unit).tolist()
+
+    def figure(self, traces: list[Plain], spans: Mapping[str, tuple[int, int]], title: str = "") -> Plain:
+        """`spans` are the views to offer, by name. It opens on the first."""
+        names = {span: name for name, span in spans.items()}
+        views = [{"name": name, "range": self(span)} for span, name in names.items()]
+        xaxis = {"type": "linear" if self._times is None else "date"}
+        return _figure(traces, xaxis, {"title": {"text": label(title)}}) | {"views": views}
+
+    def line(self, curve: Plain, name: str, colour: str, width: float = 1.5) -> Plain:
+        return _line(self(curve["at"]), curve["values"], name, colour, width)
+
+
+def _figure(traces: list[Plain], xaxis: Plain, yaxis: Plain, **layout: Any) -> Plain:
+    return {"data": traces, "layout": {"xaxis": xaxis, "yaxis": yaxis, **layout}, "views": []}
+
+
+def _line(x: Sequence[Any], y: Sequence[float | None], name: str, colour: str, width: float = 2) -> Plain:
+    trace = {"x": x, "y": y, "name": name, "mode": "lines", "line": {"color": colour, "width": width}}
+    # A value between two gaps has no line to be part of.
+    around = [None, *y, None]
+    alone = [before is None and after is None for before, after in zip(around, around[2:])]
+    if len(y) <= MARKERS_UP_TO:
+        return trace | {"mode": "lines+markers", "marker": {"size": 4}}
+    if any(is_alone and value is not None for is_alone, value in zip(alone, y)):
+        return trace | {"mode": "lines+markers", "marker": {"size": [4 * each for each in alone], "line": {"width": 0}}}
+    return trace
+
+
+def _steps(title: str, count: int) -> Plain:
+    """An axis of whole numbers."""
+    return {"title": {"text": title}, "fixedrange": True} | ({"dtick": 1} if count <= 12 else {})
+
+
+def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
+    x, traces = time(detail["forecast"]["at"]), []
+    for rank, band in reversed(list(enumerate(detail["bands"]))):
+        shown = f"{band['level']}%"
+        edge = {"x": x, "mode": "lines", "line": {"width": 0, "color": BLUE}, "legendgroup": shown}
+        if len(x) == 1:
+            edge |= {"mode": "markers", "marker": {"symbol": "line-ew-open", "size": 14 - 4 * rank, "color": BLUE}}
+        hover = {end: f"%{{y}}<extra>{shown} {word}</extra>" for end, word in (("lo", "low"), ("hi", "high"))}
+        traces += [
+            edge | {"y": band["lo"], "showlegend": False, "hovertemplate": hover["lo"]},
+            edge | {"y": band["hi"], "name": shown, "fill": "tonexty", "fillcolor": BAND, "hovertemplate": hover["hi"]},
+        ]
+    traces += [time.line(detail["forecast"], "forecast", BLUE, 2), time.line(detail["history"], "history", INK)]
+    end = time.length + time.horizon - 1
+    spans = {
+        "Recent": (max(time.length - recent(time.horizon), 0), end),
+        "Forecast": (max(time.length - max(time.horizon, 6), 0), end),
+        "All": (0, end),
+    }
+    figure = time.figure(traces, spans, name)
+    figure["layout"]["legend"] = {"traceorder": "reversed"}
+    return figure
+
+
+def backtest(folds: Plain, time: Timeline, name: str) -> Plain:
+    traces = [time.line(folds["actual"], "what happened", INK)]
+    for index, fold in enumerate(folds["folds"]):
+        trace = time.line(fold, "forecasts, fold by fold", (BLUE, ORANGE)[index % 2], 2)
+        hover = f"%{{y}}<extra>fold {index + 1}</extra>"
+        traces.append(trace | {"legendgroup": "folds", "showlegend": index == 0, "hovertemplate": hover})
+    first, end = folds["actual"]["at"][0], time.length - 1
+    is_crowded = len(folds["folds"]) > RECENT_FOLDS and end - first > RECENT_POINTS
+    start = folds["folds"][-RECENT_FOLDS]["at"][0] if is_crowded else first
+    return time.figure(traces, {"Latest folds": (start, end), "All folds": (first, end)}, name)
+
+
+def error_by_step(folds: Plain) -> Plain:
+    at, values = folds["by_step"]["at"], folds["by_step"]["values"]
+    bars = {"type": "bar", "x": at, "y": values, "name": "error", "marker": {"color": BLUE}}
+    trace = bars if len(at) <= 2 * MARKERS_UP_TO else _line(at, values, "error", BLUE)
+    yaxis = {"title": {"text": "mean absolute error"}, "rangemode": "tozero"}
+    return _figure([trace], _steps("steps ahead", len(at)), yaxis, showlegend=False)
+
+
+def component(part: Plain, time: Timeline) -> Plain:
+    traces = [time.line(part["past"], "past", INK, 1.2), time.line(part["forecast"], "forecast", BLUE, 2)]
+    first, end = part["past"]["at"][0], time.length + time.horizon - 1
+    figure = time.figure(traces, {"Recent": (max(time.length - recent(time.horizon), first), end), "All": (first, end)})
+    figure["layout"]["showlegend"] = False
+    return figure
+
+
+def _sampled(generations: Sequence[Plain]) -> list[Plain]:
+    places = np.linspace(0, len(generations) - 1, min(len(generations), MAX_GENERATIONS)).round().astype(int)
+    return [generations[place] for place in places]
+
+
+def fitness(generations: Sequence[Plain], metric: str, telescope: float | None) -> Plain:
+    shown = _sampled(generations)
+    x = [each["generation"] for each in shown]
+    traces = [
+        _line(x, [each[name] for each in shown], name, colour) for name, colour in (("best", BLUE), ("median", GREY))
+    ]
+    if telescope is not None:
+        line = _line(x, [telescope] * len(x), "Telescope", ORANGE)
+        traces.append(line | {"mode": "lines" if len(x) > 1 else "markers", "line": line["line"] | {"dash": "dash"}})
+    errors = [value for trace in traces for value in trace["y"] if value is not None]
+    # The median of a young population can be many times the best.
+    is_wide = bool(errors) and 0 < 10 * min(errors) < max(errors)
+    yaxis = {"title": {"text": label(metric) + " (log scale)" * is_wide}, "type": "log" if is_wide else "linear"}
+    return _figure(traces, _steps("generation", len(x)), yaxis)
+
+
+def survivors(generations: Sequence[Plain]) -> Plain | None:
+    """None if no generation has counted its models."""
+    shown = _sampled(generations)
+    counts = [Counter(dict(each.get("models", ()))) for each in shown]
+    if not (totals := sum(counts, Counter[str]())):
+        return None
+    named = [model for model, _ in totals.most_common(len(PALETTE))]
+    groups = [(label(model), [model], colour) for model, colour in zip(named, PALETTE)]
+    if others := [model for model in totals if model not in named]:
+        groups.append((f"{len(others)} more", others, "#c9ced6"))
+    traces = [
+        {
+            "type": "bar",
+            "name": name,
+            "x": [each["generation"] for each in shown],
+            "y": [sum(each[model] for model in models) for each in counts],
+            "marker": {"color": colour},
+        }
+        for name, models, colour in groups
+    ]
+    layout = {"barmode": "stack", "bargap": 0.1, "showlegend": True, "legend": {"traceorder": "normal"}}
+    return _figure(traces, _steps("generation", len(shown)), {"title": {"text": "individuals"}}, **layout)
+
+
+def time_spent(seconds: Mapping[str, float]) -> Plain:
+    ranked = sorted(seconds.items(), key=lambda item: -item[1])
+    if len(ranked) > MAX_BARS:
+        rest = ranked[MAX_BARS - 1 :]
+        ranked[MAX_BARS - 1 :] = [(f"{len(rest)} more", sum(each for _, each in rest))]
+    places = list(range(len(ranked)))
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": [round(each, 3) for _, each in ranked],
+        "y": places,
+        "marker": {"color": BLUE},
+        "hovertemplate": "%{x} s<extra></extra>",
+    }
+    names = [label(name) for name, _ in ranked]
+    yaxis = {"tickvals": places, "ticktext": names, "autorange": "reversed", "showgrid": False}
+    xaxis = {"title": {"text": "seconds of fitting"}, "fixedrange": True, "showgrid": True}
+    return _figure([trace], xaxis, yaxis, showlegend=False, hovermode="closest")

@@ -1,0 +1,181 @@
+"""The report as one HTML file, within its size."""
+
+import base64
+import json
+import zlib
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from tspo.errors import InputError
+from tspo.report import figures
+from tspo.report.command import needs_python, repeating
+from tspo.report.reading import read_record
+from tspo.report.record import RECORD, Plain, ratio, worst_first
+from tspo.report.verdict import counted, number, percent, verdict_of, verdict_of_series
+from tspo.runtime.files import damaged, read_bytes, write_whole
+from tspo.series import Grid
+
+REPORT = "report.html"
+MAX_BYTES = 6_000_000
+# The library takes about 2.3 MB when packed. The overview, and the charts with it, have this much of the rest.
+OVERVIEW_BYTES = 1_800_000
+CONTENT_BYTES = 3_200_000
+MAX_NOTICES = 100
+MAX_NAME, MAX_NOTICE = 200, 600
+# Where the library goes. No user's text can spell it, because that is escaped.
+LIBRARY = b"<!-- plotly.js -->"
+
+
+def write_report(folder: Path) -> Path:
+    """From the folder alone."""
+    try:
+        return write_page(folder, read_record(folder))
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, jinja2.UndefinedError) as error:
+        raise damaged(folder / RECORD) from error
+
+
+def write_page(folder: Path, record: Plain | None) -> Path:
+    page = _page(record).encode(errors="backslashreplace")
+    write_whole(folder / REPORT, page.replace(LIBRARY, _library(MAX_BYTES - len(page)), 1))
+    return folder / REPORT
+
+
+def notebook_card(record: Plain, picture: bytes) -> str:
+    """A few lines of HTML, without scripts, around a PNG."""
+    search = None if record["many"] else record["details"][0]["search"]
+    return _render(
+        "notebook.html",
+        verdict=verdict_of(record),
+        picture=base64.b64encode(picture).decode(),
+        leaderboard=search["leaderboard"] if search else [],
+        metric=record["series"][0]["metric"],
+    )
+
+
+def _library(room: int) -> bytes:
+    """plotly.js, read without importing its package. Packing takes time, so it waits until the room is short."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise InputError("The report needs plotly. Install it with: pip install plotly")
+    script = read_bytes(Path(spec.origin).with_name("package_data") / "plotly.min.js")
+    if len(plain := b"<script>%s</script>" % script) < room:
+        return plain
+    return b'<script type="text/plain" id="packed">%s</script>' % base64.b64encode(zlib.compress(script, 1))
+
+
+def _clipped(text: object, most: int = MAX_NAME) -> str:
+    return whole if len(whole := str(text)) <= most else whole[: most - 1] + "…"
+
+
+def _json(plain: Any) -> Markup:
+    """For a script element, which only a "<" can end."""
+    return Markup(json.dumps(plain, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"))
+
+
+def _setting(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,
+    )
+    environment.filters |= {
+        "number": number, "percent": percent, "counted": counted, "clipped": _clipped, "json": _json,
+        "setting": _setting,
+    }  # fmt: skip
+    return environment
+
+
+def _render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
+def _page(record: Plain | None) -> str:
+    assets = {
+        name: Markup(Path(__file__).with_name("templates").joinpath(f"report.{name}").read_text("utf-8"))
+        for name in ("css", "js")
+    }
+    if record is None:
+        return _render("report.html", title="Forecast", record=None, **assets)
+    rows, settings = record["series"], record["settings"]
+    overview = _overview(record) if record["many"] else []
+    room, sections = CONTENT_BYTES - len(_json(overview)), dict[int, Markup]()
+    for detail in record["details"]:
+        section = _section(record, detail)
+        room -= len(section.encode(errors="backslashreplace"))
+        if room < 0 and sections:
+            break
+        sections[detail["row"]] = Markup(section)
+    return _render(
+        "report.html",
+        title=f"{len(rows):,} series" if record["many"] else _clipped(rows[0]["name"]),
+        record=record,
+        verdict=verdict_of(record),
+        overview=overview,
+        metrics=sorted({row["metric"] for row in rows if row["metric"]}),
+        sections=sections,
+        time_spent=_time_spent(record) if record["many"] else None,
+        notices=[_clipped(notice, MAX_NOTICE) for notice in record["notices"][:MAX_NOTICES]],
+        command=repeating(settings),
+        needs_python=needs_python(settings),
+        **assets,
+    )
+
+
+def _time_spent(record: Plain) -> Plain | None:
+    return figures.time_spent(record["seconds_by_model"]) if record["seconds_by_model"] else None
+
+
+def _overview(record: Plain) -> list[list[Any]]:
+    """A list for each series, as report.js reads it: the worst, as many as fit."""
+    lines, room = [], OVERVIEW_BYTES
+    for place in worst_first(record["series"], record["pooled"]):
+        row = record["series"][place]
+        numbers = [row["uncertainty"], row["expected"], ratio(row, "snaive"), ratio(row, "telescope")]
+        short = [each and float(f"{each:.3g}") for each in numbers]
+        line = [place, _clipped(row["id"]), *row["sketch"], row["length"], *short, row["metric"]]
+        if (room := room - len(_json(line)) - 1) < 0:
+            break
+        lines.append(line)
+    return lines
+
+
+def _section(record: Plain, detail: Plain) -> str:
+    row, folds, search = record["series"][detail["row"]], detail["backtest"], detail["search"]
+    grid = Grid.from_plain(detail["grid"])
+    time = figures.Timeline(grid, row["length"], detail["horizon"])
+    generations = search["generations"] if search else detail.get("journalled", [])
+    metric = row["metric"] or "validation error"
+    charts = {
+        "forecast": figures.forecast(detail, time, row["name"]),
+        "backtest": folds and figures.backtest(folds, time, row["name"]),
+        "by_step": folds and figures.error_by_step(folds),
+        "components": [figures.component(each, time) if "past" in each else None for each in detail["components"]],
+        "fitness": generations and figures.fitness(generations, metric, row["references"].get("telescope")),
+        "survivors": figures.survivors(generations),
+        "time_spent": None if record["many"] else _time_spent(record),
+    }
+    return _render(
+        "series.html",
+        record=record,
+        row=row,
+        detail=detail,
+        verdict=verdict_of_series(record, detail),
+        charts=charts,
+        span=[str(each).replace("T", " ") for each in time([row["length"], row["length"] + detail["horizon"] - 1])],
+        zone=grid.shown_zone,
+    )

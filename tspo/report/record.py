@@ -1,0 +1,227 @@
+"""report.json: all that the report shows, as plain data. A curve is `at` (positions on the grid) and `values`."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telescope_core.arrays import Floats, Ints
+from tspo.pipeline.decompositions import decomposition_of
+from tspo.pipeline.forecaster import Forecaster, truth
+from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.words import feature_words, recipe_line, recipe_lines, scheme_words
+from tspo.report.thinning import rounded, thin, thin_history
+from tspo.runtime.files import write_whole
+from tspo.series import TimeSeries
+
+FORMAT_VERSION = 1
+RECORD = "report.json"
+# Points of a curve: a few for each pixel of a wide screen, and fewer where many series share the file.
+POINTS = 3_000
+POINTS_OF_MANY = 500
+# Each series with charts costs milliseconds of the time budget, and tens of kilobytes.
+MAX_DETAILS = 100
+MAX_BANDS = 3
+MAX_FOLDS = 60
+SKETCH_PAST, SKETCH_AHEAD = 40, 12
+# A sketch's heights are the letters from "a", and a gap is a space.
+SKETCH_HEIGHTS = 26
+RUN = ("mode", "status", "generations", "evaluations", "failed_evaluations", "seconds", "seconds_by_model", "notices")
+
+Plain = dict[str, Any]
+# A series, and the columns of its forecast.
+Panel = tuple[TimeSeries, Mapping[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One series' result. `index` names it in the journal; `findings` has the fields of a search's findings."""
+
+    index: int
+    pipeline: Forecaster
+    winner: Forecaster
+    columns: Mapping[str, Floats]
+    findings: Mapping[str, Any] | None
+
+
+def panels_of(series: Sequence[TimeSeries], forecast: pd.DataFrame) -> list[Panel]:
+    """`forecast` has the rows of these series, in this order."""
+    columns = {name: forecast[name].to_numpy() for name in forecast.columns if name != "unique_id"}
+    steps = Counter(forecast["unique_id"]) if "unique_id" in forecast else {series[0].id: len(forecast)}
+    stops = list(accumulate(steps[each.id] for each in series))
+    return [
+        (each, {name: column[start:stop] for name, column in columns.items()})
+        for each, start, stop in zip(series, [0, *stops], stops)
+    ]
+
+
+def make_record(
+    subjects: Sequence[Subject], failed: Mapping[str, str], summary: Mapping[str, Any], many: bool, is_final: bool
+) -> Plain:
+    pooled = bool(summary["settings"].get("pooled")) and len(subjects) > 1
+    rows = [_row(each) for each in subjects]
+    points = POINTS if len(subjects) == 1 else POINTS_OF_MANY
+    return {
+        "format_version": FORMAT_VERSION,
+        "is_final": is_final,
+        "many": many,
+        "pooled": pooled,
+        **{name: summary[name] for name in (*RUN, "settings", "versions")},
+        "failed": dict(failed),
+        "series": rows,
+        "details": [
+            {"row": row, **_detail(subjects[row], points, pooled)} for row in worst_first(rows, pooled)[:MAX_DETAILS]
+        ],
+    }
+
+
+def write_record(folder: Path, record: Plain) -> None:
+    write_whole(folder / RECORD, json.dumps(record, separators=(",", ":"), allow_nan=False))
+
+
+def ratio(row: Mapping[str, Any], reference: str) -> float | None:
+    """The expected error over a reference's error, where that is above zero."""
+    theirs = row["references"].get(reference)
+    return row["expected"] / theirs if row["expected"] is not None and theirs and theirs > 0 else None
+
+
+def worst_first(rows: Sequence[Plain], pooled: bool) -> list[int]:
+    """In turns, the least certain forecast and the one that does worst against seasonal naive."""
+    places = range(len(rows))
+    unsure = sorted(places, key=lambda place: -(rows[place]["uncertainty"] or 0))
+    losing = sorted(unsure, key=lambda place: -(ratio(rows[place], "snaive") or 0))
+    return unsure if pooled else list(dict.fromkeys(place for pair in zip(unsure, losing) for place in pair))
+
+
+def uncertainty(past: Floats, columns: Mapping[str, Floats]) -> float | None:
+    """Half the width of the narrowest interval, over the mean size of the latest values."""
+    if not (levels := levels_of(columns)):
+        return None
+    half = float(np.mean(columns[f"hi_{levels[0]}"] / 2 - columns[f"lo_{levels[0]}"] / 2))
+    for values in (past[-max(2 * len(columns["forecast"]), SKETCH_PAST) :], past):
+        if size := float(np.abs(values[np.isfinite(values)]).mean()):
+            return _finite(half / size)
+    return None
+
+
+def levels_of(columns: Mapping[str, Floats]) -> list[str]:
+    """The levels to draw, the narrowest first."""
+    levels = [name.removeprefix("lo_") for name in columns if name.startswith("lo_")]
+    return levels if len(levels) <= MAX_BANDS else [levels[0], levels[len(levels) // 2], levels[-1]]
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def _row(subject: Subject) -> Plain:
+    series, findings = subject.pipeline.series, subject.findings or {}
+    return {
+        "id": series.id,
+        "name": series.name,
+        "length": len(series),
+        "metric": findings.get("metric"),
+        "expected": _finite(findings.get("expected_error")),
+        "references": {name: _finite(error) for name, error in findings.get("reference_errors", {}).items()},
+        "level": next(iter(levels_of(subject.columns)), None),
+        "uncertainty": uncertainty(series.values, subject.columns),
+        "sketch": _sketch(series.values, subject.columns["forecast"]),
+    }
+
+
+def _sketch(past: Floats, forecast: Floats) -> list[str]:
+    recent = past[-max(3 * len(forecast), SKETCH_PAST) :]
+    ahead = forecast[thin(forecast, SKETCH_AHEAD)]
+    values = np.r_[recent[thin(recent, SKETCH_PAST)], ahead] / 2
+    low, high = np.nanmin(values), np.nanmax(values)
+    heights = (values - low) / (high - low) if high > low else values * 0 + 0.5
+    letters = np.where(np.isnan(values), ord(" "), ord("a") + np.rint(heights * (SKETCH_HEIGHTS - 1)))
+    text = letters.astype(np.uint8).tobytes().decode()
+    return [text[: -len(ahead)], text[-len(ahead) :]]
+
+
+def _curve(values: Floats, at: Ints, first: int = 0) -> Plain:
+    return {"at": (at + first).tolist(), "values": rounded(values[at])}
+
+
+def _thinned(values: Floats, most: int, first: int) -> Plain:
+    return _curve(values, thin(values, most), first)
+
+
+def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
+    series, columns, findings = subject.pipeline.series, subject.columns, subject.findings
+    ensemble, steps = subject.pipeline.plan.ensemble, thin(columns["forecast"], points // 2)
+    return {
+        "journal_name": "pooled" if pooled else str(subject.index),
+        "grid": series.grid.to_plain(),
+        "horizon": len(columns["forecast"]),
+        "notices": list(series.notices),
+        "history": _curve(series.values, thin_history(series.values, 2 * points)),
+        "forecast": _curve(columns["forecast"], steps, len(series)),
+        "bands": [
+            {"level": level, **{end: rounded(columns[f"{end}_{level}"][steps]) for end in ("lo", "hi")}}
+            for level in levels_of(columns)
+        ],
+        "scheme": scheme_words(subject.winner.plan.ensemble.recipes[0].scheme),
+        "components": _components(subject.winner, points // 3),
+        "members": [
+            {"weight": weight, "pipeline": recipe_line(recipe), "lines": recipe_lines(recipe)}
+            for recipe, weight in zip(ensemble.recipes, ensemble.weights)
+        ],
+        "trim": ensemble.trim,
+        "search": findings and _search(findings),
+        # A pooled search's folds are those of a sample of the series.
+        "backtest": _backtest(series.values, findings, points) if findings and not pooled else None,
+    }
+
+
+def _components(winner: Forecaster, points: int) -> list[Plain]:
+    recipe, member, length = winner.plan.ensemble.recipes[0], winner.members[0], len(winner.series)
+    components = []
+    for index, (name, each) in enumerate(zip(decomposition_of(recipe.scheme).names, recipe.individuals)):
+        takes_features = each.model not in MODELS or MODELS[each.model].takes_features
+        component = {"name": name, **each.to_plain(), "feature_words": takes_features and feature_words(each.features)}
+        if member.parts is not None:
+            past, ahead = np.split(member.parts[index], [-len(member.forecast)])
+            component["past"] = _thinned(past, points, length - len(past))
+            component["forecast"] = _thinned(ahead, points // 2, length)
+        components.append(component)
+    return components
+
+
+def _search(findings: Mapping[str, Any]) -> Plain:
+    return {
+        "error": _finite(findings["validation_error"]),
+        "chances": {name: _finite(chance) for name, chance in findings["chances"].items()},
+        "folds": len(findings["stops"]),
+        "windows": findings["windows"],
+        "leaderboard": [
+            row | {"validation_error": _finite(row["validation_error"])} for row in findings["leaderboard"]
+        ],
+        "generations": findings["generations"],
+    }
+
+
+def _backtest(values: Floats, findings: Mapping[str, Any], points: int) -> Plain:
+    stops, forecasts = findings["stops"], findings["forecasts"]
+    horizon = forecasts.shape[1]
+    errors = np.abs(truth(values, stops, horizon) - forecasts)
+    known = np.isfinite(errors)
+    with np.errstate(all="ignore"):
+        by_step = np.where(known, errors, 0).sum(axis=0) / known.sum(axis=0)
+    shown = list(zip(stops, forecasts))[-MAX_FOLDS:]
+    first = max(shown[0][0] - horizon, 0)
+    return {
+        "horizon": horizon,
+        "actual": _thinned(values[first:], points, first),
+        "folds": [_thinned(forecast, max(points // len(shown), 8), stop) for stop, forecast in shown],
+        "by_step": _thinned(by_step, points // 6, 1),
+        "mean_error": _finite(errors[known].mean()) if known.any() else None,
+    }

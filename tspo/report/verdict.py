@@ -1,0 +1,136 @@
+"""The answer in a sentence."""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tspo.report.record import Plain, ratio
+
+REFERENCES = {"telescope": "Telescope", "snaive": "seasonal naive"}
+# A smaller gain rounds to 0%.
+MIN_GAIN = 0.005
+# With fewer independent windows, one lucky window can make the whole gain.
+FEW_WINDOWS = 4
+# A chance is estimated from a few windows, so it is never shown as a certainty.
+MAX_CHANCE = 0.99
+
+
+@dataclass(frozen=True)
+class Verdict:
+    sentence: str
+    remarks: tuple[str, ...] = ()
+
+
+def number(value: float | None) -> str:
+    """Three significant digits, and no exponent for everyday sizes."""
+    if value is None:
+        return "–"
+    if value and 1e-4 <= abs(value) < 1e12:
+        return f"{value:,.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
+    return f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}" if 0 < share < 0.095 else f"{share:,.0%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def verdict_of(record: Plain) -> Verdict:
+    if record["many"]:
+        return _of_many(record)
+    return verdict_of_series(record, record["details"][0])
+
+
+def verdict_of_series(record: Plain, detail: Plain) -> Verdict:
+    row, search = record["series"][detail["row"]], detail["search"]
+    interval = []
+    if row["uncertainty"] is not None:
+        share = percent(row["uncertainty"])
+        interval = [f"The {row['level']}% interval reaches {share} of the recent level either way, on average."]
+    if search is None:
+        why = "No search ran" if record["is_final"] else "The search has not finished"
+        return Verdict(f"{why}, so this is Telescope's forecast, with no gain over it.", tuple(interval))
+    if record["pooled"]:
+        return Verdict("The pipelines that all series share made this forecast.", tuple(interval))
+    remarks = []
+    if (missed := detail["backtest"]["mean_error"]) is not None:
+        remarks.append(f"In the backtest it missed by {number(missed)} on average, in the series' units.")
+    return Verdict(_expectation(row), (*remarks, *interval, *_trust(search)))
+
+
+def _expectation(row: Plain, where: str = "on new data") -> str:
+    expected = row["expected"]
+    if expected is None:
+        return f"The backtest gave no finite {row['metric']}, so the error to expect is unknown."
+    gains = {
+        REFERENCES[name]: (theirs - expected) / abs(theirs) if theirs else 0.0
+        for name, theirs in row["references"].items()
+        if theirs is not None and name in REFERENCES
+    }
+    return f"Expect {row['metric']} of about {number(expected)} {where}{_gains(gains)}."
+
+
+def _gains(gains: dict[str, float]) -> str:
+    won = " and ".join(
+        f"{gain:.0%} less error than {name}" if gain < 0.995 else f"over 99% less error than {name}"
+        for name, gain in gains.items()
+        if gain > MIN_GAIN
+    )
+    lost = " or ".join(name for name, gain in gains.items() if gain <= MIN_GAIN)
+    parts = [won, f"no gain over {lost}" if lost else ""]
+    return f": {', but '.join(filter(None, parts))}" if gains else ""
+
+
+def _trust(search: Plain) -> list[str]:
+    chances = [
+        f"{min(max(chance, 1 - MAX_CHANCE), MAX_CHANCE):.0%} against {REFERENCES[name]}"
+        for name, chance in search["chances"].items()
+        if chance is not None and name in REFERENCES
+    ]
+    remarks = [f"Its chance to do better on the next window is {' and '.join(chances)}."] * bool(chances)
+    if search["windows"] < FEW_WINDOWS:
+        windows = counted(round(search["windows"]), "independent window")
+        remarks.append(f"These figures rest on only {windows}, so they are rough.")
+    return remarks
+
+
+def _of_many(record: Plain) -> Verdict:
+    rows = record["series"]
+    searched = [row for row in rows if row["expected"] is not None]
+    remarks = _coverage(len(rows), len(searched), len(record["failed"]))
+    if not searched:
+        why = "No search ran" if record["is_final"] else "The search has not finished"
+        return Verdict(f"{why}, so these are Telescope's forecasts, with no gain over it.", remarks)
+    if record["pooled"]:
+        search = next((each["search"] for each in record["details"] if each["search"]), None)
+        sample = "One search served all series. It was validated on a sample of them, each scaled by its own changes."
+        return Verdict(
+            _expectation(searched[0], "across the series"), (*remarks, sample, *(_trust(search) if search else ()))
+        )
+    metric = Counter(row["metric"] for row in searched).most_common(1)[0][0]
+    typical = statistics.median(row["expected"] for row in searched if row["metric"] == metric)
+    ratios = {shown: _ratios(searched, name) for name, shown in REFERENCES.items()}
+    gains = {name: 1 - statistics.median(each) for name, each in ratios.items() if each}
+    losses = [
+        f"There is no gain over {name} on {sum(one >= 1 - MIN_GAIN for one in each):,} of {len(each):,} series."
+        for name, each in ratios.items()
+        if each and max(each) >= 1 - MIN_GAIN
+    ]
+    sentence = f"Expect {metric} of about {number(typical)} for the median series{_gains(gains)}."
+    return Verdict(sentence, (*remarks, *losses))
+
+
+def _ratios(rows: Sequence[Plain], reference: str) -> list[float]:
+    return [each for row in rows if (each := ratio(row, reference)) is not None]
+
+
+def _coverage(count: int, searched: int, failed: int) -> tuple[str, ...]:
+    parts = [f"{count:,} series forecast"]
+    if 0 < searched < count:
+        parts.append(f"{count - searched:,} of them by Telescope without a search")
+    return (", ".join(parts) + f"; {failed:,} got no forecast" * bool(failed) + ".",)

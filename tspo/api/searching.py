@@ -57,7 +57,7 @@ def search(
     is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     with showing(progress) as shown, clock.listening((signal.SIGINT,) * is_default, lambda: shown.say(STOPPING)):
         result = campaign.run(request, clock, shown, keep=out is not None or resume, isolate=False)
-    if clock.interrupted:
+    if result.summary["status"] == "interrupted":
         warnings.warn("The search was interrupted; this is its best result so far.", TspoWarning, stacklevel=2)
     if failed := result.summary["failed_series"]:
         warnings.warn(f"{len(failed)} series got no forecast; the result's notices say why.", TspoWarning, stacklevel=2)

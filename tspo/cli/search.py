@@ -48,6 +48,10 @@ def search(
     clock = Clock(parse_budget(time_budget), process_start())
     stopping = b"\nStopping: the best result so far is being written. Interrupt again to leave at once.\n"
     with clock.listening((signal.SIGINT, signal.SIGTERM), lambda: os.write(2, stopping)), showing(True) as progress:
+        from tspo.runtime.pool import start_early
+
+        if scheduler is None:
+            start_early(["tspo.evaluation.tasks"])
         from tspo.api import campaign
         from tspo.api.request import make_request
         from tspo.api.telling import tell
@@ -60,5 +64,5 @@ def search(
         for notice in result.summary["notices"]:
             progress.notice(notice)
     print(printable(tell(result)))
-    if clock.interrupted:
+    if result.summary["status"] == "interrupted":
         raise typer.Exit(130)

@@ -53,6 +53,7 @@ class Evaluator:
         self.on_result: Callable[[], None] = lambda: None
         self._kills: Counter[str] = Counter()
         self._worked: set[str] = set()
+        self._rounds = 0
         everything = tuple(range(len(scorer.blocks)))
         # The probe is the latest block of each series.
         self.probe = tuple({block.series: index for index, block in enumerate(scorer.blocks)}.values())
@@ -109,8 +110,13 @@ class Evaluator:
         def key(candidate: Candidate) -> str:
             return f"evaluation/{self._name}/{candidate.key}/{stage}"
 
+        def skip(candidate: Candidate) -> str:
+            # For this round only: a later one may have the time, and a replay must tell the two apart.
+            return f"skip/{self._name}/{self._rounds}/{candidate.key}"
+
+        self._rounds += 1
         owed = set()
-        for candidate in candidates:
+        for candidate in [each for each in candidates if not self._journal.recall(skip(each))]:
             if (entry := self._journal.recall(key(candidate))) is None:
                 owed.add(candidate.key)
             else:
@@ -121,7 +127,7 @@ class Evaluator:
                 if self.pace.affords(candidate, len(blocks), share):
                     yield Evaluate(candidate, tuple(self.scorer.blocks[each] for each in blocks), self.scorer.horizon)
                 else:
-                    self._journal.record(key(candidate), {"skipped": True}, seconds=0.0)
+                    self._journal.record(skip(candidate), True, seconds=0.0)
                     owed.remove(candidate.key)
 
         for task, outcome in self._executor.run(tasks(), self.pace.search_is_over, self.pace.limit):
@@ -139,8 +145,6 @@ class Evaluator:
             raise OutOfTime
 
     def _absorb(self, candidate: Candidate, blocks: tuple[int, ...], entry: dict[str, Any], is_reused: bool) -> None:
-        if "skipped" in entry:
-            return
         model, tally = candidate.individual.model, self.tally
         if candidate.key not in self.seen:
             self.seen.add(candidate.key)

@@ -2,11 +2,14 @@
 
 import contextlib
 import io
+import json
+import math
 import pickle
 import sys
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -41,7 +44,7 @@ def library_versions() -> dict[str, str]:
     versions = {"tspo": __version__, "python": f"{sys.version_info.major}.{sys.version_info.minor}"}
     for name in LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
+            versions[name.removesuffix("-cpu")] = metadata.version(name)
     return versions
 
 
@@ -52,10 +55,19 @@ def recipes_to_plain(plans: Plans, levels: tuple[float, ...]) -> dict[str, Any]:
 
 def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> tuple[Plans, tuple[float, ...]]:
     with _well_formed(source):
-        plans = {entry["id"]: Plan.from_plain(entry, own) for entry in plain["pipelines"]}
-        if not plans:
+        try:
+            plans = {entry["id"]: Plan.from_plain(entry, own) for entry in plain["pipelines"]}
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+        levels = tuple(map(float, plain["levels"]))
+        are_named = all(isinstance(name, str) for name in plans) or list(plans) == [None]
+        have_intervals = all(
+            plan.errors.tail > 0 and all(0 <= number < math.inf for number in astuple(plan.errors))
+            for plan in plans.values()
+        )
+        if not (plans and are_named and have_intervals and all(1 <= level < 100 for level in levels)):
             raise damaged(source)
-        return plans, tuple(map(float, plain["levels"]))
+        return plans, levels
 
 
 def to_plain(plans: Plans, forecasters: Sequence[Forecaster], levels: tuple[float, ...], own: OwnModels) -> dict:  # type: ignore[type-arg]
@@ -71,13 +83,24 @@ def to_plain(plans: Plans, forecasters: Sequence[Forecaster], levels: tuple[floa
         for each in forecasters
     ]
     models = {name: cloudpickle.dumps(estimator) for name, estimator in own.items() if name in used}
-    return recipes_to_plain(plans, levels) | {"versions": library_versions(), "fitted": fitted, "models": models}
+    plain = recipes_to_plain(plans, levels) | {"versions": library_versions(), "fitted": fitted, "models": models}
+    return plain | {"checksum": _checksum(plain)}
+
+
+def _checksum(plain: Mapping[str, Any]) -> int:
+    """Of all that a refit rests on. A damaged state has a checksum of its own, and is mended by that refit."""
+    series = [each["series"] for each in plain["fitted"]]
+    forecasts = [member["forecast"] for each in plain["fitted"] for member in each["members"]]
+    vital = [plain["pipelines"], plain["levels"], plain["models"], series, forecasts]
+    return zlib.crc32(json.dumps(vital, default=zlib.crc32).encode())
 
 
 def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], tuple[float, ...], OwnModels]:
     source = "The pickled pipeline"
     check_version(plain, FORMAT_VERSION, source)
     with _well_formed(source):
+        if plain["checksum"] != _checksum(plain):
+            raise damaged(source)
         own = {name: _load_model(name, data) for name, data in plain["models"].items()}
         plans, levels = recipes_from_plain(plain, own, source)
         stored = [(TimeSeries.from_plain(each["series"]), each["members"]) for each in plain["fitted"]]
@@ -133,6 +156,7 @@ def _well_formed(source: object) -> Iterator[None]:
         EOFError,
         OverflowError,
         MemoryError,
+        RecursionError,
         pickle.PickleError,
     ):
         raise damaged(source) from None

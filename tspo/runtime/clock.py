@@ -16,6 +16,8 @@ from tspo.errors import InputError
 
 _IMPORTED = time.monotonic()
 MAX_START_SECONDS = 0.5
+# `timeout`, `sudo` and launchers pass on a signal that the process group has had too. Such an echo is not a second.
+ECHO_SECONDS = {signal.SIGINT: 0.03, signal.SIGTERM: 1.0}
 _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
 
 
@@ -59,12 +61,17 @@ class Clock:
     @contextlib.contextmanager
     def listening(self, signals: tuple[signal.Signals, ...], on_first: Callable[[], object]) -> Iterator[None]:
         """The first of these signals sets `interrupted`; the second raises KeyboardInterrupt."""
+        first = 0.0
 
         def handle(number: int, frame: FrameType | None) -> None:
-            if self.interrupted:
+            nonlocal first
+            if not first:
+                first, self.interrupted = time.monotonic(), True
+                # The stream may be closed, or in the middle of the write that this signal interrupted.
+                with contextlib.suppress(OSError, RuntimeError):
+                    on_first()
+            elif time.monotonic() - first > ECHO_SECONDS[signal.Signals(number)]:
                 raise KeyboardInterrupt
-            self.interrupted = True
-            on_first()
 
         is_main = threading.current_thread() is threading.main_thread()
         previous = {each: signal.signal(each, handle) for each in signals if is_main}

@@ -1,40 +1,40 @@
-"""The same tasks on a Dask cluster."""
+"""The same tasks on a Dask cluster. Nothing here waits long for the network, so a sick cluster costs no deadline."""
 
+import asyncio
 import contextlib
 import pickle
 import queue
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
-import cloudpickle
-
 from tspo.errors import InputError
-from tspo.runtime.executor import Executor, Outcome, T, Task, attempt, late
+from tspo.runtime.executor import CRASHED, IMPORTING, Executor, Outcome, T, attempt, late, one_line, packed
 from tspo.version import __version__
 
 CONNECT_SECONDS = 5.0
+ANSWER_SECONDS = 0.5
+COUNT_SECONDS = 2.0
 NO_WORKERS_SECONDS = 60.0
 # Tasks in flight for each thread, so that none waits for the network.
 DEPTH = 3
 
 # On a worker: unpickled jobs that no thread is using, each with its caches. Only the latest few searches keep theirs.
 _idle_jobs: dict[str, list[Any]] = {}
-_idle_lock = threading.Lock()
 KEPT_SEARCHES = 4
 
 
-def _run_remotely(task: Task, data: bytes, search: str, limit: float | None, version: str) -> Outcome | str:
+def _run_remotely(pickled: bytes, data: bytes, search: str, limit: float | None) -> Outcome:
     """Runs on a worker. A late task keeps its own thread, and gives Dask's back."""
-    if version != __version__:
-        return __version__
-    with _idle_lock:
+    with IMPORTING:
         idle = _idle_jobs[search] = _idle_jobs.pop(search, [])
         for old in list(_idle_jobs)[:-KEPT_SEARCHES]:
             del _idle_jobs[old]
-        job = idle.pop() if idle else pickle.loads(data)
+        job, task = idle.pop() if idle else pickle.loads(data), pickle.loads(pickled)
     messages: queue.Queue[Outcome | None] = queue.Queue()
     threading.Thread(target=lambda: messages.put(attempt(task, job, lambda: messages.put(None))), daemon=True).start()
     try:
@@ -47,6 +47,23 @@ def _run_remotely(task: Task, data: bytes, search: str, limit: float | None, ver
     return outcome
 
 
+def _entry_point() -> Callable[..., Any]:
+    """A nested function travels by value: the scheduler needs no tspo, and a worker without ours can say so."""
+
+    def evaluate(version: str, *arguments: Any) -> Any:
+        try:
+            from tspo.version import __version__ as theirs
+        except ImportError:
+            return "no tspo"
+        if theirs != version:
+            return f"tspo {theirs}"
+        from tspo.runtime.cluster import _run_remotely as run
+
+        return run(*arguments) if arguments else None
+
+    return evaluate
+
+
 class Cluster(Executor):
     """`scheduler` is an address, or a `distributed.Client`, which stays open afterwards."""
 
@@ -55,31 +72,33 @@ class Cluster(Executor):
             import distributed
         except ImportError:
             raise InputError('--scheduler needs Dask. Install tspo with its extra: pip install ".[dask]".') from None
+        data = packed(job)
         self._owned = not isinstance(scheduler, distributed.Client)
-        self._client = _connect(str(scheduler)) if self._owned else scheduler
-        self._search = uuid.uuid4().hex
+        self._client = _connect(scheduler) if self._owned else scheduler
+        self._search, self._entry = uuid.uuid4().hex, _entry_point()
+        self._seen_workers, self._next_count = time.monotonic(), 0.0
         try:
+            self._count_threads()
             self._check_versions()
-        except InputError:
+            # A task's result, unlike scattered data, is made again when the workers that hold it die.
+            self._data = self._submit(bytes, data, key=f"tspo-job-{self._search}")
+        except BaseException:
             self.close()
             raise
-        # A task's result, unlike scattered data, is made again when the workers that hold it die.
-        self._data = self._client.submit(bytes, cloudpickle.dumps(job), key=f"tspo-job-{self._search}")
-        self._seen_workers = time.monotonic()
-        self._count_threads()
 
     def run(
         self, tasks: Iterable[T], stop: Callable[[], bool] = lambda: False, limit: float | None = None
     ) -> Iterator[tuple[T, Outcome]]:
         waiting = iter(tasks)
         flying: dict[Any, tuple[T, bool]] = {}
-        done: queue.Queue[Any] = queue.Queue()
+        done: queue.Queue[tuple[Any, Any]] = queue.Queue()
         suspects: list[T] = []
 
         def submit(task: T, alone: bool) -> None:
-            future = self._client.submit(_run_remotely, task, self._data, self._search, limit, __version__, pure=False)
+            arguments = __version__, pickle.dumps(task), self._data, self._search, limit
+            future = self._submit(self._entry, *arguments, key=f"tspo-{uuid.uuid4().hex}")
             flying[future] = task, alone
-            future.add_done_callback(done.put)
+            asyncio.run_coroutine_threadsafe(_fetch(future, done), self._client.loop.asyncio_loop)
 
         try:
             while not stop():
@@ -91,82 +110,100 @@ class Cluster(Executor):
                 if not flying:
                     submit(suspects.pop(), alone=True)
                 with contextlib.suppress(queue.Empty):
-                    future = done.get(timeout=0.1)
+                    future, answer = done.get(timeout=0.1)
                     task, alone = flying.pop(future)
-                    outcome = self._outcome(future)
+                    outcome = _outcome(answer)
                     # Dask blames every task on a dying worker. Running one alone shows whether it is the cause.
                     if outcome is None and not alone:
                         suspects.append(task)
                     else:
-                        yield task, outcome or Outcome(error="it crashed its process", killed=True)
+                        yield task, outcome or Outcome(error=CRASHED, killed=True)
         finally:
             if flying and self._client.status == "running":
-                self._client.cancel(list(flying))
+                self._ask(self._client.cancel, list(flying))
 
     def close(self) -> None:
         if self._owned:
-            self._client.close()
+            with contextlib.suppress(OSError):
+                self._client.close(timeout=ANSWER_SECONDS)
 
-    def _outcome(self, future: Any) -> Outcome | None:
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker
-
-        try:
-            outcome = future.result()
-        except KilledWorker:
-            return None
-        except (CancelledError, OSError):
-            raise _lost() from None
-        if isinstance(outcome, str):
-            raise _mismatch(outcome)
-        return outcome
-
-    def _count_threads(self) -> None:
-        if time.monotonic() < getattr(self, "_next_count", 0.0):
-            return
-        self._next_count = time.monotonic() + 2
+    def _submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
         if self._client.status != "running":
             raise _lost()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, key=key)
+
+    def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any | None:
+        """What this method of the client gives, or None if the cluster does not answer at once."""
+
+        async def call() -> Any:
+            return await method(*arguments, **keywords)
+
+        answer = asyncio.run_coroutine_threadsafe(call(), self._client.loop.asyncio_loop)
         try:
-            threads = sum(self._client.nthreads().values())
-        except OSError:
-            raise _lost() from None
-        self.width = max(threads, 1)
+            return answer.result(ANSWER_SECONDS)
+        except (OSError, CancelledError):
+            return None
+
+    def _count_threads(self) -> None:
+        if time.monotonic() < self._next_count:
+            return
+        if self._client.status != "running":
+            raise _lost()
+        threads = self._ask(self._client.nthreads)
+        self._next_count = time.monotonic() + COUNT_SECONDS
         if threads:
-            self._seen_workers = time.monotonic()
+            self.width, self._seen_workers = sum(threads.values()), time.monotonic()
         elif time.monotonic() - self._seen_workers > NO_WORKERS_SECONDS:
+            if threads is None:
+                raise _lost()
             raise InputError("The Dask cluster has no workers. Start some with `dask worker`, then add --resume.")
 
     def _check_versions(self) -> None:
-        # A nested function travels by value, so it runs on a worker that lacks tspo too.
-        def installed() -> str | None:
-            try:
-                from tspo.version import __version__ as theirs
-            except ImportError:
-                return None
-            return theirs
-
-        for version in self._client.run(installed).values():
-            if version != __version__:
-                raise _mismatch(version)
+        """Each task checks too, which covers the workers that are slow to answer or join later."""
+        for answer in (self._ask(self._client.run, self._entry, __version__, on_error="ignore") or {}).values():
+            _outcome(answer)
 
 
-def _connect(address: str) -> Any:
+async def _fetch(future: Any, done: queue.Queue[tuple[Any, Any]]) -> None:
+    """On the client's own loop, where waiting for a lost result to be made again holds nobody up."""
+    try:
+        done.put((future, await future))
+    except Exception as error:  # noqa: BLE001
+        done.put((future, error))
+
+
+def _outcome(answer: Any) -> Outcome | None:
+    """None if the task's worker died."""
+    from distributed import KilledWorker
+
+    if isinstance(answer, str):
+        raise InputError(f"A Dask worker has {answer}, but this is tspo {__version__}. Install the same version on it.")
+    if isinstance(answer, KilledWorker):
+        return None
+    if isinstance(answer, CancelledError | OSError):
+        raise _lost()
+    if isinstance(answer, Exception):
+        raise InputError(
+            f"A Dask worker cannot load the search ({one_line(answer)}). "
+            "Give it the same Python, the same libraries and the modules of your own models."
+        )
+    return answer
+
+
+def _connect(scheduler: Any) -> Any:
     from distributed import Client
 
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler`, or correct --scheduler."
-        ) from None
+    address = str(getattr(scheduler, "scheduler_address", scheduler))
+    # Without an address, Dask would pick one, or start a cluster of its own.
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        if address.strip():
+            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    raise InputError(
+        f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler`, or correct --scheduler."
+    )
 
 
 def _lost() -> InputError:
     return InputError("The connection to the Dask scheduler was lost. Bring it back, then add --resume.")
-
-
-def _mismatch(version: str | None) -> InputError:
-    theirs = f"tspo {version}" if version else "no tspo"
-    return InputError(f"A Dask worker has {theirs}, but this is tspo {__version__}. Install the same version on it.")

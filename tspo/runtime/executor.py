@@ -1,15 +1,22 @@
 """What every executor does, and the one that stays in this process."""
 
 import importlib
+import pickle
+import threading
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+import cloudpickle
+
 from tspo.errors import InputError
 
 MAX_MESSAGE = 300
+CRASHED = "it crashed its process"
+# Libraries with circular imports fail when two threads import them at once, as those of a Dask worker would.
+IMPORTING = threading.RLock()
 
 
 class Task(Protocol):
@@ -39,18 +46,37 @@ def attempt(task: Task, job: Any, on_start: Callable[[], None] = lambda: None) -
     """The one place where any failure of a candidate becomes a result."""
     started = time.perf_counter()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            for module in sorted(task.modules):
-                importlib.import_module(module)
+        load(task.modules)
         on_start()
         started = time.perf_counter()
         return Outcome(task(job), seconds=time.perf_counter() - started)
     except InputError as error:
         return Outcome(error=str(error), seconds=time.perf_counter() - started, is_input_error=True)
-    except Exception as error:  # noqa: BLE001
-        message = " ".join(f"{type(error).__name__}: {error}".split())[:MAX_MESSAGE]
-        return Outcome(error=message, seconds=time.perf_counter() - started, killed=isinstance(error, MemoryError))
+    except (Exception, SystemExit) as error:  # noqa: BLE001
+        seconds = time.perf_counter() - started
+        return Outcome(error=one_line(error), seconds=seconds, killed=isinstance(error, MemoryError))
+
+
+def load(modules: Iterable[str]) -> None:
+    with IMPORTING, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for module in sorted(modules):
+            importlib.import_module(module)
+
+
+def one_line(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:MAX_MESSAGE]
+
+
+def packed(job: Any) -> bytes:
+    """The job as it travels to the workers."""
+    try:
+        return cloudpickle.dumps(job)
+    except (TypeError, ValueError, AttributeError, RuntimeError, pickle.PickleError) as error:
+        raise InputError(
+            f"Your models cannot be sent to the workers ({one_line(error)}). "
+            "Keep locks, connections and open files out of an estimator until it is fitted."
+        ) from None
 
 
 def late(limit: float) -> Outcome:

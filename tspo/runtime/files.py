@@ -1,13 +1,18 @@
 """Writing files whole or not at all, and reading our own back."""
 
 import contextlib
+import errno
 import json
 import os
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from tspo.errors import InputError
+
+# Like pipes and devices, these must not be replaced, even where they lead to a plain file.
+STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
 @contextlib.contextmanager
@@ -16,21 +21,22 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Free some space or choose another place; "
-            "a search goes on from where it stopped with --resume."
-        ) from None
+        remedy = "Check that the folder exists and may be written, or choose another place."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "Free some space on the disk; a search then goes on from where it stopped with --resume."
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from None
 
 
 def write_whole(path: Path, content: bytes | str) -> None:
-    data = content.encode() if isinstance(content, str) else content
+    # A file's name may hold bytes that are no text, and summary.json quotes it.
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with writing(path):
-        if path.exists() and not path.is_file():
-            # A pipe or a device such as /dev/stdout must not be replaced.
-            path.write_bytes(data)
+        if str(path).startswith(STREAMS) or (path.exists() and not path.is_file()):
+            with path.open("ab") as file:
+                file.write(data)
             return
         path = path.resolve()
-        draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
+        draft = path.with_name(f".{uuid.uuid4().hex}.draft")
         try:
             with draft.open("wb") as file:
                 file.write(data)
@@ -39,17 +45,30 @@ def write_whole(path: Path, content: bytes | str) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+    # The new name must survive a power cut too. Not every system can do this for a folder.
+    with contextlib.suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def write_json(path: Path, plain: Any) -> None:
     write_whole(path, json.dumps(plain, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def read_bytes(path: Path) -> bytes:
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
     try:
-        return path.read_bytes()
+        yield
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    with reading(path):
+        return path.read_bytes()
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:

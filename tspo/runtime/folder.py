@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from tspo.errors import InputError
-from tspo.runtime.files import read_json, write_json, writing
+from tspo.runtime.files import damaged, read_json, write_json, writing
 
 FORMAT_VERSION = 1
 HOME = Path("runs")
 IDENTITY = "run.json"
 JOURNAL = "journal.log"
 LOCK = ".lock"
+# The parts of an identity that are stored as digests, which would tell the user nothing.
+DIGESTS = {"data": "the data", "space": "the search space", "warm_start": "the recipes of --warm-start"}
 
 
 @contextlib.contextmanager
@@ -24,10 +26,11 @@ def run_folder(
 ) -> Iterator[Path]:
     """Hold the folder of this run. `identity` is the data and the settings that a resumed run must share."""
     path = out or (_newest(identity) if resume else None) or _new_folder()
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path} is a file. Give --out the name of a folder.")
-    _require_ours(path, resume)
     with writing(path):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file. Give --out the name of a folder.")
+        if not (path / LOCK).exists():
+            _require_ours(path, resume)
         path.mkdir(parents=True, exist_ok=True)
         lock = (path / LOCK).open("ab")
     with lock:
@@ -54,9 +57,11 @@ def _require_ours(path: Path, resume: bool) -> None:
 
 
 def _differences(path: Path, identity: dict[str, Any]) -> list[str]:
-    stored = read_json(path / IDENTITY, FORMAT_VERSION).get("identity", {})
+    stored = read_json(path / IDENTITY, FORMAT_VERSION).get("identity")
+    if not isinstance(stored, dict):
+        raise damaged(path / IDENTITY)
     return [
-        f"the {name}" if name in ("data", "space") else f"{name} ({stored.get(name)!r} then, {value!r} now)"
+        DIGESTS.get(name) or f"{name} ({stored.get(name)!r} then, {value!r} now)"
         for name, value in identity.items()
         if stored.get(name) != value
     ]

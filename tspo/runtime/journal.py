@@ -4,6 +4,7 @@ After a header, each line is a CRC-32, a key and a JSON value, separated by tabs
 kill or a power cut, and is dropped.
 """
 
+import contextlib
 import json
 import os
 import zlib
@@ -11,7 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from tspo.runtime.files import check_version, damaged, write_whole, writing
+from tspo.errors import InputError
+from tspo.runtime.files import check_version, reading, write_whole, writing
 
 FORMAT_VERSION = 1
 # Forcing each line to the disk would cost more than the cheapest evaluations. A power cut loses this much work at most.
@@ -20,24 +22,32 @@ SYNC_SECONDS = 0.25
 
 def _lines(file: BinaryIO, path: Path) -> Iterator[tuple[str, int, bytes]]:
     """Each whole line's key, position and value. It leaves the file at the end of the last one."""
+    header = file.readline()
     try:
-        check_version(json.loads(file.readline()), FORMAT_VERSION, path)
-    except (json.JSONDecodeError, UnicodeDecodeError):
-        raise damaged(path) from None
+        plain = json.loads(header) if header.endswith(b"\n") else None
+    except (ValueError, RecursionError):
+        plain = None
+    if plain is None:
+        raise _damaged(path)
+    check_version(plain, FORMAT_VERSION, path)
     while (position := file.tell(), line := file.readline())[1]:
         checksum, _, body = line.rstrip(b"\n").partition(b"\t")
         if not line.endswith(b"\n") or checksum != b"%08x" % zlib.crc32(body):
             if file.readline().endswith(b"\n"):
-                raise damaged(path)
+                raise _damaged(path)
             file.seek(position)
             return
         key, _, value = body.partition(b"\t")
         yield key.decode(), position, value
 
 
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged. Restore it from a copy, or delete it: --resume then evaluates all anew.")
+
+
 def read_journal(path: Path, prefix: str) -> dict[str, Any]:
     """The entries whose keys start with `prefix`. The run may still be writing."""
-    with path.open("rb") as file:
+    with reading(path), path.open("rb") as file:
         return {key: json.loads(value) for key, _, value in _lines(file, path) if key.startswith(prefix)}
 
 
@@ -52,15 +62,13 @@ class Journal:
             return
         if not path.exists():
             write_whole(path, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
-        self._reader = path.open("rb")
-        try:
-            self._positions = {key: position for key, position, _ in _lines(self._reader, path)}
-            with writing(path):
-                os.truncate(path, self._reader.tell())
-                self._writer = path.open("ab", buffering=0)
-        except BaseException:
-            self._reader.close()
-            raise
+        with reading(path), path.open("rb") as file:
+            self._positions = {key: position for key, position, _ in _lines(file, path)}
+            end = file.tell()
+        with writing(path):
+            os.truncate(path, end)
+            self._writer = path.open("ab", buffering=0)
+            self._reader = path.open("rb")
 
     def recall(self, key: str) -> Any | None:
         if key not in self._positions:
@@ -92,4 +100,5 @@ class Journal:
     def close(self) -> None:
         if self._path is not None:
             self._reader.close()
-            self._writer.close()
+            with contextlib.suppress(OSError), self._writer:
+                os.fsync(self._writer.fileno())

@@ -1,30 +1,32 @@
 """Local worker processes, each of which can be killed alone."""
 
 import contextlib
+import multiprocessing.resource_tracker
 import multiprocessing.util
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from tspo.errors import InputError
-from tspo.runtime.executor import Executor, Outcome, T, late
-from tspo.runtime.worker import IDLE_SECONDS, serve
+from tspo.runtime.executor import CRASHED, Executor, Outcome, T, late, packed
+from tspo.runtime.worker import IDLE_SECONDS, PARENTS_SIGNALS, serve
 
 POLL_SECONDS = 0.05
 # Starting a worker and importing a library may take this long on a loaded machine or a network drive.
 START_SECONDS = 300.0
 START_ATTEMPTS = 3
+# More than these importing at once would slow the first answer.
+EARLY_WORKERS = 8
 # A task that nobody waits for any more gets this long to end, because a new worker needs seconds for its imports.
 GRACE_SECONDS = 1.5
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 
 def usable_cores() -> int:
@@ -42,9 +44,10 @@ class _Worker:
         context = get_context("loky")
         self.connection, theirs = context.Pipe()
         self.process = context.Process(target=serve, args=(theirs, os.getpid()), env=ONE_THREAD, daemon=True)
-        self.process.start()
+        with _signals_held():
+            self.process.start()
         theirs.close()
-        self.owner = os.getpid(), threading.get_ident()
+        self.origin = _origin()
         self.task: Any = None
         self.started = self.wanted = False
         self.since = time.monotonic()
@@ -60,13 +63,38 @@ class _Worker:
         with contextlib.suppress(OSError, IndexError):
             pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
             return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+        with contextlib.suppress(ImportError):
+            import psutil
+
+            with contextlib.suppress(psutil.Error):
+                return psutil.Process(self.process.pid).memory_info().rss / 1e6
         return 0.0
+
+
+@contextlib.contextmanager
+def _signals_held() -> Iterator[None]:
+    """A process started meanwhile inherits the block, so Ctrl-C cannot end it before it has chosen to ignore that."""
+    if os.name != "posix":
+        yield
+        return
+    # Starting this tracker, which loky would do, lifts the block.
+    multiprocessing.resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, PARENTS_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _origin() -> tuple[object, ...]:
+    """What a worker inherits, and the thread that starts it, with which it dies."""
+    return os.getpid(), threading.current_thread(), Path.cwd()
 
 
 def _kill(process: Any, connection: Any) -> None:
     if process.is_alive():
         with contextlib.suppress(OSError):
-            os.kill(process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+            os.kill(process.pid, KILL)
     process.join()
     connection.close()
 
@@ -77,12 +105,31 @@ _resting_lock = threading.Lock()
 
 def _hire() -> _Worker:
     with _resting_lock:
-        for worker in [each for each in _resting if each.owner == (os.getpid(), threading.get_ident())]:
-            _resting.remove(worker)
-            if worker.process.is_alive() and time.monotonic() - worker.since < IDLE_SECONDS - 2:
-                return worker
-            worker.kill()
-    return _Worker()
+        for worker in list(_resting):
+            is_stale = time.monotonic() - worker.since > IDLE_SECONDS - 2
+            if is_stale or worker.origin == _origin():
+                _resting.remove(worker)
+                if not is_stale and worker.process.is_alive():
+                    return worker
+                worker.kill()
+    try:
+        return _Worker()
+    except OSError as error:
+        raise InputError(f"Cannot start a worker process: {error.strerror or error}. Lower --jobs.") from None
+
+
+def _rest(worker: _Worker) -> None:
+    worker.since = time.monotonic()
+    with _resting_lock:
+        _resting.append(worker)
+
+
+def start_early(modules: Collection[str]) -> None:
+    """Have the first worker of the next pool import these on a spare core, while this process reads the data."""
+    if usable_cores() > 1:
+        worker = _hire()
+        worker.send("load", modules)
+        _rest(worker)
 
 
 class Pool(Executor):
@@ -90,10 +137,12 @@ class Pool(Executor):
 
     def __init__(self, job: Any, width: int, memory: float) -> None:
         self.width = width
-        self._data = cloudpickle.dumps(job)
+        self._data = packed(job)
         self._memory = memory
         self._workers: list[_Worker] = []
         self._failed_starts = 0
+        self._is_new = True
+        self._shot: list[Any] = []
 
     def run(
         self, tasks: Iterable[T], stop: Callable[[], bool] = lambda: False, limit: float | None = None
@@ -122,9 +171,7 @@ class Pool(Executor):
         for worker in self._workers:
             if worker.task is None:
                 worker.send("rest")
-                worker.since = time.monotonic()
-                with _resting_lock:
-                    _resting.append(worker)
+                _rest(worker)
             else:
                 worker.kill()
         self._workers = []
@@ -133,12 +180,19 @@ class Pool(Executor):
         return sum(worker.task is not None for worker in self._workers) < self.width
 
     def _assign(self, task: Any) -> None:
-        worker = next((each for each in self._workers if each.task is None), None)
-        if worker is None:
-            self._workers.append(worker := _hire())
-            worker.send("job", [str(Path(entry).resolve()) for entry in sys.path], self._data)
+        worker = next((each for each in self._workers if each.task is None), None) or self._employ()
         worker.task, worker.wanted, worker.started, worker.since = task, True, False, time.monotonic()
         worker.send("task", task)
+        if self._is_new:
+            self._is_new = False
+            # The first task is often alone. The other workers use its time for their imports.
+            for _ in range(min(self.width, usable_cores(), EARLY_WORKERS) - 1):
+                self._employ().send("load", task.modules)
+
+    def _employ(self) -> _Worker:
+        self._workers.append(worker := _hire())
+        worker.send("job", [str(Path(entry).resolve()) for entry in sys.path], self._data)
+        return worker
 
     def _collect(self, limit: float | None, again: list[Any]) -> list[tuple[Any, Outcome]]:
         busy = [worker for worker in self._workers if worker.task is not None]
@@ -152,7 +206,9 @@ class Pool(Executor):
                 worker.kill()
                 self._workers.remove(worker)
             if worker.wanted and outcome.killed and not worker.started:
-                self._note_failed_start()
+                self._note_failed_start(outcome)
+                again.append(worker.task)
+            elif worker.wanted and self._was_shot(worker, outcome):
                 again.append(worker.task)
             elif worker.wanted:
                 finished.append((worker.task, outcome))
@@ -163,7 +219,9 @@ class Pool(Executor):
         try:
             outcome = worker.connection.recv()
         except (EOFError, OSError):
-            return Outcome(error="it crashed its process", seconds=time.monotonic() - worker.since, killed=True)
+            # Its own exit code, not that of the kill that follows.
+            worker.process.join(1)
+            return Outcome(error=CRASHED, seconds=time.monotonic() - worker.since, killed=True)
         if outcome is None:
             worker.started, self._failed_starts = True, 0
             worker.since = time.monotonic() if worker.wanted else worker.since
@@ -178,10 +236,17 @@ class Pool(Executor):
             return Outcome(error="it passed the memory limit", seconds=seconds, killed=True)
         return None
 
-    def _note_failed_start(self) -> None:
+    def _was_shot(self, worker: _Worker, outcome: Outcome) -> bool:
+        """SIGKILL comes from outside: from a user, or a system short of memory. The task gets one more chance."""
+        if outcome.error != CRASHED or worker.process.exitcode != -KILL or worker.task in self._shot:
+            return False
+        self._shot.append(worker.task)
+        return True
+
+    def _note_failed_start(self, outcome: Outcome) -> None:
         self._failed_starts += 1
         if self._failed_starts >= START_ATTEMPTS * self.width:
             raise InputError(
-                "The worker processes die as they start. Check that there is memory for them (try --jobs 1), "
-                "and that a new Python process can import tspo and the modules of your own models."
+                f"The worker processes fail as they start ({outcome.error}). Check that there is memory for them "
+                "(try --jobs 1), and that a new Python process can import tspo and the modules of your own models."
             )

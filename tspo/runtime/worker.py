@@ -10,26 +10,19 @@ import threading
 import time
 from typing import Any
 
-from tspo.runtime.executor import attempt
+from tspo.runtime.executor import Outcome, attempt, load, one_line
 
 # A worker without a job waits this long for the next search, which then need not import the libraries again.
 IDLE_SECONDS = 20.0
 PR_SET_PDEATHSIG = 1
+# They may reach the whole process group. The parent decides what becomes of its workers.
+PARENTS_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def serve(connection: Any, parent: int) -> None:
-    """Answer ("job", path, data), ("task", task) and ("rest",) until the parent goes."""
+    """Answer ("job", path, data), ("load", modules), ("task", task) and ("rest",) until the parent goes."""
     _die_with(parent)
-    # Ctrl-C and SIGTERM may reach the whole process group. The parent decides what becomes of its workers.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
-    with contextlib.suppress(ImportError):
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    for stream in (1, 2):
-        os.dup2(nowhere, stream)
+    _withdraw(connection)
     job = None
     with contextlib.suppress(EOFError, OSError):
         while job is not None or connection.poll(IDLE_SECONDS):
@@ -38,9 +31,34 @@ def serve(connection: Any, parent: int) -> None:
                 connection.send(attempt(content[0], job, lambda: connection.send(None)))
             elif kind == "job":
                 sys.path[:] = content[0]
-                job = pickle.loads(content[1])
+                try:
+                    job = pickle.loads(content[1])
+                except Exception as error:  # noqa: BLE001
+                    # The parent reads this in answer to its first task, and ends the worker.
+                    connection.send(Outcome(error=one_line(error), killed=True))
+            elif kind == "load":
+                # The task that needs a missing library reports it.
+                with contextlib.suppress(ImportError):
+                    load(content[0])
             else:
                 job = None
+
+
+def _withdraw(connection: Any) -> None:
+    """Leave the terminal and its signals to the parent, and leave no core dump."""
+    for number in PARENTS_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    if os.name == "posix":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, PARENTS_SIGNALS)
+        # A program that a model starts would hold the pipe open, and so hide a crash.
+        os.set_inheritable(connection.fileno(), False)
+    with contextlib.suppress(ImportError, OSError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for stream in {0, 1, 2} - {connection.fileno()}:
+        os.dup2(nowhere, stream)
 
 
 def _die_with(parent: int) -> None:

@@ -61,13 +61,16 @@ def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object)
             raise InputError(f"{source}: {error}") from None
         levels = tuple(map(float, plain["levels"]))
         are_named = all(isinstance(name, str) for name in plans) or list(plans) == [None]
-        have_intervals = all(
-            plan.errors.tail > 0 and all(0 <= number < math.inf for number in astuple(plan.errors))
-            for plan in plans.values()
-        )
-        if not (plans and are_named and have_intervals and all(1 <= level < 100 for level in levels)):
+        are_sound = all(map(_is_sound, plans.values())) and all(1 <= level < 100 for level in levels)
+        if not (plans and are_named and are_sound):
             raise damaged(source)
         return plans, levels
+
+
+def _is_sound(plan: Plan) -> bool:
+    """Whether its numbers can give a forecast and intervals."""
+    has_bounds = all(math.isfinite(each) for each in astuple(plan.bounds) if isinstance(each, float))
+    return has_bounds and plan.errors.tail > 0 and all(0 <= each < math.inf for each in astuple(plan.errors))
 
 
 def to_plain(plans: Plans, forecasters: Sequence[Forecaster], levels: tuple[float, ...], own: OwnModels) -> dict:  # type: ignore[type-arg]

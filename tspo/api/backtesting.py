@@ -11,12 +11,13 @@ from tspo.api.methods import find_method
 from tspo.api.options import Data, read_data, whole_number
 from tspo.errors import InputError
 from tspo.evaluation.folds import Validation, plan_blocks
-from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.fitting import fit_recipe
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.pipeline import Pipeline, warn_of_failures
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
+from tspo.pipeline.recipe import Inputs, bind
 from tspo.series import TimeSeries, check_horizon
 
 
@@ -35,12 +36,16 @@ def backtest(
     if not isinstance(pipeline_or_method, Pipeline | str):
         raise InputError(f"backtest takes a method's name or a pipeline; got {type(pipeline_or_method).__name__}.")
     validation = Validation(folds=0 if folds is None else whole_number("folds", folds, 1), refits=0)
-    data = read_data(series, options)
+    data = read_data(series, options if isinstance(pipeline_or_method, str) else pipeline_or_method._reading(options))
     collection, tables = data.collection, []
     failed = dict(collection.failed)
     for each in collection.series:
         try:
-            table = _backtest(each, *_planner(pipeline_or_method, each, data, horizon), validation)
+            table = _backtest(
+                Workbench(each, siblings=collection.series),
+                *_planner(pipeline_or_method, each, data, horizon),
+                validation,
+            )
         except InputError as error:
             if not collection.many:
                 raise
@@ -69,15 +74,14 @@ def _planner(
     if plan is None:
         raise InputError(f"The pipeline has no recipe for the series {series.id!r}. Give one of its own series.")
     steps = plan.horizon if horizon is None else check_horizon(horizon)
-    bounds = plan.bounds if data.bounds == type(data.bounds)() else data.bounds
-    chosen = replace(data.plan(series, plan.ensemble, steps, plan.seed), bounds=bounds)
+    bounds = plan.bounds if data.bounds == Bounds() else data.bounds
+    recipes = tuple(bind(each, data.periods, Inputs()) for each in plan.ensemble.recipes)
+    chosen = replace(plan, ensemble=replace(plan.ensemble, recipes=recipes), bounds=bounds)
     return lambda bench, stop: chosen, steps, source._own
 
 
-def _backtest(
-    series: TimeSeries, planner: Planner, horizon: int, own: OwnModels, validation: Validation
-) -> pd.DataFrame:
-    bench, tables = Workbench(series), []
+def _backtest(bench: Workbench, planner: Planner, horizon: int, own: OwnModels, validation: Validation) -> pd.DataFrame:
+    series, tables = bench.series, []
     for block in plan_blocks(series.values, horizon, validation, lag=0):
         stop = block.stops[0]
         plan = planner(bench, stop)

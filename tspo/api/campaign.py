@@ -50,6 +50,9 @@ def run(request: Request, clock: Clock, progress: Progress, keep: bool, isolate:
         progress.notice(notice)
     if request.metric and not request.data.collection.many:
         request.metric.check(job.series[0].values)
+    if not request.data.collection.many:
+        # What is wrong with the options is said before a folder is made.
+        request.data.plan(job.series[0], Ensemble(()), request.horizon)
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(_executor(request, job, clock, isolate, progress))
         folder = None
@@ -114,20 +117,35 @@ class Campaign:
 
     def _telescopes(self) -> None:
         request, means, harvest = self._request, self._means, self._harvest
-        plans = [
-            request.data.plan(each, Ensemble((TELESCOPE,)), request.horizon, request.seed) for each in self._series
-        ]
+        plans = {}
+        for index, series in enumerate(self._series):
+            try:
+                plans[index] = request.data.plan(series, Ensemble((TELESCOPE,)), request.horizon, request.seed)
+            except InputError as error:
+                if not self._many:
+                    raise
+                harvest.failed[str(series.id)] = str(error)
+        # Nothing stops Telescope, so under a budget it must not wait in the queue of a cluster that others use.
+        is_local = request.scheduler is not None and (not self._many or self._clock.budget is not None)
+        executor = Executor(means.job) if is_local else means.executor
         means.progress.update("Telescope", 0.0)
-        for task, outcome in means.executor.run(Calibrate(index, plan) for index, plan in enumerate(plans)):
+        for task, outcome in executor.run(Calibrate(index, plan) for index, plan in plans.items()):
             series = self._series[task.series]
             if outcome.error is None:
                 forecaster = Forecaster(outcome.value[0], series, outcome.value[1])
                 harvest.answers[task.series], self._costs[task.series] = Answer(forecaster, forecaster), outcome.seconds
             elif self._many:
                 harvest.failed[str(series.id)] = outcome.error
+            elif outcome.killed:
+                raise InputError(
+                    f"Telescope could not be fitted: {outcome.error}. "
+                    "Raise search.memory_limit in the search space, or free some memory."
+                )
             else:
                 raise (InputError if outcome.is_input_error else RuntimeError)(outcome.error)
-            means.progress.update(f"Telescope, {len(self._costs)}/{len(plans)} series", len(self._costs) / len(plans))
+            if self._many:
+                done = len(self._costs)
+                means.progress.update(f"Telescope, {done}/{len(plans)} series", done / len(plans))
         if not harvest.answers:
             raise InputError(f"No series could be forecast. {next(iter(harvest.failed.values()))}")
         harvest.answers = dict(sorted(harvest.answers.items()))
@@ -163,9 +181,7 @@ class Campaign:
             )
             space = replace(space, validation=replace(space.validation, folds=folds))
         try:
-            problem = pose(
-                means.job, group, horizon, space, self._metric(group), request.data.bounds, request.data.periods
-            )
+            problem = pose(means.job, group, telescopes[group[0]].plan, space, self._metric(group))
         except InputError as error:
             if not self._many:
                 raise

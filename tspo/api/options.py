@@ -8,7 +8,9 @@ from typing import Any
 
 from tspo.errors import InputError
 from tspo.pipeline.ensemble import Bounds, Ensemble
+from tspo.pipeline.inputs import check_holidays, choose_inputs
 from tspo.pipeline.plan import Plan
+from tspo.pipeline.recipe import bind
 from tspo.series import Collection, ReadOptions, TimeSeries, check_horizon, read_collection
 
 READING = tuple(each.name for each in fields(ReadOptions))
@@ -21,23 +23,28 @@ class Data:
     collection: Collection
     periods: tuple[int, ...] | None
     bounds: Bounds
+    holidays: str | None
 
     def plan(self, series: TimeSeries, ensemble: Ensemble, horizon: int | None, seed: int = 0) -> Plan:
-        if self.periods is not None:
-            recipes = tuple(
-                replace(each, scheme=replace(each.scheme, periods=self.periods)) for each in ensemble.recipes
-            )
-            ensemble = replace(ensemble, recipes=recipes)
-        steps = series.grid.default_horizon if horizon is None else check_horizon(horizon)
-        return Plan(ensemble, steps, bounds=self.bounds, seed=seed)
+        """Without a horizon: the frequency's, or as much of it as the covariates' future covers."""
+        futures = [len(each.values) - len(series) for each in series.covariates]
+        steps = (
+            min([series.grid.default_horizon, *filter(None, futures)]) if horizon is None else check_horizon(horizon)
+        )
+        inputs = choose_inputs(series, steps, self.holidays)
+        recipes = tuple(bind(each, self.periods, inputs) for each in ensemble.recipes)
+        return Plan(replace(ensemble, recipes=recipes), steps, bounds=self.bounds, seed=seed)
 
 
 def read_data(series: Any, options: dict[str, Any]) -> Data:
-    for name in options.keys() - {*READING, "period", "floor", "cap"}:
-        raise TypeError(f"Unexpected keyword {name!r}. A series takes period, floor, cap, {', '.join(READING)}.")
+    for name in options.keys() - {*READING, "period", "floor", "cap", "holidays"}:
+        raise TypeError(
+            f"Unexpected keyword {name!r}. A series takes period, floor, cap, holidays, {', '.join(READING)}."
+        )
     periods, bounds = _periods(options.get("period")), parse_bounds(options.get("floor", "auto"), options.get("cap"))
     reading = ReadOptions(**{name: value for name, value in options.items() if name in READING})
-    return Data(read_collection(series, reading), periods, bounds)
+    holidays = None if options.get("holidays") is None else check_holidays(options["holidays"])
+    return Data(read_collection(series, reading), periods, bounds, holidays)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:

@@ -67,6 +67,7 @@ class Request:
             "level": list(self.levels),
             "period": self.data.periods and list(self.data.periods),
             **asdict(self.data.bounds),
+            "holidays": self.data.holidays,
             "pooled": self.pooled,
             "models": sorted(self.own),
             "warm_start": digest([seed.recipe.to_plain() for seed in self.warm_seeds]) if self.warm_seeds else None,

@@ -20,6 +20,9 @@ _OPTIONS = {
     "aggregate": ("sum|mean|last", READING, "How to combine values that share a time step."),
     "sheet": ("NAME", READING, "The sheet of a workbook."),
     "period": ("N,M", SHAPING, "The seasons' lengths in steps, or 1 for none. Found from the data otherwise."),
+    "covariates": ("A,B", SHAPING, "Columns that help to explain the series."),
+    "future": ("FILE", SHAPING, "The covariates' future, unless the series' file ends with it."),
+    "holidays": ("COUNTRY", SHAPING, "Use the public holidays of a country such as US, or of a part such as DE-BY."),
     "floor": ("X|none", SHAPING, "No forecast below this. Zero by default if the series was never negative."),
     "cap": ("X", SHAPING, "No forecast above this."),
 }

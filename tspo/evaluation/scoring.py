@@ -33,6 +33,8 @@ class Scorer:
         self.series = np.array([block.series for block, _ in folds])
         self.scale = np.array([mase_scale(past, cycles[block.series]) for past, (block, _) in zip(pasts, folds)])
         self._low, self._high = np.array([bounds.limits(past) for past in pasts]).T[:, :, None]
+        # How many horizons each fold lies before the last one of its series.
+        self.ages = np.array([len(series[block.series]) - stop for block, stop in folds]) / horizon - 1
         self.rows = np.arange(len(folds))
         self.block_rows = np.split(self.rows, np.cumsum([len(block.stops) for block in blocks])[:-1])
         self._is_pooled = len(set(self.series)) > 1

@@ -31,7 +31,9 @@ class Job:
         return Job, (self.series, self.seed, self.own)
 
     def bench(self, series: int, first: int = 0) -> Workbench:
-        return self._cache.get(("bench", series, first), lambda: Workbench(self.series[series], self._cache, first))
+        return self._cache.get(
+            ("bench", series, first), lambda: Workbench(self.series[series], self._cache, first, self.series)
+        )
 
 
 @dataclass(frozen=True)

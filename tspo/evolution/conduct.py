@@ -98,6 +98,8 @@ class Search:
         step = evolution.first_generation
         while True:
             self._reserve(evolution.finalists())
+            # Seeds that a shorter budget skipped get their turn when the run is extended.
+            evolution.evaluate_seeds()
             step()
             step = evolution.next_generation
             self._means.journal.decide(f"generation/{self._name}/{evolution.generation}", evolution.logbook[-1])

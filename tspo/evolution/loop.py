@@ -39,7 +39,7 @@ class Evolution:
         self.problem, self.evaluator = problem, evaluator
         self._space, self._scorer = problem.genes.space, problem.scorer
         self._rng, self._at_random = random.Random(seed), at_random
-        suited = [each for each in (*self._space.seeds, *extra_seeds) if each.suits(problem.length, problem.cycle)]
+        suited = [each for each in (*self._space.seeds, *extra_seeds) if problem.suits(each)]
         unique: dict[Recipe, Seed] = {}
         for each in suited:
             unique.setdefault(problem.recipe(each.recipe), replace(each, recipe=problem.recipe(each.recipe)))

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tspo.evolution.ranges import Range
-from tspo.evolution.space import ModelSpace, SchemeSpace, Space
+from tspo.evolution.space import SCHEME_GENES, ModelSpace, SchemeSpace, Space
+from tspo.pipeline.decompositions import decomposition_of
 from tspo.pipeline.features.ids import Shape, expand
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.recipe import Individual, Scheme, params
@@ -49,13 +50,13 @@ class Genes:
         """One of the three mutations. One that cannot apply to this individual leaves its chance to the others."""
         settings, ranges = self.space.settings, self._ranges(individual.model)
         weights = [
-            settings.mutate_features * takes_features(individual.model),
+            settings.mutate_features * self._has_features(individual.model),
             settings.mutate_model,
             settings.mutate_hyperparameter * bool(ranges),
         ]
         kind = rng.choices(range(3), weights)[0] if any(weights) else 1
         if kind == 0:
-            return replace(individual, features=self._replace_features(individual.features, rng))
+            return replace(individual, features=self._replace_features(individual, rng))
         if kind == 1:
             return self._with_model(individual, [m for m in models if m != individual.model] or models, rng)
         name = rng.choice(sorted(ranges))
@@ -85,40 +86,49 @@ class Genes:
             for name, each in space.genes.items()
             if takes_features(model) or name == "history"
         }
-        features = (individual.features or self._random_features(rng)) if takes_features(model) else ()
+        inherited = individual.features if takes_features(model) and takes_features(individual.model) else ()
+        features = (inherited or self._random_features(model, rng)) if self._has_features(model) else ()
         return Individual(model, features, drawn, **genes)
 
-    def _pools(self, rng: random.Random) -> list[tuple[str, ...]]:
+    def _has_features(self, model: str) -> bool:
+        return takes_features(model) or (MODELS[model].takes_covariates and bool(self.shape.covariates))
+
+    def _pools(self, model: str, rng: random.Random) -> list[tuple[str, ...]]:
+        if not takes_features(model):
+            return [self.shape.covariates]
         groups = [expand([group], self.shape) for group in self.space.features.groups]
         windows = self.windows if rng.random() < self.space.features.tsfresh_rate else ()
         return [pool for pool in (*groups, self.proposals, windows) if pool] or [("lag:1",)]
 
-    def _random_features(self, rng: random.Random) -> tuple[str, ...]:
-        if self.proposals and rng.random() < PROPOSALS_ALONE:
+    def _random_features(self, model: str, rng: random.Random) -> tuple[str, ...]:
+        if self.proposals and takes_features(model) and rng.random() < PROPOSALS_ALONE:
             return tuple(sorted(self.proposals))
-        pools = self._pools(rng)
+        pools = self._pools(model, rng)
         chosen: set[str] = set()
         for pool in [each for each in pools if each is self.windows or rng.random() < 0.6] or [rng.choice(pools)]:
             most = min(len(pool), MAX_WINDOW_FEATURES) if pool is self.windows else len(pool)
             chosen.update(rng.sample(pool, rng.randint((most + 2) // 3, most)))
         return tuple(sorted(chosen))
 
-    def _replace_features(self, features: tuple[str, ...], rng: random.Random) -> tuple[str, ...]:
+    def _replace_features(self, individual: Individual, rng: random.Random) -> tuple[str, ...]:
         """Replace a tenth of them. Where a drawn one is there already, or none goes, the set shrinks or grows."""
-        current = expand(features, self.shape)
+        current = expand(individual.features, self.shape)
         count = max(round(SWAPPED_SHARE * len(current)), 1)
         gone = rng.sample(current, min(count - (rng.random() < 0.3), len(current)))
-        pools = self._pools(rng)
+        pools = self._pools(individual.model, rng)
         return tuple(sorted(set(current).difference(gone) | {rng.choice(rng.choice(pools)) for _ in range(count)}))
 
 
 def mutate_scheme(scheme: Scheme, space: SchemeSpace, rng: random.Random) -> Scheme:
     """Another value for one of the scheme's choices."""
-    varying = sorted(name for name, each in space.choices.items() if each.varies)
+    varying = sorted(
+        name for name, each in space.choices.items() if each.varies and (name != "regress" or scheme.inputs)
+    )
     if not varying:
         return scheme
-    values = dict(scheme.settings) | {"transform": scheme.transform, "despike": scheme.despike}
     name = rng.choice(varying)
-    values[name] = space.choices[name].move(values.get(name), rng)
-    transform, despike = values.pop("transform"), values.pop("despike")
-    return replace(scheme, transform=str(transform), despike=bool(despike), settings=params(values))
+    if name in SCHEME_GENES:
+        gene: dict[str, Any] = {name: space.choices[name].move(getattr(scheme, name), rng)}
+        return replace(scheme, **gene)
+    moved = space.choices[name].move(decomposition_of(scheme).settings[name], rng)
+    return replace(scheme, settings=params(dict(scheme.settings) | {name: moved}))

@@ -10,16 +10,18 @@ from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
 from tspo.evolution.operators import Genes
 from tspo.evolution.proposals import MAX_POINTS, propose_features
-from tspo.evolution.space import Space
-from tspo.pipeline.ensemble import Bounds
+from tspo.evolution.space import Seed, Space
 from tspo.pipeline.features.calendar import calendar_fields
-from tspo.pipeline.features.ids import Shape
+from tspo.pipeline.features.ids import Shape, covariate_feature
 from tspo.pipeline.gaps import fill_gaps
+from tspo.pipeline.inputs import names_of
+from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, cycle_of
-from tspo.pipeline.recipe import Recipe, Scheme
+from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
 
 # In a pooled search the series supply the variety, so each brings few folds and one fit.
 POOLED_FOLDS = 2
+COVARIATE_LAGS = (1, 2, 3, 4, 7, 12, 24)
 
 
 @dataclass(frozen=True)
@@ -31,27 +33,33 @@ class Problem:
     length: int
     cycle: int
     periods: tuple[int, ...] | None
+    inputs: Inputs
 
     def scheme(self, scheme: Scheme) -> Scheme:
-        return scheme if self.periods is None else replace(scheme, periods=self.periods)
+        return self.recipe(Recipe(scheme, ())).scheme
 
     def recipe(self, recipe: Recipe) -> Recipe:
-        return replace(recipe, scheme=self.scheme(recipe.scheme))
+        # A recipe from an earlier run gives up the inputs that it had there.
+        return bind(replace(recipe, scheme=replace(recipe.scheme, inputs=self.inputs)), self.periods, self.inputs)
+
+    def suits(self, seed: Seed) -> bool:
+        has = {"": True, "inputs": bool(self.inputs), "pooled": len(set(self.scorer.series)) > 1}[seed.needs]
+        return (
+            has
+            and seed.min_length <= self.length <= seed.max_length
+            and seed.min_period <= self.cycle <= seed.max_period
+        )
 
 
-def pose(
-    job: Job,
-    members: Sequence[int],
-    horizon: int,
-    space: Space,
-    metric: Metric,
-    bounds: Bounds,
-    periods: tuple[int, ...] | None,
-) -> Problem | None:
-    """None if no fold has both a past and a truth. Whatever shapes the search is read before the first window."""
+def pose(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Metric) -> Problem | None:
+    """The search that sets out to improve on `plan`; None if no fold has both a past and a truth.
+
+    Whatever shapes the search is read before the first validation window.
+    """
+    periods, inputs = plan.ensemble.recipes[0].scheme.periods, plan.inputs
     typical = sorted(members, key=lambda index: len(job.series[index]))[len(members) // 2]
     length = len(job.series[typical])
-    horizon = validation_horizon(length, horizon)
+    horizon = validation_horizon(length, plan.horizon)
     validation = space.validation if len(members) == 1 else replace(space.validation, folds=POOLED_FOLDS, refits=1)
     blocks: list[Block] = []
     shapes, cycles = {}, {}
@@ -71,10 +79,12 @@ def pose(
     if not blocks:
         return None
     shape = shapes.get(typical) or next(iter(shapes.values()))
+    lags = {name: COVARIATE_LAGS if name in inputs.lagged else (0,) for name in names_of(inputs)}
+    shape = replace(shape, covariates=tuple(covariate_feature(name, lag) for name in lags for lag in lags[name]))
     proposals: tuple[str, ...] = ()
     if space.features.proposals and len(members) == 1:
         past = job.series[typical].values[: blocks[0].stops[0]]
         proposals = propose_features(fill_gaps(past)[-MAX_POINTS:], shape.periods)
-    scorer = Scorer(job.series, blocks, horizon, metric, cycles, bounds)
+    scorer = Scorer(job.series, blocks, horizon, metric, cycles, plan.bounds)
     cycle = Counter(cycles.values()).most_common(1)[0][0]
-    return Problem(scorer, Genes(space, shape, proposals), length, cycle, periods)
+    return Problem(scorer, Genes(space, shape, proposals), length, cycle, periods, inputs)

@@ -9,15 +9,17 @@ from telescope_core.arrays import Floats, Ints
 from tspo.evaluation.scoring import Scorer
 from tspo.pipeline.ensemble import combine
 
-MAX_SEEDS = 8
+MAX_SEEDS = 10
 MAX_CHALLENGERS = 3
 # A member with less weight than this is not worth its refit.
 MIN_WEIGHT = 0.03
-TRIM = 0.2
+TRIM = 0.25
 # A seed's weight falls as its error, relative to the best one's, to this power for each independent window...
-SHARPNESS = 1.0
+SHARPNESS = 0.7
 # ...up to this many.
-MAX_WINDOWS = 12.0
+MAX_WINDOWS = 8.0
+# Series change, so a fold counts for 1/e as much as one this many horizons later.
+MEMORY_WINDOWS = 7.0
 # Every third fold is kept from evolution, where there are this many independent windows.
 HELD_OUT_EVERY = 3
 MIN_WINDOWS_TO_EVOLVE = 6.0
@@ -43,7 +45,8 @@ def split_folds(scorer: Scorer) -> Split:
 
 def default_weights(forecasts: Floats, priors: Floats, scorer: Scorer) -> Floats:
     """The priors, tilted toward the seeds that did well, the more the more windows there are."""
-    errors = np.array([scorer.error(each) for each in forecasts])
+    recency = np.exp(-scorer.ages / MEMORY_WINDOWS)
+    errors = np.array([np.average(scorer.errors(each), weights=recency) for each in forecasts])
     regret = (errors - errors.min()) / (abs(errors.min()) + 1e-300)
     weights = priors * (1 + np.minimum(regret, 1e6)) ** -(SHARPNESS * min(scorer.windows(), MAX_WINDOWS))
     weights[np.argsort(-weights, kind="stable")[MAX_SEEDS:]] = 0

@@ -10,6 +10,7 @@ from tspo.pipeline.decompositions import decomposition_of
 from tspo.pipeline.recipe import Recipe, Scheme, params
 
 GENES = ("strategy", "target", "history")
+SCHEME_GENES = ("transform", "despike", "regress")
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,11 @@ class SchemeSpace:
 
     def scheme(self, values: Mapping[str, Any]) -> Scheme:
         chosen = {name: each.values[0] for name, each in self.choices.items()} | dict(values)
-        transform, despike = chosen.pop("transform", "none"), chosen.pop("despike", False)
-        return Scheme(transform, self.decomposition, params(chosen), despike)
+        own = {name: chosen.pop(name) for name in SCHEME_GENES if name in chosen}
+        return Scheme(decomposition=self.decomposition, settings=params(chosen), **own)
 
     def holds(self, scheme: Scheme) -> bool:
-        values = decomposition_of(scheme).settings | {"transform": scheme.transform, "despike": scheme.despike}
+        values = decomposition_of(scheme).settings | {name: getattr(scheme, name) for name in SCHEME_GENES}
         return scheme.decomposition == self.decomposition and all(
             values[name] in each.values for name, each in self.choices.items()
         )
@@ -71,7 +72,8 @@ class SchemeSpace:
 class Seed:
     """A recipe of the first generation. `weight` is its say in the default combination, before any evidence.
 
-    It is tried on series whose length, and whose shortest period (1 without one), lie within these limits.
+    It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
+    only where the search has what it `needs`: "inputs" (covariates or holidays), or "pooled" series.
     """
 
     name: str
@@ -81,9 +83,7 @@ class Seed:
     max_length: int = 10**9
     min_period: int = 0
     max_period: int = 10**9
-
-    def suits(self, length: int, cycle: int) -> bool:
-        return self.min_length <= length <= self.max_length and self.min_period <= cycle <= self.max_period
+    needs: str = ""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,9 @@ def check_scheme(scheme: Scheme) -> None:
     check_word("transform", scheme.transform, TRANSFORMS)
     check_word("decomposition", scheme.decomposition, DECOMPOSITIONS)
     check_setting("despike", scheme.despike, False)
+    check_setting("regress", scheme.regress, False)
+    for name in (*scheme.inputs.ahead, *scheme.inputs.lagged, scheme.inputs.holidays or ""):
+        check_setting("An input", name, "text")
     options = DECOMPOSITIONS[scheme.decomposition].options
     check_settings(f"A setting of {scheme.decomposition!r}", dict(scheme.settings), options)
     for period in scheme.periods or ():

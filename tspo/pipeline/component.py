@@ -9,6 +9,8 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.stl import continue_season
 from tspo.pipeline.cache import Cache
+from tspo.pipeline.effects import Effect, total_effect
+from tspo.pipeline.inputs import InputColumns
 from tspo.series import Grid
 
 T = TypeVar("T")
@@ -19,7 +21,9 @@ class Component:
     """`values` run from position `start` of the grid to the cut-off, without gaps.
 
     `periods` are the series', ascending. `cycle` is the season that is still in these values, or 1. Each of `seasons`
-    starts where the values of the whole decomposition did, at `season_start`.
+    starts where the values of the whole decomposition did, at `season_start`. `effects` are those of the inputs that
+    matter; `owes_effects` says that they were taken out, and that this component's forecast must put them back.
+    `others` gives the pasts of the other series, where it is a whole series among many.
     """
 
     values: Floats
@@ -31,6 +35,10 @@ class Component:
     season_start: int
     cache: Cache
     key: Hashable
+    inputs: InputColumns
+    effects: tuple[Effect, ...]
+    owes_effects: bool
+    others: Callable[[], list[Floats]]
 
     @property
     def stop(self) -> int:
@@ -47,6 +55,10 @@ class Component:
                 : len(total)
             ]
         return total
+
+    def owed(self, horizon: int) -> Floats:
+        effects = self.effects if self.owes_effects else ()
+        return total_effect(effects, self.inputs, self.stop, self.stop + horizon)
 
     def shared(self, name: Hashable, make: Callable[[], T], size: int = 0) -> T:
         """Something computed from this component once, for every individual that asks."""

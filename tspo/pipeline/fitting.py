@@ -65,9 +65,10 @@ class FittedIndividual:
 
     def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
         pasts = [past.since(self.start) for past in pasts]
+        owed = np.array([past.owed(horizon) for past in pasts])
         if self.model is not None:
-            return np.asarray(self.model.forecast(pasts, horizon), dtype=float)
-        return np.array([past.values[-1] + _slope(past.values) * np.arange(1, horizon + 1) for past in pasts])
+            return owed + self.model.forecast(pasts, horizon)
+        return owed + [past.values[-1] + _slope(past.values) * np.arange(1, horizon + 1) for past in pasts]
 
 
 def fit_individual(

@@ -11,6 +11,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.errors import InputError, TspoWarning
 from tspo.pipeline.fitting import FittedRecipe, fit_recipe
+from tspo.pipeline.inputs import require_future
 from tspo.pipeline.intervals import fit_errors
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
@@ -84,10 +85,9 @@ class Forecaster:
             plan = replace(plan, errors=fit_errors(values, actual, forecasts, (length - first) / horizon))
         return cls.fit(plan, bench, own)
 
-    def columns(self, horizon: int, levels: Sequence[float], own: OwnModels) -> tuple[dict[str, Floats], list[str]]:
-        """The forecast and its intervals by column name, and the notices about them."""
-        past, notices = self.series.values, []
-        forecast = self.point_forecast(horizon, own)
+    def columns(self, forecast: Floats, levels: Sequence[float]) -> tuple[dict[str, Floats], list[str]]:
+        """A point forecast and its intervals by column name, within the bounds; and the notices about them."""
+        past, horizon, notices = self.series.values, len(forecast), []
         low, high = self.plan.bounds.limits(past)
         columns = {"forecast": forecast}
         for level in levels:
@@ -108,11 +108,15 @@ class Forecaster:
             notices.append(f"The horizon of {horizon} is longer than the history of {len(past)}; trust it less.")
         return {name: np.clip(column, low, high) for name, column in columns.items()}, notices
 
-    def point_forecast(self, horizon: int, own: OwnModels) -> Floats:
-        plan = self.plan
-        if horizon <= plan.horizon:
-            return plan.ensemble.combine([member.forecast[:horizon] for member in self.members])
-        bench, stop = Workbench(self.series), len(self.series)
+    def stored_forecast(self) -> Floats:
+        return self.plan.ensemble.combine([member.forecast for member in self.members])
+
+    def point_forecast(self, horizon: int, bench: Workbench, own: OwnModels) -> Floats:
+        """`bench` holds this series, perhaps with another future of its covariates."""
+        plan, stop = self.plan, len(self.series)
+        require_future(bench.series, plan.inputs, horizon)
+        if horizon <= plan.horizon and bench.series is self.series:
+            return self.stored_forecast()[:horizon]
         fits = [member.fitted() for member in self.members]
         short = [index for index, fitted in enumerate(fits) if fitted.max_horizon < horizon]
         for index in short:
@@ -122,7 +126,7 @@ class Forecaster:
                 f"This pipeline was made for {plan.horizon} steps; {len(short)} of its members were refitted "
                 f"to reach {horizon}.",
                 TspoWarning,
-                stacklevel=4,
+                stacklevel=3,
             )
         return plan.ensemble.combine([fitted.forecast(bench, [stop], horizon)[0] for fitted in fits])
 

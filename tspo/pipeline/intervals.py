@@ -11,12 +11,12 @@ from tspo.pipeline.gaps import fill_gaps
 # seen in PRIOR_WINDOWS windows.
 PRIOR_GROWTH = 0.35
 PRIOR_POWER = 0.7
-PRIOR_WINDOWS = 3.0
+PRIOR_WINDOWS = 2.0
 # The future's errors exceed the past's by this factor, and by more where few windows were seen.
 INFLATION = 1.03
-INFLATION_OF_ONE_WINDOW = 0.3
+INFLATION_OF_ONE_WINDOW = 0.25
 # Degrees of freedom of the errors' t distribution: real errors have heavy tails however many windows were seen.
-TAIL = 4.5
+TAIL = 3.5
 # The 80% quantile of absolute errors over their mean, for such a distribution.
 QUANTILE_OVER_MEAN = 1.55
 UNIT_POINTS = 500
@@ -62,7 +62,7 @@ def fit_errors(past: Floats, actual: Floats, forecasts: Floats, windows: float, 
     growth = _slope(np.log(steps), logs - power * np.log(levels), PRIOR_GROWTH, trust)
     scaled = errors / (steps**growth * levels**power)
     typical = (np.quantile(scaled, 0.8) + QUANTILE_OVER_MEAN * scaled.mean()) / 2
-    width = typical * optimism * (INFLATION + INFLATION_OF_ONE_WINDOW / max(windows, 1))
+    width = typical * optimism * (INFLATION + INFLATION_OF_ONE_WINDOW / max(windows, 1) ** 2)
     return ErrorModel(float(width / (_unit(past, power) or 1.0)), growth, power)
 
 

@@ -20,7 +20,7 @@ from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.pipeline.words import recipe_line
 from tspo.runtime.files import write_json, write_whole
-from tspo.series import Collection, ReadOptions, TimeSeries, check_horizon, read_collection
+from tspo.series import Collection, ReadOptions, TimeSeries, check_horizon, read_collection, with_future
 
 LEVELS = (80.0, 95.0)
 # New points warn when their mean error is this many times half the 80% interval: about four times the expected error.
@@ -52,23 +52,29 @@ class Pipeline:
         self._levels = levels
         self._own = dict(own or {})
 
-    def predict(self, horizon: int | None = None, *, level: float | Iterable[float] | None = None) -> pd.DataFrame:
+    def predict(
+        self, horizon: int | None = None, future: Any = None, *, level: float | Iterable[float] | None = None
+    ) -> pd.DataFrame:
         """`forecast`, and `lo_` and `hi_` for each level, indexed by time; `unique_id` first for several series.
 
-        Without arguments, the horizon and the levels are those of the search. Notices are in `.attrs["notices"]`.
+        Without arguments, the horizon and the levels are those of the search. `future`, a frame or a path,
+        replaces the covariates' future. Notices are in `.attrs["notices"]`.
         """
         if not self._forecasters:
             raise InputError("This pipeline is a recipe without data. Give it a series with --series, or `refit`.")
         levels = self._levels if level is None else check_levels(level)
+        siblings = [each.series for each in self._forecasters]
         tables, indexes, ids = [], [], []
         notices: dict[str, list[str | None]] = {}
         for each in self._forecasters:
             steps = each.plan.horizon if horizon is None else check_horizon(horizon)
-            columns, said = each.columns(steps, levels, self._own)
+            series = each.series if future is None else with_future(each.series, future)
+            forecast = each.point_forecast(steps, Workbench(series, siblings=siblings), self._own)
+            columns, said = each.columns(forecast, levels)
             tables.append(columns)
             indexes.append(each.series.grid.index(len(each.series), len(each.series) + steps))
             ids += [each.series.id] * steps
-            for notice in (*each.series.notices, *said):
+            for notice in (*series.notices, *said):
                 notices.setdefault(notice, []).append(each.series.id)
         table = pd.DataFrame({name: np.concatenate([each[name] for each in tables]) for name in tables[0]})
         table.index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
@@ -82,7 +88,7 @@ class Pipeline:
 
         It warns when this pipeline's error on the points that are new is far above what it expected.
         """
-        return self._refit(read_collection(series, ReadOptions(**options)))
+        return self._refit(read_collection(series, ReadOptions(**self._reading(options))))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a pickle; or the recipes alone, without data or fitted state, if the name ends in .json."""
@@ -101,18 +107,25 @@ class Pipeline:
         members = (f"  {weight:4.0%} {recipe_line(each)}" for each, weight in zip(ensemble.recipes, ensemble.weights))
         return "\n".join([f"<tspo.Pipeline for {self._plans[None].horizon} steps", *members]) + ">"
 
+    def _reading(self, options: dict[str, Any]) -> dict[str, Any]:
+        """These options, asking also for the covariates that the recipes use."""
+        inputs = next(iter(self._plans.values())).inputs
+        names = [*inputs.ahead, *inputs.lagged]
+        return {"covariates": names} | options if names else options
+
     def _refit(self, collection: Collection) -> "Pipeline":
         earlier = {each.series.id if None not in self._plans else None: each for each in self._forecasters}
         forecasters, unknown = [], []
         for series in collection.series:
             name = series.id if None not in self._plans else None
+            bench = Workbench(series, siblings=collection.series)
             if name in self._plans:
-                forecasters.append(Forecaster.fit(self._plans[name], Workbench(series), self._own))
+                forecasters.append(Forecaster.fit(self._plans[name], bench, self._own))
             elif name is None:
                 raise InputError("This pipeline forecasts several series by their ids. Give data with an id column.")
             else:
                 plan = replace(next(iter(self._plans.values())), ensemble=Ensemble((TELESCOPE,)))
-                forecasters.append(Forecaster.calibrate_and_fit(plan, Workbench(series), self._own))
+                forecasters.append(Forecaster.calibrate_and_fit(plan, bench, self._own))
                 unknown.append(name)
             if name in earlier and (name is not None or not collection.many):
                 _warn_of_drift(earlier[name], series)
@@ -153,7 +166,7 @@ def _warn_of_drift(earlier: Forecaster, series: TimeSeries) -> None:
     new = series.values[len(old) - offset :][: earlier.plan.horizon]
     if not (known := np.isfinite(new)).any():
         return
-    forecast = np.clip(earlier.point_forecast(len(new), {}), *earlier.plan.bounds.limits(old.values))
+    forecast = np.clip(earlier.stored_forecast()[: len(new)], *earlier.plan.bounds.limits(old.values))
     error = np.abs(new - forecast)[known].mean()
     half = earlier.plan.errors.half_width(old.values, forecast, 80)[known].mean()
     # A single point is often far out by chance.

@@ -8,6 +8,7 @@ from tspo.pipeline.checks import check_recipe
 from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.intervals import ErrorModel
 from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.recipe import Inputs
 from tspo.series import check_horizon
 
 
@@ -18,6 +19,11 @@ class Plan:
     errors: ErrorModel = field(default_factory=ErrorModel)
     bounds: Bounds = field(default_factory=Bounds)
     seed: int = 0
+
+    @property
+    def inputs(self) -> Inputs:
+        """All the recipes of a plan have the same."""
+        return self.ensemble.recipes[0].scheme.inputs
 
     def to_plain(self) -> dict[str, Any]:
         rest = {"horizon": self.horizon, "errors": asdict(self.errors), **asdict(self.bounds), "seed": self.seed}

@@ -1,6 +1,8 @@
 """From a series' past to its components: fill, find the periods, transform, decompose."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +13,9 @@ from telescope_core.spikes import remove_spikes
 from tspo.pipeline.cache import Cache
 from tspo.pipeline.component import Component
 from tspo.pipeline.decompositions import SEASONAL, decomposition_of
+from tspo.pipeline.effects import Effect, fit_effects, total_effect
 from tspo.pipeline.gaps import fill_gaps
+from tspo.pipeline.inputs import InputColumns
 from tspo.pipeline.recipe import Scheme
 from tspo.series import TimeSeries
 
@@ -22,6 +26,8 @@ HISTORY_CYCLES = 6
 HISTORY_LIMIT = 40_000
 # Up to this length a calendar's cycle is offered to the seasonal models even where the periodogram is in doubt.
 SHORT_CYCLE = 12
+# A learner that trains across series sees at most this many.
+MAX_SIBLINGS = 200
 CACHE_BYTES = 96_000_000
 POWERS = {"boxcox": None, "sqrt": 0.5, "log": 0.0}
 
@@ -31,9 +37,11 @@ class Preparation:
     """What a scheme learns from the past of one fit. Later forecasts of that fit reuse it."""
 
     start: int
+    stop: int
     periods: tuple[int, ...]
     cycle: int
     transform: BoxCox
+    effects: tuple[Effect, ...]
 
 
 def is_intermittent(values: Floats) -> bool:
@@ -48,11 +56,18 @@ def cycle_of(series: TimeSeries, periods: tuple[int, ...], stop: int) -> int:
     return min((period for period in periods or calendar if period < stop), default=1)
 
 
+def _despiked(values: Floats, scheme: Scheme, cycle: int) -> Floats:
+    return remove_spikes(values, cycle) if scheme.despike and not is_intermittent(values) else values
+
+
 class Workbench:
     """Prepares one series at any cut-off, each piece once. `stop` is always the first position that may not be seen."""
 
-    def __init__(self, series: TimeSeries, cache: Cache | None = None, first: int = 0) -> None:
-        self.series = series
+    def __init__(
+        self, series: TimeSeries, cache: Cache | None = None, first: int = 0, siblings: Sequence[TimeSeries] = ()
+    ) -> None:
+        """`siblings` are the series of the same file, this one included or not."""
+        self.series, self._siblings = series, siblings
         self._cache = cache or Cache(CACHE_BYTES)
         self._first = first
         self._identity = object()
@@ -77,23 +92,51 @@ class Workbench:
         history = min(max(HISTORY, HISTORY_CYCLES * max(periods, default=1)), HISTORY_LIMIT)
         start = max(self._first, stop - history)
         cycle = 1 if scheme.periods == (1,) else cycle_of(self.series, periods, stop - start)
-        values = self._clean(scheme, start, stop, cycle)
+        values = _despiked(self._filled(start, stop, cycle), scheme, cycle)
         if scheme.transform == "none" or is_intermittent(values):
             transform = fit_scale(values)
         else:
             transform = fit_boxcox(values, cycle, POWERS[scheme.transform])
-        return Preparation(start, tuple(p for p in periods if 2 * p <= stop - start), cycle, transform)
+        periods = tuple(period for period in periods if 2 * period <= stop - start)
+        effects: tuple[Effect, ...] = ()
+        if scheme.inputs:
+            known, columns = (
+                np.isfinite(self.series.values[start:stop]),
+                InputColumns(self.series, scheme.inputs, stop, stop),
+            )
+            seasons = periods or ((cycle,) if cycle > 1 else ())
+            effects = fit_effects(
+                transform.apply(self._filled(start, stop, cycle)), known, start, seasons, scheme.inputs, columns
+            )
+        return Preparation(start, stop, periods, cycle, transform, effects)
 
-    def _clean(self, scheme: Scheme, start: int, stop: int, cycle: int) -> Floats:
+    def _filled(self, start: int, stop: int, cycle: int) -> Floats:
         values = self.series.values[start:stop]
         if np.isnan(values[0]):
             values = np.r_[fill_gaps(self.series.values[: start + 1])[-1], values[1:]]
-        values = fill_gaps(values, cycle)
-        return remove_spikes(values, cycle) if scheme.despike and not is_intermittent(values) else values
+        return fill_gaps(values, cycle)
+
+    def _others(self, stop: int, preparation: Preparation) -> list[Floats]:
+        """The other series before the time of position `stop`, each under a transform of the same power."""
+        pasts, power = [], preparation.transform.power
+        for other in self._siblings[:: len(self._siblings) // MAX_SIBLINGS + 1]:
+            offset = self.series.grid.offset_of(other.grid)
+            if other.id != self.series.id and offset is not None and stop - offset > 1:
+                past = fill_gaps(other.values[: stop - offset], preparation.cycle)[-HISTORY:]
+                pasts.append((fit_scale(past) if power is None else fit_boxcox(past, 1, power)).apply(past))
+        return pasts
 
     def _decompose(self, scheme: Scheme, preparation: Preparation, stop: int, key: object) -> tuple[Component, ...]:
         start, cycle = preparation.start, preparation.cycle
-        values = preparation.transform.apply(self._clean(scheme, start, stop, cycle))
+        transform, inputs = preparation.transform, InputColumns(self.series, scheme.inputs, preparation.stop, stop)
+        values = self._filled(start, stop, cycle)
+        if scheme.regress and preparation.effects:
+            # Spikes go after the effects, for a promotion looks like one. A gap had no effect to take out.
+            adjusted = transform.apply(values) - total_effect(preparation.effects, inputs, start, stop)
+            adjusted[np.isnan(self.series.values[start:stop])] = np.nan
+            values = _despiked(fill_gaps(adjusted, cycle), scheme, cycle)
+        else:
+            values = transform.apply(_despiked(values, scheme, cycle))
         decomposition = decomposition_of(scheme)
         parts = decomposition.split(values, preparation.periods)
         return tuple(
@@ -107,6 +150,10 @@ class Workbench:
                 season_start=start,
                 cache=self._cache,
                 key=(key, name),
+                inputs=inputs,
+                effects=preparation.effects,
+                owes_effects=scheme.regress and name == decomposition.names[0],
+                others=partial(self._others, stop, preparation) if name == "series" else list,
             )
             for name, part in zip(decomposition.names, parts.components)
         )

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,33 +31,53 @@ def digest(plain: Any) -> str:
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """The covariates whose future is known, those that enter through their lags, and the country of the holidays."""
+
+    ahead: tuple[str, ...] = ()
+    lagged: tuple[str, ...] = ()
+    holidays: str | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.ahead or self.lagged or self.holidays)
+
+
+@dataclass(frozen=True)
 class Scheme:
-    """How a series becomes components. With `periods` None, each fit finds them in its own past."""
+    """How a series becomes components. With `periods` None, each fit finds them in its own past.
+
+    With `regress`, the effects of the `inputs` are taken out before the decomposition, and added to the forecast.
+    """
 
     transform: str = "none"
     decomposition: str = "none"
     settings: Params = ()
     despike: bool = False
     periods: tuple[int, ...] | None = None
+    regress: bool = True
+    inputs: Inputs = Inputs()
 
     @cached_property
     def key(self) -> str:
         return digest(self.to_plain())
 
     def to_plain(self) -> dict[str, Any]:
-        periods = None if self.periods is None else list(self.periods)
+        periods, inputs = None if self.periods is None else list(self.periods), self.inputs
         return {
             "transform": self.transform,
             "decomposition": self.decomposition,
             "settings": dict(self.settings),
             "despike": self.despike,
             "periods": periods,
+            "regress": self.regress,
+            "inputs": {"ahead": list(inputs.ahead), "lagged": list(inputs.lagged), "holidays": inputs.holidays},
         }
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Scheme":
         periods = None if plain.get("periods") is None else tuple(plain["periods"])
-        return cls(**{**plain, "settings": params(plain.get("settings", {})), "periods": periods})
+        inputs = Inputs(**dict(params(plain.get("inputs", {}))))  # type: ignore[arg-type]
+        return cls(**{**plain, "settings": params(plain.get("settings", {})), "periods": periods, "inputs": inputs})
 
 
 @dataclass(frozen=True)
@@ -102,3 +122,9 @@ class Recipe:
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Recipe":
         return cls(Scheme.from_plain(plain["scheme"]), tuple(map(Individual.from_plain, plain["individuals"])))
+
+
+def bind(recipe: Recipe, periods: tuple[int, ...] | None, inputs: Inputs) -> Recipe:
+    """The recipe with what the user has said about the series, where they said anything."""
+    scheme = recipe.scheme
+    return replace(recipe, scheme=replace(scheme, periods=periods or scheme.periods, inputs=inputs or scheme.inputs))

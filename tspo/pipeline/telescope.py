@@ -20,4 +20,4 @@ TELESCOPE = Recipe(
     (Individual("smoothing"), _booster(10, 1.0)),
 )
 
-SEASONAL_NAIVE = Recipe(Scheme(), (Individual("snaive"),))
+SEASONAL_NAIVE = Recipe(Scheme(regress=False), (Individual("snaive"),))

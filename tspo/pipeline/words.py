@@ -20,6 +20,7 @@ def _settings(settings: Params) -> str:
 def scheme_words(scheme: Scheme, detail: bool = True) -> str:
     decomposition = _DECOMPOSITIONS.get(scheme.decomposition, scheme.decomposition)
     steps = [
+        "effects of the inputs removed" * (bool(scheme.inputs) and scheme.regress and detail),
         "spikes removed" * (scheme.despike and detail),
         _TRANSFORMS.get(scheme.transform, ""),
         "whole series" if decomposition == "none" else decomposition + _settings(scheme.settings) * detail,
@@ -44,6 +45,8 @@ def individual_words(individual: Individual) -> str:
     words = individual.model + _settings(individual.params)
     if individual.model not in MODELS or MODELS[individual.model].takes_features:
         words += f" on {feature_words(individual.features)}; {individual.strategy}, {individual.target} target"
+    elif individual.features:
+        words += f" with {feature_words(individual.features)}"
     if individual.history == "regime":
         return words + "; trained since the last change of regime"
     return words if isinstance(individual.history, str) else words + f"; trained on the last {individual.history:.0%}"

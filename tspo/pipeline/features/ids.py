@@ -1,6 +1,7 @@
 """Feature ids, and the groups that stand for all the ids of one kind that suit a series.
 
-An id is a kind and its arguments, joined by colons: `lag:12`, `fourier:168:2`, `calendar:month`.
+An id is a kind and its arguments, joined by colons: `lag:12`, `fourier:168:2`, `calendar:month`, or
+`covariate:0:price` for the price without a lag.
 """
 
 import re
@@ -12,11 +13,11 @@ import numpy as np
 
 from tspo.pipeline.features.calendar import FIELDS
 
-GROUPS = ("lags", "means", "seasonals", "calendar", "fourier", "harmonics")
+GROUPS = ("lags", "means", "seasonals", "calendar", "fourier", "harmonics", "covariates")
 _COUNT = r"[1-9]\d{0,6}"
 _ID = re.compile(
     rf"(lag|mean|seasonal):{_COUNT}|seasonal_(mean|median):{_COUNT}:{_COUNT}|fourier:{_COUNT}(\.\d+)?:{_COUNT}"
-    rf"|calendar:({'|'.join(FIELDS)})|season|tsfresh:{_COUNT}:\w.*"
+    rf"|calendar:({'|'.join(FIELDS)})|season|tsfresh:{_COUNT}:\w.*|covariate:\d{{1,4}}:.+"
 )
 # Up to here every lag is a feature. Beyond, neighbours say the same, and the lags thin out.
 DENSE_LAGS = 24
@@ -28,18 +29,23 @@ SEASONAL_CYCLES = (3, 8)
 
 @dataclass(frozen=True)
 class Shape:
-    """What decides which features suit a series. A `window` of 0 means two cycles."""
+    """What decides which features suit a series. A `window` of 0 means two cycles. `covariates` are feature ids."""
 
     length: int
     periods: tuple[int, ...]
     calendar: tuple[str, ...]
     window: int = 0
+    covariates: tuple[str, ...] = ()
 
     @property
     def reach(self) -> int:
         """How far lags and windows look back: a third of the series at most, so that rows are left to learn from."""
         wanted = max(2 * self.periods[0], PLAIN_WINDOW // 2) if self.periods else PLAIN_WINDOW
         return self.window or max(1, min(wanted, self.length // 3))
+
+
+def covariate_feature(name: str, lag: int) -> str:
+    return f"covariate:{lag}:{name}"
 
 
 def is_feature(name: str) -> bool:
@@ -74,6 +80,8 @@ def _group(name: str, shape: Shape) -> list[str]:
     if name == "seasonals":
         medians = [(p, cycles) for p in fitting for cycles in SEASONAL_CYCLES if 2.5 * p * cycles <= shape.length]
         return [f"seasonal:{period}" for period in fitting] + [f"seasonal_median:{p}:{k}" for p, k in medians]
+    if name == "covariates":
+        return list(shape.covariates)
     if name == "calendar":
         return [f"calendar:{field}" for field in shape.calendar]
     orders = range(1, 2 if name == "fourier" else HARMONICS + 1)

@@ -8,8 +8,8 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from telescope_core.fourier import fourier_terms
 from tspo.pipeline.component import Component
-from tspo.pipeline.features.calendar import calendar_field
-from tspo.pipeline.features.ids import look_back
+from tspo.pipeline.features.calendar import calendar_field, calendar_fields
+from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_back
 from tspo.pipeline.features.windows import calculator_of
 
 
@@ -62,6 +62,8 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
         kind, *arguments = feature.split(":")
         if kind == "season":
             return past.season(horizon)[start - past.start :]
+        if kind == "covariate":
+            return past.inputs.columns(":".join(arguments[1:]), int(arguments[0]), start, stop)
         if kind == "calendar":
             return calendar_field(past.grid, arguments[0], start, stop)
         return fourier_terms(np.arange(start, stop), float(arguments[0]), int(arguments[1]))
@@ -72,6 +74,13 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
     # The season goes first: a linear booster fits column by column, and leaves the others only what it cannot explain.
     known = sorted((each for each in features if not look_back(each)), key=lambda each: each != "season")
     return np.column_stack([np.empty((stop - start, 0)), *map(shared, known)])
+
+
+def features_of(features: Sequence[str], past: Component) -> tuple[str, ...]:
+    """The ids that these features and groups mean on this past. Of the covariates, those that showed an effect."""
+    covariates = tuple(covariate_feature(each.name, each.lag) for each in past.effects)
+    length = len(past.values)
+    return expand(features, Shape(length, past.periods, calendar_fields(past.grid, length), covariates=covariates))
 
 
 def window_column(feature: str, rows: Rows) -> Floats:

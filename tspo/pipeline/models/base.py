@@ -22,6 +22,7 @@ class Model:
     cost: ClassVar[float] = 0.001
     options: ClassVar[Mapping[str, Any]] = {}
     takes_features: ClassVar[bool] = False
+    takes_covariates: ClassVar[bool] = False
 
     def __init__(self, individual: Individual, seed: int) -> None:
         self.individual = individual

@@ -8,11 +8,11 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.pipeline.component import Component
-from tspo.pipeline.features.calendar import calendar_fields
-from tspo.pipeline.features.ids import Shape, expand, look_back
+from tspo.pipeline.features.ids import look_back
 from tspo.pipeline.features.table import (
     PastColumns,
     Rows,
+    features_of,
     moving_mean,
     shared_window_column,
     time_columns,
@@ -124,10 +124,8 @@ class Regression(Model):
 
     def _choose_features(self, past: Component) -> None:
         """Expand the groups, and drop what looks back so far that too few rows would be left."""
-        length = len(past.values)
-        shape = Shape(length, past.periods, calendar_fields(past.grid, length))
-        longest = max(length // 2, 1)
-        self._features = [each for each in expand(self.individual.features, shape) if look_back(each) <= longest]
+        longest = max(len(past.values) // 2, 1)
+        self._features = [each for each in features_of(self.individual.features, past) if look_back(each) <= longest]
         self._past_columns = PastColumns(self._features)
         level = {"level": 0, "difference": 1, "centred": min(past.periods, default=PLAIN_LEVEL)}
         self._level = min(level[self.individual.target], longest)

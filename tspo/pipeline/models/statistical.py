@@ -8,6 +8,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.trend import fit_trend, forecast_trend
 from tspo.pipeline.component import Component
+from tspo.pipeline.features.table import features_of, time_columns
 from tspo.pipeline.models.base import Model
 
 # With fewer values these models have more parameters than data, and the last value is the forecast.
@@ -82,10 +83,11 @@ class Arima(Statistical):
     """Automatic ARIMA up to `max_order`. Orders are compared by their conditional fit, several times faster."""
 
     cost = 0.3
+    takes_covariates = True
     options: ClassVar[Mapping[str, Any]] = {"max_order": 3}
 
     def history(self, past: Component) -> int:
-        return 1_000 if self._season(past) == 1 else 200
+        return 500 if self._season(past) == 1 else 200
 
     def build(self, season: int) -> Any:
         from statsforecast.models import AutoARIMA
@@ -94,6 +96,25 @@ class Arima(Statistical):
         start = min(order, 2)
         limits = {"max_p": order, "max_q": order, "start_p": start, "start_q": start, "max_P": 1, "max_Q": 1}
         return AutoARIMA(season_length=season, approximation=True, **limits)
+
+    def fit(self, past: Component, horizon: int) -> None:
+        self._features = [each for each in features_of(self.individual.features, past) if each.startswith("covariate")]
+        table = time_columns(self._features, past, past.start, 0)
+        # ARIMA refuses a column that is constant, or that repeats the others.
+        self._columns: list[int] = []
+        for index in range(table.shape[1] if len(table) >= 4 * MIN_LENGTH else 0):
+            if np.linalg.matrix_rank(np.diff(table[:, [*self._columns, index]], axis=0)) > len(self._columns):
+                self._columns.append(index)
+        if self._columns:
+            self._fitted = self.build(self._season(past)).fit(past.values, table[:, self._columns])
+        else:
+            super().fit(past, horizon)
+
+    def forecast_one(self, past: Component, horizon: int) -> Floats:
+        if not self._columns:
+            return super().forecast_one(past, horizon)
+        table = time_columns(self._features, past, past.start, horizon)[:, self._columns]
+        return self._fitted.forward(past.values, horizon, X=table[:-horizon], X_future=table[-horizon:])["mean"]
 
 
 class Croston(Model):

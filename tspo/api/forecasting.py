@@ -87,6 +87,11 @@ def forecast_table(
     return table, text, pipeline
 
 
+def fit_method(series: Any, method: str, horizon: int | None, options: dict[str, Any]) -> Pipeline:
+    """The pipeline that the named method fits to `series`."""
+    return _fit_method(find_method(method), read_data(series, options), horizon)
+
+
 def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline:
     """A stored pipeline: a pickle, ready to predict; or a .json recipe, to `refit`, which may need your own `models`.
 

@@ -109,6 +109,7 @@ def _draw(ax: Axes, series: TimeSeries, columns: Mapping[str, Floats], ticks: in
     dots: dict[str, Any] = {"marker": ".", "markevery": alone} if alone else {}
     ax.plot(times[past], values, color=INK, linewidth=1.1, label="history", **dots)
     ax.plot(x, columns["forecast"][ahead], color=BLUE, linewidth=1.6, marker="." * (horizon == 1), label="forecast")
+    ax.plot([times[past[-1]], x[0]], [values[-1], columns["forecast"][0]], color=BLUE, linewidth=1.1)
     for rank, level in enumerate(levels_of(columns)):
         low, high = columns[f"lo_{level}"][ahead], columns[f"hi_{level}"][ahead]
         band = ax.fill_between if horizon > 1 else ax.vlines

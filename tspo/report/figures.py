@@ -11,12 +11,12 @@ from tspo.report.record import Plain
 from tspo.series import Grid
 
 INK, BLUE, ORANGE, GREY = "#3b4453", "#1d63c9", "#d9730d", "#8b94a3"
-BAND = "rgba(29, 99, 201, 0.15)"
+BANDS = ("#b4cdf0", "#dbe7f8", "#edf3fc")
 # Okabe and Ito's colours, which stay apart for most colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#e3d534", "#3b4453")
 # A chart opens on this many horizons of the past, or this many points, so that the forecast is more than a sliver.
 RECENT_HORIZONS, RECENT_POINTS = 6, 150
-RECENT_FOLDS = 8
+RECENT_FOLDS = 5
 MARKERS_UP_TO = 30
 MAX_GENERATIONS = 120
 MAX_BARS = 12
@@ -60,6 +60,12 @@ class Timeline:
     def line(self, curve: Plain, name: str, colour: str, width: float = 1.5) -> Plain:
         return _line(self(curve["at"]), curve["values"], name, colour, width)
 
+    def continued(self, past: Plain, ahead: Plain) -> list[Plain]:
+        """A forecast, joined to its history."""
+        ends = {name: [past[name][-1], ahead[name][0]] for name in ("at", "values")}
+        joint = self.line(ends, "", BLUE) | {"mode": "lines", "showlegend": False, "hoverinfo": "skip"}
+        return [joint, self.line(ahead, "forecast", BLUE, 2), self.line(past, "history", INK)]
+
 
 def _figure(traces: list[Plain], xaxis: Plain, yaxis: Plain, **layout: Any) -> Plain:
     return {"data": traces, "layout": {"xaxis": xaxis, "yaxis": yaxis, **layout}, "views": []}
@@ -90,11 +96,12 @@ def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
         if len(x) == 1:
             edge |= {"mode": "markers", "marker": {"symbol": "line-ew-open", "size": 14 - 4 * rank, "color": BLUE}}
         hover = {end: f"%{{y}}<extra>{shown} {word}</extra>" for end, word in (("lo", "low"), ("hi", "high"))}
+        fill = {"fill": "tonexty", "fillcolor": BANDS[rank]}
         traces += [
             edge | {"y": band["lo"], "showlegend": False, "hovertemplate": hover["lo"]},
-            edge | {"y": band["hi"], "name": shown, "fill": "tonexty", "fillcolor": BAND, "hovertemplate": hover["hi"]},
+            edge | fill | {"y": band["hi"], "name": shown, "hovertemplate": hover["hi"]},
         ]
-    traces += [time.line(detail["forecast"], "forecast", BLUE, 2), time.line(detail["history"], "history", INK)]
+    traces += time.continued(detail["history"], detail["forecast"])
     end = time.length + time.horizon - 1
     spans = {
         "Recent": (max(time.length - recent(time.horizon), 0), end),
@@ -109,7 +116,7 @@ def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
 def backtest(folds: Plain, time: Timeline, name: str) -> Plain:
     traces = [time.line(folds["actual"], "what happened", INK)]
     for index, fold in enumerate(folds["folds"]):
-        trace = time.line(fold, "forecasts, fold by fold", (BLUE, ORANGE)[index % 2], 2)
+        trace = time.line(fold, "each fold", (BLUE, ORANGE)[index % 2], 2)
         hover = f"%{{y}}<extra>fold {index + 1}</extra>"
         traces.append(trace | {"legendgroup": "folds", "showlegend": index == 0, "hovertemplate": hover})
     first, end = folds["actual"]["at"][0], time.length - 1
@@ -120,14 +127,16 @@ def backtest(folds: Plain, time: Timeline, name: str) -> Plain:
 
 def error_by_step(folds: Plain) -> Plain:
     at, values = folds["by_step"]["at"], folds["by_step"]["values"]
-    bars = {"type": "bar", "x": at, "y": values, "name": "error", "marker": {"color": BLUE}}
+    bars: Plain = {"type": "bar", "x": at, "y": values, "name": "error", "marker": {"color": BLUE}}
+    bars["width"] = min(0.8, len(at) / 8)
     trace = bars if len(at) <= 2 * MARKERS_UP_TO else _line(at, values, "error", BLUE)
     yaxis = {"title": {"text": "mean absolute error"}, "rangemode": "tozero"}
-    return _figure([trace], _steps("steps ahead", len(at)), yaxis, showlegend=False)
+    xaxis = _steps("steps ahead", len(at)) | {"range": [0.5, at[-1] + 0.5]}
+    return _figure([trace], xaxis, yaxis, showlegend=False)
 
 
 def component(part: Plain, time: Timeline) -> Plain:
-    traces = [time.line(part["past"], "past", INK, 1.2), time.line(part["forecast"], "forecast", BLUE, 2)]
+    traces = time.continued(part["past"], part["forecast"])
     first, end = part["past"]["at"][0], time.length + time.horizon - 1
     figure = time.figure(traces, {"Recent": (max(time.length - recent(time.horizon), first), end), "All": (first, end)})
     figure["layout"]["showlegend"] = False

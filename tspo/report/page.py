@@ -95,7 +95,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.filters |= {
         "number": number, "percent": percent, "counted": counted, "clipped": _clipped, "json": _json,
-        "setting": _setting,
+        "setting": _setting, "weight": "{:.1%}".format,
     }  # fmt: skip
     return environment
 

@@ -15,6 +15,8 @@ MIN_GAIN = 0.005
 FEW_WINDOWS = 4
 # A chance is estimated from a few windows, so it is never shown as a certainty.
 MAX_CHANCE = 0.99
+# Below this chance, a gain on average will often go unnoticed.
+EVEN_CHANCE = 0.6
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ def number(value: float | None) -> str:
         return "–"
     if value and 1e-4 <= abs(value) < 1e12:
         return f"{value:,.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
-    return f"{value:.3g}"
+    return f"{value:.2e}" if value else "0"
 
 
 def percent(share: float) -> str:
@@ -53,14 +55,23 @@ def verdict_of_series(record: Plain, detail: Plain) -> Verdict:
         share = percent(row["uncertainty"])
         interval = [f"The {row['level']}% interval reaches {share} of the recent level either way, on average."]
     if search is None:
-        why = "No search ran" if record["is_final"] else "The search has not finished"
-        return Verdict(f"{why}, so this is Telescope's forecast, with no gain over it.", tuple(interval))
+        return Verdict(
+            f"{_why_telescope(record)}, so this is Telescope's forecast, with no gain over it.", tuple(interval)
+        )
     if record["pooled"]:
         return Verdict("The pipelines that all series share made this forecast.", tuple(interval))
     remarks = []
     if (missed := detail["backtest"]["mean_error"]) is not None:
         remarks.append(f"In the backtest it missed by {number(missed)} on average, in the series' units.")
     return Verdict(_expectation(row), (*remarks, *interval, *_trust(search)))
+
+
+def _why_telescope(record: Plain) -> str:
+    if not record["is_final"]:
+        return "The search has not finished"
+    if record["mode"] == "search":
+        return "The search has no result for this series"
+    return "The search gave no result" if record["evaluations"] else "No search ran"
 
 
 def _expectation(row: Plain, where: str = "on new data") -> str:
@@ -93,6 +104,8 @@ def _trust(search: Plain) -> list[str]:
         if chance is not None and name in REFERENCES
     ]
     remarks = [f"Its chance to do better on the next window is {' and '.join(chances)}."] * bool(chances)
+    if even := [shown for name, shown in REFERENCES.items() if 0.5 < (search["chances"].get(name) or 0) < EVEN_CHANCE]:
+        remarks.append(f"Against {' and '.join(even)}, that is little better than a coin toss.")
     if search["windows"] < FEW_WINDOWS:
         windows = counted(round(search["windows"]), "independent window")
         remarks.append(f"These figures rest on only {windows}, so they are rough.")
@@ -104,8 +117,7 @@ def _of_many(record: Plain) -> Verdict:
     searched = [row for row in rows if row["expected"] is not None]
     remarks = _coverage(len(rows), len(searched), len(record["failed"]))
     if not searched:
-        why = "No search ran" if record["is_final"] else "The search has not finished"
-        return Verdict(f"{why}, so these are Telescope's forecasts, with no gain over it.", remarks)
+        return Verdict(f"{_why_telescope(record)}, so these are Telescope's forecasts, with no gain over it.", remarks)
     if record["pooled"]:
         search = next((each["search"] for each in record["details"] if each["search"]), None)
         sample = "One search served all series. It was validated on a sample of them, each scaled by its own changes."

@@ -3,11 +3,11 @@
 const PAGE_LENGTH = 15;
 const INK = "#3b4453";
 const BLUE = "#1d63c9";
-const AXIS = { automargin: true, gridcolor: "#edf0f4", linecolor: "#b9c0cb", zeroline: false, title: { standoff: 8 } };
+const AXIS = { automargin: true, gridcolor: "#edf0f4", linecolor: "#b9c0cb", zeroline: false, ticklabelstandoff: 3, title: { standoff: 8 } };
 const LAYOUT = {
   font: { family: "system-ui, sans-serif", size: 12, color: INK },
   margin: { l: 44, r: 14, t: 8, b: 28 },
-  legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", tracegroupgap: 0 },
+  legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", tracegroupgap: 0, font: { size: 11 } },
   hovermode: "x unified",
   // On a touch screen, a drag has to scroll the page.
   dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
@@ -112,8 +112,9 @@ class Overview {
     this.previous.onclick = () => this.turnTo(this.page - 1);
     this.next.onclick = () => this.turnTo(this.page + 1);
     for (const heading of this.headings) heading.querySelector("button")?.addEventListener("click", () => this.sortBy(heading));
-    this.choose(this.rows[0]);
     this.sortBy(this.headings[1]);
+    const charted = this.rows.filter((row) => row.charts);
+    this.choose(charted.find((row) => row.expected !== null) ?? charted[0]);
   }
 
   sortBy(heading) {
@@ -153,7 +154,6 @@ class Overview {
     } else if (row.charts) {
       add(cell, "button", row.id).onclick = () => {
         this.choose(row);
-        this.turnTo(this.page);
         drawAll();
         document.getElementById("chosen").scrollIntoView();
       };
@@ -176,6 +176,7 @@ class Overview {
     home.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
     home.replaceChildren(row.charts.content.cloneNode(true));
     this.chosen = row;
+    this.turnTo(this.page);
   }
 }
 

@@ -1,0 +1,156 @@
+import html
+import json
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from constructed import seasonal, space_file
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tspo
+from tspo.report.thinning import rounded, thin
+
+
+def words(page, pattern="<main>(.*)</main>"):
+    found = re.search(pattern, page.read_text("utf-8"), re.DOTALL)[1]
+    return " ".join(html.unescape(re.sub("<[^>]*>", "", found)).split())
+
+
+def answer(page):
+    return words(page, '<p class="answer">(.*?)</p>')
+
+
+def test_the_command_makes_the_searchs_page_from_the_record_alone(one, command, tmp_path):
+    shutil.copy(one.folder / "report.json", tmp_path)
+    assert command("report", tmp_path)[0] == 0
+    is_same = (tmp_path / "report.html").read_bytes() == (one.folder / "report.html").read_bytes()
+    assert is_same
+
+
+@pytest.mark.parametrize(
+    ("references", "ending"),
+    [
+        ({"telescope": 0.8, "snaive": 2.4}, ": 25% less error than Telescope and 75% less error than seasonal naive."),
+        ({"telescope": 0.6, "snaive": 1.2}, ": 50% less error than seasonal naive, but no gain over Telescope."),
+        ({"telescope": 0.5, "snaive": 0.0}, ": no gain over Telescope or seasonal naive."),
+        ({"telescope": 1e6}, ": over 99% less error than Telescope."),
+        ({}, "."),
+    ],
+)
+def test_the_answer_states_the_gain_or_that_there_is_none(record, report_of, references, ending):
+    record["series"][0] |= {"expected": 0.6, "references": references}
+    assert answer(report_of(record)) == f"Expect MASE of about 0.600 on new data{ending}"
+
+
+def test_the_error_by_step_is_that_of_the_folds_that_are_drawn(one):
+    folds = json.loads((one.folder / "report.json").read_text())["details"][0]["backtest"]
+    errors = [np.abs(seasonal(60).to_numpy()[fold["at"]] - fold["values"]) for fold in folds["folds"]]
+    assert folds["by_step"]["at"] == [1, 2, 3, 4, 5, 6]
+    np.testing.assert_allclose(folds["by_step"]["values"], np.mean(errors, axis=0), atol=1e-3)
+
+
+def test_the_command_in_the_report_has_the_runs_data_and_settings(one, command, tmp_path):
+    program, *arguments = shlex.split(words(one.folder / "report.html", "<pre>(.*?)</pre>"))
+    assert arguments[arguments.index("--generations") + 1] == "1"
+    # Resuming refuses other data or settings, and the budget spares the search.
+    shutil.copytree(one.folder, tmp_path / "run")
+    status, _, said = command(*arguments, "--out", tmp_path / "run", "--resume", "--time-budget", 0.01)
+    assert (program, status) == ("tspo", 0), said
+    assert "Resuming the run" in said
+
+
+def test_a_run_on_python_objects_is_repeated_by_a_call(many):
+    call = words(many.folder / "report.html", "<pre>(.*?)</pre>")
+    assert call.startswith("tspo.search(series, horizon=4, generations=0, seed=0,")
+
+
+def test_a_killed_run_shows_telescopes_forecast_and_the_journals_evolution(command, tmp_path):
+    class Killed(BaseException):
+        pass
+
+    def mae(actual, forecast):
+        if b"generation/0/1" in (tmp_path / "run" / "journal.log").read_bytes():
+            raise Killed
+        return np.abs(actual - forecast).mean()
+
+    with pytest.raises(Killed):
+        tspo.search(seasonal(40), 4, generations=9, space=space_file(tmp_path), metric=mae, out=tmp_path / "run")
+    page = tmp_path / "run" / "report.html"
+    assert not page.exists()
+    assert command("report", tmp_path / "run")[0] == 0
+    assert answer(page) == "The search has not finished, so this is Telescope's forecast, with no gain over it."
+    assert re.search(r"1 generation · [1-9]\d* evaluations", words(page))
+    assert all(heading in words(page) for heading in ("Error by generation", "Where the time went"))
+
+
+def test_a_run_killed_before_its_first_forecast_says_so(one, command, tmp_path):
+    shutil.copy(one.folder / "run.json", tmp_path)
+    assert command("report", tmp_path)[0] == 0
+    assert answer(tmp_path / "report.html") == "This run has no forecast yet."
+
+
+def test_a_pooled_run_claims_no_error_for_a_single_series(shops, tmp_path):
+    three = shops[shops["unique_id"] != "new"]
+    tspo.search(three, 4, generations=0, space=space_file(tmp_path), pooled=True, out=tmp_path / "run")
+    page = tmp_path / "run" / "report.html"
+    assert "across the series" in answer(page)
+    assert "Leaderboard" in words(page)
+    assert "Ratio to" not in words(page)
+
+
+@pytest.mark.parametrize(
+    "series",
+    [[0.0] * 30, [1, 2, 3], [1e150 * n for n in range(1, 9)], pd.Series([1.0, None, None, 4, None, 2, 5])],
+    ids=["zeros", "three values", "huge", "gaps"],
+)
+def test_an_awkward_series_gets_its_report_and_its_picture(series, tmp_path):
+    result = tspo.search(series, 1, time_budget=0.01, out=tmp_path / "run")
+    assert answer(tmp_path / "run" / "report.html").startswith("No search ran, so this is Telescope's forecast")
+    assert result.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_long_names_and_many_notices_cannot_fill_the_file(many, report_of):
+    record = json.loads((many.folder / "report.json").read_text())
+    record["series"] = [record["series"][0] | {"id": f"{n}" + "語" * 300} for n in range(3_000)]
+    record["notices"] = ["<" * 2_000] * 1_000
+    page = report_of(record)
+    assert page.stat().st_size < 6_000_000
+    assert "worst series; forecast.csv has them all" in words(page)
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({}, "is not a run folder"),
+        ({"report.json": "{"}, "is damaged"),
+        ({"report.json": '{"format_version": 1, "is_final": true}'}, "is damaged"),
+        ({"report.json": '{"format_version": 99}'}, "Upgrade tspo"),
+        ({"run.json": "{}", "summary.json": "{}"}, "has lost its report.json"),
+    ],
+)
+def test_a_wrong_folder_gets_one_clear_message(command, tmp_path, files, message):
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    status, _, said = command("report", tmp_path)
+    assert (status, said.count("\n")) == (2, 1)
+    assert message in said
+    assert not (tmp_path / "report.html").exists()
+
+
+@given(st.lists(st.floats(-1e9, 1e9) | st.just(np.nan), min_size=1, max_size=300), st.integers(4, 40))
+def test_thinning_keeps_the_ends_and_the_extremes(values, most):
+    values = np.array([0.0, *values])
+    kept = thin(values, most)
+    assert len(kept) <= most
+    assert (kept[0], kept[-1]) == (0, len(values) - 1)
+    assert (np.diff(kept) > 0).all()
+    assert (np.nanmin(values[kept]), np.nanmax(values[kept])) == (np.nanmin(values), np.nanmax(values))
+
+
+def test_thinning_keeps_a_long_gap_and_rounding_keeps_small_changes():
+    assert np.isnan((values := np.r_[np.ones(400), np.full(200, np.nan), np.ones(400)])[thin(values, 40)]).any()
+    assert rounded(np.array([1e9 + 0.25, np.nan, 1e9 + 0.5])) == [1e9 + 0.25, None, 1e9 + 0.5]

@@ -23,14 +23,14 @@ def serve(connection: Any, parent: int) -> None:
     """Answer ("job", path, data), ("load", modules), ("task", task) and ("rest",) until the parent goes."""
     _die_with(parent)
     _withdraw(connection)
-    job = None
+    job, is_employed = None, False
     with contextlib.suppress(EOFError, OSError):
-        while job is not None or connection.poll(IDLE_SECONDS):
+        while is_employed or connection.poll(IDLE_SECONDS):
             kind, *content = connection.recv()
             if kind == "task":
                 connection.send(attempt(content[0], job, lambda: connection.send(None)))
             elif kind == "job":
-                sys.path[:] = content[0]
+                sys.path[:], is_employed = content[0], True
                 try:
                     job = pickle.loads(content[1])
                 except Exception as error:  # noqa: BLE001
@@ -41,7 +41,7 @@ def serve(connection: Any, parent: int) -> None:
                 with contextlib.suppress(ImportError):
                     load(content[0])
             else:
-                job = None
+                job, is_employed = None, False
 
 
 def _withdraw(connection: Any) -> None:

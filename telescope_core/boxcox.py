@@ -14,10 +14,13 @@ LOG_BELOW = 0.1
 # Above this multiple of the highest value seen, the inverse goes on as a straight line, so that it cannot explode.
 CURVED_UP_TO = 3.0
 
+# Values further from zero than this many times their range are moved closer: their changes would drown in rounding.
+OFFSET_LIMIT = 30.0
+
 
 @dataclass(frozen=True)
 class BoxCox:
-    """A fitted transform. With `power` None it only divides by `scale`."""
+    """A fitted transform. With `power` None it only shifts and scales."""
 
     scale: float
     power: float | None = None
@@ -45,14 +48,19 @@ class BoxCox:
 
 def fit_scale(values: Floats) -> BoxCox:
     """No curve, only a unit in which the values are near 1. A power of two, so that dividing loses no digit."""
-    size = float(np.abs(values).mean())
-    return BoxCox(scale=float(2.0 ** np.round(np.log2(size))) if size > 0 else 1.0)
+    shift = float(OFFSET_LIMIT * np.ptp(values) - values[0]) if _is_far_out(values) else 0.0
+    size = float(np.abs(values + shift).mean())
+    return BoxCox(scale=float(2.0 ** np.round(np.log2(size))) if size > 0 else 1.0, shift=shift)
+
+
+def _is_far_out(values: Floats) -> bool:
+    return bool(0 < OFFSET_LIMIT * np.ptp(values) < np.abs(values).min())
 
 
 def fit_boxcox(values: Floats, period: int, power: float | None = None) -> BoxCox:
     """Shift `values` above zero where needed, and choose lambda in [0, 1] unless `power` fixes it."""
     lowest = float(values.min())
-    if lowest == values.max():
+    if lowest == values.max() or _is_far_out(values):
         return fit_scale(values)
     shift = 0.0 if lowest > 0 else SHIFT_MARGIN * float(values.mean() - lowest) - lowest
     scale = float(values.mean()) + shift

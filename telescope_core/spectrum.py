@@ -25,7 +25,7 @@ class Spectrum:
     def __init__(self, values: Floats) -> None:
         time = np.arange(len(values)) - (len(values) - 1) / 2
         rest = values - values.mean() - time * (time @ values) / (time @ time)
-        self.is_flat = bool(np.abs(rest).max() <= 1e-10 * np.abs(values).max())
+        self.is_flat = bool(np.abs(rest).max() <= 1e-13 * np.abs(values).max())
         self._memory = 0.0 if self.is_flat else float(np.clip(rest[1:] @ rest[:-1] / (rest @ rest), 0, 1))
         white = rest[1:] - self._memory * rest[:-1]
         white -= np.median(white)
@@ -73,4 +73,6 @@ class Spectrum:
         for index in found[np.argsort(-self._power[found], kind="stable")][: 8 * count]:
             if len(kept) < count and all(abs(index - other) > 2.5 * cycle for other in kept):
                 kept.append(int(index))
-        return np.array(kept, dtype=float) / self._size
+        # The top of the parabola through each peak and its neighbours.
+        before, top, after = (padded[np.array(kept, dtype=int) + offset] for offset in (-1, 0, 1))
+        return (kept + (after - before) / (2 * (2 * top - before - after))) / self._size

@@ -8,7 +8,7 @@ import tspo
 MARKUP = "<b>x</b></script>"
 FORECAST = "History, forecast and intervals"
 BACKTEST = {"Each fold's forecast over what happened", "Error by step"}
-EVOLUTION = {"Best and median error by generation", "Seconds by model"}
+EVOLUTION = {"Best and median error by generation", "Models by generation", "Seconds by model"}
 IDS = "#overview td:first-child"
 PLOT = 'document.querySelector(".plot")'
 

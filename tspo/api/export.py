@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tspo.api.result import SUMMARY_VERSION, SearchResult
 from tspo.api.tables import defused, to_csv
+from tspo.errors import InputError
 from tspo.report.record import write_record
 from tspo.runtime.files import read_json, write_json, write_whole
 
@@ -29,4 +30,8 @@ def export(result: SearchResult, folder: Path, is_final: bool) -> None:
     if is_final:
         from tspo.report.page import write_page
 
-        write_page(folder, record)
+        try:
+            write_page(folder, record)
+        except InputError as error:
+            # Hours of search do not end in an error for the sake of a page.
+            result.summary["notices"].append(f"There is no report.html; `tspo report` tries again. {error}")

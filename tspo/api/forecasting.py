@@ -38,7 +38,7 @@ def forecast(
     """Forecast `series` by `method` ("telescope" unless named), or by `pipeline`, refitted if there is a series.
 
     The result is that of `Pipeline.predict`; `out` also writes it as CSV, and `plot` as a picture (.png, .svg or .pdf).
-    `options` are `period`, `floor`, `cap`, and those of `read_series`.
+    `options` are `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
     """
     draw = painter(plot)
     table, text, fitted = forecast_table(series, horizon, method, pipeline, level, options)
@@ -75,13 +75,13 @@ def forecast_table(
     if pipeline is not None:
         pipeline = _with_bounds(pipeline, options)
     if series is not None:
-        data = read_data(series, options)
+        data = read_data(series, options if pipeline is None else pipeline._reading(options))
         notices = data.collection.notices
         pipeline = _fit_method(chosen, data, horizon) if pipeline is None else pipeline._refit(data.collection)
-    elif unused := sorted(options.keys() - {"floor", "cap"}):
+    elif unused := sorted(options.keys() - {"floor", "cap", "future"}):
         raise InputError(f"--{unused[0].replace('_', '-')} says how to read a series. Give --series too.")
     assert pipeline is not None
-    table = pipeline.predict(horizon, level=levels)
+    table = pipeline.predict(horizon, options.get("future") if series is None else None, level=levels)
     text, said = to_csv(table, pipeline)
     table.attrs["notices"] = [*notices, *table.attrs["notices"], *said]
     return table, text, pipeline
@@ -108,8 +108,9 @@ def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline
 
 
 def _with_bounds(pipeline: Pipeline, options: dict[str, Any]) -> Pipeline:
-    if options.get("period") is not None:
-        raise InputError("A stored pipeline keeps its own periods. Drop --period, or search again with it.")
+    for name in ("period", "holidays"):
+        if options.get(name) is not None:
+            raise InputError(f"A stored pipeline keeps the --{name} of its search. Drop the option, or search again.")
     plans = {
         name: replace(
             plan, bounds=parse_bounds(options.get("floor", plan.bounds.floor), options.get("cap", plan.bounds.cap))

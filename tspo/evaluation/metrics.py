@@ -26,7 +26,10 @@ class Metric:
 
     @property
     def name(self) -> str:
-        return NAMES[self.choice] if isinstance(self.choice, str) else getattr(self.choice, "__name__", "error")
+        if isinstance(self.choice, str):
+            return NAMES[self.choice]
+        # The brackets keep a function called mae from passing for the built-in metric.
+        return f"{getattr(self.choice, '__name__', 'metric')}()"
 
     def check(self, actual: Floats) -> None:
         if self.choice == "mape" and (actual == 0).any():
@@ -53,6 +56,6 @@ def mase_scale(past: Floats, period: int) -> float:
     """The mean error of seasonal naive on the past. Where that is zero: of naive, then the mean size, then 1."""
     for errors in (past[period:] - past[:-period], np.diff(past), past):
         known = np.abs(errors[np.isfinite(errors)])
-        if len(known) and known.mean() > 1e-12 * np.nanmax(np.abs(past)):
+        if len(known) and known.mean() > 1e-14 * np.nanmax(np.abs(past)):
             return float(known.mean())
     return 1.0

@@ -3,7 +3,6 @@
 import random
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,11 +38,7 @@ class Evolution:
         self.problem, self.evaluator = problem, evaluator
         self._space, self._scorer = problem.genes.space, problem.scorer
         self._rng, self._at_random = random.Random(seed), at_random
-        suited = [each for each in (*self._space.seeds, *extra_seeds) if problem.suits(each)]
-        unique: dict[Recipe, Seed] = {}
-        for each in suited:
-            unique.setdefault(problem.recipe(each.recipe), replace(each, recipe=problem.recipe(each.recipe)))
-        self.seeds = list(unique.values())
+        self.seeds = problem.seeds([*self._space.seeds, *extra_seeds])
         self.references = {"telescope": problem.recipe(TELESCOPE), "snaive": problem.recipe(SEASONAL_NAIVE)}
         everything = Split(self._scorer.rows, self._scorer.rows[:0])
         self.split = split_folds(self._scorer) if self._space.settings.ensemble else everything
@@ -178,7 +173,8 @@ class Evolution:
             generation=len(self.logbook),
             best=self.error(self._champion) if self._champion else None,
             median=float(np.median(errors)) if errors and np.isfinite(np.median(errors)) else None,
-            models=dict(models),
+            # Pairs, because the logbook would move a dict into a chapter of its own.
+            models=sorted(models.items()),
         )
         if self._hall and (
             not self._gains or self._hall[0].error < self._gains[-1][1] - GAIN * abs(self._gains[-1][1])

@@ -14,7 +14,7 @@ from tspo.pipeline.recipe import Individual, Scheme, params
 
 SWAPPED_SHARE = 0.1
 MAX_WINDOW_FEATURES = 12
-# A random individual takes only the proposed features this often: a lone lag drowns among fifty others.
+# A random individual takes only the proposals and Fourier terms this often: a lone lag drowns among fifty others.
 PROPOSALS_ALONE = 0.25
 
 
@@ -102,7 +102,7 @@ class Genes:
 
     def _random_features(self, model: str, rng: random.Random) -> tuple[str, ...]:
         if self.proposals and takes_features(model) and rng.random() < PROPOSALS_ALONE:
-            return tuple(sorted(self.proposals))
+            return expand(["fourier", *self.proposals], self.shape)
         pools = self._pools(model, rng)
         chosen: set[str] = set()
         for pool in [each for each in pools if each is self.windows or rng.random() < 0.6] or [rng.choice(pools)]:

@@ -16,8 +16,9 @@ from tspo.pipeline.features.ids import Shape, covariate_feature
 from tspo.pipeline.gaps import fill_gaps
 from tspo.pipeline.inputs import names_of
 from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import HISTORY, cycle_of
+from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
 from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
+from tspo.pipeline.telescope import TELESCOPE
 
 # In a pooled search the series supply the variety, so each brings few folds and one fit.
 POOLED_FOLDS = 2
@@ -34,6 +35,7 @@ class Problem:
     cycle: int
     periods: tuple[int, ...] | None
     inputs: Inputs
+    is_intermittent: bool
 
     def scheme(self, scheme: Scheme) -> Scheme:
         return self.recipe(Recipe(scheme, ())).scheme
@@ -42,13 +44,18 @@ class Problem:
         # A recipe from an earlier run gives up the inputs that it had there.
         return bind(replace(recipe, scheme=replace(recipe.scheme, inputs=self.inputs)), self.periods, self.inputs)
 
-    def suits(self, seed: Seed) -> bool:
-        has = {"": True, "inputs": bool(self.inputs), "pooled": len(set(self.scorer.series)) > 1}[seed.needs]
-        return (
-            has
-            and seed.min_length <= self.length <= seed.max_length
-            and seed.min_period <= self.cycle <= seed.max_period
-        )
+    def seeds(self, offered: Sequence[Seed]) -> list[Seed]:
+        """Those that suit this search, each recipe once."""
+        is_pooled = len(set(self.scorer.series)) > 1
+        has = {"": True, "inputs": bool(self.inputs), "pooled": is_pooled, "intermittent": self.is_intermittent}
+        suited = [seed for seed in offered if has[seed.needs] and seed.fits(self.length, self.cycle)]
+        if any(seed.needs == "intermittent" for seed in suited):
+            # Most seeds forecast a median, which would pull the combination to zero.
+            suited = [seed for seed in suited if seed.needs or not seed.weight or seed.recipe == TELESCOPE]
+        unique: dict[Recipe, Seed] = {}
+        for seed in suited:
+            unique.setdefault(self.recipe(seed.recipe), replace(seed, recipe=self.recipe(seed.recipe)))
+        return list(unique.values())
 
 
 def pose(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Metric) -> Problem | None:
@@ -82,9 +89,9 @@ def pose(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Met
     lags = {name: COVARIATE_LAGS if name in inputs.lagged else (0,) for name in names_of(inputs)}
     shape = replace(shape, covariates=tuple(covariate_feature(name, lag) for name in lags for lag in lags[name]))
     proposals: tuple[str, ...] = ()
+    past = job.series[blocks[0].series].values[: blocks[0].stops[0]]
     if space.features.proposals and len(members) == 1:
-        past = job.series[typical].values[: blocks[0].stops[0]]
         proposals = propose_features(fill_gaps(past)[-MAX_POINTS:], shape.periods)
     scorer = Scorer(job.series, blocks, horizon, metric, cycles, plan.bounds)
     cycle = Counter(cycles.values()).most_common(1)[0][0]
-    return Problem(scorer, Genes(space, shape, proposals), length, cycle, periods, inputs)
+    return Problem(scorer, Genes(space, shape, proposals), length, cycle, periods, inputs, is_intermittent(past))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from telescope_core.arrays import Floats
-from telescope_core.periods import find_peaks
+from telescope_core.periods import NATURAL, find_peaks
 
 MAX_POINTS = 6_000
 MAX_LAG = 400
@@ -18,10 +18,12 @@ RISK = 0.01
 def propose_features(values: Floats, periods: tuple[int, ...]) -> tuple[str, ...]:
     """`values` have no gaps, and end before the first validation window."""
     values = values[-MAX_POINTS:]
+    # An unnatural period was rounded to whole steps, and its exact length may serve better.
+    natural = [period for period in periods if period in NATURAL]
     unexplained = [
         peak
         for peak in find_peaks(values)
-        if not any(abs(period / peak - round(period / peak)) < 0.5 * period / len(values) for period in periods)
+        if not any(abs(period / peak - round(period / peak)) < 0.5 * period / len(values) for period in natural)
     ]
     cycles = [f"fourier:{peak:.5g}:1" for peak in unexplained[:MAX_PEAKS]]
     return (*cycles, *(f"{kind}:{lag}" for lag in _telling_lags(values, periods) for kind in ("lag", "seasonal")))

@@ -73,7 +73,8 @@ class Seed:
     """A recipe of the first generation. `weight` is its say in the default combination, before any evidence.
 
     It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
-    only where the search has what it `needs`: "inputs" (covariates or holidays), or "pooled" series.
+    only where the search has what it `needs`: "inputs" (covariates or holidays), "pooled" series, or an
+    "intermittent" one.
     """
 
     name: str
@@ -84,6 +85,9 @@ class Seed:
     min_period: int = 0
     max_period: int = 10**9
     needs: str = ""
+
+    def fits(self, length: int, cycle: int) -> bool:
+        return self.min_length <= length <= self.max_length and self.min_period <= cycle <= self.max_period
 
 
 @dataclass(frozen=True)

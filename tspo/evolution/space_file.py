@@ -203,7 +203,7 @@ def _components(table: Mapping[str, Any], own: OwnModels) -> dict[str, tuple[str
 def _seed(index: int, table: Mapping[str, Any], own: OwnModels) -> Seed:
     limits = {each.name: each.default for each in fields(Seed) if each.name not in ("name", "recipe")}
     shapes = {"name": "text", "scheme": {}, "individuals": []}
-    given = _table(f"seeds[{index}]", table, shapes | limits | {"needs": ("", "inputs", "pooled")})
+    given = _table(f"seeds[{index}]", table, shapes | limits | {"needs": ("", "inputs", "pooled", "intermittent")})
     name, scheme, individuals = (
         given.pop("name", f"seed {index}"),
         given.pop("scheme", {}),

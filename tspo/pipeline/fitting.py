@@ -84,7 +84,7 @@ def fit_individual(
     steps = np.diff(past.values) - _slope(past.values)
     is_line = np.abs(steps).max(initial=0) <= 1e-14 * np.abs(past.values).max()
     # The baselines are exact as they stand: the naive forecast of a line is its last value.
-    if is_line and (model.library != "numpy" or not _slope(past.values)):
+    if is_line and (model.library != "numpy" or model.takes_features or not _slope(past.values)):
         return FittedIndividual(None, past.start)
     model.fit(past, horizon)
     return FittedIndividual(model, past.start)

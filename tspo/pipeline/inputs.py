@@ -90,7 +90,7 @@ def _holidays_in(code: str, first: int, last: int) -> np.ndarray:
 
 def _holiday_columns(grid: Grid, code: str, start: int, end: int) -> Floats:
     """A holiday on a working day, one on a weekend, the day before and the day after; for longer steps, their count."""
-    stamps = grid.wall_clock(start, end + 1)
+    stamps = grid.wall_clock(start - 1, end + 1)
     if stamps is None:
         raise InputError("The pipeline uses holidays, so it needs a series with dates.")
     days = stamps.astype("datetime64[D]")
@@ -99,11 +99,8 @@ def _holiday_columns(grid: Grid, code: str, start: int, end: int) -> Floats:
     if np.diff(days).min() > np.timedelta64(1, "D"):
         # A month's last day stands for the month before it, and any other stamp for the time after it.
         is_end = (grid.frequency or "").lstrip("0123456789B")[:2] in ("ME", "QE", "YE")
-        edges = grid.wall_clock(start - 1, end).astype("datetime64[D]") + 1 if is_end else days  # type: ignore[union-attr]
-        return np.diff(np.searchsorted(dates, edges))[:, None].astype(float)
-    days = days[:-1]
+        return np.diff(np.searchsorted(dates, days[:-1] + 1 if is_end else days[1:]))[:, None].astype(float)
+    days = days[1:-1]
     on, working = np.isin(days, dates), np.is_busday(days)
-    return (
-        np.column_stack([on & working, on & ~working, np.isin(days + 1, dates) & ~on, np.isin(days - 1, dates) & ~on])
-        * 1.0
-    )
+    before, after = np.isin(days + 1, dates) & ~on, np.isin(days - 1, dates) & ~on
+    return np.column_stack([on & working, on & ~working, before, after]).astype(float)

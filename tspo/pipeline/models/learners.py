@@ -1,58 +1,16 @@
-"""The regressors. Each trains on one thread, and hands back the cheapest way to predict a few rows."""
+"""The regressors. Each trains on one thread."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.pipeline.models import predictors
 from tspo.pipeline.models.regression import Predictor, Regression
 from tspo.pipeline.recipe import Individual
 
 LOSSES = ("squared", "absolute")
-
-
-@dataclass(frozen=True)
-class _Linear:
-    coefficients: Floats
-    intercept: Floats
-
-    def __call__(self, table: Floats) -> Floats:
-        return table @ self.coefficients + self.intercept
-
-
-@dataclass(frozen=True)
-class _Trees:
-    """The mean of fitted trees. A forest's own `predict` spends milliseconds on checks and threads."""
-
-    trees: list[Any]
-
-    def __call__(self, table: Floats) -> Floats:
-        rows = np.ascontiguousarray(table, dtype=np.float32)
-        mean = np.mean([tree.predict(rows) for tree in self.trees], axis=0).reshape(len(rows), -1)
-        return mean[:, 0] if mean.shape[1] == 1 else mean
-
-
-@dataclass(frozen=True)
-class _Booster:
-    booster: Any
-    is_linear: bool
-
-    def __call__(self, table: Floats) -> Floats:
-        from xgboost import DMatrix
-
-        if self.is_linear:
-            return self.booster.predict(DMatrix(table, nthread=1))
-        return self.booster.inplace_predict(table, validate_features=False)
-
-
-@dataclass(frozen=True)
-class _Catboost:
-    model: Any
-
-    def __call__(self, table: Floats) -> Floats:
-        return self.model.predict(table, thread_count=1)
 
 
 class Ridge(Regression):
@@ -75,7 +33,7 @@ class Ridge(Regression):
             line = self._solve(table, target, weights / weights.mean())
         return line
 
-    def _solve(self, table: Floats, target: Floats, weights: Floats) -> _Linear:
+    def _solve(self, table: Floats, target: Floats, weights: Floats) -> predictors.Linear:
         from sklearn.linear_model import ridge_regression
 
         centre, middle, root = weights @ table / len(table), weights @ target / len(table), np.sqrt(weights)
@@ -85,7 +43,7 @@ class Ridge(Regression):
             rows / spread, ((target - middle).T * root).T, self.params["alpha"], solver="cholesky", check_input=False
         )
         coefficients = (coefficients / spread).T
-        return _Linear(coefficients, middle - centre @ coefficients)
+        return predictors.Linear(coefficients, middle - centre @ coefficients)
 
 
 class Xgboost(Regression):
@@ -118,19 +76,12 @@ class Xgboost(Regression):
             settings |= {"updater": "coord_descent", "feature_selector": "cyclic"}
             centre = table.mean(axis=0)
             data = xgboost.DMatrix(table - centre, target, nthread=1)
-            return _Shifted(_Booster(xgboost.train(settings, data, self.params["rounds"]), is_linear), centre)
+            return predictors.Shifted(
+                predictors.Booster(xgboost.train(settings, data, self.params["rounds"]), is_linear), centre
+            )
         settings |= {name: self.params[name] for name in ("max_depth", "min_child_weight", "colsample_bytree")}
         data = xgboost.DMatrix(table, target, nthread=1)
-        return _Booster(xgboost.train(settings | {"max_bin": 64}, data, self.params["rounds"]), is_linear)
-
-
-@dataclass(frozen=True)
-class _Shifted:
-    predict: Predictor
-    centre: Floats
-
-    def __call__(self, table: Floats) -> Floats:
-        return self.predict(table - self.centre)
+        return predictors.Booster(xgboost.train(settings | {"max_bin": 64}, data, self.params["rounds"]), is_linear)
 
 
 class RandomForest(Regression):
@@ -144,7 +95,7 @@ class RandomForest(Regression):
         from sklearn.ensemble import RandomForestRegressor
 
         forest = RandomForestRegressor(**self.params, random_state=self.seed).fit(table, target)
-        return _Trees([each.tree_ for each in forest.estimators_])
+        return predictors.Trees([each.tree_ for each in forest.estimators_])
 
 
 class QuantileForest(Regression):
@@ -178,7 +129,7 @@ class Catboost(Regression):
             allow_writing_files=False,
             logging_level="Silent",
         )
-        return _Catboost(model.fit(table, target))
+        return predictors.Catboost(model.fit(table, target))
 
 
 class Network(Regression):
@@ -202,7 +153,8 @@ class Network(Regression):
             random_state=self.seed,
         )
         centre = table.mean(axis=0)
-        return _Shifted(network.fit(table - centre, target).predict, centre)
+        network.fit(table - centre, target)
+        return predictors.Shifted(predictors.Layers(network.coefs_, network.intercepts_, network.activation), centre)
 
 
 class Svr(Regression):
@@ -214,32 +166,22 @@ class Svr(Regression):
     def train(self, table: Floats, target: Floats) -> Predictor:
         from sklearn.svm import SVR
 
-        return SVR(**self.params, max_iter=20_000).fit(table, target).predict
-
-
-@dataclass(frozen=True)
-class _Continuations:
-    index: Any
-    target: Floats
-
-    def __call__(self, table: Floats) -> Floats:
-        return np.median(self.target[self.index.kneighbors(table, return_distance=False)], axis=1)
+        gamma = 1 / (table.shape[1] * table.var())
+        fitted = SVR(**self.params, gamma=gamma, max_iter=20_000).fit(table, target)
+        return predictors.Kernel(fitted.support_vectors_, fitted.dual_coef_[0], fitted.intercept_[0], gamma)
 
 
 class Neighbours(Regression):
     """The median of what followed the most similar past rows."""
 
-    library = "sklearn.neighbors"
     cost = 0.03
     many_outputs = True
     max_rows = 12_000
     options: ClassVar[Mapping[str, Any]] = {"n_neighbors": 10}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
-        from sklearn.neighbors import NearestNeighbors
-
         count = min(self.params["n_neighbors"], max(len(table) // 2, 1))
-        return _Continuations(NearestNeighbors(n_neighbors=count, algorithm="brute").fit(table), target)
+        return predictors.Continuations(table, (table**2).sum(axis=1), target, count)
 
 
 class OwnLearner(Regression):

@@ -1,0 +1,99 @@
+"""What evolution adds: Telescope, the first generation alone, random search, and evolution, with no time budget.
+
+python benchmarks/ablation.py SUITE.json --every 2 --generations 5 --keep rows.jsonl
+python benchmarks/ablation.py constructed --generations 15
+"""
+
+import argparse
+import contextlib
+import json
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from tasks import Task, mase, measure_all, ratio, series_of
+
+from tspo.api.campaign import Campaign
+from tspo.api.request import make_request
+from tspo.evaluation.tasks import Job
+from tspo.evolution.conduct import Means
+from tspo.evolution.evaluator import Tally
+from tspo.runtime.clock import Clock
+from tspo.runtime.executor import Executor
+from tspo.runtime.journal import Journal
+from tspo.runtime.progress import Progress
+
+
+def constructed(seed: int) -> list[Task]:
+    """Hourly series whose structure lies beyond the seeds' lags, periods or memory."""
+    rng, length, horizon = np.random.default_rng(seed), 1_500, 12
+    time = np.arange(length)
+    day = 3 * np.sin(2 * np.pi * time / 24)
+    curved = list(rng.uniform(-1, 1, 37))
+    for shock in rng.normal(0, 0.05, length - 37):
+        curved.append(np.clip(1 - 1.9 * curved[-37] ** 2 + shock, -1, 1))
+    # The sign of the dependence on the value 17 steps back turns over.
+    turning = list(rng.normal(0, 1, 17))
+    for step, shock in enumerate(rng.normal(0, 0.3, length - 17)):
+        turning.append((0.95 if step < 0.55 * length else -0.95) * turning[-17] + shock)
+    series = {
+        "non-linear lag": 5 * np.array(curved),
+        "second period": day + 2 * np.sin(2 * np.pi * time / 61.7) + rng.normal(0, 0.3, length),
+        "change of regime": day + 2 * np.array(turning),
+    }
+    common = {"freq": "h", "start": "2020-01-01", "period": 24, "h": horizon}
+    return [
+        {"id": f"{kind} {seed}", "train": list(20 + y[:-horizon]), "test": list(20 + y[-horizon:]), **common}
+        for kind, y in series.items()
+    ]
+
+
+def measure(task: Task, generations: int, arms: list[str]) -> Task:
+    row: Task = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for arm in arms:
+            count = 0 if arm == "first" else generations
+            request = make_request(series_of(task), None, task["h"], count, jobs=1)
+            job = Job(request.data.collection.series, 0, {})
+            # The arms share a journal, so the first generation is evaluated once.
+            with contextlib.closing(Journal(Path(folder) / "journal")) as journal:
+                means = Means(job, Executor(job), journal, Progress(), Tally(), count, at_random=arm == "random")
+                result = Campaign(request, means, Clock(), None).run()
+            summary = result.summary
+            row[arm] = mase(task, result.forecast["forecast"].to_numpy())
+            row[f"{arm}_validation"] = summary["validation"]["winner_error"]
+            row[f"{arm}_evaluations"], row[f"{arm}_failed"] = summary["evaluations"], summary["failed_evaluations"]
+            row[f"{arm}_evolved_weight"] = result.leaderboard.query("name == 'evolved'")["weight"].sum()
+    from tspo import forecast
+
+    return row | {"telescope": mase(task, forecast(series_of(task), task["h"])["forecast"].to_numpy())}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", help="a suite's path, or 'constructed'")
+    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--generations", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=2, help="of the constructed series")
+    parser.add_argument("--processes", type=int, default=2)
+    parser.add_argument("--keep", type=Path, help="keeps the rows, so that a stopped run goes on; one file a setting")
+    given = parser.parse_args()
+    if is_constructed := given.suite == "constructed":
+        tasks = [task for seed in range(given.seeds) for task in constructed(seed)]
+    else:
+        tasks = json.loads(Path(given.suite).read_text())[:: given.every]
+    arms = ["first", "evolution"] + ["random"] * (not is_constructed)
+    table = measure_all(partial(measure, generations=given.generations, arms=arms), tasks, given.keep, given.processes)
+    print(f"{len(table)} tasks; MASE relative to the first generation's")
+    for arm in ("telescope", *arms[1:]):
+        print(f"{arm:10} {ratio(table[arm], table['first'])}")
+    if is_constructed:
+        print(table[["telescope", "first", "evolution", "evolution_evolved_weight"]].round(3).to_string())
+    else:
+        print(f"validation error, evolution / random: {ratio(table.evolution_validation, table.random_validation)}")
+    print(table.filter(regex="evaluations|failed|weight").mean().round(2).to_string())
+
+
+if __name__ == "__main__":
+    main()

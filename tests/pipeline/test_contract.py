@@ -1,0 +1,112 @@
+"""What every registered model and decomposition must do. A new one is tested by being registered."""
+
+import importlib.util
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from constructed import dated, recipe, seasonal
+
+import tspo
+from tspo.evaluation.folds import Block
+from tspo.evaluation.tasks import Evaluate, Job, candidates_of
+from tspo.pipeline.decompositions import DECOMPOSITIONS
+from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.preparation import Workbench
+from tspo.series import ReadOptions, read_collection
+
+FEATURES = ["lags", "means", "calendar", "fourier", "season"]
+
+
+def _cases():
+    for name, model in MODELS.items():
+        is_missing = importlib.util.find_spec(model.library.split(".")[0]) is None
+        marks = [pytest.mark.skip(reason=f"{model.library} is not installed")] * is_missing
+        individual = {"model": name, "features": FEATURES * model.takes_features, "target": "centred"}
+        yield pytest.param(([individual], {}), id=name, marks=marks)
+    for strategy in ("direct", "multi-output"):
+        for name in ("ridge", "random-forest"):
+            individual = {"model": name, "features": [*FEATURES, "tsfresh:12:maximum"], "strategy": strategy}
+            yield pytest.param(([individual], {}), id=f"{name}-{strategy}")
+    for name, decomposition in DECOMPOSITIONS.items():
+        individuals = [{"model": "ridge", "features": FEATURES}] * len(decomposition(()).names)
+        yield pytest.param((individuals, {"decomposition": name, "transform": "boxcox", "despike": True}), id=name)
+
+
+@pytest.fixture(params=list(_cases()))
+def pipeline(request, tmp_path):
+    individuals, scheme = request.param
+    return recipe(tmp_path, individuals, **scheme)
+
+
+def gappy():
+    series = seasonal(72)
+    series.iloc[[7, 30, 31, 58, 59]] = np.nan
+    return series
+
+
+def altered_from(series, position):
+    other = series.copy()
+    other.iloc[position:] = -1_000 * np.arange(1, len(series) - position + 1.0) ** 2
+    return other
+
+
+def looks_ahead(method):
+    """The first fold's cut-off lies in a gap, which a two-sided fill would close with a later value."""
+    first, second = (tspo.backtest(each, method, horizon=6, folds=2) for each in (gappy(), altered_from(gappy(), 60)))
+    assert first["cutoff"][0] == gappy().index[59]
+    return not np.array_equal(first["forecast"][:6], second["forecast"][:6])
+
+
+def test_forecast_is_finite_repeatable_and_survives_a_pickle(pipeline):
+    fitted = pipeline.refit(gappy())
+    table = fitted.predict(6)
+    assert table.shape == (6, 5)
+    assert np.isfinite(table.to_numpy()).all()
+    pd.testing.assert_frame_equal(pipeline.refit(gappy()).predict(6), table, check_exact=True)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fitted)).predict(6), table, check_exact=True)
+
+
+def test_a_constant_stays_that_constant(pipeline):
+    assert pipeline.refit(dated([7.5] * 50)).predict(6).to_numpy() == pytest.approx(7.5)
+
+
+def test_no_look_ahead(pipeline):
+    assert not looks_ahead(pipeline)
+
+
+def test_no_look_ahead_in_folds_that_share_a_fit(pipeline):
+    def forecasts(series):
+        job = Job(read_collection(series, ReadOptions()).series, 0, {})
+        candidates = candidates_of(pipeline._plans[None].ensemble.recipes[0])
+        return np.array([Evaluate(each, (Block((54, 60, 66)),), 6)(job)[0] for each in candidates])
+
+    assert np.array_equal(forecasts(gappy())[:, :2], forecasts(altered_from(gappy(), 60))[:, :2])
+
+
+@pytest.mark.parametrize("method", ["telescope", "telescope-paper"])
+def test_no_look_ahead_in_telescope(method):
+    assert not looks_ahead(method)
+
+
+@pytest.mark.parametrize("decomposition", ["stl", "ssa"])
+def test_the_check_fails_when_the_series_is_decomposed_before_the_split(decomposition, tmp_path, monkeypatch):
+    honest = Workbench.components
+
+    def leaking(self, scheme, preparation, stop):
+        whole = honest(self, scheme, preparation, len(self.series))
+        return tuple(type(each)(**vars(each) | {"values": each.values[:stop]}) for each in whole)
+
+    monkeypatch.setattr(Workbench, "components", leaking)
+    individuals = [{"model": "drift"}] + [{"model": "naive"}] * (len(DECOMPOSITIONS[decomposition](()).names) - 1)
+    assert looks_ahead(recipe(tmp_path, individuals, decomposition=decomposition))
+
+
+@pytest.mark.parametrize("name", DECOMPOSITIONS)
+def test_components_add_up_to_the_series(name):
+    values = seasonal().to_numpy()
+    options = DECOMPOSITIONS[name].options
+    for grouping in options.get("grouping", [None]):
+        parts = DECOMPOSITIONS[name]((("grouping", grouping),) if grouping else ()).split(values, (12,))
+        assert sum(parts.components) == pytest.approx(values)

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from constructed import airline, dated, noise, wave
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+import tspo
+from telescope_core.boxcox import fit_boxcox, guerrero
+from telescope_core.stl import decompose
+
+
+@pytest.mark.parametrize("power", [0.0, 0.5, 1.0])
+def test_guerrero_finds_the_power_that_evens_out_the_spread(power):
+    level = np.repeat(np.linspace(100, 2000, 20), 12)
+    assert guerrero(level + 0.1 * level ** (1 - power) * wave(240, 12), 12) == pytest.approx(power, abs=0.01)
+
+
+def test_boxcox_is_scipys_on_values_scaled_by_their_mean():
+    values = airline().to_numpy()
+    assert fit_boxcox(values, 12, 0.3).apply(values) == pytest.approx(special.boxcox(values / values.mean(), 0.3))
+
+
+@given(st.lists(st.floats(-1e6, 1e6), min_size=3, max_size=40), st.sampled_from([None, 0.0, 0.5]))
+def test_the_inverse_undoes_shift_and_transform(numbers, power):
+    values = np.round(numbers, 3)
+    transform = fit_boxcox(values, 4, power)
+    assert transform.invert(transform.apply(values)) == pytest.approx(values, abs=1e-6)
+
+
+def test_stl_separates_two_seasons():
+    _, seasons = decompose(5 + wave(1680, 24) + 2 * wave(1680, 168) + 0.05 * noise(1680), (24, 168))
+    assert seasons[24] == pytest.approx(wave(1680, 24), abs=0.1)
+    assert seasons[168] == pytest.approx(2 * wave(1680, 168), abs=0.15)
+
+
+@pytest.mark.parametrize("method", ["telescope", "telescope-paper"])
+def test_telescope_continues_trend_and_season(method):
+    values = 50 + 0.3 * np.arange(132) + 8 * wave(132, 12)
+    table = tspo.forecast(dated(values[:120] + 0.2 * noise(120)), method=method)
+    assert table["forecast"].to_numpy() == pytest.approx(values[120:], rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["telescope", "telescope-paper"])
+def test_telescope_without_a_season_follows_the_trend(method):
+    table = tspo.forecast(list(100 + 2 * np.arange(80) + 0.3 * noise(80)), horizon=5, method=method)
+    assert table["forecast"].to_numpy() == pytest.approx(100 + 2 * np.arange(80, 85), rel=0.01)
+    assert list(table.index) == [80, 81, 82, 83, 84]

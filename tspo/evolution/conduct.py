@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 from tspo.errors import InputError
 from tspo.evaluation.tasks import Job, ListWindowFeatures, Refit
@@ -15,7 +15,7 @@ from tspo.evolution.selection import MAX_SEEDS
 from tspo.evolution.space import Seed
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import Forecaster, Member
-from tspo.pipeline.recipe import Recipe
+from tspo.pipeline.recipe import Recipe, digest
 from tspo.runtime.executor import Executor
 from tspo.runtime.journal import Journal
 from tspo.runtime.progress import Progress
@@ -63,7 +63,9 @@ class Search:
     ) -> None:
         self._means, self._pace, self._name = means, pace, name
         self._telescopes = telescopes
-        self._evaluator = Evaluator(problem.scorer, means.executor, means.journal, pace, name, means.tally)
+        # Should a later release cut other folds, it will not mistake the journal's forecasts for theirs.
+        folds = digest([problem.scorer.horizon, [astuple(block) for block in problem.scorer.blocks]])[:8]
+        self._evaluator = Evaluator(problem.scorer, means.executor, means.journal, pace, f"{name}.{folds}", means.tally)
         self._evaluator.on_result = self._on_result
         self.evolution = Evolution(problem, self._evaluator, means.extra_seeds, means.job.seed, means.at_random)
         telescope = self.evolution.references["telescope"]
@@ -89,7 +91,8 @@ class Search:
             self._evolve()
         self._means.progress.update(f"{label}refitting", 1.0)
         self._choose_and_refit()
-        return {index: answer for index in self._telescopes if (answer := self._answer(index))}
+        ranked = sorted(evolution.finalists(), key=evolution.error)
+        return {index: answer for index in self._telescopes if (answer := self._answer(index, ranked))}
 
     def _evolve(self) -> None:
         evolution, wanted = self.evolution, self._means.generations
@@ -191,10 +194,12 @@ class Search:
             if outcome.error is not None:
                 self._means.progress.notice(f"A pipeline was left out, because its final refit failed: {outcome.error}")
 
-    def _answer(self, index: int) -> Answer | None:
+    def _answer(self, index: int, ranked: list[Recipe]) -> Answer | None:
+        """From the members that were refitted in time. `ranked` are the finalists, the best first."""
         evolution = self.evolution
-        fitted = {recipe: member for (each, recipe), member in self._members.items() if each == index and member}
-        winner = min((each for each in evolution.finalists() if each in fitted), key=evolution.error, default=None)
+        recipes = [*ranked, *(recipe for choice in self._choices for recipe in choice.recipes)]
+        fitted = {recipe: member for recipe in recipes if (member := self._members.get((index, recipe)))}
+        winner = next((each for each in ranked if each in fitted), None)
         if winner is None:
             return None
         ensemble = Ensemble((winner,))

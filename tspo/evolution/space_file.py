@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields, replace
@@ -72,9 +73,14 @@ def load_space(source: str | PathLike[str], models: OwnSpaces | None = None) -> 
             spaces,
             _components(plain["components"], own),
             tuple(seeds),
-            digest([repr(plain), repr(spaces), {name: repr(estimator.get_params()) for name, estimator in own.items()
-                                                if " at 0x" not in repr(estimator.get_params())}]),
-        )  # fmt: skip
+            digest([plain["own_content"], _own_content(models or {})]),
+        )
+
+
+def _own_content(models: OwnSpaces) -> str:
+    """The user's estimators and ranges as text, without the memory addresses that change from run to run."""
+    settings = [(name, type(each).__name__, each.get_params(), ranges) for name, (each, ranges) in models.items()]
+    return re.sub(r" at 0x\w+", "", repr(sorted(settings, key=lambda entry: entry[0])))
 
 
 @contextlib.contextmanager
@@ -106,6 +112,8 @@ def _read(source: str | PathLike[str]) -> dict[str, Any]:
         is_list = key in ("schemes", "seeds")
         if key in MERGED + REPLACED and not (_is_tables(value) if is_list else isinstance(value, dict)):
             raise InputError(f"{key} must be written as {f'[[{key}]]' if is_list else f'[{key}]'}.")
+    # A later release may tune the built-in spaces, and a run that used one must still resume.
+    plain["own_content"] = source if source in BUILT_IN else repr(plain)
     if source == "default":
         return plain | {"seeds_are_inherited": False}
     check_word("extends", plain.setdefault("extends", "default"), BUILT_IN)
@@ -119,7 +127,7 @@ def _is_tables(value: Any) -> bool:
 
 
 def _uses_only(recipe: Recipe, models: Mapping[str, ModelSpace]) -> bool:
-    return all(each.model in models or each.model == "continued" for each in recipe.individuals)
+    return all(each.model in models or each.model in ("continued", "across") for each in recipe.individuals)
 
 
 def _table(name: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

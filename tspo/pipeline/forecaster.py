@@ -22,6 +22,8 @@ from tspo.series import TimeSeries
 # Up to this many values there is too little to hold any back.
 TOO_SHORT = 10
 CALIBRATION_ORIGINS = 12
+# One fit on part of the past errs more than the fit on all of it will.
+STALE_FIT = 0.9
 SHOWN_POINTS = 1_000
 
 
@@ -82,7 +84,8 @@ class Forecaster:
             forecasts = plan.ensemble.combine([each.forecast(bench, stops, steps) for each in fits])
             forecasts = np.clip(forecasts, *plan.bounds.limits(values))
             actual = np.where(np.isfinite(forecasts), truth(values, stops, steps), np.nan)
-            plan = replace(plan, errors=fit_errors(values, actual, forecasts, (length - first) / horizon))
+            windows = (length - first) / horizon
+            plan = replace(plan, errors=fit_errors(values, actual, forecasts, windows, STALE_FIT))
         return cls.fit(plan, bench, own)
 
     def columns(self, forecast: Floats, levels: Sequence[float]) -> tuple[dict[str, Floats], list[str]]:

@@ -35,6 +35,7 @@ def window_features(window: int, calculators: Collection[str]) -> tuple[str, ...
         for name, (calculator, setting) in _catalogue().items()
         if ("all" in calculators or calculator.__name__ in calculators)
         and all(value <= window // 2 for key, value in (setting or {}).items() if key in _POSITIONS)
+        and (setting or {}).get("lag") != 0
     )
 
 

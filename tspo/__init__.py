@@ -8,9 +8,11 @@ from tspo.version import __version__
 
 if TYPE_CHECKING:
     from tspo.api.backtesting import backtest
+    from tspo.api.benchmarking import benchmark
     from tspo.api.forecasting import forecast, load
     from tspo.api.result import SearchResult
     from tspo.api.searching import search
+    from tspo.api.training import train
     from tspo.pipeline.pipeline import Pipeline
     from tspo.series import read_series
 
@@ -21,10 +23,12 @@ __all__ = [
     "TspoWarning",
     "__version__",
     "backtest",
+    "benchmark",
     "forecast",
     "load",
     "read_series",
     "search",
+    "train",
 ]
 
 # Imported on first use, so that `tspo --help` stays instant.
@@ -33,10 +37,12 @@ _HOMES = {
     "SearchResult": "tspo.api.result",
     "_restore": "tspo.pipeline.pipeline",
     "backtest": "tspo.api.backtesting",
+    "benchmark": "tspo.api.benchmarking",
     "forecast": "tspo.api.forecasting",
     "load": "tspo.api.forecasting",
     "read_series": "tspo.series",
     "search": "tspo.api.searching",
+    "train": "tspo.api.training",
 }
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli import forecast, inspect, search
+from tspo.cli import benchmark, forecast, inspect, report, search, train
 from tspo.errors import InputError, TspoWarning
 from tspo.runtime.progress import printable
 from tspo.version import __version__
@@ -22,6 +22,9 @@ app = typer.Typer(
 app.command(epilog=search.EXAMPLE)(search.search)
 app.command(epilog=forecast.EXAMPLE)(forecast.forecast)
 app.command(epilog=inspect.EXAMPLE)(inspect.inspect)
+app.command(epilog=report.EXAMPLE)(report.report)
+app.command(epilog=benchmark.EXAMPLE)(benchmark.benchmark)
+app.command(epilog=train.EXAMPLE)(train.train)
 
 
 def _show_version(wanted: bool) -> None:

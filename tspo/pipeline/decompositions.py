@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from telescope_core import stl
+from telescope_core.anomalies import remove_anomalies
 from telescope_core.arrays import Floats
 from tspo.pipeline.recipe import Params, Scheme, with_defaults
 
@@ -46,12 +47,29 @@ class Decomposition:
         ]
 
 
+class Line(Decomposition):
+    """The least-squares line, and what is left."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("trend", "detrended")
+
+    def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:
+        time = np.arange(len(values)) - (len(values) - 1) / 2
+        rise = values - values[0]
+        trend = values[0] + rise.mean() + time * (time @ rise) / max(time @ time, 0.5)
+        return Parts((trend, values - trend), {})
+
+
 class Stl(Decomposition):
+    """With `anomalies`, the parts add up to the series without those that the generalised ESD test finds."""
+
     library = "statsmodels.tsa.seasonal"
     options: ClassVar[Mapping[str, Any]] = {
         "span": stl.PERIODIC,
         "robust": False,
         "shrink": False,
+        "anomalies": False,
         "trend_share": 0.0,
         "use": USES,
         "grouping": ("adjusted", "detrended", "three"),
@@ -66,6 +84,8 @@ class Stl(Decomposition):
         }[self.settings["grouping"]]
 
     def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:
+        if self.settings["anomalies"]:
+            values = remove_anomalies(values, min(periods, default=1))
         smoothing = {name: self.settings[name] for name in ("span", "robust", "trend_share", "shrink")}
         trend, seasons = stl.decompose(values, self._used(periods), **smoothing)
         season = sum(seasons.values(), np.zeros(len(values)))
@@ -137,7 +157,13 @@ class Profile(Decomposition):
         return Parts((values - past, past), {period: profile})
 
 
-DECOMPOSITIONS: Mapping[str, type[Decomposition]] = {"none": Decomposition, "stl": Stl, "ssa": Ssa, "profile": Profile}
+DECOMPOSITIONS: Mapping[str, type[Decomposition]] = {
+    "none": Decomposition,
+    "line": Line,
+    "stl": Stl,
+    "ssa": Ssa,
+    "profile": Profile,
+}
 
 
 def decomposition_of(scheme: Scheme) -> Decomposition:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.pipeline.models import baselines, learners, statistical
+from tspo.pipeline.models import across, baselines, forms, learners, statistical, survey, telescope_2017, trees
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.recipe import Individual
 
@@ -25,6 +25,13 @@ MODELS: Mapping[str, type[Model]] = {
     "croston": statistical.Croston,
     "smoothing": statistical.Smoothing,
     "trend-arima": statistical.TrendArima,
+    "mean": forms.Mean,
+    "autoregression": forms.Autoregression,
+    "ets-form": forms.EtsForm,
+    "plain-arima": forms.PlainArima,
+    "tbats": survey.Tbats,
+    "nnetar": survey.Nnetar,
+    "telescope-2017": telescope_2017.Telescope2017,
     "ridge": learners.Ridge,
     "xgboost": learners.Xgboost,
     "random-forest": learners.RandomForest,
@@ -33,6 +40,10 @@ MODELS: Mapping[str, type[Model]] = {
     "network": learners.Network,
     "svr": learners.Svr,
     "neighbours": learners.Neighbours,
+    "across": across.Across,
+    "cart": trees.Cart,
+    "evtree": trees.EvolvedTree,
+    "cubist": trees.Cubist,
 }
 
 

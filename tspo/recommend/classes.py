@@ -1,0 +1,56 @@
+"""FFORMS's classes of model, as recipes. Stored recommenders hold these names, so none may change or go."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tspo.pipeline.preparation import Workbench, cycle_of
+from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
+
+# The features need Holt's trend, which needs this many values; Holt-Winters needs as many beyond one cycle.
+MIN_LENGTH = 9
+
+
+def _model(name: str, **settings: Any) -> Individual:
+    return Individual(name, params=params(settings))
+
+
+PLAIN: Mapping[str, Individual] = {
+    "white-noise": _model("mean"),
+    "arma": _model("plain-arima", stationary=True),
+    "arima": _model("plain-arima"),
+    "drift": _model("drift"),
+    "random-walk": _model("naive"),
+    "theta": _model("theta"),
+    "ets-level": _model("ets-form", trend="none", seasonal=False),
+    "ets-trend": _model("ets-form", trend="linear", seasonal=False),
+    "ets-damped": _model("ets-form", trend="damped", seasonal=False),
+}
+SEASONAL: Mapping[str, Individual] = {
+    "stl-ar": _model("autoregression"),
+    "ets-trend-season": _model("ets-form", trend="linear"),
+    "ets-damped-season": _model("ets-form", trend="damped"),
+    "ets-season": _model("ets-form", trend="none"),
+    "sarima": _model("arima"),
+    "snaive": _model("snaive"),
+}
+
+
+def class_names(period: int) -> tuple[str, ...]:
+    return (*PLAIN, *SEASONAL) if period > 1 else tuple(PLAIN)
+
+
+def class_recipe(name: str, period: int) -> Recipe:
+    individual = {**PLAIN, **SEASONAL}[name]
+    if name == "stl-ar":
+        scheme = Scheme(decomposition="stl", settings=params({"span": 11}), periods=(period,))
+        return Recipe(scheme, (individual, Individual("continued")))
+    return Recipe(Scheme(periods=(period,)), (individual,))
+
+
+def period_of(bench: Workbench, stop: int, given: tuple[int, ...] | None = None) -> int:
+    """The user's period, else the calendar's short one as in the paper, else the series' own. 1 if it is too short."""
+    grid = bench.series.grid
+    if given is None and grid.clock == "months":
+        given = tuple(map(round, grid.natural_periods)) or (1,)
+    period = min(given) if given else cycle_of(bench.series, bench.periods(stop), stop)
+    return period if stop >= period + max(period + 1, MIN_LENGTH) else 1

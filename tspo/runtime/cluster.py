@@ -76,7 +76,7 @@ class Cluster(Executor):
         self._owned = not isinstance(scheduler, distributed.Client)
         self._client = _connect(scheduler) if self._owned else scheduler
         self._search, self._entry = uuid.uuid4().hex, _entry_point()
-        self._seen_workers, self._next_count = time.monotonic(), 0.0
+        self._next_count, self._empty_counts = 0.0, 0
         try:
             self._count_threads()
             self._check_versions()
@@ -154,8 +154,11 @@ class Cluster(Executor):
         threads = self._ask(self._client.nthreads)
         self._next_count = time.monotonic() + COUNT_SECONDS
         if threads:
-            self.width, self._seen_workers = sum(threads.values()), time.monotonic()
-        elif time.monotonic() - self._seen_workers > NO_WORKERS_SECONDS:
+            self.width, self._empty_counts = sum(threads.values()), 0
+            return
+        # Counted, not timed: while this process was busy elsewhere, the workers may well have been there.
+        self._empty_counts += 1
+        if self._empty_counts * COUNT_SECONDS > NO_WORKERS_SECONDS:
             if threads is None:
                 raise _lost()
             raise InputError("The Dask cluster has no workers. Start some with `dask worker`, then add --resume.")

@@ -137,3 +137,12 @@ def test_a_short_budget_gives_exactly_telescopes_forecast():
     assert result.summary["mode"] == "telescope"
     assert sum("too short for a search" in notice for notice in result.summary["notices"]) == 1
     pd.testing.assert_frame_equal(result.forecast, tspo.forecast(seasonal()), check_exact=True)
+
+
+def test_a_resumed_run_that_gets_less_far_leaves_the_earlier_files(space, tmp_path):
+    options = {"space": space, "out": tmp_path / "run"}
+    tspo.search(seasonal(), generations=2, **options)
+    before = (tmp_path / "run" / "summary.json").read_text()
+    result = tspo.search(seasonal(), generations=0, time_budget="1h", resume=True, **options)
+    assert "stay those of the earlier" in " ".join(result.summary["notices"])
+    assert (tmp_path / "run" / "summary.json").read_text() == before

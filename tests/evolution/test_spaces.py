@@ -35,6 +35,9 @@ GENES = Genes(load_space("default"), Shape(200, (12,), ("month",)))
         ("schemes = 3", r"must be written as \[\[schemes\]\]"),
         ("format_version = 2", "Upgrade tspo"),
         ("[search", "not valid TOML"),
+        ("\n", "the file is empty"),
+        ("format_version = '1'", "format_version must be a whole number"),
+        ("[models.naive]\nalpha = 1", "'alpha', but it has none"),
     ],
 )
 def test_a_wrong_space_is_refused_with_its_key(text, message, tmp_path):

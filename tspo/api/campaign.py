@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tspo.api.export import export, has_search_result
+from tspo.api.export import export, searched_before
 from tspo.api.request import Request
 from tspo.api.result import Harvest, SearchResult, make_result
 from tspo.errors import InputError
@@ -94,9 +94,9 @@ class Campaign:
         self._telescopes()
         budget, took = self._clock.budget, self._clock.elapsed
         searchable = [index for index in self._harvest.answers if len(self._series[index]) > TOO_SHORT]
-        had_result = self._folder is not None and has_search_result(self._folder)
+        earlier = searched_before(self._folder) if self._folder else 0
         if searchable and self._affords(searchable[:1]):
-            if self._folder and not had_result:
+            if self._folder and not earlier:
                 # From now on the folder holds a forecast, whatever becomes of this process.
                 export(self._result("interrupted"), self._folder, is_final=False)
                 self._export_seconds += self._clock.elapsed - took
@@ -106,8 +106,10 @@ class Campaign:
                     self._search(group, done, len(groups))
         self._tell_what_was_left(searchable, budget, took)
         result = self._result("interrupted" if self._clock.interrupted else "complete")
-        if self._folder and had_result and result.summary["mode"] != "search":
-            self._means.progress.notice(f"The files in {self._folder} stay those of the earlier search.")
+        was_cut_short = self._clock.interrupted or budget is not None
+        is_behind = was_cut_short and self._means.tally.evaluations < earlier
+        if earlier and (result.summary["mode"] != "search" or is_behind):
+            self._means.progress.notice(f"The files in {self._folder} stay those of the earlier, longer search.")
         elif self._folder:
             export(result, self._folder, is_final=True)
         return result
@@ -164,9 +166,8 @@ class Campaign:
         telescopes = {index: self._harvest.answers[index].pipeline for index in group}
         left = self._clock.left - self._export_seconds
         share = min(max(left / (count - done), self._needed(group[:1])), left)
-        pace = Pace(
-            self._clock, self._clock.left - share if math.isfinite(left) else 0.0, request.space.settings.time_limit
-        )
+        end = self._clock.left - share if math.isfinite(left) else 0.0
+        pace = Pace(self._clock, end, request.space.settings.time_limit, len(group) - 1)
         horizon, space = telescopes[group[0]].plan.horizon, request.space
         # How many times over the allowance would pay for the seeds, by what Telescope was measured to cost.
         ease = share * means.executor.width / (SEEDS_IN_TELESCOPES * self._costs[group[0]] + 1e-9)

@@ -11,8 +11,10 @@ from tspo.runtime.files import read_json, write_json, write_whole
 SUMMARY = "summary.json"
 
 
-def has_search_result(folder: Path) -> bool:
-    return (folder / SUMMARY).exists() and read_json(folder / SUMMARY, SUMMARY_VERSION).get("mode") == "search"
+def searched_before(folder: Path) -> int:
+    """How many evaluations stand behind the folder's files; 0 if they are Telescope's, or there are none."""
+    summary = read_json(folder / SUMMARY, SUMMARY_VERSION) if (folder / SUMMARY).exists() else {}
+    return summary.get("evaluations", 0) if summary.get("mode") == "search" else 0
 
 
 def export(result: SearchResult, folder: Path, is_final: bool) -> None:

@@ -24,11 +24,12 @@ class OutOfTime(Exception):
 class Pace:
     """A search's allowance: it must have its final answer when the clock shows `end` seconds left.
 
-    `reserve` is the part of that which is set aside for the final refit.
+    `reserve` is the part of that which is set aside for the final refit. `refits` is the number of further fits that
+    choosing a candidate would bring: a pooled search must pay for one on every series.
     """
 
-    def __init__(self, clock: Clock, end: float, time_limit: float) -> None:
-        self.clock, self._end = clock, end
+    def __init__(self, clock: Clock, end: float, time_limit: float, refits: int = 0) -> None:
+        self.clock, self._end, self._refits = clock, end, refits
         self.reserve = 0.0
         self.allowance = self.total_left
         self.limit = min(time_limit, max(KILL_SHARE * self.allowance, KILL_AFTER_SECONDS))
@@ -56,7 +57,8 @@ class Pace:
     def affords(self, candidate: Candidate, blocks: int, share: float = MAX_SHARE_OF_LEFT) -> bool:
         seconds, fits = self._measured[_kind(candidate)]
         loading = sum(LOAD_SECONDS.get(module, 0.0) for module in candidate.modules if module not in self._loaded)
-        return (seconds / fits if fits else nominal_cost(candidate)) * blocks + loading <= share * self.left
+        each = seconds / fits if fits else nominal_cost(candidate)
+        return each * (blocks + self._refits) + loading <= share * self.left
 
     def observe(self, candidate: Candidate, blocks: int, seconds: float) -> None:
         measured = self._measured[_kind(candidate)]

@@ -92,7 +92,7 @@ class Seed:
 
 @dataclass(frozen=True)
 class Space:
-    """`components` limits the models of the components that it names. `fingerprint` changes with what the user wrote."""
+    """`components` limits the models of the components that it names. `fingerprint` covers what the user wrote."""
 
     settings: Settings
     validation: Validation

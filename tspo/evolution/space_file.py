@@ -105,6 +105,9 @@ def _read(source: str | PathLike[str]) -> dict[str, Any]:
         plain: dict[str, Any] = {"format_version": FORMAT_VERSION} | tomllib.loads("\n".join(text.splitlines()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"it is not valid TOML: {error}.") from None
+    if not text.strip():
+        raise InputError("the file is empty. Leave out --space for the default, or write the keys to change.")
+    check_setting("format_version", plain["format_version"], 1)
     with _at("format_version"):
         check_version(plain, FORMAT_VERSION, "the file")
     for key, value in plain.items():

@@ -12,7 +12,7 @@ from tspo.pipeline.recipe import HISTORIES, STRATEGIES, TARGETS, TRANSFORMS, Ind
 
 def check_word(name: str, value: Any, allowed: Collection[Any]) -> None:
     if not any(value == each for each in allowed):
-        raise InputError(f"{name} must be one of {', '.join(map(str, allowed)) or 'nothing'}; got {value!r}.")
+        raise InputError(f"{name} must be one of {', '.join(map(str, allowed))}; got {value!r}.")
 
 
 def check_setting(name: str, value: Any, default: Any) -> None:
@@ -32,6 +32,8 @@ def check_setting(name: str, value: Any, default: Any) -> None:
 
 def check_settings(what: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
     for name, value in given.items():
+        if not defaults:
+            raise InputError(f"{what} was given, {name!r}, but it has none. Remove that key.")
         check_word(what, name, defaults)
         check_setting(name, value, defaults[name])
 

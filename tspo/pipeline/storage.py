@@ -113,13 +113,12 @@ def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], tuple
             for name, then in plain["versions"].items()
             if now.get(name, then) != then
         ]
-    forecasters, broken = [], False
+    forecasters, broken, siblings = [], False, [series for series, _ in stored]
     for plan, (series, entries) in zip(plans.values(), stored):
         members = None if changed else _load_members(entries)
         broken |= members is None
-        forecasters.append(
-            Forecaster(plan, series, members) if members else Forecaster.fit(plan, Workbench(series), own)
-        )
+        bench = Workbench(series, siblings=siblings)
+        forecasters.append(Forecaster(plan, series, members) if members else Forecaster.fit(plan, bench, own))
     if broken:
         reason = f"was saved under {', '.join(changed)}" if changed else "has a fitted state that does not load"
         warnings.warn(f"This pipeline {reason}, so it was refitted from its recipe.", TspoWarning, stacklevel=3)

@@ -1,0 +1,54 @@
+"""What each released format version wrote still opens. Never regenerate a sample: add a folder for the new version."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import tspo
+from tspo.cli.report import report
+
+VERSIONS = sorted(each for each in Path(__file__).parent.glob("v*") if each.is_dir())
+pytestmark = pytest.mark.filterwarnings("ignore:This pipeline .* refitted from its recipe")
+
+
+@pytest.fixture(params=VERSIONS, ids=lambda each: each.name, autouse=True)
+def stored(request, tmp_path, monkeypatch):
+    shutil.copytree(request.param, tmp_path / "stored")
+    monkeypatch.chdir(tmp_path / "stored")
+
+
+def assert_same(table, path):
+    expected = pd.read_csv(path, index_col="ds", parse_dates=True)
+    assert list(table.index) == list(expected.index)
+    assert table.select_dtypes("number").to_numpy() == pytest.approx(
+        expected.select_dtypes("number").to_numpy(), rel=0.01
+    )
+
+
+@pytest.mark.parametrize(("path", "expected"), [("run/pipeline.pkl", "run/forecast.csv"), ("many.pkl", "many.csv")])
+def test_a_pickle_repeats_its_forecast(path, expected):
+    assert_same(pickle.loads(Path(path).read_bytes()).predict(), expected)
+
+
+def test_a_recipe_refits_to_its_forecast():
+    assert_same(tspo.forecast("data.csv", pipeline="run/pipeline.json"), "run/forecast.csv")
+
+
+def test_a_run_resumes_with_its_search_space_and_its_journal():
+    before = json.loads(Path("run/summary.json").read_text())["evaluations"]
+    result = tspo.search("data.csv", generations=2, space="space.toml", covariates="promo", out="run", resume=True)
+    assert 0 < result.summary["reused_evaluations"] <= before < result.summary["evaluations"]
+
+
+def test_a_run_seeds_a_warm_start():
+    result = tspo.search("data.csv", generations=0, space="fast", covariates="promo", warm_start="run")
+    assert result.summary["failed_evaluations"] == 0
+
+
+def test_a_run_gets_its_report():
+    report(Path("run"))
+    assert "Telescope" in Path("run/report.html").read_text(encoding="utf-8")

@@ -3,6 +3,7 @@
     python benchmarks/papers.py airline
     python benchmarks/papers.py fforms WORK_FOLDER [--every N]
     python benchmarks/papers.py choosing --every N
+    python benchmarks/papers.py seeding WORK_FOLDER --every N
     python benchmarks/papers.py star WORK_FOLDER [--every N] [--quick-trend]
 
 The work folder keeps each forecast, so methods share their fits and a stopped run goes on.
@@ -18,15 +19,20 @@ import numpy as np
 import pandas as pd
 from papers_data import competition, stored
 
+from tspo.api import campaign
 from tspo.api.libra import measure
 from tspo.api.methods import METHODS
+from tspo.api.request import make_request
 from tspo.evaluation.metrics import mase_scale
+from tspo.evolution.space import Seed
 from tspo.pipeline.fitting import fit_individual, fit_recipe, libraries, quietly
 from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.recipe import digest
 from tspo.pipeline.telescope import TELESCOPE_PAPER
 from tspo.recommend import classes, star
 from tspo.recommend.recommender import shipped
+from tspo.runtime.clock import Clock
+from tspo.runtime.progress import Progress
 from tspo.series import read_collection
 
 AIRLINE = Path(__file__).parent.parent / "examples" / "airline.csv"
@@ -87,6 +93,29 @@ def choosing(arguments):
     print(groups.mean().assign(series=groups.size()).round(4))
 
 
+def seeding(arguments):
+    """A search's first generation with FFORMS's choice among its seeds, and without."""
+    rows = []
+    for _, series, horizon, period in list(competition("M3"))[:: arguments.every]:
+        stop = len(series) - horizon
+        past, scale = replace(series, values=series.values[:stop]), mase_scale(series.values[:stop], period)
+        chosen = METHODS["fforms"](Workbench(past), stop, horizon, print).recipes[0]
+        row = {}
+        for name, seeds in (("without", ()), ("with", (Seed("fforms", chosen, 1.0),))):
+            made = stored(arguments.work, f"{series.id}-search-{name}", partial(searched, past, horizon, seeds))
+            row[name] = measure(series.values[stop:], made, scale)["mase"]
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    gain = np.log(table["with"] / table["without"])
+    print(f"{len(table)} series, mean MASE\n{table.mean().round(3)}")
+    print(f"geometric mean of the ratios {np.exp(gain.mean()):.3f}, standard error {gain.sem():.3f}")
+
+
+def searched(past, horizon, seeds):
+    request = replace(make_request(past, None, horizon, generations=0, jobs=1), warm_seeds=seeds)
+    return campaign.run(request, Clock(None), Progress(), keep=False, isolate=False).forecast["forecast"].to_numpy()
+
+
 def component_forecast(bench, stop, individual, index):
     """One component of Telescope as published, so that two methods can share the slow fit of its trend."""
     scheme, horizon = TELESCOPE_PAPER.scheme, len(bench.series) - stop
@@ -118,7 +147,7 @@ def telescope_star(arguments):
 
 
 if __name__ == "__main__":
-    parts = {"airline": airline, "fforms": fforms, "choosing": choosing, "star": telescope_star}
+    parts = {"airline": airline, "fforms": fforms, "choosing": choosing, "seeding": seeding, "star": telescope_star}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("work", nargs="?", default="runs/papers")

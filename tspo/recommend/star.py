@@ -30,7 +30,8 @@ LEARNERS: Mapping[str, Individual] = {
 QUICK_TREND = Individual("ets-form", params=params({"trend": "linear", "seasonal": False}))
 HISTORY_SHARE = 0.8
 TREES = 200
-MIN_LEAF = 10
+# Chosen by cross-validation on the training set. The learners differ little, so a leaf needs many series.
+MIN_LEAF = 30
 MIN_EXAMPLES = 20
 # One series on which the best learner is all but exact must not decide a forest.
 MAX_DEGRADATION = 3.0

@@ -51,7 +51,10 @@ class Tbats(Model):
 
 
 class Nnetar(Model):
-    """The mean of `repeats` one-layer networks on the best linear autoregression's lags, and one of each period."""
+    """The mean of `repeats` one-layer networks on the best linear autoregression's lags, and one of each period.
+
+    A season that the decomposition has found goes past the networks, straight to the output.
+    """
 
     library = "sklearn.neural_network"
     cost = 0.2
@@ -61,7 +64,7 @@ class Nnetar(Model):
         return min(max(4 * max(past.periods, default=1), 1_000), 4_000)
 
     def fit(self, past: Component, horizon: int) -> None:
-        values, self._network = past.values, None
+        values, self._network = past.values - _known_season(past, 0), None
         if len(values) < MIN_LENGTH:
             return
         cycle = past.cycle if 2 * past.cycle <= len(values) else 1
@@ -74,4 +77,9 @@ class Nnetar(Model):
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         if self._network is None:
             return np.full(horizon, past.values[-1])
-        return self._network.forecast(past.values, horizon)
+        season = _known_season(past, horizon)
+        return season[-horizon:] + self._network.forecast(past.values - season[:-horizon], horizon)
+
+
+def _known_season(past: Component, horizon: int) -> Floats:
+    return past.season(horizon) if past.cycle > 1 else np.zeros(len(past.values) + horizon)

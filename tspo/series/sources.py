@@ -63,7 +63,9 @@ def _from_parquet(data: bytes) -> Table:
         import pyarrow
         from pyarrow import parquet
     except ImportError:
-        raise InputError("Reading Parquet needs pyarrow. Install it with: pip install 'tspo[parquet]'") from None
+        raise InputError(
+            "Reading Parquet needs pyarrow. Install tspo with its extra: pip install '.[parquet]'"
+        ) from None
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata

@@ -4,7 +4,7 @@
     python benchmarks/papers.py fforms WORK_FOLDER [--every N]
     python benchmarks/papers.py choosing --every N
     python benchmarks/papers.py seeding WORK_FOLDER --every N
-    python benchmarks/papers.py star WORK_FOLDER [--every N] [--quick-trend]
+    python benchmarks/papers.py star WORK_FOLDER [--every N]
 
 The work folder keeps each forecast, so methods share their fits and a stopped run goes on.
 """
@@ -127,7 +127,7 @@ def component_forecast(bench, stop, individual, index):
 def telescope_star(arguments):
     """On M3's series in which Telescope finds a season; on the others the two methods are one."""
     rows, scheme = [], TELESCOPE_PAPER.scheme
-    trend = star.QUICK_TREND if arguments.quick_trend else TELESCOPE_PAPER.individuals[0]
+    trend = TELESCOPE_PAPER.individuals[0]
     for _, series, _, _ in list(competition("M3"))[:: arguments.every]:
         bench, stop = Workbench(series), int(star.HISTORY_SHARE * len(series))
         if star.describe(bench, stop) is None:
@@ -153,6 +153,5 @@ if __name__ == "__main__":
     parser.add_argument("work", nargs="?", default="runs/papers")
     parser.add_argument("--every", type=int, default=1, help="take every Nth series")
     parser.add_argument("--methods", default="fforms,fforms-combined,ets,arima,theta")
-    parser.add_argument("--quick-trend", action="store_true", help="Holt's trend in place of ARIMA's")
     given = parser.parse_args()
     parts[given.part](given)

@@ -40,7 +40,7 @@ def test_a_recipe_refits_to_its_forecast():
 
 def test_a_run_resumes_with_its_search_space_and_its_journal():
     before = json.loads(Path("run/summary.json").read_text())["evaluations"]
-    result = tspo.search("data.csv", generations=2, space="space.toml", covariates="promo", out="run", resume=True)
+    result = tspo.search("data.csv", generations=5, space="space.toml", covariates="promo", out="run", resume=True)
     assert 0 < result.summary["reused_evaluations"] <= before < result.summary["evaluations"]
 
 

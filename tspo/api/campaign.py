@@ -105,12 +105,13 @@ class Campaign:
                 if self._affords(group[:1]):
                     self._search(group, done, len(groups))
         self._tell_what_was_left(searchable, budget, took)
-        result = self._result("interrupted" if self._clock.interrupted else "complete")
         was_cut_short = self._clock.interrupted or budget is not None
-        is_behind = was_cut_short and self._means.tally.evaluations < earlier
-        if earlier and (result.summary["mode"] != "search" or is_behind):
+        has_searched = any(answer.findings for answer in self._harvest.answers.values())
+        is_behind = earlier and (not has_searched or (was_cut_short and self._means.tally.evaluations < earlier))
+        if is_behind:
             self._means.progress.notice(f"The files in {self._folder} stay those of the earlier, longer search.")
-        elif self._folder:
+        result = self._result("interrupted" if self._clock.interrupted else "complete")
+        if self._folder and not is_behind:
             export(result, self._folder, is_final=True)
         return result
 

@@ -110,7 +110,7 @@ def test_star_learns_which_learner_degrades_least_and_does_without_cubist(monthl
 
 def test_cubist_says_what_to_install(monkeypatch):
     monkeypatch.setattr(trees, "has_cubist", lambda: False)
-    with pytest.raises(tspo.InputError, match=r"tspo\[cubist\]"):
+    with pytest.raises(tspo.InputError, match=r"\.\[cubist\]"):
         make_model(Individual("cubist"), 0, {})
 
 

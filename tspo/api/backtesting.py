@@ -42,7 +42,7 @@ def backtest(
     for each in collection.series:
         try:
             table = _backtest(
-                Workbench(each, siblings=collection.series),
+                Workbench(each, siblings=collection.series, given=data.periods),
                 *_planner(pipeline_or_method, each, data, horizon),
                 validation,
             )

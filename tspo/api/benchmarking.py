@@ -76,7 +76,7 @@ class _Trial:
         loaded, started = len(sys.modules), time.perf_counter()
         if isinstance(self.chosen, dict):
             return self._search(self.chosen, stop), time.perf_counter() - started
-        bench, series = Workbench(self.entry.series), self.entry.series
+        bench, series = Workbench(self.entry.series, given=self.entry.data.periods), self.entry.series
         plan = self.entry.data.plan(series, self.chosen(bench, stop, self.horizon, notices.append), self.horizon)
         fits = [fit_recipe(recipe, bench, stop, self.horizon, plan.seed, {}) for recipe in plan.ensemble.recipes]
         forecast = plan.ensemble.combine([each.forecast(bench, [stop], self.horizon)[0] for each in fits])

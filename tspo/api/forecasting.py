@@ -128,7 +128,7 @@ class _FitMethod:
         self._method, self._data, self._horizon = method, data, horizon
 
     def __call__(self, series: TimeSeries) -> Forecaster:
-        bench, notices = Workbench(series), list[str]()
+        bench, notices = Workbench(series, given=self._data.periods), list[str]()
         steps = self._data.plan(series, Ensemble(()), self._horizon).horizon
         plan = self._data.plan(series, self._method(bench, len(series), steps, notices.append), steps)
         forecaster = Forecaster.calibrate_and_fit(plan, bench, {})

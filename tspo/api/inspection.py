@@ -11,7 +11,7 @@ def inspect(series: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The facts of one series; for several, a list of them under "series"."""
     data = read_data(series, options)
     found = [
-        describe(each) | {"periods": sorted(p for p in data.periods or Workbench(each).periods(len(each)) if p > 1)}
+        describe(each) | {"periods": sorted(Workbench(each, given=data.periods).periods(len(each)))}
         for each in data.collection.series
     ]
     if not data.collection.many:

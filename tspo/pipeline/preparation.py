@@ -64,16 +64,23 @@ class Workbench:
     """Prepares one series at any cut-off, each piece once. `stop` is always the first position that may not be seen."""
 
     def __init__(
-        self, series: TimeSeries, cache: Cache | None = None, first: int = 0, siblings: Sequence[TimeSeries] = ()
+        self,
+        series: TimeSeries,
+        cache: Cache | None = None,
+        first: int = 0,
+        siblings: Sequence[TimeSeries] = (),
+        given: tuple[int, ...] | None = None,
     ) -> None:
-        """`siblings` are the series of the same file, this one included or not."""
-        self.series, self._siblings = series, siblings
+        """`siblings` are the series of the same file, this one included or not. `given` are the user's periods."""
+        self.series, self._siblings, self.given = series, siblings, given
         self._cache = cache or Cache(CACHE_BYTES)
         self._first = first
         self._identity = object()
 
     def periods(self, stop: int) -> tuple[int, ...]:
         def find() -> tuple[int, ...]:
+            if self.given is not None:
+                return tuple(period for period in self.given if period > 1)
             past = fill_gaps(self.series.values[self._first : stop])[-HISTORY_LIMIT:]
             return find_periods(past, self.series.grid.natural_periods)
 

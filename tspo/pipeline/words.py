@@ -7,7 +7,7 @@ from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.recipe import Individual, Params, Recipe, Scheme
 
 _TRANSFORMS = {"boxcox": "Box-Cox", "sqrt": "square root", "log": "logarithm"}
-_DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile"}
+_DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile", "line": "least-squares line"}
 _KINDS = {"lag": "lags", "mean": "moving averages", "calendar": "calendar fields", "fourier": "Fourier pairs"}
 _GROUPS = {"means": "moving averages", "seasonals": "seasonal values", "fourier": "Fourier terms"}
 

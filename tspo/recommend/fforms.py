@@ -34,7 +34,7 @@ def choose(
     recommender: Recommender, bench: Workbench, stop: int, notify: Callable[[str], None], combined: bool = False
 ) -> Ensemble:
     """The class with the most votes; or, if `combined`, the likeliest ones weighted by theirs."""
-    period = period_of(bench, stop)
+    period = period_of(bench, stop, bench.given)
     found = votes(recommender, fill_gaps(bench.series.values[:stop], period), period)
     if isinstance(found, str):
         notify(

@@ -51,7 +51,7 @@ class Cubist(Regression):
 
     def __init__(self, individual: Individual, seed: int) -> None:
         if not has_cubist():
-            raise InputError("The model 'cubist' needs an extra. Install it with: pip install 'tspo[cubist]'")
+            raise InputError("The model 'cubist' needs an extra. Install it with: pip install '.[cubist]'")
         super().__init__(individual, seed)
 
     def train(self, table: Floats, target: Floats) -> Predictor:

@@ -16,13 +16,14 @@ from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.preparation import Workbench
 from tspo.series import ReadOptions, read_collection
 
+EXTRAS = ["cubist"]
 FEATURES = ["lags", "means", "calendar", "fourier", "season"]
 
 
 def _cases():
     for name, model in MODELS.items():
-        is_missing = importlib.util.find_spec(model.library.split(".")[0]) is None
-        marks = [pytest.mark.skip(reason=f"{model.library} is not installed")] * is_missing
+        is_missing = name in EXTRAS and importlib.util.find_spec(name) is None
+        marks = [pytest.mark.skip(reason=f"the {name} extra is not installed")] * is_missing
         individual = {"model": name, "features": FEATURES * model.takes_features, "target": "centred"}
         yield pytest.param(([individual], {}), id=name, marks=marks)
     for strategy in ("direct", "multi-output"):

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from telescope_core.spectrum import Spectrum
 # Days, weeks and years, in the steps at which people record things.
 NATURAL = (4, 5, 6, 7, 12, 24, 30, 48, 52, 60, 96, 144, 168, 288, 336, 365, 672, 720, 1008, 1440, 2016, 8760)
 SNAP_TOLERANCE = 0.05
+# Two frequencies count as one if they drift apart by less than this many cycles over the series. Once the calendar's
+# periods have had their chance, a significant peak is taken more at its word.
+SNAP_DRIFT = 0.6
+STRICT_DRIFT = 0.25
 # The chance of a false period. The calendar's few candidates are likely beforehand; any other peak is one of many.
 CALENDAR_RISK = 0.02
 PEAK_RISK = 0.001
@@ -35,12 +39,13 @@ def find_periods(values: Floats, calendar: Sequence[float] = ()) -> tuple[int, .
     if spectrum is None:
         return ()
     found: dict[float, float] = {}
+    peaks = _peak_periods(spectrum)
     for period in sorted(calendar):
         if len(values) > 2 * period:
-            _try_period(spectrum, period, found, CALENDAR_RISK)
+            _try_period(spectrum, period, found, CALENDAR_RISK, _stray_order(period, peaks, found, spectrum.length))
     expected = set(found)
-    for peak in sorted(_peak_periods(spectrum), reverse=True):
-        period = _snap(peak, spectrum.length)
+    for peak in sorted(peaks, reverse=True):
+        period = _snap(peak, (STRICT_DRIFT if calendar else SNAP_DRIFT) / spectrum.length)
         is_new = not any(_is_harmonic(peak, known, spectrum.length) for known in found)
         is_whole = period >= 2 and abs(period - peak) <= max(0.02 * peak, peak**2 / spectrum.length)
         if is_whole and len(values) > 2 * period and (is_new or (not expected and period in NATURAL)):
@@ -79,11 +84,13 @@ def _peak_periods(spectrum: Spectrum) -> list[float]:
     return [float(1 / frequency) for frequency in frequencies[chance * spectrum.length < PEAK_RISK]]
 
 
-def _try_period(spectrum: Spectrum, period: float, found: dict[float, float], risk: float) -> None:
+def _try_period(
+    spectrum: Spectrum, period: float, found: dict[float, float], risk: float, without: int | None = None
+) -> None:
     """Add `period` to `found`, with its strength, if the harmonics that no shorter period explains stand out."""
     from scipy.special import fdtrc
 
-    orders = np.arange(1, min(int(period / 2), HARMONICS) + 1)
+    orders = [order for order in range(1, min(int(period / 2), HARMONICS) + 1) if order != without]
     shorter = [known for known in found if known < period]
     own = [order for order in orders if not any(_is_harmonic(period / order, p, 4 * spectrum.length) for p in shorter)]
     if period in found or not own:
@@ -98,10 +105,19 @@ def _try_period(spectrum: Spectrum, period: float, found: dict[float, float], ri
         found[period] = spectrum.strength(frequencies, background)
 
 
-def _snap(period: float, length: int) -> int:
-    """The natural period nearby, unless the series is long enough to tell the two apart."""
+def _stray_order(period: float, peaks: Sequence[float], shorter: Collection[float], length: int) -> int | None:
+    """The harmonic whose power belongs to another cycle close by, as the fourth of 168 hours to a cycle of 41."""
+    for peak in peaks:
+        if _is_harmonic(peak, period, length) and not any(_is_harmonic(peak, each, length) for each in shorter):
+            order = round(period / peak)
+            return order if order > 1 and abs(order / period - 1 / peak) > STRICT_DRIFT / length else None
+    return None
+
+
+def _snap(period: float, resolution: float) -> int:
+    """The natural period nearby, unless their frequencies differ by more than `resolution`."""
     nearest = min(NATURAL, key=lambda natural: abs(natural - period))
-    if abs(nearest - period) <= SNAP_TOLERANCE * nearest and abs(1 / nearest - 1 / period) <= 0.6 / length:
+    if abs(nearest - period) <= SNAP_TOLERANCE * nearest and abs(1 / nearest - 1 / period) <= resolution:
         return nearest
     return round(period)
 

@@ -34,3 +34,10 @@ def test_noise_and_random_walks_have_no_period(shape, length):
 @given(st.sampled_from([1e-9, 1.0, 1e12]), st.integers(0, 50))
 def test_the_unit_does_not_matter(unit, seed):
     assert find_periods(unit * (wave(144, 12) + 0.3 * noise(144, seed))) == (12,)
+
+
+@pytest.mark.parametrize("period", [33, 41, 43, 62, 100])
+@pytest.mark.parametrize("length", [750, 1450])
+def test_a_cycle_close_to_a_natural_one_or_its_harmonic_keeps_its_own_length(length, period):
+    hours = 3 * wave(length, 24) + 2 * wave(length, period) + 0.3 * noise(length)
+    assert find_periods(hours, calendar=(24, 168)) == (24, period)

@@ -13,6 +13,8 @@ NEAR_LAGS = 3
 BINS = 8
 # The chance of proposing a lag for pure noise.
 RISK = 0.01
+# A peak is a natural period's harmonic if the two drift apart by less than this many cycles over the whole past.
+MAX_DRIFT = 0.15
 
 
 def propose_features(values: Floats, periods: tuple[int, ...]) -> tuple[str, ...]:
@@ -23,7 +25,7 @@ def propose_features(values: Floats, periods: tuple[int, ...]) -> tuple[str, ...
     unexplained = [
         peak
         for peak in find_peaks(values)
-        if not any(abs(period / peak - round(period / peak)) < 0.5 * period / len(values) for period in natural)
+        if not any(abs(period / peak - round(period / peak)) < MAX_DRIFT * period / len(values) for period in natural)
     ]
     cycles = [f"fourier:{peak:.5g}:1" for peak in unexplained[:MAX_PEAKS]]
     return (*cycles, *(f"{kind}:{lag}" for lag in _telling_lags(values, periods) for kind in ("lag", "seasonal")))

@@ -1,5 +1,17 @@
-"""`python -m tspo` is the `tspo` command."""
+"""The `tspo` command, which `python -m tspo` is too."""
 
-from tspo.cli.main import main
+import sys
 
-main()
+
+def run() -> None:
+    try:
+        # Imported here, so that Ctrl-C during the imports prints no traceback either.
+        from tspo.cli.main import main
+
+        main()
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    run()

@@ -26,8 +26,8 @@ from tspo.runtime.progress import Progress
 
 
 def constructed(seed: int) -> list[Task]:
-    """Hourly series whose structure lies beyond the seeds' lags, periods or memory."""
-    rng, length, horizon = np.random.default_rng(seed), 1_500, 12
+    """Hourly series with structure beyond the seeds' lags, periods or memory, and a smooth cycle that is within."""
+    rng, length = np.random.default_rng(seed), 1_500
     time = np.arange(length)
     day = 3 * np.sin(2 * np.pi * time / 24)
     curved = list(rng.uniform(-1, 1, 37))
@@ -37,15 +37,19 @@ def constructed(seed: int) -> list[Task]:
     turning = list(rng.normal(0, 1, 17))
     for step, shock in enumerate(rng.normal(0, 0.3, length - 17)):
         turning.append((0.95 if step < 0.55 * length else -0.95) * turning[-17] + shock)
+    noise = rng.normal(0, 0.3, length)
+    # The last pulse falls into the horizon.
+    pulses = 5 * np.exp(4 * np.cos(2 * np.pi * (time - length + 24) / rng.uniform(180, 260)) - 4)
     series = {
-        "non-linear lag": 5 * np.array(curved),
-        "second period": day + 2 * np.sin(2 * np.pi * time / 61.7) + rng.normal(0, 0.3, length),
-        "change of regime": day + 2 * np.array(turning),
+        "non-linear lag": (5 * np.array(curved), 12),
+        "change of regime": (day + 2 * np.array(turning), 12),
+        "second period, pulses": (day + pulses + noise, 48),
+        "second period, smooth": (day + 2 * np.sin(2 * np.pi * time / 61.7) + noise, 12),
     }
-    common = {"freq": "h", "start": "2020-01-01", "period": 24, "h": horizon}
+    common = {"freq": "h", "start": "2020-01-01", "period": 24}
     return [
-        {"id": f"{kind} {seed}", "train": list(20 + y[:-horizon]), "test": list(20 + y[-horizon:]), **common}
-        for kind, y in series.items()
+        {"id": f"{kind} {seed}", "train": list(20 + y[:-h]), "test": list(20 + y[-h:]), "h": h, **common}
+        for kind, (y, h) in series.items()
     ]
 
 
@@ -89,7 +93,8 @@ def main() -> None:
     for arm in ("telescope", *arms[1:]):
         print(f"{arm:10} {ratio(table[arm], table['first'])}")
     if is_constructed:
-        print(table[["telescope", "first", "evolution", "evolution_evolved_weight"]].round(3).to_string())
+        for kind, rows in table.groupby(lambda name: name.rpartition(" ")[0]):
+            print(f"{kind:22} {ratio(rows['evolution'], rows['first'])}; MASE at first {rows['first'].mean():.3f}")
     else:
         print(f"validation error, evolution / random: {ratio(table.evolution_validation, table.random_validation)}")
     print(table.filter(regex="evaluations|failed|weight").mean().round(2).to_string())

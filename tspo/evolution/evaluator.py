@@ -79,6 +79,8 @@ class Evaluator:
             new.sort(key=nominal_cost, reverse=True)
         self._run(new, self.probe, "probe", MAX_SHARE_OF_LEFT)
         probed = [each for each in new if each.key in self.results and not self.results[each.key].has_failed]
+        if not self.pace.is_timed:
+            probed.sort(key=lambda each: self.results[each.key].seconds, reverse=True)
         if self._rest:
             self._run([each for each in probed if is_promising(each)], self._rest, "rest", 1.0)
 

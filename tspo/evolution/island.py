@@ -33,6 +33,8 @@ class Island:
         self.populations: list[list[Individual]] = [[] for _ in self.names]
         self.scored: list[list[Scored]] = [[] for _ in self.names]
         self.best: Scored | None = None
+        # The error of `best` on the probe.
+        self._bar = 0.0
         self._genes, self._evaluator = genes, evaluator
 
     def candidates(self) -> list[Candidate]:
@@ -78,9 +80,8 @@ class Island:
         margin = self._genes.space.settings.race_margin
         if self.best is None or not margin:
             return True
-        leader = judge.probe_error(self.best.recipe)
         rival = _with(self.best.recipe, candidate.component, candidate.individual)
-        return judge.probe_error(rival) <= leader + margin * abs(leader)
+        return judge.probe_error(rival) <= self._bar + margin * abs(self._bar)
 
     def rank(self, judge: Judge) -> None:
         """Score everyone from the stored forecasts, and take better partners until there are none."""
@@ -102,6 +103,7 @@ class Island:
             if top.standing == COMPLETE and top.fitness > self.best.fitness:
                 self.best, unchanged = top, 0
             index, unchanged = (index + 1) % len(self.names), unchanged + 1
+        self._bar = judge.probe_error(self.best.recipe)
 
     def _models(self, index: int) -> list[str]:
         return self._genes.models_for(self.names[index], self._evaluator.retired)

@@ -48,6 +48,7 @@ class Evolution:
         self._champion: Recipe | None = None
         self._schemes_tried: set[str] = set()
         self._gains: list[tuple[int, float]] = []
+        self._errors: dict[Recipe, float] = {}
 
     @property
     def generation(self) -> int:
@@ -91,7 +92,10 @@ class Evolution:
         return [each for each in dict.fromkeys(recipes) if self._works(each)]
 
     def error(self, recipe: Recipe) -> float:
-        return self._scorer.error(self.evaluator.forecast(recipe))
+        """On all folds, of a recipe that is complete."""
+        if recipe not in self._errors:
+            self._errors[recipe] = self._scorer.error(self.evaluator.forecast(recipe))
+        return self._errors[recipe]
 
     def winner(self) -> Recipe | None:
         return min(self.finalists(), key=self.error, default=None)
@@ -159,6 +163,7 @@ class Evolution:
             self._champion = self.winner()
         self._log()
         kept = [*self.references.values(), *(seed.recipe for seed in self.seeds), *self.finalists()]
+        self._errors = {recipe: self._errors[recipe] for recipe in kept if recipe in self._errors}
         alive = [each for island in self._islands for each in island.candidates()]
         self.evaluator.keep_only({each.key for each in (*alive, *(one for r in kept for one in candidates_of(r)))})
 

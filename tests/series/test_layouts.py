@@ -235,3 +235,28 @@ def test_equal_rows_of_different_series_are_no_copies(refusal):
     assert "--id-column 'shop'" in refusal(
         "date,sales,shop\n" + ROWS.replace("\n", ",a\n") + ROWS.replace("\n", ",b\n")
     )
+
+
+@pytest.mark.parametrize(
+    ("labels", "frequency"),
+    [
+        ("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec Total Average", "MS"),
+        ("Jan Feb Mar Q1 Apr May Jun Q2 Jul Aug Sep Q3 Oct Nov Dec Q4", "MS"),
+        ("Annual Q1 Q2 Q3 Q4", "QS"),
+        ("I II III IV", "QS"),
+    ],
+)
+def test_periods_by_years_are_one_series_without_the_rows_of_totals(read, labels, frequency):
+    count, numbers = {"MS": 12, "QS": 4}[frequency], iter(range(12))
+    rows = []
+    for label in labels.split():
+        is_total = len(label) > 3 or (frequency == "MS" and label[0] == "Q")
+        first = 500 if is_total else next(numbers)
+        rows.append(f"{label},{first},{first + count},{first + 2 * count}\n")
+    series = read("Period,2018,2019,2020\n" + "".join(rows))
+    assert (series.values.tolist(), series.grid.frequency) == (list(range(3 * count)), frequency)
+
+
+def test_pairs_may_end_with_their_epoch_seconds(read):
+    series = read('[{"target": "cpu", "datapoints": [[4, 1700000040], [7.5, 1700000100], [5, 1700000160]]}]')
+    assert (series.values.tolist(), series.grid.frequency) == ([4, 7.5, 5], "min")

@@ -33,7 +33,7 @@ _CLOCKS = [
     )
 ]
 _MARKERS = dict.fromkeys((*DATE_PARTS["quarter"], "q", "t", "k", "kv", "trim"), "quarter")
-_MARKERS |= dict.fromkeys((*DATE_PARTS["week"], "w"), "week") | {"m": "month", "month": "month"}
+_MARKERS |= dict.fromkeys((*DATE_PARTS["week"], "w"), "week") | dict.fromkeys(("m", "mm", "month"), "month")
 _MARKERS |= dict.fromkeys(("h", "s", "b", "half", "semester", "halbjahr"), "half_year")
 _FILLERS = {
     "st",

@@ -132,14 +132,28 @@ def _dates_across(table: Table, options: ReadOptions) -> Table | None:
     kept = table.without(across)
     if any(names_time(column.name) and _is_years(column) and len(set(column.sample())) > 2 for column in kept):
         return None
-    for part, number in (("month", month_number), ("quarter", quarter_number)):
+    is_years = options.id is None and all(it.name.isdigit() for it in across)
+    return (is_years and _periods_down(table, across, kept)) or _rows_as_series(table, across, kept, dates, options)
+
+
+def _periods_down(table: Table, years: list[Column], kept: list[Column]) -> Table | None:
+    """Most rows are months or quarters. The others, such as totals, are left out."""
+    for part, number in (("quarter", quarter_number), ("month", month_number)):
         for column in kept:
-            found = [number(cell) for cell in column.sample()]
-            worded = column_kind(column) == "text" or date_part(column.name) == part
-            if worded and len(set(found)) >= 4 and all(found) and all(it.name.isdigit() for it in across):
-                years = Column("year", _objects([each.name for each in across]))
-                return _melt(table, across, [replace(column, name=part)], years)
-    return _rows_as_series(table, across, kept, dates, options)
+            named, found = date_part(column.name), [each for each in map(number, column.sample()) if each]
+            is_worded = named == part or (column_kind(column) == "text" and named not in ("quarter", "month"))
+            if not is_worded or len(set(found)) < 4 or 2 * len(found) <= len(column.sample()):
+                continue
+            cells = column.text()
+            wanted = np.array([number(cell) is not None for cell in cells])
+            notices = table.notices
+            if not wanted.all():
+                others = listed([quoted(cell) for cell in cells[~wanted]])
+                notices += (f"Each row was read as a {part} of the years across; left out {others}.",)
+            label, *across = (replace(it, cells=it.cells[wanted]) for it in (replace(column, name=part), *years))
+            table = replace(table, rows=table.rows[wanted], notices=notices)
+            return _melt(table, across, [label], Column("year", _objects([each.name for each in years])))
+    return None
 
 
 def _steps_across(table: Table, options: ReadOptions) -> Table | None:

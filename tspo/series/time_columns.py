@@ -189,13 +189,21 @@ def _single_with(table: Table, dates: Dates, used: list[Column], free: list[Colu
     return Time(time.dates, (*used, *time.columns[1:])) if time else Time(dates, tuple(used))
 
 
+def _ticks(numbers: Floats) -> bool:
+    """Large enough for epoch seconds, and rising in exactly equal steps."""
+    steps = np.diff(numbers)
+    return bool(len(steps) > 1 and numbers[0] > 1e8 and steps[0] > 0 and (steps == steps[0]).all())
+
+
 def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time | None:
-    """Numbers in the first column are the time only if they make a regular one."""
+    """Numbers in the first column are the time only if they make a regular one. Graphite's pairs end with it."""
     numeric = [column for column in free[:10] if column_kind(column) == "number"]
     if len(numeric) > 1 and counts_rows(numbers_in(table, numeric[0])):
         numeric = numeric[1:]
     if not numeric or sum(column_kind(column) == "number" for column in table.columns[:20]) < 2:
         return None
+    if len(table.columns) == len(numeric) == 2 and not numeric[1].name and _ticks(numbers_in(table, numeric[1])):
+        numeric = numeric[::-1] if not _ticks(numbers_in(table, numeric[0])) else numeric
     first, numbers = numeric[0], numbers_in(table, numeric[0])
     years = numbers[np.isfinite(numbers)]
     time = None

@@ -1,4 +1,5 @@
 import bz2
+import calendar
 import gzip
 import io
 import json
@@ -260,3 +261,42 @@ def test_periods_by_years_are_one_series_without_the_rows_of_totals(read, labels
 def test_pairs_may_end_with_their_epoch_seconds(read):
     series = read('[{"target": "cpu", "datapoints": [[4, 1700000040], [7.5, 1700000100], [5, 1700000160]]}]')
     assert (series.values.tolist(), series.grid.frequency) == ([4, 7.5, 5], "min")
+
+
+@pytest.mark.parametrize("heading", ["{year},999\nJan", "{year},\nJan", "{year} Jan"])
+def test_months_under_their_year_are_dated_and_the_years_total_is_no_value(read, heading):
+    text = "Row Labels,Sum of sales\n"
+    for at, year in enumerate((2019, 2020)):
+        labels = [heading.format(year=year), *calendar.month_abbr[2:]]
+        text += "".join(f"{label},{12 * at + month}\n" for month, label in enumerate(labels))
+    series = read(text + "Grand Total,1998\n")
+    assert (series.values.tolist(), series.grid.frequency) == (list(range(24)), "MS")
+    assert str(series.grid.index(0, 1)[0].date()) == "2019-01-01"
+
+
+@pytest.mark.parametrize("names", [range(24), range(1, 25), [f"HE{hour:02}" for hour in range(1, 25)]])
+def test_days_by_numbered_hours_are_one_hourly_series(read, names):
+    rows = [["date", *names], *([f"2024-03-0{day + 1}", *range(24 * day + 50, 24 * day + 74)] for day in range(3))]
+    series = read("".join(",".join(map(str, row)) + "\n" for row in rows))
+    assert (series.values.tolist(), series.grid.frequency) == (list(range(50, 122)), "h")
+
+
+def test_months_by_days_are_one_daily_series(read):
+    days = {1: range(100, 131), 2: [*range(131, 159), "", "", -99], 3: range(159, 190)}
+    rows = [["Year", "Month", *range(1, 32)], *([2023, month, *values] for month, values in days.items())]
+    series = read("".join(",".join(map(str, row)) + "\n" for row in rows))
+    assert (series.values.tolist(), series.grid.frequency) == (list(range(100, 190)), "D")
+
+
+def test_credits_beside_debits_are_refused_because_their_sign_is_unknown(refusal):
+    assert "minus sign" in refusal("date,amount\n2024-01-01,5 CR\n2024-01-02,6 DR\n2024-01-03,7 CR\n")
+
+
+def test_24_numbered_columns_beside_months_are_no_hours(refusal):
+    rows = [["date", *range(24)], *([f"2024-0{month}-01", *range(50 * month, 50 * month + 24)] for month in (1, 2, 3))]
+    assert "--value-column" in refusal("".join(",".join(map(str, row)) + "\n" for row in rows))
+
+
+def test_the_first_twelve_of_52_numbered_columns_are_no_months(refusal):
+    rows = [["Year", *range(1, 53)], *([year, *range(year - 1900, year - 1848)] for year in (2020, 2021, 2022))]
+    assert "--value-column" in refusal("".join(",".join(map(str, row)) + "\n" for row in rows))

@@ -96,7 +96,7 @@ def _width(field: slice | int) -> int:
 
 
 def _day_fields(text: str) -> Fields | None:
-    if re.search(r"[^\w\s\-./,:'’()\[\]º°]", text):
+    if re.search(r"[^\w\s\-./,:=\"'’()\[\]º°]", text):
         return None
     numbers: list[slice | int] = []
     months, marker, marked = [], None, 0

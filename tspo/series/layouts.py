@@ -7,14 +7,22 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.series.dates import read_clock, read_dates
+from tspo.series.calendar_layouts import (
+    days_across,
+    hours_across,
+    is_years,
+    periods_across,
+    periods_down,
+    years_carried_down,
+)
+from tspo.series.dates import read_dates
 from tspo.series.kinds import column_kind, counts_rows, kind_of
+from tspo.series.melting import melt
 from tspo.series.numbers import plain_floats
 from tspo.series.numeric_dates import read_numeric_dates
 from tspo.series.options import ReadOptions
-from tspo.series.part_columns import month_number, quarter_number
-from tspo.series.table import Cells, Column, Dates, Table, listed, quoted
-from tspo.series.words import ID_NAMES, date_part, names_time
+from tspo.series.table import Cells, Column, Dates, Table, as_cells, listed, quoted
+from tspo.series.words import ID_NAMES, names_time
 from tspo.series.zones import NO_TIME
 
 # Fewer numbered columns than this may be separate variables, such as x1 to x4.
@@ -25,78 +33,15 @@ def to_long(table: Table, options: ReadOptions) -> Table:
     """The table with time running down; unchanged if it already does."""
     if table.value or table.time:
         return table
+    table = years_carried_down(table) or table
     beside = [column for column in table.columns[:50] if column_kind(column, options.date_format) == "date"]
     one_column = isinstance(options.value_column, str) and table.matching(options.value_column)
-    for reshape in () if one_column else (_periods_across, _hours_across):
+    for reshape in () if one_column else (periods_across, days_across, hours_across):
         if long := reshape(table, options):
             return long
     if options.time_column is None and not any(len(set(it.sample())) * 2 > len(it.sample()) > 1 for it in beside):
         return _dates_across(table, options) or _steps_across(table, options) or table
     return table
-
-
-def _objects(texts: list[str]) -> Cells:
-    return np.array(texts, dtype=object)
-
-
-def _melt(table: Table, across: list[Column], kept: list[Column], label: Column) -> Table:
-    """One row for each cell of the columns `across`, with the column's `label` and the row's `kept` cells."""
-    count, height = len(across), len(table.rows)
-    numeric = all(isinstance(it.cells, np.ndarray) and it.cells.dtype != object for it in across)
-    arrays = [it.cells if numeric and isinstance(it.cells, np.ndarray) else it.text() for it in across]
-    value = Column("y", np.column_stack(arrays).ravel())
-    each_row = np.repeat(np.arange(height), count)
-    columns = [replace(column, cells=column.cells[each_row]) for column in kept]
-    label = replace(label, cells=label.cells[np.tile(np.arange(count), height)])
-    return replace(table, columns=(*columns, label, value), rows=table.rows[each_row], value=value)
-
-
-def _is_years(column: Column) -> bool:
-    return bool(cells := column.sample()) and all(re.fullmatch(r"[12]\d{3}\D{0,3}", cell) for cell in cells)
-
-
-def _periods_across(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each year and a column for each month or quarter."""
-    if not 4 < len(table.columns) < 60:
-        return None
-    named = [column for column in table.columns if date_part(column.name) == "year" and _is_years(column)]
-    if not (year := next(iter(named or filter(_is_years, table.columns[:2] + table.columns[-1:])), None)):
-        return None
-    others, notices = [column for column in table.columns if column is not year], table.notices
-    for number, least in ((month_number, 12), (quarter_number, 4)):
-        numbers = {column: found for column in others if (found := number(column.name))}
-        if not any(column.name for column in others) and len(others) in (12, 13) and options.value_column is None:
-            if len(set(year.sample())) < len(year.sample()):
-                return None
-            numbers = dict(zip(others, range(1, 13)))
-            notices += ("The twelve columns after the year were read as January to December.",)
-        if len(numbers) == len(set(numbers.values())) == least:
-            break
-    else:
-        return None
-    across, order = list(numbers), np.array(list(numbers.values()))
-    kept = [column for column in others if column not in numbers and column_kind(column) == "text"]
-    long = _melt(
-        table, across, [replace(year, name="year"), *kept], Column("month" if least == 12 else "quarter", order)
-    )
-    if (
-        order[0] > 1
-        and (np.diff(order) % least == 1).all()
-        and (years := plain_floats(long.columns[0].text())) is not None
-    ):
-        later = Column("year", years + np.tile(order < order[0], len(table.rows)))
-        notices += (f"Each row was read as a year that starts in {quoted(across[0].name)} of the year it names.",)
-        long = replace(long, columns=(later, *long.columns[1:]))
-    return replace(long, notices=notices)
-
-
-def _hours_across(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each day and a column for each time of day."""
-    across = [column for column in table.columns if ":" in column.name and kind_of(column.name) == "clock"]
-    if len(across) < _NUMBERED_RUN or (read_clock(names := _objects([it.name for it in across])) == NO_TIME).any():
-        return None
-    kept = [it for it in table.columns if it not in across and column_kind(it, options.date_format) != "number"]
-    return _melt(table, across, kept, Column("time", names))
 
 
 def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dates | None]:
@@ -107,7 +52,7 @@ def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dat
     chosen = [at for at, kind in enumerate(kinds) if kind == "number" or (dated and kind == "date")]
     if len(chosen) < 3:
         return [], None
-    cells = _objects([names[at] for at in chosen])
+    cells = as_cells([names[at] for at in chosen])
     if dated:
         dates: Dates | None = read_dates(cells, options)
     else:
@@ -130,30 +75,10 @@ def _dates_across(table: Table, options: ReadOptions) -> Table | None:
     if dates is None or (dates.wall != NO_TIME).sum() < 3:
         return None
     kept = table.without(across)
-    if any(names_time(column.name) and _is_years(column) and len(set(column.sample())) > 2 for column in kept):
+    if any(names_time(column.name) and is_years(column) and len(set(column.sample())) > 2 for column in kept):
         return None
-    is_years = options.id is None and all(it.name.isdigit() for it in across)
-    return (is_years and _periods_down(table, across, kept)) or _rows_as_series(table, across, kept, dates, options)
-
-
-def _periods_down(table: Table, years: list[Column], kept: list[Column]) -> Table | None:
-    """Most rows are months or quarters. The others, such as totals, are left out."""
-    for part, number in (("quarter", quarter_number), ("month", month_number)):
-        for column in kept:
-            named, found = date_part(column.name), [each for each in map(number, column.sample()) if each]
-            is_worded = named == part or (column_kind(column) == "text" and named not in ("quarter", "month"))
-            if not is_worded or len(set(found)) < 4 or 2 * len(found) <= len(column.sample()):
-                continue
-            cells = column.text()
-            wanted = np.array([number(cell) is not None for cell in cells])
-            notices = table.notices
-            if not wanted.all():
-                others = listed([quoted(cell) for cell in cells[~wanted]])
-                notices += (f"Each row was read as a {part} of the years across; left out {others}.",)
-            label, *across = (replace(it, cells=it.cells[wanted]) for it in (replace(column, name=part), *years))
-            table = replace(table, rows=table.rows[wanted], notices=notices)
-            return _melt(table, across, [label], Column("year", _objects([each.name for each in years])))
-    return None
+    by_year = options.id is None and all(it.name.isdigit() for it in across)
+    return (by_year and periods_down(table, across, kept)) or _rows_as_series(table, across, kept, dates, options)
 
 
 def _steps_across(table: Table, options: ReadOptions) -> Table | None:
@@ -188,7 +113,7 @@ def _rows_as_series(
         ids = np.full(len(ids), str(wanted), dtype=object)
     table = replace(table, rows=table.rows[chosen])
     id_ = Column("unique_id", ids[chosen])
-    long = _melt(table, [replace(it, cells=it.cells[chosen]) for it in across], [id_], Column("ds", dates))
+    long = melt(table, [replace(it, cells=it.cells[chosen]) for it in across], [id_], Column("ds", dates))
     return replace(long, id=long.columns[0] if kept or len(chosen) > 1 else None, time=long.columns[1])
 
 
@@ -215,7 +140,7 @@ def joined_ids(columns: list[Column]) -> Cells:
     return (
         columns[0].text()
         if len(columns) == 1
-        else _objects(["/".join(filter(None, it)) for it in zip(*map(Column.text, columns))])
+        else as_cells(["/".join(filter(None, it)) for it in zip(*map(Column.text, columns))])
     )
 
 

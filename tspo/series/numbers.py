@@ -166,6 +166,8 @@ def _may_hold_thousands(cells: Cells) -> bool:
 
 
 def _refuse_mixed_units(suffixes: list[str], label: str) -> None:
+    if {"cr", "dr"} <= {suffix.lower().rstrip(".") for suffix in suffixes}:
+        raise InputError(f"Column {label} mixes credits (CR) and debits (DR). Give one of them a minus sign instead.")
     bases: dict[str, str] = {}
     for suffix in suffixes:
         base = re.sub(r"^[kKMGTmμ]i?(?=.)", "", suffix)

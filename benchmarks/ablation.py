@@ -49,6 +49,7 @@ def constructed(seed: int) -> list[Task]:
     common = {"freq": "h", "start": "2020-01-01", "period": 24}
     return [
         {"id": f"{kind} {seed}", "train": list(20 + y[:-h]), "test": list(20 + y[-h:]), "h": h, **common}
+        | ({"truth": list(20 + (y - noise)[-h:])} if "period" in kind else {})
         for kind, (y, h) in series.items()
     ]
 
@@ -94,7 +95,9 @@ def main() -> None:
         print(f"{arm:10} {ratio(table[arm], table['first'])}")
     if is_constructed:
         for kind, rows in table.groupby(lambda name: name.rpartition(" ")[0]):
-            print(f"{kind:22} {ratio(rows['evolution'], rows['first'])}; MASE at first {rows['first'].mean():.3f}")
+            print(f"{kind:22} {ratio(rows['evolution'], rows['first'])}")
+            if floors := [mase(task, task["truth"]) for task in tasks if task["id"] in rows.index and "truth" in task]:
+                print(f"{'':22} the signal without its noise: {ratio(floors, rows['first'])}")
     else:
         print(f"validation error, evolution / random: {ratio(table.evolution_validation, table.random_validation)}")
     print(table.filter(regex="evaluations|failed|weight").mean().round(2).to_string())

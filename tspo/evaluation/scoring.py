@@ -11,6 +11,9 @@ from tspo.pipeline.ensemble import Bounds
 from tspo.pipeline.forecaster import truth
 from tspo.series import TimeSeries
 
+# Series of one file share their good and bad years, so their gains at one time are taken to correlate this much.
+SHARED_LUCK = 0.15
+
 
 class Scorer:
     """Its rows are the folds of `blocks`, in order. `cycles` has each series' period for MASE."""
@@ -57,7 +60,8 @@ class Scorer:
         return float(self.errors(forecast, rows).mean())
 
     def windows(self, rows: Ints | None = None) -> float:
-        """How many independent windows these folds amount to: overlaps count once."""
+        """How many independent windows these folds amount to: overlaps count once, and further series less."""
         rows = self.rows if rows is None else rows
         gaps = np.where(np.diff(self.series[rows]) == 0, np.diff(self.stops[rows]), self.horizon)
-        return float(min(len(rows), 1) + np.minimum(gaps, self.horizon).sum() / self.horizon)
+        count = min(len(rows), 1) + np.minimum(gaps, self.horizon).sum() / self.horizon
+        return float(count / (1 + SHARED_LUCK * max(len(set(self.series[rows])) - 1, 0)))

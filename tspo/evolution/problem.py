@@ -20,8 +20,9 @@ from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
 from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
 from tspo.pipeline.telescope import TELESCOPE
 
-# In a pooled search the series supply the variety, so each brings few folds and one fit.
-POOLED_FOLDS = 2
+# In a pooled search the series supply the variety, so each brings few folds and one fit. With three, the fold that is
+# kept from evolution is the middle one of every series, a time that evolution has seen in none.
+POOLED_FOLDS = 3
 COVARIATE_LAGS = (1, 2, 3, 4, 7, 12, 24)
 
 

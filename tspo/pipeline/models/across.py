@@ -16,7 +16,8 @@ from tspo.pipeline.recipe import Individual, params
 class Across(Model):
     """Ridge from a window of `cycles` seasons to the horizon, on this series and on the others up to the same time.
 
-    Each window is centred on its last cycle and scaled by its own spread, so that series of any size teach each other.
+    Each window is centred on its last cycle and scaled by its series' usual change over a cycle, so that series of any
+    size teach each other.
     """
 
     library = Ridge.library
@@ -25,33 +26,38 @@ class Across(Model):
     MAX_ROWS = 4_000
     MAX_WINDOW = 200
     MIN_CYCLE = 3
-    # A target further out than this many spreads is a break, which no window could have told.
-    CLIP = 10.0
+    # A target further out than this many usual changes is a break, which no window could have told.
+    CLIP = 30.0
 
     def fit(self, past: Component, horizon: int) -> None:
         self._horizon, self._cycle = horizon, max(past.cycle, self.MIN_CYCLE)
         self._window = min(max(self.params["cycles"], 1) * self._cycle + 1, len(past.values), self.MAX_WINDOW)
         size, rng = self._window + horizon, np.random.default_rng(self.seed)
-        views = [sliding_window_view(each, size) for each in (past.values, *past.others()) if len(each) >= size]
+        teachers = [each for each in (past.values, *past.others()) if len(each) >= size]
+        views = [sliding_window_view(each / self._unit(each), size) for each in teachers]
         self._predict = None
         if views:
             share = self.MAX_ROWS // len(views) + 1
             rows = np.vstack([each[rng.permutation(len(each))[:share]] for each in views])
-            scaled = np.clip(self._scaled(rows)[0], -self.CLIP, self.CLIP)
+            scaled = np.clip(rows - self._levels(rows), -self.CLIP, self.CLIP)
             ridge = Ridge(Individual("ridge", params=params({"alpha": self.params["alpha"], "loss": "absolute"})), 0)
             self._predict = ridge.train(scaled[:, : self._window], scaled[:, self._window :])
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
-        scaled, level, spread = self._scaled(past.values[None, -self._window :])
-        ahead = np.zeros((1, horizon)) if self._predict is None else self._predict(scaled).reshape(1, -1)[:, :horizon]
-        return (level + spread * ahead)[0]
+        unit = self._unit(past.values)
+        row = past.values[None, -self._window :] / unit
+        level = self._levels(row)
+        ahead = np.zeros(horizon) if self._predict is None else self._predict(row - level).ravel()[:horizon]
+        return unit * (level[0] + ahead)
 
     @property
     def max_horizon(self) -> float:
         return self._horizon
 
-    def _scaled(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        windows = rows[:, : self._window]
-        level = windows[:, -self._cycle :].mean(axis=1, keepdims=True)
-        spread = np.abs(windows - level).mean(axis=1, keepdims=True) + 1e-12
-        return (rows - level) / spread, level, spread
+    def _levels(self, rows: Floats) -> Floats:
+        return rows[:, : self._window][:, -self._cycle :].mean(axis=1, keepdims=True)
+
+    def _unit(self, values: Floats) -> float:
+        """A season that repeats exactly has no such change, so a share of its range is the least."""
+        lag = min(self._cycle, max(len(values) // 2, 1))
+        return float(max(np.abs(values[lag:] - values[:-lag]).mean(), 0.01 * np.ptp(values), 1e-12))

@@ -85,6 +85,7 @@ def test_a_killed_run_shows_telescopes_forecast_and_the_journals_evolution(comma
     assert answer(page) == "The search has not finished, so this is Telescope's forecast, with no gain over it."
     assert re.search(r"1 generation · [1-9]\d* evaluations", words(page))
     assert all(heading in words(page) for heading in ("Error by generation", "Where the time went"))
+    assert '"name":"Telescope"' in page.read_text("utf-8")
 
 
 def test_a_run_killed_before_its_first_forecast_says_so(one, command, tmp_path):

@@ -174,10 +174,12 @@ class Evolution:
         complete = [each for each in self._everyone() if each.standing == COMPLETE]
         errors = [self.error(recipe) for recipe in dict.fromkeys(each.recipe for each in complete)]
         models = Counter(each.individual.model for island in self._islands for each in island.candidates())
+        telescope = self.references["telescope"]
         self.logbook.record(
             generation=len(self.logbook),
             best=self.error(self._champion) if self._champion else None,
             median=float(np.median(errors)) if errors and np.isfinite(np.median(errors)) else None,
+            telescope=self.error(telescope) if self._works(telescope) else None,
             # Pairs, because the logbook would move a dict into a chapter of its own.
             models=sorted(models.items()),
         )

@@ -160,12 +160,13 @@ def _section(record: Plain, detail: Plain) -> str:
     time = figures.Timeline(grid, row["length"], detail["horizon"])
     generations = search["generations"] if search else detail.get("journalled", [])
     metric = row["metric"] or "validation error"
+    telescope = row["references"].get("telescope", generations[-1].get("telescope") if generations else None)
     charts = {
         "forecast": figures.forecast(detail, time, row["name"]),
         "backtest": folds and figures.backtest(folds, time, row["name"]),
         "by_step": folds and figures.error_by_step(folds),
         "components": [figures.component(each, time) if "past" in each else None for each in detail["components"]],
-        "fitness": generations and figures.fitness(generations, metric, row["references"].get("telescope")),
+        "fitness": generations and figures.fitness(generations, metric, telescope),
         "survivors": figures.survivors(generations),
         "time_spent": None if record["many"] else _time_spent(record),
     }

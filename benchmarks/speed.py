@@ -73,6 +73,8 @@ def literal(candidate: Candidate, block: Block, series: pd.Series) -> np.ndarray
     windows = [name for name in features if name.startswith("tsfresh")]
     selected = list(select_features(table[windows], target, ml_task="regression", n_jobs=0)) if windows else []
     columns = [name for name in features if name not in windows or name in selected]
+    if not columns:
+        return np.full(HORIZON, target.mean())
     scale_x, scale_y = MinMaxScaler().fit(table[columns]), MinMaxScaler().fit(target.to_frame())
     # The scaler multiplies by a reciprocal, whose last digit would change which of two equal splits a tree takes.
     scaled = ((table[columns] - scale_x.data_min_) / scale_x.data_range_).to_numpy()

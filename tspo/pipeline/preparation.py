@@ -1,7 +1,7 @@
 """From a series' past to its components: fill, find the periods, transform, decompose."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from tspo.pipeline.decompositions import SEASONAL, decomposition_of
 from tspo.pipeline.effects import Effect, fit_effects, total_effect
 from tspo.pipeline.gaps import fill_gaps
 from tspo.pipeline.inputs import InputColumns
-from tspo.pipeline.recipe import Scheme
+from tspo.pipeline.recipe import Inputs, Scheme
 from tspo.series import TimeSeries
 
 # A fit sees this many of the latest points, or this many of the longest period if that is more, up to the limit.
@@ -105,17 +105,21 @@ class Workbench:
         else:
             transform = fit_boxcox(values, cycle, POWERS[scheme.transform])
         periods = tuple(period for period in periods if 2 * period <= stop - start)
-        effects: tuple[Effect, ...] = ()
-        if scheme.inputs:
-            known, columns = (
-                np.isfinite(self.series.values[start:stop]),
-                InputColumns(self.series, scheme.inputs, stop, stop),
-            )
-            seasons = periods or ((cycle,) if cycle > 1 else ())
-            effects = fit_effects(
-                transform.apply(self._filled(start, stop, cycle)), known, start, seasons, scheme.inputs, columns
-            )
-        return Preparation(start, stop, periods, cycle, transform, effects)
+        plain = Preparation(start, stop, periods, cycle, transform, ())
+        if not scheme.inputs:
+            return plain
+        # Schemes that differ only in their decomposition share the effects.
+        return self._cache.get((self._identity, plain, scheme.inputs), lambda: self._with_effects(plain, scheme.inputs))
+
+    def _with_effects(self, plain: Preparation, inputs: Inputs) -> Preparation:
+        start, stop, cycle = plain.start, plain.stop, plain.cycle
+        values, known = (
+            plain.transform.apply(self._filled(start, stop, cycle)),
+            np.isfinite(self.series.values[start:stop]),
+        )
+        seasons = plain.periods or ((cycle,) if cycle > 1 else ())
+        columns = InputColumns(self.series, inputs, stop, stop)
+        return replace(plain, effects=fit_effects(values, known, start, seasons, inputs, columns))
 
     def _filled(self, start: int, stop: int, cycle: int) -> Floats:
         values = self.series.values[start:stop]

@@ -36,6 +36,7 @@ def test_the_default_search_forecasts_the_airline_and_its_pickle_repeats_that(tm
     assert list(table["ds"]) == [f"1960-{month:02}-01" for month in range(1, 13)]
     assert np.mean(np.abs(table["forecast"].to_numpy() / airline()[132:] - 1)) < 0.06
     assert all(words in done.stdout for words in ("Winning pipeline", "Telescope", "seasonal naive", folder.name))
+    assert "Evolved pipelines have no weight" in done.stdout
     assert "generation 1/1, best MASE" in done.stderr
     assert "\x1b" not in done.stderr
     summary = json.loads((folder / "summary.json").read_text())

@@ -5,8 +5,9 @@ import statistics
 from tspo.api.result import SearchResult
 from tspo.evolution.conduct import Answer
 from tspo.evolution.findings import Findings
+from tspo.evolution.selection import MIN_WINDOWS_TO_EVOLVE
 from tspo.pipeline.words import recipe_line, recipe_lines
-from tspo.report.verdict import MAX_CHANCE, REFERENCES
+from tspo.report.verdict import MAX_CHANCE, REFERENCES, counted
 
 
 def tell(result: SearchResult) -> str:
@@ -15,7 +16,7 @@ def tell(result: SearchResult) -> str:
     if summary["mode"] == "search":
         lines += [
             "",
-            f"{summary['generations']} generations, {summary['evaluations']} evaluations "
+            f"{counted(summary['generations'], 'generation')}, {counted(summary['evaluations'], 'evaluation')} "
             f"({summary['failed_evaluations']} failed, {summary['reused_evaluations']} from the journal), "
             f"{summary['seconds']:.0f} s." + " Interrupted: --resume goes on." * (summary["status"] == "interrupted"),
         ]
@@ -34,6 +35,8 @@ def _of_one(answer: Answer) -> list[str]:
     if ensemble != answer.winner.plan.ensemble:
         lines += ["", "The forecast comes from an ensemble, which is safer than any one winner:"]
         lines += [f"  {weight:4.0%}  {recipe_line(each)}" for each, weight in zip(ensemble.recipes, ensemble.weights)]
+        if findings.windows < MIN_WINDOWS_TO_EVOLVE:
+            lines.append("Evolved pipelines have no weight: too few validation windows to tell their skill from luck.")
         errors = {"ensemble": findings.validation_error} | errors
     lines += ["", f"{findings.metric} on {len(findings.stops)} validation folds:"]
     return [*lines, *(f"  {name:15}{error:.4g}" for name, error in errors.items()), _outlook(findings)]

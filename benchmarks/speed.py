@@ -31,7 +31,9 @@ from tspo.pipeline.models.registry import MODELS
 from tspo.series import ReadOptions, read_collection
 
 AIRLINE = Path(__file__).parents[1] / "examples" / "airline.csv"
-WINDOW, HORIZON, INDIVIDUALS = 24, 12, 10
+WINDOW, HORIZON = 24, 12
+# One generation of the thesis: ten for each of three components.
+INDIVIDUALS = 30
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

@@ -1,7 +1,7 @@
 """tsfresh's features of a trailing window, from its calculators directly, and its FRESH filter."""
 
 from collections.abc import Callable, Collection
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from telescope_core.arrays import Floats
 FRESH_LEVEL = 0.05
 # A parameter that counts positions in the window. A feature that asks for more than half of it says next to nothing.
 _POSITIONS = ("coeff", "lag", "n", "k", "chunk_len", "number_of_maxima")
+# These do one dear computation and then only pick from it, so one call serves all their features of a window.
+_PICKING = ("cwt_coefficients", "friedrich_coefficients", "ar_coefficient", "augmented_dickey_fuller", "linear_trend")
 
 
 @cache
@@ -49,6 +51,9 @@ def calculator_of(feature: str) -> Callable[[Floats], float]:
     import pandas as pd
 
     function, setting = _catalogue()[feature.split(":", 2)[2]]
+    if function.__name__ in _PICKING:
+        place = _settings_of(function).index(setting)
+        return lambda window: float(_all_features(function, np.asarray(window, dtype=float).tobytes())[place])
     wants_series = getattr(function, "input", None) == "pd.Series"
 
     def calculate(window: Floats) -> float:
@@ -58,6 +63,16 @@ def calculator_of(feature: str) -> Callable[[Floats], float]:
         return float(function(data, **(setting or {})))
 
     return calculate
+
+
+@cache
+def _settings_of(function: Any) -> list[dict[str, Any] | None]:
+    return [setting for calculator, setting in _catalogue().values() if calculator is function]
+
+
+@lru_cache(maxsize=4_096)
+def _all_features(function: Any, window: bytes) -> Floats:
+    return np.array([value for _, value in function(np.frombuffer(window).copy(), param=_settings_of(function))], float)
 
 
 def relevance(column: Floats, target: Floats) -> float:

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from tasks import Task, mase, measure_all, ratio, series_of
 
+from tspo import SearchResult, forecast
 from tspo.api.campaign import Campaign
 from tspo.api.request import make_request
 from tspo.evaluation.tasks import Job
@@ -54,24 +55,31 @@ def constructed(seed: int) -> list[Task]:
     ]
 
 
+def search(task: Task, generations: int, at_random: bool, path: Path) -> SearchResult:
+    request = make_request(series_of(task), None, task["h"], generations, jobs=1)
+    job = Job(request.data.collection.series, 0, {})
+    with contextlib.closing(Journal(path)) as journal:
+        means = Means(job, Executor(job), journal, Progress(), Tally(), generations, at_random=at_random)
+        return Campaign(request, means, Clock(), None).run()
+
+
 def measure(task: Task, generations: int, arms: list[str]) -> Task:
     row: Task = {}
     with tempfile.TemporaryDirectory() as folder:
+        # The arms share a journal, so nothing is evaluated twice.
+        path = Path(folder) / "journal"
         for arm in arms:
-            count = 0 if arm == "first" else generations
-            request = make_request(series_of(task), None, task["h"], count, jobs=1)
-            job = Job(request.data.collection.series, 0, {})
-            # The arms share a journal, so the first generation is evaluated once.
-            with contextlib.closing(Journal(Path(folder) / "journal")) as journal:
-                means = Means(job, Executor(job), journal, Progress(), Tally(), count, at_random=arm == "random")
-                result = Campaign(request, means, Clock(), None).run()
+            # A random generation has no survivors, and so more evaluations. It stops once it has had evolution's.
+            counts = {"first": [0], "evolution": [generations], "random": range(3 * generations // 4, 2 * generations)}
+            for count in counts[arm]:
+                result = search(task, count, arm == "random", path)
+                if result.summary["evaluations"] >= row.get("evolution_evaluations", 0):
+                    break
             summary = result.summary
             row[arm] = mase(task, result.forecast["forecast"].to_numpy())
             row[f"{arm}_validation"] = summary["validation"]["winner_error"]
             row[f"{arm}_evaluations"], row[f"{arm}_failed"] = summary["evaluations"], summary["failed_evaluations"]
             row[f"{arm}_evolved_weight"] = result.leaderboard.query("name == 'evolved'")["weight"].sum()
-    from tspo import forecast
-
     return row | {"telescope": mase(task, forecast(series_of(task), task["h"])["forecast"].to_numpy())}
 
 

@@ -8,11 +8,11 @@ import time
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from tasks import (
     CALENDARS,
     Task,
     competition,
+    coverage,
     mase,
     measure_all,
     ratio,
@@ -29,14 +29,12 @@ def measure(task: Task, budget: float) -> Task:
     started = time.perf_counter()
     result = tspo.search(series_of(task), task["h"], time_budget=budget)
     row: Task = {"seconds": time.perf_counter() - started, "is_searched": result.summary["mode"] == "search"}
-    table, test = result.forecast, np.array(task["test"])
     forecasts = {
-        "search": table["forecast"].to_numpy(),
+        "search": result.forecast["forecast"].to_numpy(),
         "telescope": tspo.forecast(series_of(task), task["h"])["forecast"].to_numpy(),
         "statsforecast": statsforecast_ensemble(task),
     }
-    for level in (80, 95):
-        row[f"coverage_{level}"] = float(((table[f"lo_{level}"] <= test) & (test <= table[f"hi_{level}"])).mean())
+    row |= coverage(task, result.forecast)
     return row | {
         f"{name}_{score.__name__}": score(task, each) for name, each in forecasts.items() for score in (mase, smape)
     }

@@ -44,6 +44,13 @@ def smape(task: Task, forecast: Any) -> float:
     return float(np.mean(200 * np.abs(np.subtract(forecast, task["test"])) / (np.abs(forecast) + np.abs(task["test"]))))
 
 
+def coverage(task: Task, table: pd.DataFrame) -> Task:
+    """The share of the future that each default interval holds."""
+    test = np.array(task["test"])
+    inside = {level: (table[f"lo_{level}"] <= test) & (test <= table[f"hi_{level}"]) for level in (80, 95)}
+    return {f"coverage_{level}": float(each.mean()) for level, each in inside.items()}
+
+
 def statsforecast_ensemble(task: Task) -> np.ndarray:
     """The median of automatic ETS, ARIMA, Theta and CES, told the period, with statsforecast's defaults."""
     import warnings

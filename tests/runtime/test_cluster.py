@@ -1,7 +1,9 @@
 import os
 import signal
 import socket
+import sys
 import time
+import types
 
 import pytest
 from runtime.searches import SPACE, linux_only, result_in, search
@@ -44,6 +46,23 @@ def test_a_worker_with_another_version_is_refused(series, client):
             search(series, scheduler=client)
     finally:
         client.run(claim, tspo.__version__, workers=one)
+
+
+def test_a_fit_that_meets_a_half_imported_library_does_not_count_as_failed(series, client):
+    class Peeks(DummyRegressor):
+        def fit(self, X, y):
+            if "latecomer" not in sys.modules:
+                sys.modules["latecomer"] = types.ModuleType("latecomer")
+                raise AttributeError("partially initialized module 'latecomer'")
+            return super().fit(X, y)
+
+    class Breaks(DummyRegressor):
+        def fit(self, X, y):
+            raise AttributeError("broken")
+
+    result = search(series, scheduler=client, models={"peeks": (Peeks(), {}), "breaks": (Breaks(), {})})
+    assert any(client.run(lambda: "latecomer" in sys.modules).values())
+    assert list(result.summary["failures"]) == ["breaks: AttributeError: broken"]
 
 
 def test_a_late_task_is_abandoned(series, client, tmp_path):

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import pickle
 import queue
+import sys
 import threading
 import time
 import uuid
@@ -13,7 +14,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.runtime.executor import CRASHED, IMPORTING, Executor, Outcome, T, attempt, late, one_line, packed
+from tspo.runtime.executor import CRASHED, IMPORTING, Executor, Outcome, T, Task, attempt, late, one_line, packed
 from tspo.version import __version__
 
 CONNECT_SECONDS = 5.0
@@ -26,6 +27,23 @@ DEPTH = 3
 # On a worker: unpickled jobs that no thread is using, each with its caches. Only the latest few searches keep theirs.
 _idle_jobs: dict[str, list[Any]] = {}
 KEPT_SEARCHES = 4
+RETRIES = 3
+
+
+def _modules_loaded() -> int:
+    with IMPORTING:
+        return len(sys.modules)
+
+
+def _attempt_beside_imports(task: Task, job: Any, on_start: Callable[[], None]) -> Outcome:
+    """A failure during an import is tried again: libraries look into `sys.modules`, at another thread's half work."""
+    before = _modules_loaded()
+    outcome = attempt(task, job, on_start)
+    for _ in range(RETRIES):
+        if outcome.error is None or outcome.killed or (now := _modules_loaded()) == before:
+            break
+        before, outcome = now, attempt(task, job)
+    return outcome
 
 
 def _run_remotely(pickled: bytes, data: bytes, search: str, limit: float | None) -> Outcome:
@@ -36,7 +54,11 @@ def _run_remotely(pickled: bytes, data: bytes, search: str, limit: float | None)
             del _idle_jobs[old]
         job, task = idle.pop() if idle else pickle.loads(data), pickle.loads(pickled)
     messages: queue.Queue[Outcome | None] = queue.Queue()
-    threading.Thread(target=lambda: messages.put(attempt(task, job, lambda: messages.put(None))), daemon=True).start()
+
+    def work() -> None:
+        messages.put(_attempt_beside_imports(task, job, lambda: messages.put(None)))
+
+    threading.Thread(target=work, daemon=True).start()
     try:
         outcome = messages.get() or messages.get(timeout=limit)
     except queue.Empty:

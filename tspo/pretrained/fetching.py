@@ -1,0 +1,85 @@
+"""From a model's name to its files on this machine."""
+
+import contextlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from tspo.pretrained import contents
+from tspo.pretrained.cache import COMMIT, Cached
+from tspo.pretrained.checkpoint import DEFAULT, INSTALL, Checkpoint, Unavailable, is_installed
+from tspo.pretrained.downloading import download
+from tspo.runtime.progress import Progress
+
+# The hub's own rule. It also keeps a name from leading out of the cache, or to another address.
+HUB_ID = re.compile(r"(?!.*(?:--|\.\.))\w[\w.-]{0,95}/\w[\w.-]{0,95}", re.ASCII)
+
+
+def obtain(
+    name: str, revision: str | None = None, stop: Callable[[], bool] = lambda: False, progress: Progress | None = None
+) -> Checkpoint:
+    """The model in the folder `name`, or else the one with that hub id, which is downloaded unless it is cached.
+
+    With a `revision`, it is exactly that one. `stop` ends a download, which a later call resumes.
+    """
+    return _locate(name, revision, stop, progress or Progress())[0]
+
+
+def folder_of(checkpoint: Checkpoint) -> Path:
+    """The files of exactly this revision, downloaded if this machine lacks them."""
+    if not isinstance(checkpoint.revision, str):
+        raise _bad_revision(checkpoint.name, checkpoint.revision)
+    return _locate(checkpoint.name, checkpoint.revision, lambda: False, Progress())[1]
+
+
+def _locate(name: str, revision: str | None, stop: Callable[[], bool], progress: Progress) -> tuple[Checkpoint, Path]:
+    if not is_installed():
+        raise Unavailable(f"The pretrained model {name} needs chronos-forecasting and torch. {INSTALL}")
+    is_id = isinstance(name, str) and HUB_ID.fullmatch(name) is not None
+    is_commit = isinstance(revision, str) and COMMIT.fullmatch(revision) is not None
+    # A folder that happens to have a stored hub model's name must not stand in for it.
+    if not (is_id and is_commit) and (folder := _folder_named(name)):
+        return _from_folder(folder, revision), folder
+    if not is_id:
+        raise Unavailable(
+            f"The pretrained model {name!r} is neither a folder on this machine nor a hub id such as {DEFAULT}. "
+            "Check the path; a model from any other place must be copied to a folder first."
+        )
+    if revision is not None and not is_commit:
+        raise _bad_revision(name, revision)
+    cached = Cached.of(name)
+    commit = cached.find(revision) or _from_hub(name, revision, stop, progress)
+    contents.check(cached.snapshot(commit))
+    return Checkpoint(name, commit), cached.snapshot(commit)
+
+
+def _folder_named(name: str) -> Path | None:
+    with contextlib.suppress(OSError, RuntimeError, TypeError, ValueError):
+        if name and (path := Path(name).expanduser()).is_dir():
+            return path.resolve()
+    return None
+
+
+def _from_folder(folder: Path, revision: str | None) -> Checkpoint:
+    contents.check(folder)
+    digest = contents.digest_of(folder)
+    if revision not in (None, digest):
+        raise Unavailable(
+            f"The pretrained model in {folder} has changed since it was chosen. Restore it, or run the search anew."
+        )
+    return Checkpoint(str(folder), digest)
+
+
+def _from_hub(name: str, revision: str | None, stop: Callable[[], bool], progress: Progress) -> str:
+    from huggingface_hub import constants
+
+    if constants.HF_HUB_OFFLINE:
+        raise Unavailable(
+            f"{name}{f' (revision {revision})' if revision else ''} is not on this machine, and HF_HUB_OFFLINE "
+            "forbids downloading it. Unset that, or name a folder that holds the model."
+        )
+    return download(name, revision, stop, progress)
+
+
+def _bad_revision(name: str, revision: object) -> Unavailable:
+    return Unavailable(f"{revision!r} is no revision of {name}. Give the commit's whole hash of 40 characters.")

@@ -65,7 +65,8 @@ def describe(model: str, revision: str, file: str) -> Remote | int:
 def pieces(remote: Remote, start: int) -> Iterator[tuple[int, bytes]]:
     """Positions and bytes of the file from `start` on, or from 0 where the server cannot skip."""
     with IMPORTING:
-        from huggingface_hub.utils import build_hf_headers, get_session
+        from huggingface_hub import get_session
+        from huggingface_hub.utils import build_hf_headers  # type: ignore[attr-defined, unused-ignore]
 
     with _asking(remote.model):
         headers = build_hf_headers() | {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})

@@ -1,0 +1,156 @@
+"""A model hub on the loopback address, and tiny random models for it to serve."""
+
+import contextlib
+import hashlib
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+NAME = "tests/tiny"
+COMMIT = "c0ffee" + "0" * 34
+WEIGHTS = "model.safetensors"
+DECILES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+KINDS = ("original", "bolt", "chronos-2", "chronos-3")
+
+
+def save_tiny(folder, kind="chronos-2", **saving):
+    """A random model that reads 256 values and forecasts 32 in one pass."""
+    import chronos
+    import torch
+    import transformers
+    from chronos.chronos2.config import Chronos2CoreConfig
+    from chronos.chronos_bolt import ChronosBoltModelForForecasting
+
+    size = {"d_model": 32, "d_kv": 8, "d_ff": 64, "num_layers": 2, "num_heads": 2}
+    patches = {"context_length": 256, "input_patch_size": 16, "input_patch_stride": 16, "quantiles": DECILES}
+    outputs = {"output_patch_size": 16, "max_output_patches": 2, "use_reg_token": True}
+    if kind == "original":
+        own = {"tokenizer_class": "MeanScaleUniformBins", "tokenizer_kwargs": {"low_limit": -5, "high_limit": 5}}
+        own |= {"context_length": 256, "prediction_length": 32, "n_tokens": 64, "n_special_tokens": 2}
+        own |= {"pad_token_id": 0, "eos_token_id": 1, "use_eos_token": True, "model_type": "seq2seq"}
+        own |= {"num_samples": 8, "temperature": 1.0, "top_k": 50, "top_p": 1.0}
+        config = transformers.T5Config(**size, vocab_size=64, decoder_start_token_id=0, chronos_config=own)
+        build = transformers.T5ForConditionalGeneration
+    elif kind == "bolt":
+        own = patches | {"prediction_length": 32, "use_reg_token": True}
+        config = transformers.T5Config(**size, decoder_start_token_id=0, chronos_config=own)
+        config.chronos_pipeline_class, build = "ChronosBoltPipeline", ChronosBoltModelForForecasting
+    elif kind == "chronos-2":
+        config = Chronos2CoreConfig(**size, initializer_factor=1.0, chronos_config=patches | outputs)
+        config.chronos_pipeline_class, build = "Chronos2Pipeline", chronos.Chronos2Model
+    else:
+        config, build = chronos.Chronos3Config(**size, chronos_config=patches | outputs), chronos.Chronos3Model
+    with torch.random.fork_rng([]), torch.no_grad():
+        torch.manual_seed(0)
+        model = build(config)
+        # Layers that start at zero would hide a leak between series.
+        for parameter in model.parameters():
+            if not parameter.any():
+                parameter.normal_(std=0.1)
+    model.save_pretrained(folder, **saving)
+    return folder
+
+
+def point_at(endpoint, cache, monkeypatch, offline=False):
+    """Make this process, and those that it starts, use that hub and cache, and none of the user's tokens."""
+    from huggingface_hub import constants
+
+    for variable, constant, value in [
+        ("HF_ENDPOINT", "ENDPOINT", endpoint),
+        ("HF_HUB_CACHE", "HF_HUB_CACHE", str(cache)),
+        ("HF_HUB_OFFLINE", "HF_HUB_OFFLINE", offline),
+        ("HF_HUB_DISABLE_TELEMETRY", "HF_HUB_DISABLE_TELEMETRY", True),
+        ("HF_TOKEN_PATH", "HF_TOKEN_PATH", str(cache / "token")),
+    ]:
+        monkeypatch.setenv(variable, str(value))
+        monkeypatch.setattr(constants, constant, value)
+    for variable in ("HF_TOKEN", "HUGGING_FACE_HUB_TOKEN"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+def closed_endpoint():
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        return f"http://127.0.0.1:{ours.getsockname()[1]}"
+
+
+class FakeHub(ThreadingHTTPServer):
+    """Serves `files` as the model `name`. The other attributes make it misbehave."""
+
+    def __init__(self, folder, name):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.files = {path.name: path.read_bytes() for path in folder.iterdir()}
+        self.name, self.commit = name, COMMIT
+        self.endpoint = f"http://127.0.0.1:{self.server_port}"
+        self.requests = []  # method, file and headers
+        self.status = None  # the answer to everything
+        self.hangs = False  # no answer until `released`
+        self.stalls_at = None  # so many bytes of the weights, and the rest once `released`
+        self.breaks_at = None  # so many bytes of the weights, and no more
+        self.store = None  # another hub, to which requests for weights are redirected
+        self.corrupts = False
+        self.takes_ranges = True
+        self.released = threading.Event()
+
+    def ranges(self, file=WEIGHTS):
+        """The Range header of each download of the file."""
+        return [headers["Range"] for method, name, headers in self.requests if (method, name) == ("GET", file)]
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        with contextlib.suppress(ConnectionError):
+            self._answer(self.server, self.path.rpartition("/")[2])
+
+    do_HEAD = do_GET
+
+    def _answer(self, hub, file):
+        hub.requests.append((self.command, file, self.headers))
+        if hub.hangs:
+            hub.released.wait()
+        paths = [f"/{hub.name}/resolve/{revision}/{file}" for revision in ("main", hub.commit)]
+        if hub.status or self.path not in paths or file not in hub.files:
+            self.send_error(hub.status or 404)
+            return
+        data, large = hub.files[file], file.endswith(".safetensors")
+        checksum = hashlib.sha256(data) if large else hashlib.sha1(b"blob %d\0" % len(data) + data)
+        if large and hub.store:
+            self.send_response(302)
+            self.send_header("Location", hub.store.endpoint + self.path)
+            self.send_header("X-Repo-Commit", hub.commit)
+            self.send_header("X-Linked-ETag", f'"{checksum.hexdigest()}"')
+            self.send_header("X-Linked-Size", str(len(data)))
+            self.end_headers()
+            return
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if hub.takes_ranges else 0
+        self.send_response(206 if start else 200)
+        self.send_header("X-Repo-Commit", hub.commit)
+        self.send_header("ETag", f'"{checksum.hexdigest()}"')
+        self.send_header("Content-Length", str(len(data) - start))
+        self.end_headers()
+        if self.command == "HEAD":
+            return
+        if large and hub.corrupts:
+            data = data[:-1] + bytes([data[-1] ^ 1])
+        if large and hub.stalls_at:
+            self.wfile.write(data[start : hub.stalls_at])
+            start = max(start, hub.stalls_at)
+            hub.released.wait()
+        self.wfile.write(data[start : hub.breaks_at if large else None])
+
+    def log_message(self, *args):
+        pass
+
+
+@contextlib.contextmanager
+def serving(folder, cache, monkeypatch, name=NAME):
+    """A hub that offers the folder as `name`, with this process and its children pointed at it and at `cache`."""
+    with FakeHub(folder, name) as hub:
+        point_at(hub.endpoint, cache, monkeypatch)
+        threading.Thread(target=hub.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield hub
+        finally:
+            hub.released.set()
+            hub.shutdown()

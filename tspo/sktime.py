@@ -25,7 +25,7 @@ class TspoForecaster(BaseForecaster):
     Parameters
     ----------
     method : str, default="search"
-    generations, time_budget, space, jobs, seed : as in `tspo.search`
+    generations, time_budget, space, jobs, seed, pretrained : as in `tspo.search`
 
     Examples
     --------
@@ -56,6 +56,7 @@ class TspoForecaster(BaseForecaster):
         space: str = "default",
         jobs: int = 1,
         seed: int = 0,
+        pretrained: str | None = "auto",
     ) -> None:
         self.method = method
         self.generations = generations
@@ -63,6 +64,7 @@ class TspoForecaster(BaseForecaster):
         self.space = space
         self.jobs = jobs
         self.seed = seed
+        self.pretrained = pretrained
         super().__init__()
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None = None, fh: Any = None) -> "TspoForecaster":
@@ -71,9 +73,9 @@ class TspoForecaster(BaseForecaster):
         data, options = self._data(horizon)
         if self.method == "search":
             settings = self.generations, self.time_budget, self.seed, self.jobs, self.space
-            self.pipeline_ = tspo.search(data, horizon, *settings, **options).pipeline
+            self.pipeline_ = tspo.search(data, horizon, *settings, pretrained=self.pretrained, **options).pipeline
         else:
-            self.pipeline_ = fit_method(data, self.method, horizon, options)
+            self.pipeline_ = fit_method(data, self.method, horizon, self.pretrained, options)
         self._fitted_until = y.last_valid_index()
         return self
 

@@ -81,7 +81,7 @@ def test_no_look_ahead_in_folds_that_share_a_fit(pipeline):
     def forecasts(series):
         job = Job(read_collection(series, ReadOptions()).series, 0, {})
         candidates = candidates_of(pipeline._plans[None].ensemble.recipes[0])
-        return np.array([Evaluate(each, (Block((54, 60, 66)),), 6)(job)[0] for each in candidates])
+        return np.array([Evaluate(each, (Block((54, 60, 66)),), 6)(job)[0].point for each in candidates])
 
     assert np.array_equal(forecasts(gappy())[:, :2], forecasts(altered_from(gappy(), 60))[:, :2])
 

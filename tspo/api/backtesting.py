@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from tspo.api.methods import find_method
+from tspo.api.methods import Method, find_method
 from tspo.api.options import Data, read_data, whole_number
+from tspo.api.pretrained import Pretrained, choose_pretrained, refuse_for_stored
 from tspo.errors import InputError
 from tspo.evaluation.folds import Validation, plan_blocks
 from tspo.pipeline.ensemble import Bounds, Ensemble
-from tspo.pipeline.fitting import fit_recipe
+from tspo.pipeline.forecaster import forecast_from
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.pipeline import Pipeline, warn_of_failures
 from tspo.pipeline.plan import Plan
@@ -26,6 +26,9 @@ def backtest(
     pipeline_or_method: Pipeline | str = "telescope",
     horizon: int | None = None,
     folds: int | None = 3,
+    *,
+    pretrained: Pretrained = "auto",
+    device: str = "auto",
     **options: Any,
 ) -> pd.DataFrame:
     """A row for each step of each fold: `cutoff`, `ds`, `actual` (NaN in a gap) and `forecast`.
@@ -35,6 +38,10 @@ def backtest(
     """
     if not isinstance(pipeline_or_method, Pipeline | str):
         raise InputError(f"backtest takes a method's name or a pipeline; got {type(pipeline_or_method).__name__}.")
+    choice = choose_pretrained(pretrained, device)
+    if isinstance(pipeline_or_method, Pipeline):
+        refuse_for_stored(choice)
+    source = find_method(pipeline_or_method, pretrained) if isinstance(pipeline_or_method, str) else pipeline_or_method
     validation = Validation(folds=0 if folds is None else whole_number("folds", folds, 1), refits=0)
     data = read_data(series, options if isinstance(pipeline_or_method, str) else pipeline_or_method._reading(options))
     collection, tables = data.collection, []
@@ -42,8 +49,8 @@ def backtest(
     for each in collection.series:
         try:
             table = _backtest(
-                Workbench(each, siblings=collection.series, given=data.periods),
-                *_planner(pipeline_or_method, each, data, horizon),
+                Workbench(each, siblings=collection.series, given=data.periods, device=device),
+                *_planner(source, each, data, horizon),
                 validation,
             )
         except InputError as error:
@@ -64,11 +71,11 @@ Planner = Callable[[Workbench, int], Plan]
 
 
 def _planner(
-    source: Pipeline | str, series: TimeSeries, data: Data, horizon: int | None
+    source: Pipeline | Method, series: TimeSeries, data: Data, horizon: int | None
 ) -> tuple[Planner, int, OwnModels]:
     """What to fit at a cut-off, the horizon, and the user's models."""
-    if isinstance(source, str):
-        method, steps = find_method(source), data.plan(series, Ensemble(()), horizon).horizon
+    if not isinstance(source, Pipeline):
+        method, steps = source, data.plan(series, Ensemble(()), horizon).horizon
         return lambda bench, stop: data.plan(series, method(bench, stop, steps, lambda _: None), steps), steps, {}
     plan = source._plans.get(None) or source._plans.get(series.id)
     if plan is None:
@@ -84,14 +91,10 @@ def _backtest(bench: Workbench, planner: Planner, horizon: int, own: OwnModels, 
     series, tables = bench.series, []
     for block in plan_blocks(series.values, horizon, validation, lag=0):
         stop = block.stops[0]
-        plan = planner(bench, stop)
-        fits = [fit_recipe(recipe, bench, stop, horizon, plan.seed, own) for recipe in plan.ensemble.recipes]
-        forecast = plan.ensemble.combine([each.forecast(bench, [stop], horizon)[0] for each in fits])
+        forecast = forecast_from(planner(bench, stop), bench, [stop], horizon, own).point[0]
         times = series.grid.index(stop - 1, stop + horizon)
         columns = {"cutoff": times[:1].repeat(horizon), "ds": times[1:], "actual": series.values[stop : stop + horizon]}
-        tables.append(
-            pd.DataFrame(columns | {"forecast": np.clip(forecast, *plan.bounds.limits(series.values[:stop]))})
-        )
+        tables.append(pd.DataFrame(columns | {"forecast": forecast}))
     if not tables:
         raise InputError("No fold has values both before and after its cutoff. Ask for fewer folds.")
     return pd.concat(tables, ignore_index=True)

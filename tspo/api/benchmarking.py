@@ -16,8 +16,9 @@ import pandas as pd
 from telescope_core.arrays import Floats
 from tspo.api.batch import Entry, check_out, count_jobs, read_entries, run_tasks
 from tspo.api.libra import MEASURES, BenchmarkResult, measure, summarise
-from tspo.api.methods import METHODS, Method, find_method
+from tspo.api.methods import METHODS, NAMES, PRETRAINED, Method, find_method
 from tspo.api.options import whole_number
+from tspo.api.pretrained import Pretrained, choose_pretrained
 from tspo.api.request import MAX_SEED
 from tspo.api.searching import search
 from tspo.api.tables import defused
@@ -25,7 +26,7 @@ from tspo.errors import InputError, TspoWarning
 from tspo.evaluation.folds import FEWEST_VALUES
 from tspo.evaluation.metrics import mase_scale
 from tspo.evolution.space_file import load_space
-from tspo.pipeline.fitting import fit_recipe
+from tspo.pipeline.forecaster import forecast_from
 from tspo.pipeline.inputs import choose_inputs
 from tspo.pipeline.preparation import Workbench, cycle_of
 from tspo.runtime.clock import parse_budget
@@ -78,12 +79,11 @@ class _Trial:
             return self._search(self.chosen, stop), time.perf_counter() - started
         bench, series = Workbench(self.entry.series, given=self.entry.data.periods), self.entry.series
         plan = self.entry.data.plan(series, self.chosen(bench, stop, self.horizon, notices.append), self.horizon)
-        fits = [fit_recipe(recipe, bench, stop, self.horizon, plan.seed, {}) for recipe in plan.ensemble.recipes]
-        forecast = plan.ensemble.combine([each.forecast(bench, [stop], self.horizon)[0] for each in fits])
+        forecast = forecast_from(plan, bench, [stop], self.horizon, {}).point[0]
         seconds = time.perf_counter() - started
         if len(sys.modules) > loaded and seconds < RETIME_BELOW:
             return self._timed(stop, [])
-        return np.clip(forecast, *plan.bounds.limits(series.values[:stop])), seconds
+        return forecast, seconds
 
     def _search(self, settings: dict[str, Any], stop: int) -> Floats:
         data, series = self.entry.data, self.entry.series
@@ -116,6 +116,7 @@ def benchmark(
     time_budget: float | str | None = None,
     space: str | PathLike[str] = "default",
     seed: int = 0,
+    pretrained: Pretrained = "auto",
     progress: bool = False,
     **options: Any,
 ) -> BenchmarkResult:
@@ -123,11 +124,12 @@ def benchmark(
 
     `evaluation` is "multi-step" (the last fifth, or `horizon`), "one-step" (the last value) or "rolling" (`folds`
     origins in the last fifth). A method that fails on a series, or passes `time_limit`, is counted and the rest go on.
-    `out` gets the results as CSV. `generations`, `time_budget`, `space` and `seed` are for each search. The first
-    KeyboardInterrupt returns the series that are finished, with a warning.
+    `out` gets the results as CSV. `generations`, `time_budget`, `space` and `seed` are for each search, and
+    `pretrained` for that and the method of its name. The first KeyboardInterrupt returns the series that are
+    finished, with a warning.
     """
     horizon, folds = _check_evaluation(evaluation, horizon, folds)
-    chosen = _chosen(methods, generations, time_budget, space, seed)
+    chosen = _chosen(methods, generations, time_budget, space, seed, pretrained)
     jobs, limit, path = count_jobs(jobs), _seconds(time_limit), None if out is None else check_out(out, series)
     with showing(progress) as shown:
         trials = []
@@ -178,13 +180,18 @@ def _seconds(time_limit: float | str | None) -> float | None:
 
 
 def _chosen(
-    methods: str | Iterable[str] | None, generations: int | None, time_budget: Any, space: Any, seed: int
+    methods: str | Iterable[str] | None,
+    generations: int | None,
+    time_budget: Any,
+    space: Any,
+    seed: int,
+    pretrained: Pretrained,
 ) -> dict[str, Method | dict[str, Any]]:
     """Everything is checked here, so that a mistake is one message and not a failure on each series."""
     given = DEFAULT_METHODS if methods is None else [methods] if isinstance(methods, str) else methods
     names = [name.strip() for each in given for name in str(each).split(",") if name.strip()]
     if not names:
-        raise InputError(f"--methods names none. The methods are {', '.join(METHODS)} and {SEARCH}.")
+        raise InputError(f"--methods names none. The methods are {', '.join(NAMES)} and {SEARCH}.")
     if SEARCH in names:
         load_space(space)
     elif generations is not None or time_budget is not None or space != "default":
@@ -194,8 +201,14 @@ def _chosen(
         "time_budget": parse_budget(time_budget),
         "space": space,
         "seed": whole_number("seed", seed, 0, MAX_SEED),
+        "pretrained": pretrained,
     }
-    return {name: settings if name == SEARCH else find_method(name) for name in names}
+    if choose_pretrained(pretrained, "auto").is_named and not {SEARCH, PRETRAINED}.intersection(names):
+        raise InputError("--pretrained is for the search and the method pretrained. Add one of them to --methods.")
+    return {
+        name: settings if name == SEARCH else find_method(name, pretrained if name == PRETRAINED else None)
+        for name in names
+    }
 
 
 def _run(trials: Sequence[_Trial], jobs: int, limit: float | None, progress: Progress) -> tuple[pd.DataFrame, bool]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from tspo.api.export import export, searched_before
+from tspo.api.pretrained import GOES_ON, prepare_network, time_is_up, too_little_time
 from tspo.api.request import Request
 from tspo.api.result import Harvest, SearchResult, make_result
 from tspo.errors import InputError
@@ -19,16 +20,21 @@ from tspo.evaluation.tasks import Calibrate, Job
 from tspo.evolution.conduct import Answer, Means, Search
 from tspo.evolution.evaluator import Tally
 from tspo.evolution.pace import Pace
-from tspo.evolution.problem import pose
+from tspo.evolution.pretrained import Network, affordable_folds, seeds_for, space_for
+from tspo.evolution.problem import Problem, pose
+from tspo.evolution.space import Space
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import TOO_SHORT, Forecaster
+from tspo.pipeline.models import pretrained
 from tspo.pipeline.pipeline import about
 from tspo.pipeline.preparation import is_intermittent
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.pretrained.fetching import obtain
+from tspo.pretrained.network import MODULE
 from tspo.runtime.clock import Clock
 from tspo.runtime.cluster import Cluster
 from tspo.runtime.executor import Executor
-from tspo.runtime.folder import JOURNAL, run_folder
+from tspo.runtime.folder import JOURNAL, run_folder, stored_identity
 from tspo.runtime.journal import Journal
 from tspo.runtime.pool import Pool
 from tspo.runtime.progress import Progress
@@ -45,7 +51,8 @@ POOLED_SAMPLE = 24
 
 def run(request: Request, clock: Clock, progress: Progress, keep: bool, isolate: bool) -> SearchResult:
     """`keep` asks for a run folder, and `isolate` for workers even where one process would do."""
-    job = Job(request.data.collection.series, request.seed, request.own)
+    choice = request.pretrained
+    job = Job(request.data.collection.series, request.seed, request.own, choice.device)
     for notice in request.data.collection.notices if request.data.collection.many else job.series[0].notices:
         progress.notice(notice)
     if request.metric and not request.data.collection.many:
@@ -53,11 +60,17 @@ def run(request: Request, clock: Clock, progress: Progress, keep: bool, isolate:
     if not request.data.collection.many:
         # What is wrong with the options is said before a folder is made.
         request.data.plan(job.series[0], Ensemble(()), request.horizon)
+    if choice.name and choice.is_named and not request.resume:
+        obtain(choice.name, None, time_is_up(clock, is_named=True), progress)
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(_executor(request, job, clock, isolate, progress))
         folder = None
         if keep:
-            folder = stack.enter_context(run_folder(request.out, request.identity(), request.resume, progress.notice))
+            kept = ["pretrained"] * choice.is_auto
+            folder = stack.enter_context(
+                run_folder(request.out, request.identity(), request.resume, progress.notice, kept)
+            )
+            request = replace(request, pretrained=replace(choice, name=stored_identity(folder).get("pretrained")))
         journal = stack.enter_context(contextlib.closing(Journal(folder and folder / JOURNAL)))
         means = Means(job, executor, journal, progress, Tally(), request.generations, request.warm_seeds)
         return Campaign(request, means, clock, folder).run()
@@ -75,9 +88,14 @@ def _executor(request: Request, job: Job, clock: Clock, isolate: bool, progress:
         progress.notice("This process may not start workers, so the search runs in it, and cannot kill a slow fit.")
         executor = Executor(job)
     else:
-        executor = Pool(job, request.jobs, request.space.settings.memory_limit) if wants_workers else Executor(job)
+        memory = request.space.settings.memory_limit
+        executor = Pool(job, request.jobs, memory, MODULE) if wants_workers else Executor(job)
     with contextlib.closing(executor):
         yield executor
+
+
+def _with_folds(space: Space, folds: int) -> Space:
+    return replace(space, validation=replace(space.validation, folds=folds))
 
 
 class Campaign:
@@ -87,6 +105,7 @@ class Campaign:
         self._many = request.data.collection.many
         self._harvest = Harvest({}, dict(request.data.collection.failed), means.tally, means.progress.notices)
         self._costs: dict[int, float] = {}
+        self._network: Network | None = None
         points = sum(map(len, self._series))
         self._export_seconds = float(np.dot(EXPORT_SECONDS, (1, len(self._series), points / 1e6)))
 
@@ -100,10 +119,16 @@ class Campaign:
                 # From now on the folder holds a forecast, whatever becomes of this process.
                 export(self._result("interrupted"), self._folder, is_final=False)
                 self._export_seconds += self._clock.elapsed - took
+            means = self._means
+            self._network = prepare_network(
+                self._request.pretrained, means.executor, means.journal, self._clock, means.progress
+            )
+            self._means = replace(means, extra_seeds=seeds_for(means.extra_seeds, self._network))
             groups = [searchable] if self._request.pooled else [[index] for index in searchable]
             for done, group in enumerate(groups):
                 if self._affords(group[:1]):
                     self._search(group, done, len(groups))
+        self._account_for_pretrained(searchable)
         self._tell_what_was_left(searchable, budget, took)
         was_cut_short = self._clock.interrupted or budget is not None
         has_searched = any(answer.findings for answer in self._harvest.answers.values())
@@ -163,27 +188,13 @@ class Campaign:
         return not self._clock.interrupted and self._clock.left - self._export_seconds >= self._needed(group)
 
     def _search(self, group: list[int], done: int, count: int) -> None:
-        request, means, name = self._request, self._means, "pooled" if len(group) > 1 else str(group[0])
+        means, name = self._means, "pooled" if len(group) > 1 else str(group[0])
         telescopes = {index: self._harvest.answers[index].pipeline for index in group}
         left = self._clock.left - self._export_seconds
         share = min(max(left / (count - done), self._needed(group[:1])), left)
         end = self._clock.left - share if math.isfinite(left) else 0.0
-        pace = Pace(self._clock, end, request.space.settings.time_limit, len(group) - 1)
-        horizon, space = telescopes[group[0]].plan.horizon, request.space
-        # How many times over the allowance would pay for the seeds, by what Telescope was measured to cost.
-        ease = share * means.executor.width / (SEEDS_IN_TELESCOPES * self._costs[group[0]] + 1e-9)
-        if len(group) > 1:
-            size = means.journal.decide(f"decision/{name}/sample", int(np.clip(ease / 4, 4, POOLED_SAMPLE)))
-            group = sorted(np.random.default_rng(request.seed).permutation(group)[:size].tolist())
-        elif not space.validation.folds and space.validation.kind == "rolling":
-            length = len(self._series[group[0]])
-            suited = suited_folds(length, validation_horizon(length, horizon))
-            folds = means.journal.decide(
-                f"decision/{name}/folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited)
-            )
-            space = replace(space, validation=replace(space.validation, folds=folds))
         try:
-            problem = pose(means.job, group, telescopes[group[0]].plan, space, self._metric(group))
+            problem = self._problem(group, name, share, end)
         except InputError as error:
             if not self._many:
                 raise
@@ -191,11 +202,64 @@ class Campaign:
             return
         if problem is None:
             return
+        pace = self._pace(problem, end, len(group))
         search = Search(means, problem, telescopes, pace, name)
         self._harvest.answers |= search.run(f"series {done + 1}/{count}: " if count > 1 else "")
         self._harvest.generations = max(self._harvest.generations, search.evolution.generation)
         if search.ending and count == 1:
             means.progress.notice(search.ending)
+
+    def _pace(self, problem: Problem, end: float, series: int) -> Pace:
+        limit = self._request.space.settings.time_limit
+        if self._network is None:
+            return Pace(self._clock, end, limit, series - 1)
+        networks = self._means.executor.room_for(MODULE)
+        return Pace(self._clock, end, limit, series - 1, self._network.forecast_seconds(problem), networks)
+
+    def _problem(self, group: list[int], name: str, share: float, end: float) -> Problem | None:
+        """With as many folds, or as many of the pooled series, as `share` seconds pay for."""
+        means, plan = self._means, self._harvest.answers[group[0]].pipeline.plan
+        space = space_for(self._request.space, self._network)
+        # How many times over the allowance would pay for the seeds, by what Telescope was measured to cost.
+        ease = share * means.executor.width / (SEEDS_IN_TELESCOPES * self._costs[group[0]] + 1e-9)
+        if len(group) > 1:
+            size = means.journal.decide(f"decision/{name}/sample", int(np.clip(ease / 4, 4, POOLED_SAMPLE)))
+            sample = sorted(np.random.default_rng(self._request.seed).permutation(group)[:size].tolist())
+            return pose(means.job, sample, plan, space, self._metric(sample))
+        metric = self._metric(group)
+        if space.validation.folds or space.validation.kind != "rolling":
+            return pose(means.job, group, plan, space, metric)
+        length = len(self._series[group[0]])
+        suited = suited_folds(length, validation_horizon(length, plan.horizon))
+        folds = means.journal.decide(
+            f"decision/{name}/folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited)
+        )
+        problem = pose(means.job, group, plan, _with_folds(space, folds), metric)
+        if problem is None or self._network is None:
+            return problem
+        affordable = affordable_folds(problem, self._pace(problem, end, 1))
+        fewer = means.journal.decide(f"decision/{name}/pretrained-folds", affordable)
+        if fewer >= len(problem.scorer.rows):
+            return problem
+        return pose(means.job, group, plan, _with_folds(space, fewer), metric)
+
+    def _account_for_pretrained(self, searchable: list[int]) -> None:
+        """Say why the model had no part, if it had none."""
+        choice, clock, tally = self._request.pretrained, self._clock, self._means.tally
+        if self._network is not None and pretrained.NAME in tally.completed:
+            self._harvest.checkpoint = self._network.checkpoint
+        elif choice.name is None or clock.interrupted:
+            return
+        elif not searchable:
+            if choice.is_named:
+                self._means.progress.notice(f"No series is long enough for a search, so {choice.name} was not used.")
+        elif clock.budget and (pretrained.NAME in tally.skipped or not tally.completed):
+            if choice.is_named:
+                raise too_little_time(choice.name, clock)
+            if tally.completed:
+                self._means.progress.notice(f"{GOES_ON} {too_little_time(choice.name, clock)}")
+        elif self._network is not None:
+            self._means.progress.notice(f"No pipeline with {choice.name} could be validated, so it was not used.")
 
     def _metric(self, group: list[int]) -> Metric:
         request = self._request
@@ -207,7 +271,7 @@ class Campaign:
                 "--metric overrides that."
             )
             return Metric("rmse")
-        return request.metric or Metric(request.space.settings.metric)
+        return request.metric_for(request.space.settings.metric)
 
     def _tell_what_was_left(self, searchable: list[int], budget: float | None, took: float) -> None:
         notice, tally = self._means.progress.notice, self._means.tally

@@ -2,20 +2,30 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
+from tspo.api.pretrained import Pretrained, choose_pretrained
 from tspo.errors import InputError
+from tspo.evolution.pretrained import Network, seeds_for
+from tspo.evolution.space import Seed
+from tspo.evolution.space_file import load_space
 from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.statistical import MAX_SEASON
 from tspo.pipeline.preparation import Workbench, cycle_of
 from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE, TELESCOPE_PAPER
+from tspo.pretrained.checkpoint import INSTALL, Unavailable, traits_of
+from tspo.pretrained.fetching import obtain
 from tspo.recommend import fforms, star
 from tspo.recommend.recommender import Recommender, read_recommender, shipped
+from tspo.runtime.progress import Progress
 
 # It gets the workbench, the first position that it may not see, the horizon, and where to say what the user must know.
 Method = Callable[[Workbench, int, int, Callable[[str], None]], Ensemble]
 
+PRETRAINED = "pretrained"
 HYBRID = ("ets", "ann", "theta", "arima", "tbats")
 
 
@@ -66,6 +76,35 @@ class _Recommended:
         return fforms.choose(recommender, bench, stop, notify, self.combined)
 
 
+@dataclass(frozen=True)
+class _PretrainedSeeds:
+    """The mean of those that suit the series, weighted by their priors."""
+
+    seeds: tuple[Seed, ...]
+
+    def __call__(self, bench: Workbench, stop: int, horizon: int, notify: Callable[[str], None]) -> Ensemble:
+        cycle, weights = cycle_of(bench.series, bench.periods(stop), stop), dict[Recipe, float]()
+        for seed in self.seeds:
+            if seed.fits(stop, cycle) and (not seed.needs or (seed.needs == "inputs" and bench.series.covariates)):
+                weights.setdefault(seed.recipe, seed.weight)
+        return Ensemble(tuple(weights), tuple(each / sum(weights.values()) for each in weights.values()))
+
+
+def _pretrained_method(pretrained: Pretrained, progress: Progress | None) -> Method:
+    if (choice := choose_pretrained(pretrained, "auto")).name is None:
+        remedy = f"needs the extra for pretrained models. {INSTALL}"
+        raise Unavailable(
+            f"The method pretrained {remedy if choice.is_auto else 'needs a model. Drop --pretrained none.'}"
+        )
+    checkpoint = obtain(choice.name, progress=progress)
+    return _PretrainedSeeds(seeds_for(_default_seeds(), Network(checkpoint, traits_of(checkpoint))))
+
+
+@cache
+def _default_seeds() -> list[Seed]:
+    return [seed for seed in load_space("default").seeds if seed.weight and is_pretrained(seed.recipe)]
+
+
 _RECOMMENDED = {
     "telescope-star": _Recommended(star.KIND),
     "fforms": _Recommended(fforms.KIND),
@@ -87,11 +126,18 @@ METHODS: Mapping[str, Method] = {
 }
 
 
-def find_method(name: str) -> Method:
-    """A name of `METHODS`; or a recommender's, a colon, and the file that `tspo train` wrote."""
+NAMES = (*METHODS, PRETRAINED)
+
+
+def find_method(name: str, pretrained: Pretrained = "auto", progress: Progress | None = None) -> Method:
+    """One of `NAMES`; or a recommender's, a colon, and the file that `tspo train` wrote."""
+    if name == PRETRAINED:
+        return _pretrained_method(pretrained, progress)
+    if choose_pretrained(pretrained, "auto").is_named:
+        raise InputError(f"The method {name} uses no pretrained model. Add --method pretrained, or drop --pretrained.")
     first, colon, path = str(name).partition(":")
-    if first not in METHODS:
-        raise InputError(f"There is no method {first!r}. The methods are {', '.join(METHODS)}.")
+    if first not in NAMES:
+        raise InputError(f"There is no method {first!r}. The methods are {', '.join(NAMES)}.")
     if not colon:
         return METHODS[first]
     if first not in _RECOMMENDED or not path:

@@ -3,20 +3,21 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tspo.api.options import Data, read_data, whole_number
+from tspo.api.pretrained import Pretrained, PretrainedChoice, choose_pretrained
 from tspo.errors import InputError
-from tspo.evaluation.metrics import Metric, OwnMetric
+from tspo.evaluation.metrics import DECILES, Metric, OwnMetric
+from tspo.evolution.pretrained import has_pretrained, with_pretrained_of
 from tspo.evolution.space import Seed, Space
 from tspo.evolution.space_file import OwnSpaces, load_space, own_estimators
 from tspo.pipeline import storage
+from tspo.pipeline.columns import Columns, Numbers
 from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.pipeline import check_levels
 from tspo.pipeline.recipe import digest
 from tspo.runtime.files import read_json
 from tspo.runtime.pool import usable_cores
@@ -39,7 +40,8 @@ class Request:
     jobs: int
     space: Space
     metric: Metric | None
-    levels: tuple[float, ...]
+    columns: Columns
+    pretrained: PretrainedChoice
     scheduler: Any
     out: Path | None
     resume: bool
@@ -47,6 +49,10 @@ class Request:
     own: OwnModels
     warm_seeds: tuple[Seed, ...]
     settings: dict[str, Any]
+
+    def metric_for(self, default: str) -> Metric:
+        """The user's, or this one."""
+        return replace(self.metric or Metric(default), quantiles=self.columns.quantiles or DECILES)
 
     def identity(self) -> dict[str, Any]:
         """What a resumed run must share with the one that it continues."""
@@ -64,7 +70,9 @@ class Request:
             "seed": self.seed,
             "population": self.space.settings.population,
             "metric": self.metric and self.metric.name,
-            "level": list(self.levels),
+            "level": list(self.columns.levels),
+            "quantile": list(self.columns.quantiles) or None,
+            "pretrained": self.pretrained.name,
             "period": self.data.periods and list(self.data.periods),
             **asdict(self.data.bounds),
             "holidays": self.data.holidays,
@@ -84,16 +92,25 @@ def make_request(
     space: str | PathLike[str] = "default",
     population: int | None = None,
     metric: str | OwnMetric | None = None,
-    level: float | Iterable[float] | None = None,
+    level: Numbers = None,
     scheduler: Any = None,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     warm_start: str | PathLike[str] | None = None,
     pooled: bool = False,
     models: OwnSpaces | None = None,
+    *,
+    quantile: Numbers = None,
+    pretrained: Pretrained = "auto",
+    device: str = "auto",
     **options: Any,
 ) -> Request:
     loaded, own = load_space(space, models), own_estimators(models)
+    choice = choose_pretrained(pretrained, device)
+    if not has_pretrained(loaded):
+        # The space's own list of models stands, unless the user names a pretrained one.
+        loaded = with_pretrained_of(loaded, load_space("default")) if choice.is_named else loaded
+        choice = choice if choice.is_named else PretrainedChoice(None, False, device)
     if population is not None:
         size = whole_number("population", population, 2, MAX_POPULATION)
         loaded = replace(loaded, settings=replace(loaded.settings, population=size))
@@ -107,13 +124,16 @@ def make_request(
         "seed": whole_number("seed", seed, 0, MAX_SEED),
         "jobs": jobs,
     }
-    levels = check_levels(level)
+    columns = Columns().changed(level, quantile)
     given = {"series": series, "space": space, "scheduler": scheduler, "warm_start": warm_start, **options}
     settings = checked | {
         "time_budget": budget,
         "population": loaded.settings.population,
         "metric": chosen and chosen.name.lower(),
-        "level": list(levels),
+        "level": list(columns.levels),
+        "quantile": list(columns.quantiles),
+        "pretrained": "auto" if choice.is_auto else choice.name or "none",
+        "device": None if device == "auto" else device,
         "pooled": bool(pooled),
         "models": sorted(own),
         **{name: _plain(value) for name, value in given.items()},
@@ -122,7 +142,8 @@ def make_request(
         **checked,  # type: ignore[arg-type]
         space=loaded,
         metric=chosen,
-        levels=levels,
+        columns=columns,
+        pretrained=choice,
         scheduler=scheduler,
         out=None if out is None else Path(out),
         resume=resume,

@@ -1,7 +1,7 @@
 """What a search hands back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from tspo.evolution.evaluator import Tally
 from tspo.pipeline.pipeline import Pipeline, pipeline_of
 from tspo.pipeline.storage import library_versions
 from tspo.pipeline.words import recipe_line
+from tspo.pretrained.checkpoint import Checkpoint
 from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
 from tspo.runtime.clock import Clock
 
@@ -33,6 +34,7 @@ class Harvest:
     tally: Tally
     notices: list[str]
     generations: int = 0
+    checkpoint: Checkpoint | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,8 +85,9 @@ class SearchResult:
 
 def make_result(request: Request, harvest: Harvest, status: str, clock: Clock, folder: Path | None) -> SearchResult:
     many, answers, tally = request.data.collection.many, tuple(harvest.answers.values()), harvest.tally
-    pipeline = pipeline_of([each.pipeline for each in answers], many, request.levels, request.own)
-    winner = pipeline_of([each.winner for each in answers], many, request.levels, request.own)
+    shared = many, request.columns, request.own, request.pretrained.device
+    pipeline = pipeline_of([each.pipeline for each in answers], *shared)
+    winner = pipeline_of([each.winner for each in answers], *shared)
     forecast = pipeline.predict()
     forecast.attrs["notices"] = list(dict.fromkeys([*harvest.notices, *forecast.attrs["notices"]]))
     searched = [each.findings for each in answers if each.findings]
@@ -101,6 +104,7 @@ def make_result(request: Request, harvest: Harvest, status: str, clock: Clock, f
         "seconds": round(clock.elapsed, 2),
         "seconds_by_model": {model: round(seconds, 3) for model, seconds in sorted(tally.seconds.items())},
         "validation": None if many else _validation(answers[0]),
+        "pretrained": harvest.checkpoint and asdict(harvest.checkpoint),
         "notices": list(forecast.attrs["notices"]),
         "settings": request.settings,
         "versions": library_versions(),

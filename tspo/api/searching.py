@@ -2,17 +2,18 @@
 
 import signal
 import warnings
-from collections.abc import Iterable
 from datetime import timedelta
 from os import PathLike
 from typing import Any
 
 from tspo.api import campaign
+from tspo.api.pretrained import Pretrained
 from tspo.api.request import make_request
 from tspo.api.result import SearchResult
 from tspo.errors import TspoWarning
 from tspo.evaluation.metrics import OwnMetric
 from tspo.evolution.space_file import OwnSpaces
+from tspo.pipeline.columns import Numbers
 from tspo.runtime.clock import Clock, parse_budget
 from tspo.runtime.progress import showing
 
@@ -30,7 +31,10 @@ def search(
     *,
     population: int | None = None,
     metric: str | OwnMetric | None = None,
-    level: float | Iterable[float] | None = None,
+    level: Numbers = None,
+    quantile: Numbers = None,
+    pretrained: Pretrained = "auto",
+    device: str = "auto",
     scheduler: Any = None,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
@@ -45,14 +49,15 @@ def search(
     With neither `generations` nor `time_budget` it runs 15 generations. `jobs` None uses every core. `scheduler` is a
     Dask address or client. `metric` is a name, or a function of (actual, forecast) for which lower is better. `models`
     adds your own scikit-learn regressors as `{name: (estimator, ranges)}`. Files are written only with `out` or
-    `resume`. `options` are `period`, `floor`, `cap`, and those of `read_series`.
+    `resume`. `pretrained` is "auto", "none", or a Chronos model's name or folder, which runs on `device`. `options` are
+    `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
 
     The first KeyboardInterrupt returns the best result so far, with a warning.
     """
     clock = Clock(parse_budget(time_budget))
     request = make_request(
         series, clock.budget, horizon, generations, seed, jobs, space, population, metric, level, scheduler, out,
-        resume, warm_start, pooled, models, **options,
+        resume, warm_start, pooled, models, quantile=quantile, pretrained=pretrained, device=device, **options,
     )  # fmt: skip
     is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     with showing(progress) as shown, clock.listening((signal.SIGINT,) * is_default, lambda: shown.say(STOPPING)):

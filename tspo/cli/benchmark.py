@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli.reading import reads_series
+from tspo.cli.reading import Pretrained, reads_series
 from tspo.runtime.progress import printable
 
 EXAMPLE = "Example: tspo benchmark --series data/ --methods telescope,fforms,ets,search --time-budget 20"
@@ -36,6 +36,7 @@ def benchmark(
     time_budget: Annotated[str | None, _option("TIME", "Such as 90, 10m or 2h.", "Each search")] = None,
     space: Annotated[str, _option("NAME|FILE", "The search space.", "Each search")] = "default",
     seed: Annotated[int, _option("N", "The seed.", "Each search")] = 0,
+    pretrained: Pretrained = "auto",
     **options: Any,
 ) -> None:
     """Compare methods, and the search, on your own series."""
@@ -43,7 +44,8 @@ def benchmark(
 
     result = benchmarking.benchmark(
         series, methods or None, evaluation, horizon=horizon, folds=folds, jobs=jobs, time_limit=time_limit, out=out,
-        generations=generations, time_budget=time_budget, space=space, seed=seed, progress=True, **options,
+        generations=generations, time_budget=time_budget, space=space, seed=seed, pretrained=pretrained, progress=True,
+        **options,
     )  # fmt: skip
     print(printable(f"{result}\nEach series' results are in {out}."))
     if result.interrupted:

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli.reading import Horizon, Level, reads_series
+from tspo.cli.reading import Device, Horizon, Level, Pretrained, Quantile, reads_series
 from tspo.runtime.files import write_whole
-from tspo.runtime.progress import printable
+from tspo.runtime.progress import printable, showing
 
 EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series newer.csv"
 
@@ -17,22 +17,31 @@ EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series new
 def forecast(
     series: Annotated[str | None, typer.Option(metavar="FILE", help="The series, or - for standard input.")] = None,
     horizon: Horizon = None,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="telescope, unless you name another.")] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="telescope by default; pretrained; and others.")
+    ] = None,
     pipeline: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A search's .pkl or .json. With --series it is refitted.")
     ] = None,
     level: Level = None,
+    quantile: Quantile = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it too, as .png, .svg or .pdf.")] = None,
+    pretrained: Pretrained = "auto",
+    device: Device = "auto",
     **options: Any,
 ) -> None:
     """Forecast without a search, by a named method or a stored pipeline."""
     from tspo.api.forecasting import forecast_table, painter
 
     draw = painter(plot)
-    table, text, fitted = forecast_table(series, horizon, method, pipeline, level or None, options)
+    with showing(method == "pretrained") as progress:
+        table, text, fitted = forecast_table(
+            series, horizon, method, pipeline, options, level=level or None, quantile=quantile or None,
+            pretrained=pretrained, device=device, progress=progress,
+        )  # fmt: skip
     for notice in table.attrs["notices"]:
         print(f"Notice: {printable(notice)}", file=sys.stderr)
     if out is None:

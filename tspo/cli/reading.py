@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 READING = "Reading the series"
+PRETRAINED = "The pretrained model"
 SHAPING = "What you know about it"
 _OPTIONS = {
     "time_column": ("NAME", READING, "The column of dates, by name or by position from 1."),
@@ -33,6 +34,20 @@ Series = Annotated[str, typer.Option(metavar="FILE", help="The series, or - for 
 Horizon = Annotated[int | None, typer.Option(metavar="H", help="Steps to forecast. The frequency sets the default.")]
 Level = Annotated[
     list[float] | None, typer.Option(metavar="PERCENT", help="An interval's level; repeat it. 80 and 95 by default.")
+]
+Quantile = Annotated[
+    list[float] | None, typer.Option(metavar="Q", help="Add this quantile, such as 0.9, as a column; repeat it.")
+]
+Pretrained = Annotated[
+    str,
+    typer.Option(
+        metavar="auto|none|NAME|FOLDER",
+        help="A Chronos model. auto is amazon/chronos-2 where the extra is installed.",
+        rich_help_panel=PRETRAINED,
+    ),
+]
+Device = Annotated[
+    str, typer.Option(metavar="auto|cpu|cuda", help="Where it runs; auto takes a GPU.", rich_help_panel=PRETRAINED)
 ]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli.reading import Horizon, Level, Series, reads_series
+from tspo.cli.reading import Device, Horizon, Level, Pretrained, Quantile, Series, reads_series
 from tspo.runtime.clock import Clock, parse_budget, process_start
 from tspo.runtime.progress import printable, showing
 
@@ -23,6 +23,7 @@ def search(
     series: Series,
     horizon: Horizon = None,
     level: Level = None,
+    quantile: Quantile = None,
     generations: Annotated[
         int | None, _option("N", "Generations to evolve; 15 without a time budget.", "Search")
     ] = None,
@@ -30,7 +31,7 @@ def search(
     population: Annotated[int | None, _option("N", "Individuals for each component.", "Search")] = None,
     seed: Annotated[int, _option("N", "Without a time budget, it repeats the run.", "Search")] = 0,
     space: Annotated[str, _option("NAME|FILE", "default, fast, thesis, or your own TOML file.", "Search")] = "default",
-    metric: Annotated[str | None, _option("NAME", "mase, mae, mse, rmse, mape or smape.", "Search")] = None,
+    metric: Annotated[str | None, _option("NAME", "mase, mae, mse, rmse, mape, smape or pinball.", "Search")] = None,
     warm_start: Annotated[Path | None, _option("DIR", "Seed it with an earlier run's pipelines.", "Search")] = None,
     pooled: Annotated[
         bool, typer.Option("--pooled", help="One search for all series.", rich_help_panel="Search")
@@ -42,6 +43,8 @@ def search(
     ] = False,
     jobs: Annotated[int | None, _option("N", "Worker processes; one for each core by default.", "Running")] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Evaluate on this Dask cluster.", "Running")] = None,
+    pretrained: Pretrained = "auto",
+    device: Device = "auto",
     **options: Any,
 ) -> None:
     """Evolve a pipeline, and write its forecast and its pickle to a run folder."""
@@ -53,13 +56,17 @@ def search(
         if scheduler is None:
             start_early(["tspo.evaluation.tasks"])
         from tspo.api import campaign
+        from tspo.api.pretrained import ADVICE
         from tspo.api.request import make_request
         from tspo.api.telling import tell
 
         request = make_request(
             series, clock.budget, horizon, generations, seed, jobs, space, population, metric, level or None,
-            scheduler, out, resume, warm_start, pooled, **options,
+            scheduler, out, resume, warm_start, pooled, quantile=quantile or None, pretrained=pretrained, device=device,
+            **options,
         )  # fmt: skip
+        if request.pretrained.is_auto and request.pretrained.name is None:
+            progress.say(ADVICE)
         result = campaign.run(request, clock, progress, keep=True, isolate=True)
         for notice in result.summary["notices"]:
             progress.notice(notice)

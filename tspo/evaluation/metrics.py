@@ -8,15 +8,28 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
 
-NAMES = {"mae": "MAE", "mse": "MSE", "rmse": "RMSE", "mape": "MAPE", "smape": "sMAPE", "mase": "MASE"}
+NAMES = {
+    "mae": "MAE",
+    "mse": "MSE",
+    "rmse": "RMSE",
+    "mape": "MAPE",
+    "smape": "sMAPE",
+    "mase": "MASE",
+    "pinball": "pinball",
+}
+DECILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 OwnMetric = Callable[[Floats, Floats], float]
 
 
 @dataclass(frozen=True)
 class Metric:
-    """A metric by name, or a function of (actual, forecast) for which lower is better."""
+    """A metric by name, or a function of (actual, forecast) for which lower is better.
+
+    `quantiles` are those that the pinball loss scores.
+    """
 
     choice: str | OwnMetric
+    quantiles: tuple[float, ...] = DECILES
 
     def __post_init__(self) -> None:
         if isinstance(self.choice, str) and self.choice.lower() in NAMES:
@@ -31,17 +44,29 @@ class Metric:
         # The brackets keep a function called mae from passing for the built-in metric.
         return f"{getattr(self.choice, '__name__', 'metric')}()"
 
+    @property
+    def scores_quantiles(self) -> bool:
+        return self.choice == "pinball"
+
     def check(self, actual: Floats) -> None:
         if self.choice == "mape" and (actual == 0).any():
             raise InputError("MAPE divides by the values, and this series has zeros. Use --metric mase or smape.")
 
     def __call__(self, actual: Floats, forecast: Floats, scale: Floats) -> Floats:
-        """A row is a fold, with NaN where the truth is unknown. `scale` is each fold's divisor for MASE."""
+        """A row is a fold, with NaN where the truth is unknown. `scale` is each fold's divisor for MASE.
+
+        For the pinball loss, `forecast` has the quantiles on a last axis. It is doubled and scaled, so that for the
+        median alone it equals MASE.
+        """
         known = np.isfinite(actual)
         if not isinstance(self.choice, str):
             return np.array([self.choice(a[keep], f[keep]) for a, f, keep in zip(actual, forecast, known)], dtype=float)
         with np.errstate(all="ignore"):
-            errors = np.abs(actual - forecast)
+            if self.scores_quantiles:
+                misses = actual[..., None] - forecast
+                errors = 2 * (misses * (np.array(self.quantiles) - (misses < 0))).mean(axis=-1)
+            else:
+                errors = np.abs(actual - forecast)
             if self.choice in ("mse", "rmse"):
                 errors = errors**2
             elif self.choice == "mape":
@@ -49,7 +74,9 @@ class Metric:
             elif self.choice == "smape":
                 errors = np.where(errors == 0, 0, 200 * errors / (np.abs(actual) + np.abs(forecast)))
             means = np.where(known, errors, 0).sum(axis=1) / known.sum(axis=1)
-            return np.sqrt(means) if self.choice == "rmse" else means / scale if self.choice == "mase" else means
+            if self.choice in ("mase", "pinball"):
+                return means / scale
+            return np.sqrt(means) if self.choice == "rmse" else means
 
 
 def mase_scale(past: Floats, period: int) -> float:

@@ -7,6 +7,8 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from tspo.evaluation.folds import Block
 from tspo.evaluation.metrics import Metric, mase_scale
+from tspo.pipeline.calibration import PRIOR_GROWTH, QUANTILE_OVER_MEAN
+from tspo.pipeline.distribution import Distribution, t_quantiles
 from tspo.pipeline.ensemble import Bounds
 from tspo.pipeline.forecaster import truth
 from tspo.series import TimeSeries
@@ -35,7 +37,7 @@ class Scorer:
         self.stops = np.array([stop for _, stop in folds])
         self.series = np.array([block.series for block, _ in folds])
         self.scale = np.array([mase_scale(past, cycles[block.series]) for past, (block, _) in zip(pasts, folds)])
-        self._low, self._high = np.array([bounds.limits(past) for past in pasts]).T[:, :, None]
+        self._low, self._high = np.array([bounds.limits(past) for past in pasts]).T
         # How many horizons each fold lies before the last one of its series.
         self.ages = np.array([len(series[block.series]) - stop for block, stop in folds]) / horizon - 1
         self.rows = np.arange(len(folds))
@@ -43,17 +45,39 @@ class Scorer:
         self._is_pooled = len(set(self.series)) > 1
 
     def bounded(self, forecast: Floats) -> Floats:
-        return np.clip(forecast, self._low, self._high)
+        return np.clip(forecast, _by_fold(self._low, forecast), _by_fold(self._high, forecast))
+
+    def scored_part(self, forecast: Distribution) -> Floats:
+        """What the metric compares with the truth: the points, or the quantiles on a last axis."""
+        if not self.metric.scores_quantiles:
+            return forecast.point
+        if forecast.offsets is not None:
+            return forecast.quantiles(self.metric.quantiles)
+        return forecast.point[..., None] + self._spread(forecast.point)
+
+    def _spread(self, point: Floats) -> Floats:
+        """Offsets for a model that has only points. A fold gets them from its errors on the others, each side apart."""
+        shape = self.scale[:, None] * np.arange(1, self.horizon + 1) ** PRIOR_GROWTH
+        errors = (self.actual - self.bounded(point)) / shape
+        known, places = np.isfinite(errors), t_quantiles(self.metric.quantiles)
+        sums = np.where(known[..., None], np.maximum(errors[..., None] * np.sign(places), 0), 0).sum(axis=1)
+        counts = known.sum(axis=1, keepdims=True)
+        # One side holds half of the errors' size.
+        sizes = 2 * (sums.sum(axis=0) - sums) / np.maximum(counts.sum() - counts, 1)
+        return shape[..., None] * (QUANTILE_OVER_MEAN * sizes * places)[:, None, :]
 
     def errors(self, forecast: Floats, rows: Ints | None = None) -> Floats:
-        """The metric on each of these folds; infinite where it is not a number. `forecast` has every fold's row."""
+        """The metric on each of these folds; infinite where it is not a number. `forecast` has every fold's row.
+
+        It is a `scored_part`, or a combination of several.
+        """
         rows = self.rows if rows is None else rows
         actual, bounded, scale = self.actual[rows], self.bounded(forecast)[rows], self.scale[rows]
         if not np.isfinite(bounded).all():
             return np.full(len(rows), np.inf)
         if self._is_pooled:
             # Errors in the series' own units would let the largest series decide.
-            actual, bounded, scale = actual / scale[:, None], bounded / scale[:, None], np.ones(len(rows))
+            actual, bounded, scale = actual / scale[:, None], bounded / _by_fold(scale, bounded), np.ones(len(rows))
         return np.nan_to_num(self.metric(actual, bounded, scale), nan=np.inf, posinf=np.inf)
 
     def error(self, forecast: Floats, rows: Ints | None = None) -> float:
@@ -65,3 +89,7 @@ class Scorer:
         gaps = np.where(np.diff(self.series[rows]) == 0, np.diff(self.stops[rows]), self.horizon)
         count = min(len(rows), 1) + np.minimum(gaps, self.horizon).sum() / self.horizon
         return float(count / (1 + SHARED_LUCK * max(len(set(self.series[rows])) - 1, 0)))
+
+
+def _by_fold(values: Floats, like: Floats) -> Floats:
+    return values.reshape(-1, *[1] * (like.ndim - 1))

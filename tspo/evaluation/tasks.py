@@ -1,38 +1,47 @@
 """The work that an executor runs: pure functions of the job's data."""
 
+import time
 from collections.abc import Collection
 from dataclasses import astuple, dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.evaluation.folds import Block
 from tspo.pipeline.cache import Cache
+from tspo.pipeline.distribution import Distribution, stack
 from tspo.pipeline.features.windows import is_calculator, window_features
-from tspo.pipeline.fitting import fit_individual, libraries, quietly
-from tspo.pipeline.forecaster import Forecaster, Member
+from tspo.pipeline.fitting import fit_individual, forecast_individuals, libraries, quietly
+from tspo.pipeline.forecaster import Forecaster, Member, calibrated, fit_members
+from tspo.pipeline.models.pretrained import PATCH
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import CACHE_BYTES, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
+from tspo.pretrained import network
+from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.series import TimeSeries
+
+# A network's speed is measured on this many patches: with fewer, reading the weights would take most of the time.
+TIMED_PATCHES = 96
 
 
 class Job:
     """What goes to each worker once. Its cache fills there."""
 
-    def __init__(self, series: tuple[TimeSeries, ...], seed: int, own: OwnModels) -> None:
-        self.series, self.seed, self.own = series, seed, own
+    def __init__(self, series: tuple[TimeSeries, ...], seed: int, own: OwnModels, device: str = "auto") -> None:
+        self.series, self.seed, self.own, self.device = series, seed, own, device
         self._cache = Cache(CACHE_BYTES)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.series, self.seed, self.own)
+        return Job, (self.series, self.seed, self.own, self.device)
 
     def bench(self, series: int, first: int = 0) -> Workbench:
         return self._cache.get(
-            ("bench", series, first), lambda: Workbench(self.series[series], self._cache, first, self.series)
+            ("bench", series, first),
+            lambda: Workbench(self.series[series], self._cache, first, self.series, device=self.device),
         )
 
 
@@ -69,19 +78,20 @@ class Evaluate:
     def modules(self) -> Collection[str]:
         return self.candidate.modules
 
-    def __call__(self, job: Job) -> tuple[Floats, list[Any]]:
-        scheme, forecasts, transforms = self.candidate.scheme, [], []
+    def __call__(self, job: Job) -> tuple[Distribution, list[Any]]:
+        scheme, requests, transforms = self.candidate.scheme, [], []
         with quietly():
             for block in self.blocks:
                 bench = job.bench(block.series, block.first)
                 preparation = bench.prepare(scheme, block.stops[0])
                 pasts = [bench.components(scheme, preparation, stop)[self.candidate.component] for stop in block.stops]
                 fitted = fit_individual(self.candidate.individual, pasts[0], self.horizon, job.seed, job.own)
-                forecasts.append(fitted.forecast(pasts, self.horizon))
-                if not np.isfinite(forecasts[-1]).all():
-                    raise ArithmeticError("the forecast is not finite")
+                requests.append((fitted, pasts))
                 transforms.append(astuple(preparation.transform))
-        return np.vstack(forecasts), transforms
+            forecasts = stack(forecast_individuals(requests, self.horizon))
+        if not forecasts.is_finite:
+            raise ArithmeticError("the forecast is not finite")
+        return forecasts, transforms
 
 
 @dataclass(frozen=True)
@@ -97,7 +107,7 @@ class Refit:
         return libraries(self.recipe.scheme, self.recipe.individuals)
 
     def __call__(self, job: Job) -> Member:
-        return Member.fit(self.recipe, job.bench(self.series), self.horizon, job.seed, job.own)
+        return fit_members([(self.recipe, job.bench(self.series), job.seed)], self.horizon, job.own)[0]
 
 
 @dataclass(frozen=True)
@@ -112,8 +122,32 @@ class Calibrate:
         return {name for each in self.plan.ensemble.recipes for name in libraries(each.scheme, each.individuals)}
 
     def __call__(self, job: Job) -> tuple[Plan, tuple[Member, ...]]:
-        forecaster = Forecaster.calibrate_and_fit(self.plan, job.bench(self.series), job.own)
+        bench = job.bench(self.series)
+        forecaster = Forecaster.fit(calibrated(self.plan, bench, job.own), bench, job.own)
         return forecaster.plan, forecaster.members
+
+
+@dataclass(frozen=True)
+class LoadNetwork:
+    """A pretrained model's seconds for one patch in this worker, or why it cannot be had there."""
+
+    checkpoint: Checkpoint
+    modules = (network.MODULE,)
+
+    def __call__(self, job: Job) -> float | str:
+        try:
+            # The first call reads the weights from the disk.
+            network.predict(self.checkpoint, job.device, [network.Query(np.sin(np.arange(PATCH)))], PATCH)
+            return _patch_seconds(self.checkpoint, job.device)
+        except Unavailable as error:
+            return str(error)
+
+
+@cache
+def _patch_seconds(checkpoint: Checkpoint, device: str) -> float:
+    started = time.perf_counter()
+    network.predict(checkpoint, device, [network.Query(np.sin(np.arange(TIMED_PATCHES // 3 * PATCH)))] * 3, PATCH)
+    return (time.perf_counter() - started) / (TIMED_PATCHES + 6)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, replace
 from tspo.errors import InputError
 from tspo.evaluation.tasks import Job, ListWindowFeatures, Refit
 from tspo.evolution.evaluator import Evaluator, Tally
-from tspo.evolution.findings import Findings, error_model, sum_up
+from tspo.evolution.findings import Findings, error_model, quantile_share, sum_up
 from tspo.evolution.loop import Evolution
 from tspo.evolution.pace import OutOfTime, Pace
 from tspo.evolution.problem import Problem
@@ -126,7 +126,7 @@ class Search:
             return None
         is_ensemble = evolution.problem.genes.space.settings.ensemble and any(seed.weight for seed in evolution.seeds)
         if is_ensemble and not len(evolution.split.held_out) and evolution.generation >= 1:
-            return "the series has too few validation windows to tell a better pipeline from a lucky one"
+            return "there are too few validation windows to tell a better pipeline from a lucky one"
         return "more search no longer lowered the error" if evolution.has_stalled() else None
 
     def _add_window_features(self) -> None:
@@ -152,9 +152,8 @@ class Search:
         first = next(iter(self._telescopes))
         seeds = {seed.recipe for seed in self.evolution.seeds} if self._choices else set()
         owed = [each for each in recipes if (first, each) not in self._members and each not in seeds]
-        costs = sorted(map(self._evaluator.seconds, owed), reverse=True)[: 3 if self._choices else MAX_SEEDS]
-        fits = len(self._telescopes) / len(self.evolution.problem.scorer.blocks)
-        refit = max(sum(costs) * fits / self._means.executor.width, max(costs, default=0.0) * min(fits, 1 / 3))
+        costs = sorted(map(self._evaluator.refit_seconds, owed), reverse=True)[: 3 if self._choices else MAX_SEEDS]
+        refit = max(sum(costs) * len(self._telescopes) / self._means.executor.width, max(costs, default=0.0))
         wind_down = WIND_DOWN_SECONDS + min(WIND_DOWN_SHARE * self._pace.allowance, WIND_DOWN_LIMIT)
         self._pace.reserve = REFIT_MARGIN * refit + wind_down
 
@@ -212,9 +211,11 @@ class Search:
         telescope = self._telescopes[index]
 
         def forecaster(chosen: Ensemble) -> Forecaster:
-            # Pooled folds are those of other series. This one's own Telescope errors say more about its intervals.
-            is_pooled = len(self._telescopes) > 1
-            errors = telescope.plan.errors if is_pooled else error_model(evolution, chosen, telescope.series.values)
+            if len(self._telescopes) > 1:
+                # Pooled folds are those of other series. This one's own Telescope errors say more about its intervals.
+                errors = replace(telescope.plan.errors, own_share=quantile_share(evolution, chosen))
+            else:
+                errors = error_model(evolution, chosen, telescope.series.values)
             plan = replace(telescope.plan, ensemble=chosen, errors=errors)
             return Forecaster(plan, telescope.series, tuple(fitted[recipe] for recipe in chosen.recipes))
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
+from tspo.evaluation.folds import Block
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Candidate, Evaluate, candidates_of
-from tspo.evolution.pace import MAX_SHARE_OF_LEFT, OutOfTime, Pace, nominal_cost
+from tspo.evolution.pace import MAX_SHARE_OF_LEFT, OutOfTime, Pace, nominal_cost, refit_share
+from tspo.pipeline.distribution import GRID, Distribution, add_up
 from tspo.pipeline.recipe import Recipe
 from tspo.runtime.executor import Executor
 from tspo.runtime.journal import Journal
@@ -20,13 +22,15 @@ from tspo.runtime.journal import Journal
 
 @dataclass
 class Tally:
-    """Counts of individuals, and where the seconds went."""
+    """Counts of individuals, where the seconds went, and the models that were ever completed or skipped for time."""
 
     evaluations: int = 0
     failed: int = 0
     reused: int = 0
     failures: Counter[str] = field(default_factory=Counter)
     seconds: dict[str, float] = field(default_factory=dict)
+    completed: set[str] = field(default_factory=set)
+    skipped: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -34,6 +38,7 @@ class Evaluation:
     """A candidate's forecasts of its component, NaN on the folds that it did not reach."""
 
     forecasts: Floats
+    offsets: Floats | None = None
     transforms: dict[int, BoxCox] = field(default_factory=dict)
     seconds: float = 0.0
     has_failed: bool = False
@@ -87,23 +92,38 @@ class Evaluator:
     def is_complete(self, recipe: Recipe) -> bool:
         return all(each.key in self.results and self.results[each.key].is_complete for each in candidates_of(recipe))
 
-    def forecast(self, recipe: Recipe) -> Floats:
+    def distribution(self, recipe: Recipe) -> Distribution:
         """The recombined forecast of every fold, in the user's units."""
         parts = [self.results[each.key] for each in candidates_of(recipe)]
-        total = sum((part.forecasts for part in parts[1:]), parts[0].forecasts)
-        forecast = np.full_like(total, np.nan)
-        with np.errstate(all="ignore"):
+
+        def invert(total: Floats) -> Floats:
+            values = np.full_like(total, np.nan)
             for block, transform in parts[0].transforms.items():
                 rows = self.scorer.block_rows[block]
-                forecast[rows] = transform.invert(total[rows])
-        return forecast
+                values[rows] = transform.invert(total[rows])
+            return values
+
+        with np.errstate(all="ignore"):
+            return add_up([Distribution(part.forecasts, part.offsets) for part in parts]).through(invert)
+
+    def forecast(self, recipe: Recipe) -> Floats:
+        """What the metric scores of it."""
+        return self.scorer.scored_part(self.distribution(recipe))
 
     def seconds(self, recipe: Recipe) -> float:
         return sum(self.results[each.key].seconds for each in candidates_of(recipe))
 
+    def refit_seconds(self, recipe: Recipe) -> float:
+        """For one series."""
+        blocks = self.scorer.blocks
+        return sum(self.results[each.key].seconds * refit_share(each, blocks) for each in candidates_of(recipe))
+
     def keep_only(self, keys: Collection[str]) -> None:
         """Forget the forecasts of the dead. `seen` keeps them from being proposed, and so fitted, again."""
         self.results = {key: each for key, each in self.results.items() if key in keys}
+
+    def _blocks(self, indexes: tuple[int, ...]) -> tuple[Block, ...]:
+        return tuple(self.scorer.blocks[each] for each in indexes)
 
     def _new(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         return [each for each in dict.fromkeys(candidates) if each.key not in self.seen]
@@ -126,17 +146,19 @@ class Evaluator:
 
         def tasks() -> Iterator[Evaluate]:
             for candidate in [each for each in candidates if each.key in owed]:
-                if self.pace.affords(candidate, len(blocks), share):
-                    yield Evaluate(candidate, tuple(self.scorer.blocks[each] for each in blocks), self.scorer.horizon)
+                if self.pace.affords(candidate, self._blocks(blocks), share):
+                    yield Evaluate(candidate, self._blocks(blocks), self.scorer.horizon)
                 else:
                     self._journal.record(skip(candidate), True, seconds=0.0)
+                    self.tally.skipped.add(candidate.individual.model)
                     owed.remove(candidate.key)
 
         for task, outcome in self._executor.run(tasks(), self.pace.search_is_over, self.pace.limit):
             entry = {"model": task.candidate.individual.model, "seconds": round(outcome.seconds, 5)}
             if outcome.error is None:
-                forecasts = base64.b64encode(outcome.value[0].astype("<f8").tobytes()).decode()
-                entry |= {"forecasts": forecasts, "transforms": outcome.value[1]}
+                forecasts, transforms = outcome.value
+                entry |= {"forecasts": _encoded(forecasts.point), "transforms": transforms}
+                entry |= {} if forecasts.offsets is None else {"offsets": _encoded(forecasts.offsets, "<f4")}
             else:
                 entry |= {"error": outcome.error, "killed": outcome.killed}
             self._journal.record(key(task.candidate), entry, outcome.seconds)
@@ -144,6 +166,7 @@ class Evaluator:
             owed.remove(task.candidate.key)
             self.on_result()
         if owed:
+            self.tally.skipped.update(each.individual.model for each in candidates if each.key in owed)
             raise OutOfTime
 
     def _absorb(self, candidate: Candidate, blocks: tuple[int, ...], entry: dict[str, Any], is_reused: bool) -> None:
@@ -156,7 +179,7 @@ class Evaluator:
         result = self.results[candidate.key]
         result.seconds += entry["seconds"]
         tally.seconds[model] = tally.seconds.get(model, 0.0) + entry["seconds"]
-        self.pace.observe(candidate, len(blocks), entry["seconds"])
+        self.pace.observe(candidate, self._blocks(blocks), entry["seconds"])
         if "error" in entry:
             result.has_failed = True
             tally.failed += 1
@@ -165,8 +188,21 @@ class Evaluator:
                 self._kills[model] += 1
             return
         rows = np.concatenate([self.scorer.block_rows[each] for each in blocks])
-        result.forecasts[rows] = np.frombuffer(base64.b64decode(entry["forecasts"]), "<f8").reshape(len(rows), -1)
+        result.forecasts[rows] = _decoded(entry["forecasts"]).reshape(len(rows), -1)
+        if "offsets" in entry:
+            if result.offsets is None:
+                result.offsets = np.full((*result.forecasts.shape, len(GRID)), np.nan)
+            result.offsets[rows] = _decoded(entry["offsets"], "<f4").reshape(len(rows), -1, len(GRID))
         result.transforms |= {block: BoxCox(*numbers) for block, numbers in zip(blocks, entry["transforms"])}
         result.is_complete = len(result.transforms) == len(self.scorer.blocks)
         if result.is_complete:
             self._worked.add(model)
+            tally.completed.add(model)
+
+
+def _encoded(values: Floats, dtype: str = "<f8") -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _decoded(text: str, dtype: str = "<f8") -> Floats:
+    return np.frombuffer(base64.b64decode(text), dtype)

@@ -1,6 +1,6 @@
 """What a search has found, as plain data: the leaderboard, and how far to trust the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ from telescope_core.arrays import Floats
 from tspo.evaluation.scoring import Scorer
 from tspo.evolution.loop import Evolution
 from tspo.evolution.selection import standard_errors
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.intervals import ErrorModel, fit_errors
+from tspo.pipeline.calibration import fit_errors, own_share
+from tspo.pipeline.distribution import Distribution
+from tspo.pipeline.ensemble import Ensemble, combine
+from tspo.pipeline.intervals import ErrorModel
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.words import recipe_line
 
@@ -37,25 +39,32 @@ class Findings:
     generations: list[dict[str, Any]]
 
 
-def fold_forecasts(evolution: Evolution, ensemble: Ensemble) -> Floats:
-    forecasts = ensemble.combine([evolution.evaluator.forecast(recipe) for recipe in ensemble.recipes])
-    return evolution.problem.scorer.bounded(forecasts)
+def fold_forecasts(evolution: Evolution, ensemble: Ensemble) -> Distribution:
+    forecasts = ensemble.combine([evolution.evaluator.distribution(recipe) for recipe in ensemble.recipes])
+    return replace(forecasts, point=evolution.problem.scorer.bounded(forecasts.point))
 
 
 def optimism(ensemble: Ensemble, scorer: Scorer) -> float:
     return 1 + (ENSEMBLE_OPTIMISM if len(ensemble.recipes) > 1 else WINNER_OPTIMISM) / scorer.windows()
 
 
+def quantile_share(evolution: Evolution, ensemble: Ensemble) -> float:
+    """How far the members' own quantiles shape the intervals."""
+    members = zip(map(evolution.evaluator.distribution, ensemble.recipes), ensemble.weights)
+    return own_share(sum(weight for forecast, weight in members if forecast.offsets is not None))
+
+
 def error_model(evolution: Evolution, ensemble: Ensemble, past: Floats) -> ErrorModel:
     scorer = evolution.problem.scorer
-    forecasts = fold_forecasts(evolution, ensemble)
-    return fit_errors(past, scorer.actual, forecasts, scorer.windows(), optimism(ensemble, scorer))
+    forecasts, share = fold_forecasts(evolution, ensemble), quantile_share(evolution, ensemble)
+    return fit_errors(past, scorer.actual, forecasts, scorer.windows(), optimism(ensemble, scorer), share)
 
 
 def sum_up(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -> Findings:
     scorer, evaluator = evolution.problem.scorer, evolution.evaluator
-    forecasts = fold_forecasts(evolution, ensemble)
-    errors, factor = scorer.errors(forecasts), optimism(ensemble, scorer)
+    members = np.array([evaluator.forecast(recipe) for recipe in ensemble.recipes])
+    errors = scorer.errors(combine(members, np.array(ensemble.weights), ensemble.trim))
+    factor = optimism(ensemble, scorer)
     expected = errors + (factor - 1) * np.abs(errors)
     references = {
         name: scorer.errors(evaluator.forecast(recipe))
@@ -71,7 +80,7 @@ def sum_up(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -> Findings
         chances={name: _chance(each, expected, scorer.windows()) for name, each in references.items()},
         windows=scorer.windows(),
         stops=scorer.stops.tolist(),
-        forecasts=forecasts,
+        forecasts=fold_forecasts(evolution, ensemble).point,
         leaderboard=_leaderboard(evolution, ensemble, winner, float(errors.mean())),
         generations=[dict(each) for each in evolution.logbook],
     )

@@ -9,6 +9,7 @@ from tspo.evolution.ranges import Range
 from tspo.evolution.space import SCHEME_GENES, ModelSpace, SchemeSpace, Space
 from tspo.pipeline.decompositions import decomposition_of
 from tspo.pipeline.features.ids import Shape, expand
+from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.recipe import Individual, Scheme, params
 
@@ -16,6 +17,8 @@ SWAPPED_SHARE = 0.1
 MAX_WINDOW_FEATURES = 12
 # A random individual takes only the proposals and Fourier terms this often: a lone lag drowns among fifty others.
 PROPOSALS_ALONE = 0.25
+# A random pretrained individual takes each input this often: one costs as much as the series itself.
+INPUT_RATE = 0.25
 
 
 def takes_features(model: str) -> bool:
@@ -91,6 +94,8 @@ class Genes:
         return Individual(model, features, drawn, **genes)
 
     def _has_features(self, model: str) -> bool:
+        if model == pretrained.NAME:
+            return self._model_space(model).takes_inputs and bool(pretrained.offered_inputs(self.shape))
         return takes_features(model) or (MODELS[model].takes_covariates and bool(self.shape.covariates))
 
     def _pools(self, model: str, rng: random.Random) -> list[tuple[str, ...]]:
@@ -101,6 +106,8 @@ class Genes:
         return [pool for pool in (*groups, self.proposals, windows) if pool] or [("lag:1",)]
 
     def _random_features(self, model: str, rng: random.Random) -> tuple[str, ...]:
+        if model == pretrained.NAME:
+            return tuple(sorted(each for each in pretrained.offered_inputs(self.shape) if rng.random() < INPUT_RATE))
         if self.proposals and takes_features(model) and rng.random() < PROPOSALS_ALONE:
             return expand(["fourier", *self.proposals], self.shape)
         pools = self._pools(model, rng)
@@ -113,6 +120,9 @@ class Genes:
     def _replace_features(self, individual: Individual, rng: random.Random) -> tuple[str, ...]:
         """Replace a tenth of them. Where a drawn one is there already, or none goes, the set shrinks or grows."""
         current = expand(individual.features, self.shape)
+        if individual.model == pretrained.NAME:
+            offered = pretrained.offered_inputs(self.shape)
+            return tuple(sorted(set(current).intersection(offered) ^ {rng.choice(offered)}))
         count = max(round(SWAPPED_SHARE * len(current)), 1)
         gone = rng.sample(current, min(count - (rng.random() < 0.3), len(current)))
         pools = self._pools(individual.model, rng)

@@ -2,10 +2,14 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 
+from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Candidate
+from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.recipe import Individual
 from tspo.runtime.clock import Clock
 
 # Seconds to import the libraries that Telescope has not already loaded. pyts compiles its kernel in every process.
@@ -15,6 +19,12 @@ MAX_SHARE_OF_LEFT = 0.25
 # ...and one that takes this share of the whole allowance, and some seconds at least, is killed.
 KILL_SHARE = 0.25
 KILL_AFTER_SECONDS = 3.0
+# The pretrained model gets this share of the allowance at most, so that the other seeds have their turn.
+PRETRAINED_SHARE = 0.65
+# It starts only if it could take this many times as long and not be killed: a new worker needs seconds to load it.
+PRETRAINED_SLACK = 1.4
+# A forecast alone takes it this many times as long as one in a batch.
+UNBATCHED = 1.5
 
 
 class OutOfTime(Exception):
@@ -25,14 +35,24 @@ class Pace:
     """A search's allowance: it must have its final answer when the clock shows `end` seconds left.
 
     `reserve` is the part of that which is set aside for the final refit. `refits` is the number of further fits that
-    choosing a candidate would bring: a pooled search must pay for one on every series.
+    choosing a candidate would bring: a pooled search must pay for one on every series. `forecast_seconds` is what one
+    forecast of a pretrained individual is expected to take, and `networks` how many workers can run one.
     """
 
-    def __init__(self, clock: Clock, end: float, time_limit: float, refits: int = 0) -> None:
-        self.clock, self._end, self._refits = clock, end, refits
+    def __init__(
+        self,
+        clock: Clock,
+        end: float,
+        time_limit: float,
+        refits: int = 0,
+        forecast_seconds: Callable[[Individual], float] = lambda _: 0.0,
+        networks: int = 1,
+    ) -> None:
+        self.clock, self._end, self._refits, self._forecast_seconds = clock, end, refits, forecast_seconds
         self.reserve = 0.0
         self.allowance = self.total_left
         self.limit = min(time_limit, max(KILL_SHARE * self.allowance, KILL_AFTER_SECONDS))
+        self._pretrained_left = PRETRAINED_SHARE * self.allowance * networks
         self._measured: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
         self._loaded: set[str] = set()
 
@@ -54,17 +74,39 @@ class Pace:
     def is_over(self) -> bool:
         return self.total_left <= 0
 
-    def affords(self, candidate: Candidate, blocks: int, share: float = MAX_SHARE_OF_LEFT) -> bool:
-        seconds, fits = self._measured[_kind(candidate)]
+    def affords(self, candidate: Candidate, blocks: Sequence[Block], share: float = MAX_SHARE_OF_LEFT) -> bool:
+        seconds, expected = self._measured[_kind(candidate)]
+        rate = seconds / expected if expected else 1.0
         loading = sum(LOAD_SECONDS.get(module, 0.0) for module in candidate.modules if module not in self._loaded)
-        each = seconds / fits if fits else nominal_cost(candidate)
-        return each * (blocks + self._refits) + loading <= share * self.left
+        evaluation = rate * self._expected(candidate, blocks)
+        needed = evaluation * (1 + self._refits * refit_share(candidate, blocks))
+        if _is_pretrained(candidate) and self.is_timed:
+            is_within_limit = PRETRAINED_SLACK * evaluation <= self.limit
+            return is_within_limit and needed <= min(self._pretrained_left, share * self.left)
+        return needed + loading <= share * self.left
 
-    def observe(self, candidate: Candidate, blocks: int, seconds: float) -> None:
+    def pretrained_forecasts(self, individuals: Sequence[Individual]) -> float:
+        """How many forecasts each of these pretrained individuals can make."""
+        seconds = [self._forecast_seconds(each) for each in individuals]
+        return min(self._pretrained_left / sum(seconds), self.limit / PRETRAINED_SLACK / max(seconds))
+
+    def observe(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> None:
         measured = self._measured[_kind(candidate)]
         measured[0] += seconds
-        measured[1] += blocks
+        measured[1] += self._expected(candidate, blocks)
         self._loaded.update(candidate.modules)
+        self._pretrained_left -= seconds * _is_pretrained(candidate)
+
+    def _expected(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
+        """Seconds, before any were measured. A pretrained model pays for each forecast, and the others for each fit."""
+        if _is_pretrained(candidate):
+            return self._forecast_seconds(candidate.individual) * sum(len(block.stops) for block in blocks)
+        return nominal_cost(candidate) * len(blocks)
+
+
+def refit_share(candidate: Candidate, blocks: Sequence[Block]) -> float:
+    """What one refit costs, as a share of the evaluation on these blocks."""
+    return UNBATCHED / sum(len(block.stops) for block in blocks) if _is_pretrained(candidate) else 1 / len(blocks)
 
 
 def nominal_cost(candidate: Candidate) -> float:
@@ -72,7 +114,13 @@ def nominal_cost(candidate: Candidate) -> float:
     return MODELS.get(candidate.individual.model, OwnLearner).cost
 
 
+def _is_pretrained(candidate: Candidate) -> bool:
+    return candidate.individual.model == pretrained.NAME
+
+
 def _kind(candidate: Candidate) -> tuple[object, ...]:
+    if _is_pretrained(candidate):
+        return (pretrained.NAME,)
     individual = candidate.individual
     is_whole = candidate.scheme.decomposition == "none"
     return individual.model, individual.strategy, is_whole, "tsfresh" in candidate.modules

@@ -23,7 +23,8 @@ class Component:
     `periods` are the series', ascending. `cycle` is the season that is still in these values, or 1. Each of `seasons`
     starts where the values of the whole decomposition did, at `season_start`. `effects` are those of the inputs that
     matter; `owes_effects` says that they were taken out, and that this component's forecast must put them back.
-    `others` gives the pasts of the other series, where it is a whole series among many.
+    `others` gives the pasts of the other series, where it is a whole series among many. `carries_noise` says
+    that the series' uncertainty is this component's. `device` is where a pretrained model runs.
     """
 
     values: Floats
@@ -39,6 +40,8 @@ class Component:
     effects: tuple[Effect, ...]
     owes_effects: bool
     others: Callable[[], list[Floats]]
+    carries_noise: bool
+    device: str
 
     @property
     def stop(self) -> int:

@@ -13,6 +13,8 @@ from tspo.pipeline.recipe import Params, Scheme, with_defaults
 
 # Components of these names still hold the season, so their models must look for it.
 SEASONAL = ("series", "season", "detrended")
+# These hold both the level and the noise, so their quantiles are the series'. A scheme has one at most.
+NOISY = ("series", "adjusted", "error")
 COMPONENTS = (*SEASONAL, "adjusted", "trend", "remainder", "error", "profile")
 USES = ("all", "strongest", "shortest", "longest")
 

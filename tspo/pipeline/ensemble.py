@@ -1,13 +1,14 @@
 """Weighted recipes, and the limits of a forecast."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.pipeline.distribution import Distribution
 from tspo.pipeline.recipe import Recipe
 
 
@@ -30,8 +31,13 @@ class Ensemble:
     weights: tuple[float, ...] = (1.0,)
     trim: float = 0.0
 
-    def combine(self, forecasts: list[Floats]) -> Floats:
-        return combine(np.array(forecasts), np.array(self.weights), self.trim)
+    def combine(self, forecasts: Sequence[Distribution]) -> Distribution:
+        """The quantiles keep their mean distance from the point, among the members that have any."""
+        point = combine(np.array([each.point for each in forecasts]), np.array(self.weights), self.trim)
+        own = [(each.offsets, weight) for each, weight in zip(forecasts, self.weights) if each.offsets is not None]
+        if not own:
+            return Distribution(point)
+        return Distribution(point, np.average([each for each, _ in own], axis=0, weights=[each for _, each in own]))
 
     def to_plain(self) -> dict[str, Any]:
         members = [{"weight": weight, **recipe.to_plain()} for recipe, weight in zip(self.recipes, self.weights)]

@@ -14,12 +14,14 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.pipeline.component import Component
 from tspo.pipeline.decompositions import decomposition_of
+from tspo.pipeline.distribution import GRID, Distribution, add_up
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS, OwnModels, make_model
 from tspo.pipeline.preparation import Preparation, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
 from tspo.pipeline.regime import last_regime
+from tspo.pretrained import network
 
 # A shortened history still holds three cycles, two horizons, and this many values.
 MIN_HISTORY = 24
@@ -62,13 +64,30 @@ class FittedIndividual:
 
     model: Model | None
     start: int
+    gives_quantiles: bool = False
 
-    def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
-        pasts = [past.since(self.start) for past in pasts]
-        owed = np.array([past.owed(horizon) for past in pasts])
-        if self.model is not None:
-            return owed + self.model.forecast(pasts, horizon)
-        return owed + [past.values[-1] + _slope(past.values) * np.arange(1, horizon + 1) for past in pasts]
+
+Request = tuple[FittedIndividual, Sequence[Component]]
+
+
+def forecast_individuals(requests: Sequence[Request], horizon: int) -> list[Distribution]:
+    """A row for each past of each. Those of one kind of model are asked together, so that it can batch them."""
+    requests = [(fitted, [past.since(fitted.start) for past in pasts]) for fitted, pasts in requests]
+    made: dict[int, Distribution] = {}
+    for kind in dict.fromkeys(type(fitted.model) for fitted, _ in requests if fitted.model is not None):
+        own = {index: (each.model, pasts) for index, (each, pasts) in enumerate(requests) if type(each.model) is kind}
+        made |= dict(zip(own, kind.distributions(list(own.values()), horizon)))
+    forecasts = []
+    for index, (fitted, pasts) in enumerate(requests):
+        forecast = made.get(index) or _continued_line(pasts, horizon, fitted.gives_quantiles)
+        effects = np.array([past.owed(horizon) for past in pasts])
+        forecasts.append(Distribution(effects + forecast.point, forecast.offsets if pasts[0].carries_noise else None))
+    return forecasts
+
+
+def _continued_line(pasts: Sequence[Component], horizon: int, with_quantiles: bool) -> Distribution:
+    line = np.array([past.values[-1] + _slope(past.values) * np.arange(1, horizon + 1) for past in pasts])
+    return Distribution(line, np.zeros((*line.shape, len(GRID))) if with_quantiles else None)
 
 
 def fit_individual(
@@ -85,9 +104,9 @@ def fit_individual(
     is_line = np.abs(steps).max(initial=0) <= 1e-14 * np.abs(past.values).max()
     # The baselines are exact as they stand: the naive forecast of a line is its last value.
     if is_line and (model.library != "numpy" or model.takes_features or not _slope(past.values)):
-        return FittedIndividual(None, past.start)
+        return FittedIndividual(None, past.start, model.gives_quantiles)
     model.fit(past, horizon)
-    return FittedIndividual(model, past.start)
+    return FittedIndividual(model, past.start, model.gives_quantiles)
 
 
 def _slope(values: Floats) -> float:
@@ -104,20 +123,39 @@ class FittedRecipe:
     def max_horizon(self) -> float:
         return min((each.model.max_horizon for each in self.individuals if each.model), default=np.inf)
 
-    def forecast(self, bench: Workbench, stops: Sequence[int], horizon: int) -> Floats:
+    def forecast(self, bench: Workbench, stops: Sequence[int], horizon: int) -> Distribution:
         """In the user's units, a row for each of `stops`: the one of the fit, or later ones."""
-        return self.preparation.transform.invert(self.component_forecasts(bench, stops, horizon).sum(axis=0))
+        return self.recombine(forecast_components([(self, bench, stops)], horizon)[0])
 
-    def component_forecasts(self, bench: Workbench, stops: Sequence[int], horizon: int) -> Floats:
-        scheme = self.recipe.scheme
-        with quietly([decomposition_of(scheme).library]):
-            pasts = zip(*(bench.components(scheme, self.preparation, stop) for stop in stops))
-            return np.array([each.forecast(past, horizon) for each, past in zip(self.individuals, pasts)])
+    def recombine(self, components: Sequence[Distribution]) -> Distribution:
+        with np.errstate(all="ignore"):
+            return add_up(components).through(self.preparation.transform.invert)
+
+
+def forecast_components(
+    fits: Sequence[tuple[FittedRecipe, Workbench, Sequence[int]]], horizon: int
+) -> list[list[Distribution]]:
+    """For each fit, each component's forecasts from these stops, in transformed units."""
+    requests: list[Request] = []
+    with quietly({decomposition_of(fitted.recipe.scheme).library for fitted, _, _ in fits}):
+        for fitted, bench, stops in fits:
+            pasts = zip(*(bench.components(fitted.recipe.scheme, fitted.preparation, stop) for stop in stops))
+            requests += zip(fitted.individuals, pasts)
+        forecasts = iter(forecast_individuals(requests, horizon))
+    return [[next(forecasts) for _ in fitted.individuals] for fitted, _, _ in fits]
+
+
+def forecast_recipes(
+    fits: Sequence[FittedRecipe], bench: Workbench, stops: Sequence[int], horizon: int
+) -> list[Distribution]:
+    components = forecast_components([(each, bench, stops) for each in fits], horizon)
+    return [each.recombine(parts) for each, parts in zip(fits, components)]
 
 
 def fit_recipe(recipe: Recipe, bench: Workbench, stop: int, horizon: int, seed: int, own: OwnModels) -> FittedRecipe:
     """Fit to the values before position `stop`."""
-    with quietly(libraries(recipe.scheme, recipe.individuals)):
+    # The network imports its own library, and says what to install if that is missing.
+    with quietly(libraries(recipe.scheme, recipe.individuals) - {network.MODULE}):
         preparation = bench.prepare(recipe.scheme, stop)
         pasts = bench.components(recipe.scheme, preparation, stop)
         fitted = (fit_individual(each, past, horizon, seed, own) for each, past in zip(recipe.individuals, pasts))

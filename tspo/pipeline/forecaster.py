@@ -10,9 +10,12 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError, TspoWarning
-from tspo.pipeline.fitting import FittedRecipe, fit_recipe
+from tspo.pipeline.calibration import fit_errors, unmeasured
+from tspo.pipeline.columns import Columns
+from tspo.pipeline.distribution import Distribution
+from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_components, forecast_recipes
 from tspo.pipeline.inputs import require_future
-from tspo.pipeline.intervals import fit_errors
+from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
@@ -25,38 +28,68 @@ CALIBRATION_ORIGINS = 12
 # One fit on part of the past errs more than the fit on all of it will.
 STALE_FIT = 0.9
 SHOWN_POINTS = 1_000
+# This many series are fitted together: enough to fill a pretrained model's batches, and few enough to hold.
+SERIES_TOGETHER = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
     """A fitted recipe and its forecast. The state stays in bytes, so that holding it imports no modelling library.
 
-    `parts` has a row for each component, in transformed units: its latest values, then its forecast. It is not stored.
+    An empty state is one that did not outlive an upgrade, and is fitted again when it is needed. `parts` has a row for
+    each component, in transformed units: its latest values, then its forecast. It is not stored.
     """
 
     state: bytes
-    forecast: Floats
+    forecast: Distribution
     parts: Floats | None = None
-
-    @classmethod
-    def fit(cls, recipe: Recipe, bench: Workbench, horizon: int, seed: int, own: OwnModels) -> "Member":
-        return cls.of(fit_recipe(recipe, bench, len(bench.series), horizon, seed, own), bench, horizon)
-
-    @classmethod
-    def of(cls, fitted: FittedRecipe, bench: Workbench, horizon: int) -> "Member":
-        stop = len(bench.series)
-        ahead = fitted.component_forecasts(bench, [stop], horizon)[:, 0]
-        with np.errstate(all="ignore"):
-            forecast = fitted.preparation.transform.invert(ahead.sum(axis=0))
-        pasts = bench.components(fitted.recipe.scheme, fitted.preparation, stop)
-        if not np.isfinite(forecast).all():
-            raise InputError("The forecast is not finite. Shorten --horizon, rescale the values or use another method.")
-        return cls(
-            cloudpickle.dumps(fitted), forecast, np.hstack([[each.values[-SHOWN_POINTS:] for each in pasts], ahead])
-        )
 
     def fitted(self) -> FittedRecipe:
         return pickle.loads(self.state)
+
+
+def fit_members(wanted: Sequence[tuple[Recipe, Workbench, int]], horizon: int, own: OwnModels) -> list[Member]:
+    """Each recipe fitted, with its seed, to the whole of its series."""
+    fits = [
+        (fit_recipe(recipe, bench, len(bench.series), horizon, seed, own), bench, [len(bench.series)])
+        for recipe, bench, seed in wanted
+    ]
+    members = []
+    for (fitted, bench, (stop,)), ahead in zip(fits, forecast_components(fits, horizon)):
+        forecast = fitted.recombine(ahead)[0]
+        if not forecast.is_finite:
+            raise InputError("The forecast is not finite. Shorten --horizon, rescale the values or use another method.")
+        pasts = bench.components(fitted.recipe.scheme, fitted.preparation, stop)
+        parts = np.array([np.r_[past.values[-SHOWN_POINTS:], each.point[0]] for past, each in zip(pasts, ahead)])
+        members.append(Member(cloudpickle.dumps(fitted), forecast, parts))
+    return members
+
+
+def calibrated(plan: Plan, bench: Workbench, own: OwnModels) -> Plan:
+    """For a plan that no search has validated: one more fit, on less of the past, measures its errors.
+
+    A pretrained model brings its own quantiles, and measuring it would take a dozen times as long as its forecast.
+    """
+    if all(map(is_pretrained, plan.ensemble.recipes)):
+        return replace(plan, errors=unmeasured(len(bench.series)))
+    values, horizon = bench.series.values, plan.horizon
+    length = len(values)
+    first = max(length - CALIBRATION_ORIGINS * max(horizon, 4), (3 * length) // 5)
+    if length <= TOO_SHORT or np.isfinite(values[:first]).sum() < 3:
+        return plan
+    last = max(length - horizon, (first + length) // 2)
+    stops = np.unique(np.linspace(first, last, CALIBRATION_ORIGINS).round().astype(int)).tolist()
+    steps = min(horizon, length - first)
+    forecasts = forecast_from(plan, bench, stops, steps, own)
+    actual = truth(values, stops, steps)
+    return replace(plan, errors=fit_errors(values, actual, forecasts, (length - first) / horizon, STALE_FIT))
+
+
+def forecast_from(plan: Plan, bench: Workbench, stops: Sequence[int], horizon: int, own: OwnModels) -> Distribution:
+    """A row for each stop, from one fit before the first, and within the bounds that the past of the last implies."""
+    fits = [fit_recipe(recipe, bench, stops[0], horizon, plan.seed, own) for recipe in plan.ensemble.recipes]
+    forecasts = plan.ensemble.combine(forecast_recipes(fits, bench, stops, horizon))
+    return forecasts.within(*plan.bounds.limits(bench.series.values[: stops[-1]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,37 +100,32 @@ class Forecaster:
 
     @classmethod
     def fit(cls, plan: Plan, bench: Workbench, own: OwnModels) -> "Forecaster":
-        members = (Member.fit(recipe, bench, plan.horizon, plan.seed, own) for recipe in plan.ensemble.recipes)
-        return cls(plan, bench.series, tuple(members))
+        return cls.fit_together([(plan, bench)], own)[0]
 
     @classmethod
-    def calibrate_and_fit(cls, plan: Plan, bench: Workbench, own: OwnModels) -> "Forecaster":
-        """For a plan that no search has validated: one more fit, on less of the past, measures its errors."""
-        values, horizon = bench.series.values, plan.horizon
-        length = len(values)
-        first = max(length - CALIBRATION_ORIGINS * max(horizon, 4), (3 * length) // 5)
-        if length > TOO_SHORT and np.isfinite(values[:first]).sum() >= 3:
-            last = max(length - horizon, (first + length) // 2)
-            stops = np.unique(np.linspace(first, last, CALIBRATION_ORIGINS).round().astype(int)).tolist()
-            steps = min(horizon, length - first)
-            fits = [fit_recipe(recipe, bench, first, steps, plan.seed, own) for recipe in plan.ensemble.recipes]
-            forecasts = plan.ensemble.combine([each.forecast(bench, stops, steps) for each in fits])
-            forecasts = np.clip(forecasts, *plan.bounds.limits(values))
-            actual = np.where(np.isfinite(forecasts), truth(values, stops, steps), np.nan)
-            windows = (length - first) / horizon
-            plan = replace(plan, errors=fit_errors(values, actual, forecasts, windows, STALE_FIT))
-        return cls.fit(plan, bench, own)
+    def fit_together(cls, wanted: Sequence[tuple[Plan, Workbench]], own: OwnModels) -> list["Forecaster"]:
+        members = {}
+        for horizon in {plan.horizon for plan, _ in wanted}:
+            fits = [
+                (recipe, bench, plan.seed)
+                for plan, bench in wanted
+                if plan.horizon == horizon
+                for recipe in plan.ensemble.recipes
+            ]
+            members[horizon] = iter(fit_members(fits, horizon, own))
+        return [
+            cls(plan, bench.series, tuple(next(members[plan.horizon]) for _ in plan.ensemble.recipes))
+            for plan, bench in wanted
+        ]
 
-    def columns(self, forecast: Floats, levels: Sequence[float]) -> tuple[dict[str, Floats], list[str]]:
-        """A point forecast and its intervals by column name, within the bounds; and the notices about them."""
-        past, horizon, notices = self.series.values, len(forecast), []
+    def table(self, forecast: Distribution, columns: Columns) -> tuple[dict[str, Floats], list[str]]:
+        """A forecast and its calibrated quantiles by column name, within the bounds; and the notices about them."""
+        past, horizon, notices = self.series.values, len(forecast.point), []
         low, high = self.plan.bounds.limits(past)
-        columns = {"forecast": forecast}
-        for level in levels:
-            centre = np.clip(forecast, low, high)
-            half = self.plan.errors.half_width(past, centre, level)
-            columns |= {f"lo_{level:g}": centre - half, f"hi_{level:g}": centre + half}
-        if self.plan.bounds.floor == "auto" and any((column < low).any() for column in columns.values()):
+        wanted, errors = columns.probabilities(), self.plan.errors
+        quantiles = errors.spread(past, forecast.within(low, high)).quantiles(list(wanted.values()), errors.tail)
+        table = {"forecast": forecast.point, **dict(zip(wanted, quantiles.T))}
+        if self.plan.bounds.floor == "auto" and any((column < low).any() for column in table.values()):
             notices.append(
                 "The series was never negative, so the forecast and its intervals stop at zero; "
                 "--floor none lets them go below."
@@ -109,21 +137,25 @@ class Forecaster:
             )
         if horizon > len(past):
             notices.append(f"The horizon of {horizon} is longer than the history of {len(past)}; trust it less.")
-        return {name: np.clip(column, low, high) for name, column in columns.items()}, notices
+        return {name: np.clip(column, low, high) for name, column in table.items()}, notices
 
-    def stored_forecast(self) -> Floats:
+    def stored_forecast(self) -> Distribution:
         return self.plan.ensemble.combine([member.forecast for member in self.members])
 
-    def point_forecast(self, horizon: int, bench: Workbench, own: OwnModels) -> Floats:
-        """`bench` holds this series, perhaps with another future of its covariates."""
+    def forecast(self, horizon: int, bench: Workbench, own: OwnModels) -> Distribution:
+        """Before calibration. `bench` holds this series, perhaps with another future of its covariates."""
         plan, stop = self.plan, len(self.series)
         require_future(bench.series, plan.inputs, horizon)
         if horizon <= plan.horizon and bench.series is self.series:
             return self.stored_forecast()[:horizon]
-        fits = [member.fitted() for member in self.members]
+        fits = [
+            member.fitted() if member.state else fit_recipe(recipe, bench, stop, plan.horizon, plan.seed, own)
+            for member, recipe in zip(self.members, plan.ensemble.recipes)
+        ]
         short = [index for index, fitted in enumerate(fits) if fitted.max_horizon < horizon]
         for index in short:
             fits[index] = fit_recipe(fits[index].recipe, bench, stop, horizon, plan.seed, own)
+        forecast = plan.ensemble.combine(forecast_recipes(fits, bench, [stop], horizon))[0]
         if short:
             warnings.warn(
                 f"This pipeline was made for {plan.horizon} steps; {len(short)} of its members were refitted "
@@ -131,7 +163,7 @@ class Forecaster:
                 TspoWarning,
                 stacklevel=3,
             )
-        return plan.ensemble.combine([fitted.forecast(bench, [stop], horizon)[0] for fitted in fits])
+        return forecast
 
 
 def truth(values: Floats, stops: Sequence[int], horizon: int) -> Floats:

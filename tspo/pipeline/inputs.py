@@ -52,6 +52,13 @@ class InputColumns:
             if name not in self._covariates:
                 raise InputError(f"The pipeline uses the covariate {name!r}. Give it with --covariates.")
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return names_of(self._inputs)
+
+    def is_known_ahead(self, name: str) -> bool:
+        return name not in self._inputs.lagged
+
     def columns(self, name: str, lag: int, start: int, end: int) -> Floats:
         """A row for each position from `start` to before `end`, with the input as it was `lag` steps earlier."""
         if name == HOLIDAY and self._inputs.holidays:

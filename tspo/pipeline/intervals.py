@@ -1,30 +1,31 @@
-"""Prediction intervals from the errors of past forecasts."""
+"""A forecast's quantiles, from what its models say of their own uncertainty and from the errors of past forecasts."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from telescope_core.arrays import Floats
+from telescope_core.boxcox import BoxCox
+from tspo.pipeline.distribution import GRID, TAIL, Distribution, t_quantiles, uncrossed
 from tspo.pipeline.gaps import fill_gaps
 
-# Errors grow as step ** growth and as level ** power. Each estimate is drawn toward its prior as if that had been
-# seen in PRIOR_WINDOWS windows.
-PRIOR_GROWTH = 0.35
-PRIOR_POWER = 0.7
-PRIOR_WINDOWS = 2.0
-# The future's errors exceed the past's by this factor, and by more where few windows were seen.
-INFLATION = 1.03
-INFLATION_OF_ONE_WINDOW = 0.25
-# Degrees of freedom of the errors' t distribution: real errors have heavy tails however many windows were seen.
-TAIL = 3.5
-# The 80% quantile of absolute errors over their mean, for such a distribution.
-QUANTILE_OVER_MEAN = 1.55
 UNIT_POINTS = 500
+# A skew bends quantiles between these multiples of the forecast. Further out they go on straight, and cannot explode.
+BENT_BETWEEN = (0.01, 20.0)
+# A skewed quantile approaches this share of the usual level below zero: in a series without zeros, and with them.
+MARGINS = (0.01, 0.2)
 
 
 @dataclass(frozen=True)
 class ErrorModel:
     """Half the 80% interval is `width` x step ** `growth` x level ** `power`, in units of the series' changes.
+
+    The other quantiles are a t distribution's, on a Box-Cox scale whose lambda is `curve`: 1 is symmetric, and 0 is
+    skewed like a log-normal. The models' own quantiles, if any, are averaged in with `own_share`. Last, each
+    quantile's distance from the forecast is multiplied by its `stretch`.
 
     Being relative, it still fits when the pipeline is refitted to newer or rescaled data.
     """
@@ -33,57 +34,74 @@ class ErrorModel:
     growth: float = 0.5
     power: float = 0.0
     tail: float = TAIL
+    curve: float = 1.0
+    own_share: float = 0.0
+    stretch: tuple[float, ...] = (1.0,) * len(GRID)
 
-    def half_width(self, past: Floats, forecast: Floats, level: float) -> Floats:
-        from scipy.special import stdtrit
+    def spread(self, past: Floats, forecast: Distribution) -> Distribution:
+        """The forecast with its final quantiles."""
+        scale = SkewedScale(past, forecast.point, self.curve)
+        return replace(forecast, offsets=scale.bend(uncrossed(self.straight_offsets(past, forecast) * self.stretch)))
 
-        shape = np.arange(1, len(forecast) + 1) ** self.growth * _levels(past, forecast) ** self.power
-        ratio = stdtrit(self.tail, 0.5 + level / 200) / stdtrit(self.tail, 0.9)
-        return self.width * _unit(past, self.power) * shape * ratio
+    def straight_offsets(self, past: Floats, forecast: Distribution) -> Floats:
+        """On the skewed scale, and before the stretch."""
+        point = forecast.point
+        shape = np.arange(1, point.shape[-1] + 1) ** self.growth * levels_of(past, point) ** self.power
+        offsets = (self.width * unit_of(past, self.power) * shape)[..., None] * t_quantiles(GRID, self.tail)
+        if forecast.offsets is None:
+            return offsets
+        return offsets + self.own_share * (SkewedScale(past, point, self.curve).straighten(forecast.offsets) - offsets)
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "ErrorModel":
+        numbers = {name: float(value) for name, value in plain.items() if name != "stretch"}
+        model = cls(**numbers, stretch=tuple(map(float, plain.get("stretch", cls.stretch))))
+        are_sizes = all(0 <= each < math.inf for each in (*numbers.values(), *model.stretch))
+        if not (
+            are_sizes and model.tail and max(model.curve, model.own_share) <= 1 and len(model.stretch) == len(GRID)
+        ):
+            raise ValueError("these numbers give no intervals")
+        return model
 
 
-def fit_errors(past: Floats, actual: Floats, forecasts: Floats, windows: float, optimism: float = 1.0) -> ErrorModel:
-    """From a row for each origin, NaN where the truth is unknown. `windows` is how many independent ones that makes.
+class SkewedScale:
+    """Distances from each `point`, on a Box-Cox scale that agrees with the plain one close by.
 
-    `optimism` is the factor by which choosing the forecasts on these very errors has lowered them.
+    A series that has been negative has no zero to measure from, and keeps the plain scale.
     """
-    known = np.isfinite(actual)
-    errors = np.abs(actual - forecasts)[known]
-    steps = np.nonzero(known)[1] + 1.0
-    if len(errors) == 0:
-        return ErrorModel()
-    if not errors.any():
-        # A line was met exactly; a series that has only just begun to move was not.
-        return ErrorModel(width=0.0 if np.ptp(np.diff(fill_gaps(past)[-8:])) == 0 else ErrorModel.width)
-    levels = _levels(past, forecasts[known])
-    trust = windows / (windows + PRIOR_WINDOWS)
-    logs = np.log(errors + 0.2 * errors.mean())
-    power = _slope(np.log(levels), logs, PRIOR_POWER, trust) if np.nanmin(past) >= 0 else 0.0
-    growth = _slope(np.log(steps), logs - power * np.log(levels), PRIOR_GROWTH, trust)
-    scaled = errors / (steps**growth * levels**power)
-    typical = (np.quantile(scaled, 0.8) + QUANTILE_OVER_MEAN * scaled.mean()) / 2
-    width = typical * optimism * (INFLATION + INFLATION_OF_ONE_WINDOW / max(windows, 1) ** 2)
-    return ErrorModel(float(width / (_unit(past, power) or 1.0)), growth, power)
+
+    def __init__(self, past: Floats, point: Floats, curve: float) -> None:
+        lowest, usual = np.nanmin(past), _usual(past)
+        self._is_plain = curve == 1 or lowest < 0 or not usual
+        self._height = (np.maximum(point, 0) + MARGINS[int(lowest == 0)] * usual)[..., None]
+        self._boxcox = BoxCox(1.0, curve, 1.0, *BENT_BETWEEN)
+
+    def straighten(self, offsets: Floats) -> Floats:
+        return offsets if self._is_plain else self._height * self._boxcox.apply(offsets / self._height)
+
+    def bend(self, offsets: Floats) -> Floats:
+        return offsets if self._is_plain else self._height * self._boxcox.invert(offsets / self._height)
+
+    def slope(self, offsets: Floats) -> Floats:
+        """That of `straighten`."""
+        if self._is_plain:
+            return np.ones_like(offsets)
+        return np.clip(1 + offsets / self._height, *BENT_BETWEEN) ** (float(self._boxcox.power or 0) - 1)
 
 
-def _slope(x: Floats, y: Floats, prior: float, trust: float) -> float:
-    centred = x - x.mean()
-    # Where x hardly varies, the data cannot tell the slope. The 1.25 undoes the flattening by the logarithm's offset.
-    spread = float(centred @ centred) / len(x)
-    measured = 1.25 * float(centred @ y) / len(x) / spread if spread > 1e-12 else prior
-    trust *= spread / (spread + 0.05)
-    return float(np.clip(prior + trust * (measured - prior), 0, 1))
-
-
-def _levels(past: Floats, values: Floats) -> Floats:
+def levels_of(past: Floats, values: Floats) -> Floats:
     """Relative to the recent mean, and kept off zero so that no interval closes."""
-    usual = np.abs(fill_gaps(past)[-UNIT_POINTS:]).mean()
+    usual = _usual(past)
     return np.abs(values) / usual + 0.1 if usual > 0 else np.ones_like(values)
 
 
-def _unit(past: Floats, power: float) -> float:
+def unit_of(past: Floats, power: float) -> float:
     filled = fill_gaps(past)
     for values in (filled[-UNIT_POINTS:], filled):
-        if changes := float(np.mean(np.abs(np.diff(values)) / _levels(past, values[1:]) ** power)):
+        if changes := float(np.mean(np.abs(np.diff(values)) / levels_of(past, values[1:]) ** power)):
             return changes
     return 0.0
+
+
+def _usual(past: Floats) -> float:
+    return float(np.abs(fill_gaps(past)[-UNIT_POINTS:]).mean())

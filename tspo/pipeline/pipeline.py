@@ -1,7 +1,7 @@
 """The pipeline that users hold."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,8 +12,9 @@ import pandas as pd
 
 from tspo.errors import InputError, TspoWarning
 from tspo.pipeline import storage
+from tspo.pipeline.columns import Columns, Numbers
 from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import Forecaster
+from tspo.pipeline.forecaster import SERIES_TOGETHER, Forecaster, calibrated
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
@@ -22,18 +23,8 @@ from tspo.pipeline.words import recipe_line
 from tspo.runtime.files import write_json, write_whole
 from tspo.series import Collection, ReadOptions, TimeSeries, check_horizon, read_collection, with_future
 
-LEVELS = (80.0, 95.0)
 # New points warn when their mean error is this many times half the 80% interval: about four times the expected error.
 DRIFT_FACTOR = 2.5
-
-
-def check_levels(level: float | Iterable[float] | None) -> tuple[float, ...]:
-    if level is None:
-        return LEVELS
-    given = list(level) if isinstance(level, Iterable) else [level]
-    if not all(isinstance(each, int | float | np.number) and 1 <= each < 100 for each in given):
-        raise InputError(f"--level must be a percentage from 1 to below 100, such as 80; got {level!r}.")
-    return tuple(sorted(set(map(float, given))))
 
 
 class Pipeline:
@@ -42,35 +33,37 @@ class Pipeline:
     def __init__(
         self,
         plans: Mapping[str | None, Plan],
-        forecasters: Sequence[Forecaster] = (),
-        levels: tuple[float, ...] = LEVELS,
-        own: OwnModels | None = None,
+        forecasters: Sequence[Forecaster],
+        columns: Columns,
+        own: OwnModels,
+        device: str = "auto",
     ) -> None:
-        """`plans` go by the series' id, or by None for a single series."""
+        """`plans` go by the series' id, or by None for a single series. `device` is not stored."""
         self._plans = dict(plans)
         self._forecasters = tuple(forecasters)
-        self._levels = levels
-        self._own = dict(own or {})
+        self._columns = columns
+        self._own = dict(own)
+        self._device = device
 
     def predict(
-        self, horizon: int | None = None, future: Any = None, *, level: float | Iterable[float] | None = None
+        self, horizon: int | None = None, future: Any = None, *, level: Numbers = None, quantile: Numbers = None
     ) -> pd.DataFrame:
-        """`forecast`, and `lo_` and `hi_` for each level, indexed by time; `unique_id` first for several series.
+        """`forecast`, `lo_` and `hi_` for each level, and `q_` for each quantile, indexed by time.
 
-        Without arguments, the horizon and the levels are those of the search. `future`, a frame or a path,
+        `unique_id` comes first for several series. What is not given is as in the search. `future`, a frame or a path,
         replaces the covariates' future. Notices are in `.attrs["notices"]`.
         """
         if not self._forecasters:
             raise InputError("This pipeline is a recipe without data. Give it a series with --series, or `refit`.")
-        levels = self._levels if level is None else check_levels(level)
+        wanted = self._columns.changed(level, quantile)
         siblings = [each.series for each in self._forecasters]
         tables, indexes, ids = [], [], []
         notices: dict[str, list[str | None]] = {}
         for each in self._forecasters:
             steps = each.plan.horizon if horizon is None else check_horizon(horizon)
             series = each.series if future is None else with_future(each.series, future)
-            forecast = each.point_forecast(steps, Workbench(series, siblings=siblings), self._own)
-            columns, said = each.columns(forecast, levels)
+            forecast = each.forecast(steps, Workbench(series, siblings=siblings, device=self._device), self._own)
+            columns, said = each.table(forecast, wanted)
             tables.append(columns)
             indexes.append(each.series.grid.index(len(each.series), len(each.series) + steps))
             ids += [each.series.id] * steps
@@ -93,12 +86,12 @@ class Pipeline:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a pickle; or the recipes alone, without data or fitted state, if the name ends in .json."""
         if Path(path).suffix.lower() == ".json":
-            write_json(Path(path), storage.recipes_to_plain(self._plans, self._levels))
+            write_json(Path(path), storage.recipes_to_plain(self._plans, self._columns))
         else:
             write_whole(Path(path), storage.dumps(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (storage.to_plain(self._plans, self._forecasters, self._levels, self._own),)
+        return restore, (storage.to_plain(self._plans, self._forecasters, self._columns, self._own),)
 
     def __repr__(self) -> str:
         if None not in self._plans:
@@ -115,28 +108,34 @@ class Pipeline:
 
     def _refit(self, collection: Collection) -> "Pipeline":
         earlier = {each.series.id if None not in self._plans else None: each for each in self._forecasters}
-        forecasters, unknown = [], []
+        forecasters, waiting, unknown = [], [], []
         for series in collection.series:
             name = series.id if None not in self._plans else None
-            bench = Workbench(series, siblings=collection.series)
+            bench = Workbench(series, siblings=collection.series, device=self._device)
             if name in self._plans:
-                forecasters.append(Forecaster.fit(self._plans[name], bench, self._own))
+                waiting.append((self._plans[name], bench))
             elif name is None:
                 raise InputError("This pipeline forecasts several series by their ids. Give data with an id column.")
             else:
                 plan = replace(next(iter(self._plans.values())), ensemble=Ensemble((TELESCOPE,)))
-                forecasters.append(Forecaster.calibrate_and_fit(plan, bench, self._own))
+                waiting.append((calibrated(plan, bench, self._own), bench))
                 unknown.append(name)
+            if len(waiting) == SERIES_TOGETHER or series is collection.series[-1]:
+                forecasters += Forecaster.fit_together(waiting, self._own)
+                waiting = []
             if name in earlier and (name is not None or not collection.many):
                 _warn_of_drift(earlier[name], series)
         if unknown:
             warnings.warn(about(unknown) + "not in the pipeline, so forecast by Telescope.", TspoWarning, stacklevel=3)
         warn_of_failures(collection.failed)
-        return pipeline_of(forecasters, collection.many, self._levels, self._own)
+        return pipeline_of(forecasters, collection.many, self._columns, self._own, self._device)
 
 
-def pipeline_of(forecasters: Sequence[Forecaster], many: bool, levels: tuple[float, ...], own: OwnModels) -> Pipeline:
-    return Pipeline({each.series.id if many else None: each.plan for each in forecasters}, forecasters, levels, own)
+def pipeline_of(
+    forecasters: Sequence[Forecaster], many: bool, columns: Columns, own: OwnModels, device: str
+) -> Pipeline:
+    plans = {each.series.id if many else None: each.plan for each in forecasters}
+    return Pipeline(plans, forecasters, columns, own, device)
 
 
 def restore(plain: dict[str, Any]) -> Pipeline:
@@ -166,9 +165,10 @@ def _warn_of_drift(earlier: Forecaster, series: TimeSeries) -> None:
     new = series.values[len(old) - offset :][: earlier.plan.horizon]
     if not (known := np.isfinite(new)).any():
         return
-    forecast = np.clip(earlier.stored_forecast()[: len(new)], *earlier.plan.bounds.limits(old.values))
+    expected = earlier.stored_forecast()[: len(new)].within(*earlier.plan.bounds.limits(old.values))
+    forecast = expected.point
     error = np.abs(new - forecast)[known].mean()
-    half = earlier.plan.errors.half_width(old.values, forecast, 80)[known].mean()
+    half = np.diff(earlier.plan.errors.spread(old.values, expected).quantiles([0.1, 0.9]))[known].mean() / 2
     # A single point is often far out by chance.
     if error > DRIFT_FACTOR * (1 + 1 / known.sum()) * half + 1e-9 * np.abs(forecast).max():
         warnings.warn(

@@ -34,7 +34,7 @@ class Plan:
         ensemble = Ensemble.from_plain(plain)
         for recipe in ensemble.recipes:
             check_recipe(recipe, own)
-        errors = ErrorModel(**{name: float(value) for name, value in plain["errors"].items()})
+        errors = ErrorModel.from_plain(plain["errors"])
         floor, cap = (
             None if each is None else each if each == "auto" else float(each) for each in (plain["floor"], plain["cap"])
         )

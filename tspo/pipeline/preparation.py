@@ -12,7 +12,7 @@ from telescope_core.periods import find_periods
 from telescope_core.spikes import remove_spikes
 from tspo.pipeline.cache import Cache
 from tspo.pipeline.component import Component
-from tspo.pipeline.decompositions import SEASONAL, decomposition_of
+from tspo.pipeline.decompositions import NOISY, SEASONAL, decomposition_of
 from tspo.pipeline.effects import Effect, fit_effects, total_effect
 from tspo.pipeline.gaps import fill_gaps
 from tspo.pipeline.inputs import InputColumns
@@ -70,9 +70,10 @@ class Workbench:
         first: int = 0,
         siblings: Sequence[TimeSeries] = (),
         given: tuple[int, ...] | None = None,
+        device: str = "auto",
     ) -> None:
         """`siblings` are the series of the same file, this one included or not. `given` are the user's periods."""
-        self.series, self._siblings, self.given = series, siblings, given
+        self.series, self._siblings, self.given, self._device = series, siblings, given, device
         self._cache = cache or Cache(CACHE_BYTES)
         self._first = first
         self._identity = object()
@@ -165,6 +166,8 @@ class Workbench:
                 effects=preparation.effects,
                 owes_effects=scheme.regress and name == decomposition.names[0],
                 others=partial(self._others, stop, preparation) if name == "series" else list,
+                carries_noise=name in NOISY,
+                device=self._device,
             )
             for name, part in zip(decomposition.names, parts.components)
         )

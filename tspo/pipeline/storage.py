@@ -19,8 +19,11 @@ import cloudpickle
 import numpy as np
 
 from tspo.errors import InputError, TspoWarning
+from tspo.pipeline.columns import Columns
+from tspo.pipeline.distribution import Distribution
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.forecaster import Forecaster, Member
+from tspo.pipeline.forecaster import Forecaster, Member, fit_members
+from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
@@ -28,7 +31,7 @@ from tspo.runtime.files import check_version, damaged
 from tspo.series import TimeSeries
 from tspo.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PROTOCOL = 4
 # The distributions whose objects can be in a fitted state.
 LIBRARIES = (
@@ -48,64 +51,64 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def recipes_to_plain(plans: Plans, levels: tuple[float, ...]) -> dict[str, Any]:
-    entries = [{"id": name, **plan.to_plain()} for name, plan in plans.items()]
-    return {"format_version": FORMAT_VERSION, "levels": list(levels), "pipelines": entries}
+def recipes_to_plain(plans: Plans, columns: Columns) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "levels": list(columns.levels),
+        "quantiles": list(columns.quantiles),
+        "pipelines": [{"id": name, **plan.to_plain()} for name, plan in plans.items()],
+    }
 
 
-def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> tuple[Plans, tuple[float, ...]]:
+def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> tuple[Plans, Columns]:
+    """Version 1 has no quantiles, and its error models lack the numbers whose defaults keep intervals symmetric."""
     with _well_formed(source):
         try:
             plans = {entry["id"]: Plan.from_plain(entry, own) for entry in plain["pipelines"]}
+            columns = Columns(tuple(plain["levels"]), tuple(plain.get("quantiles", ())))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-        levels = tuple(map(float, plain["levels"]))
         are_named = all(isinstance(name, str) for name in plans) or list(plans) == [None]
-        are_sound = all(map(_is_sound, plans.values())) and all(1 <= level < 100 for level in levels)
-        if not (plans and are_named and are_sound):
+        bounds = [each for plan in plans.values() for each in astuple(plan.bounds) if isinstance(each, float)]
+        if not (plans and are_named and all(map(math.isfinite, bounds))):
             raise damaged(source)
-        return plans, levels
+        return plans, columns
 
 
-def _is_sound(plan: Plan) -> bool:
-    """Whether its numbers can give a forecast and intervals."""
-    has_bounds = all(math.isfinite(each) for each in astuple(plan.bounds) if isinstance(each, float))
-    return has_bounds and plan.errors.tail > 0 and all(0 <= each < math.inf for each in astuple(plan.errors))
-
-
-def to_plain(plans: Plans, forecasters: Sequence[Forecaster], levels: tuple[float, ...], own: OwnModels) -> dict:  # type: ignore[type-arg]
+def to_plain(plans: Plans, forecasters: Sequence[Forecaster], columns: Columns, own: OwnModels) -> dict[str, Any]:
     used = {each.model for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
     fitted = [
-        {
-            "series": each.series.to_plain(),
-            "members": [
-                {"state": member.state, "checksum": zlib.crc32(member.state), "forecast": member.forecast.tolist()}
-                for member in each.members
-            ],
-        }
-        for each in forecasters
+        {"series": each.series.to_plain(), "members": list(map(_member_to_plain, each.members))} for each in forecasters
     ]
     models = {name: cloudpickle.dumps(estimator) for name, estimator in own.items() if name in used}
-    plain = recipes_to_plain(plans, levels) | {"versions": library_versions(), "fitted": fitted, "models": models}
+    plain = recipes_to_plain(plans, columns) | {"versions": library_versions(), "fitted": fitted, "models": models}
     return plain | {"checksum": _checksum(plain)}
+
+
+def _member_to_plain(member: Member) -> dict[str, Any]:
+    plain = {"state": member.state, "checksum": zlib.crc32(member.state), "forecast": member.forecast.point.tolist()}
+    offsets = member.forecast.offsets
+    return plain if offsets is None else plain | {"offsets": offsets.astype("<f8").tobytes()}
 
 
 def _checksum(plain: Mapping[str, Any]) -> int:
     """Of all that a refit rests on. A damaged state has a checksum of its own, and is mended by that refit."""
     series = [each["series"] for each in plain["fitted"]]
-    forecasts = [member["forecast"] for each in plain["fitted"] for member in each["members"]]
-    vital = [plain["pipelines"], plain["levels"], plain["models"], series, forecasts]
+    members = [member for each in plain["fitted"] for member in each["members"]]
+    vital = [plain["pipelines"], plain["levels"], plain["models"], series, [each["forecast"] for each in members]]
+    if plain["format_version"] > 1:
+        vital += [plain["quantiles"], [each.get("offsets") for each in members]]
     return zlib.crc32(json.dumps(vital, default=zlib.crc32).encode())
 
 
-def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], tuple[float, ...], OwnModels]:
+def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], Columns, OwnModels]:
     source = "The pickled pipeline"
     check_version(plain, FORMAT_VERSION, source)
     with _well_formed(source):
         if plain["checksum"] != _checksum(plain):
             raise damaged(source)
         own = {name: _load_model(name, data) for name, data in plain["models"].items()}
-        plans, levels = recipes_from_plain(plain, own, source)
+        plans, columns = recipes_from_plain(plain, own, source)
         stored = [(TimeSeries.from_plain(each["series"]), each["members"]) for each in plain["fitted"]]
         now = library_versions()
         changed = [
@@ -115,14 +118,21 @@ def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], tuple
         ]
     forecasters, broken, siblings = [], False, [series for series, _ in stored]
     for plan, (series, entries) in zip(plans.values(), stored):
-        members = None if changed else _load_members(entries)
-        broken |= members is None
-        bench = Workbench(series, siblings=siblings)
-        forecasters.append(Forecaster(plan, series, members) if members else Forecaster.fit(plan, bench, own))
+        bench, members = Workbench(series, siblings=siblings), []
+        for recipe, entry in zip(plan.ensemble.recipes, entries):
+            if not changed and _state_loads(entry):
+                members.append(Member(entry["state"], _stored_forecast(entry)))
+            elif is_pretrained(recipe):
+                # Its weights may be out of reach, and opening a pickle is no reason for a download.
+                members.append(Member(b"", _stored_forecast(entry)))
+            else:
+                members += fit_members([(recipe, bench, plan.seed)], plan.horizon, own)
+                broken = True
+        forecasters.append(Forecaster(plan, series, tuple(members)))
     if broken:
         reason = f"was saved under {', '.join(changed)}" if changed else "has a fitted state that does not load"
         warnings.warn(f"This pipeline {reason}, so it was refitted from its recipe.", TspoWarning, stacklevel=3)
-    return plans, forecasters, levels, own
+    return plans, forecasters, columns, own
 
 
 def dumps(pipeline: object) -> bytes:
@@ -164,18 +174,22 @@ def _well_formed(source: object) -> Iterator[None]:
         raise damaged(source) from None
 
 
-def _load_members(entries: Sequence[Mapping[str, Any]]) -> tuple[Member, ...] | None:
+def _stored_forecast(entry: Mapping[str, Any]) -> Distribution:
+    point = np.array(entry["forecast"], dtype=float)
+    offsets = np.frombuffer(entry["offsets"], "<f8").reshape(len(point), -1) if "offsets" in entry else None
+    return Distribution(point, offsets)
+
+
+def _state_loads(entry: Mapping[str, Any]) -> bool:
     try:
-        members = tuple(Member(entry["state"], np.array(entry["forecast"], dtype=float)) for entry in entries)
-        if any(zlib.crc32(member.state) != entry["checksum"] for member, entry in zip(members, entries)):
-            return None
+        if zlib.crc32(entry["state"]) != entry["checksum"]:
+            return False
         with quietly():
-            for member in members:
-                member.fitted()
+            pickle.loads(entry["state"])
     # Foreign bytes can fail in any way, and a refit mends them all.
     except Exception:  # noqa: BLE001
-        return None
-    return members
+        return False
+    return True
 
 
 def _load_model(name: str, data: bytes) -> Any:

@@ -1,8 +1,10 @@
 """Recipes in words."""
 
 from collections import Counter
+from dataclasses import replace
 
 from tspo.pipeline.decompositions import decomposition_of
+from tspo.pipeline.models.pretrained import checkpoint_of, checkpoint_params
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.recipe import Individual, Params, Recipe, Scheme
 
@@ -43,6 +45,9 @@ def feature_words(features: tuple[str, ...]) -> str:
 
 def individual_words(individual: Individual) -> str:
     words = individual.model + _settings(individual.params)
+    if checkpoint := checkpoint_of(individual):
+        genes = tuple(each for each in individual.params if each[0] not in checkpoint_params(checkpoint))
+        words = f"{individual.model} {checkpoint.name}{_settings(genes)}"
     if individual.model not in MODELS or MODELS[individual.model].takes_features:
         words += f" on {feature_words(individual.features)}; {individual.strategy}, {individual.target} target"
     elif individual.features:
@@ -52,10 +57,33 @@ def individual_words(individual: Individual) -> str:
     return words if isinstance(individual.history, str) else words + f"; trained on the last {individual.history:.0%}"
 
 
+def _short_words(individual: Individual) -> str:
+    """The preparations of a pretrained model differ in little else, so its genes are named."""
+    if not checkpoint_of(individual):
+        return individual.model
+    genes = dict(individual.params)
+    words = [
+        f"context {genes.get('context')}" * ("context" in genes),
+        "flipped" * bool(genes.get("flip")),
+        f"with {feature_words(individual.features)}" * bool(individual.features),
+    ]
+    return individual.model + f" ({', '.join(filter(None, words))})" * any(words)
+
+
+def _individuals(recipe: Recipe) -> list[Individual]:
+    """A seed offers a pretrained model the covariates, whether or not the series has any."""
+    return [
+        replace(each, features=tuple(name for name in each.features if name != "covariates"))
+        if checkpoint_of(each) and not recipe.scheme.inputs
+        else each
+        for each in recipe.individuals
+    ]
+
+
 def recipe_line(recipe: Recipe) -> str:
-    return f"{scheme_words(recipe.scheme, detail=False)}: {' + '.join(each.model for each in recipe.individuals)}"
+    return f"{scheme_words(recipe.scheme, detail=False)}: {' + '.join(map(_short_words, _individuals(recipe)))}"
 
 
 def recipe_lines(recipe: Recipe) -> list[str]:
-    parts = zip(decomposition_of(recipe.scheme).names, recipe.individuals)
+    parts = zip(decomposition_of(recipe.scheme).names, _individuals(recipe))
     return [scheme_words(recipe.scheme), *(f"  {name}: {individual_words(each)}" for name, each in parts)]

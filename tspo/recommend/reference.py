@@ -42,7 +42,7 @@ class _Trial:
     def __call__(self, bench: Workbench) -> tuple[float, Any]:
         past, actual = np.split(bench.series.values, [self.stop])
         fitted = fit_recipe(class_recipe(self.name, self.period), bench, self.stop, len(actual), 0, {})
-        error = np.nanmean(np.abs(fitted.forecast(bench, [self.stop], len(actual))[0] - actual))
+        error = np.nanmean(np.abs(fitted.forecast(bench, [self.stop], len(actual)).point[0] - actual))
         return float(error) / mase_scale(past, self.period), estimates(fitted.individuals[0].model)
 
 

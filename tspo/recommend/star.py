@@ -87,7 +87,7 @@ class _Trial:
     def __call__(self, bench: Workbench) -> float:
         actual = bench.series.values[None, self.stop :]
         fitted = fit_recipe(self.recipe, bench, self.stop, actual.size, 0, {})
-        return float(Metric("smape")(actual, fitted.forecast(bench, [self.stop], actual.size), np.ones(1))[0])
+        return float(Metric("smape")(actual, fitted.forecast(bench, [self.stop], actual.size).point, np.ones(1))[0])
 
 
 def example(bench: Workbench, periods: tuple[int, ...] | None = None) -> Example:

@@ -24,6 +24,8 @@ def _matters(name: str, settings: Mapping[str, Any]) -> bool:
     if name == "jobs":
         # Without a time budget, the number of workers changes nothing but the wait.
         return settings["time_budget"] is not None
+    if name == "pretrained":
+        return bool(settings[name] != "auto")
     value = settings[name]
     return name == "floor" or not (value is None or value is False or value == [])
 
@@ -34,7 +36,7 @@ def _command(given: Mapping[str, Any]) -> str:
         option = f"--{name.replace('_', '-')}"
         if value is True:
             words.append(option)
-        elif name == "level":
+        elif name in ("level", "quantile"):
             words += [word for level in value for word in (option, _text(level))]
         else:
             words += [option, ",".join(map(_text, value)) if isinstance(value, list) else _text(value)]

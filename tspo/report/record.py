@@ -189,7 +189,7 @@ def _components(winner: Forecaster, points: int) -> list[Plain]:
         takes_features = each.model not in MODELS or MODELS[each.model].takes_features
         component = {"name": name, **each.to_plain(), "feature_words": takes_features and feature_words(each.features)}
         if member.parts is not None:
-            past, ahead = np.split(member.parts[index], [-len(member.forecast)])
+            past, ahead = np.split(member.parts[index], [-len(member.forecast.point)])
             component["past"] = _thinned(past, points, length - len(past))
             component["forecast"] = _thinned(ahead, points // 2, length)
         components.append(component)

@@ -144,6 +144,9 @@ class Cluster(Executor):
             if flying and self._client.status == "running":
                 self._ask(self._client.cancel, list(flying))
 
+    def has_loaded(self, module: str) -> bool:
+        return False
+
     def close(self) -> None:
         if self._owned:
             with contextlib.suppress(OSError):

@@ -2,6 +2,7 @@
 
 import importlib
 import pickle
+import sys
 import threading
 import time
 import warnings
@@ -101,6 +102,14 @@ class Executor:
         waiting = iter(tasks)
         while not stop() and (task := next(waiting, None)) is not None:
             yield task, attempt(task, self._job)
+
+    def room_for(self, module: str) -> int:
+        """How many tasks that need this module can run at once."""
+        return self.width
+
+    def has_loaded(self, module: str) -> bool:
+        """Whether a task that needs it is known to start without importing it."""
+        return module in sys.modules
 
     def close(self) -> None:
         """Release the workers."""

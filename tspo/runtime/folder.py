@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 from tspo.errors import InputError
 from tspo.runtime.files import damaged, read_json, write_json, writing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HOME = Path("runs")
 IDENTITY = "run.json"
 JOURNAL = "journal.log"
@@ -22,10 +22,14 @@ DIGESTS = {"data": "the data", "space": "the search space", "warm_start": "the r
 
 @contextlib.contextmanager
 def run_folder(
-    out: Path | None, identity: dict[str, Any], resume: bool, notify: Callable[[str], None]
+    out: Path | None, identity: dict[str, Any], resume: bool, notify: Callable[[str], None], kept: Collection[str] = ()
 ) -> Iterator[Path]:
-    """Hold the folder of this run. `identity` is the data and the settings that a resumed run must share."""
-    path = out or (_newest(identity) if resume else None) or _new_folder()
+    """Hold the folder of this run. `identity` is the data and the settings that a resumed run must share.
+
+    Those named in `kept` were not the user's choice, and a resumed run keeps its own: see `stored_identity`.
+    """
+    chosen = {name: value for name, value in identity.items() if name not in kept}
+    path = out or (_newest(chosen) if resume else None) or _new_folder()
     with writing(path):
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file. Give --out the name of a folder.")
@@ -39,7 +43,7 @@ def run_folder(
         for draft in path.glob(".*.draft"):
             draft.unlink()
         if (path / IDENTITY).exists():
-            _require_same(path, identity)
+            _require_same(path, chosen)
             notify(f"Resuming the run in {path}.")
         else:
             if resume:
@@ -56,10 +60,16 @@ def _require_ours(path: Path, resume: bool) -> None:
         raise InputError(f"{path} is not empty, and tspo overwrites nothing. Choose another --out.")
 
 
-def _differences(path: Path, identity: dict[str, Any]) -> list[str]:
+def stored_identity(path: Path) -> dict[str, Any]:
+    """Version 1 lacks the settings that came later, which then count as None."""
     stored = read_json(path / IDENTITY, FORMAT_VERSION).get("identity")
     if not isinstance(stored, dict):
         raise damaged(path / IDENTITY)
+    return stored
+
+
+def _differences(path: Path, identity: dict[str, Any]) -> list[str]:
+    stored = stored_identity(path)
     return [
         DIGESTS.get(name) or f"{name} ({stored.get(name)!r} then, {value!r} now)"
         for name, value in identity.items()

@@ -39,6 +39,7 @@ class Worker:
         theirs.close()
         self.origin = _origin()
         self.task: Any = None
+        self.modules: set[str] = set()
         self.started = self.wanted = False
         self.since = time.monotonic()
         self.kill = multiprocessing.util.Finalize(self, _kill, (self.process, self.connection), exitpriority=10)

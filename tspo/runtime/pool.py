@@ -17,6 +17,8 @@ START_SECONDS = 300.0
 START_ATTEMPTS = 3
 # A task that nobody waits for any more gets this long to end, because a new worker needs seconds for its imports.
 GRACE_SECONDS = 1.5
+# A heavy library goes to one worker in this many, or to this many workers if that is more.
+HEAVY_EVERY = 4
 
 
 def usable_cores() -> int:
@@ -35,10 +37,13 @@ def start_early(modules: Collection[str]) -> None:
 
 
 class Pool(Executor):
-    """Up to `width` workers, started when there is work for them. `memory` is each one's limit in megabytes."""
+    """Up to `width` workers, started when there is work for them. `memory` is each one's limit in megabytes.
 
-    def __init__(self, job: Any, width: int, memory: float) -> None:
-        self.width = width
+    `heavy` is a module that takes so long to import, and so much memory, that only some of the workers get it.
+    """
+
+    def __init__(self, job: Any, width: int, memory: float, heavy: str | None = None) -> None:
+        self.width, self._heavy = width, heavy
         self._data = packed(job)
         self._memory = memory
         self._workers: list[Worker] = []
@@ -56,13 +61,17 @@ class Pool(Executor):
         try:
             while True:
                 stopped, exhausted = stop(), False
-                while not stopped and not exhausted and self._has_room():
+                held: list[T] = []
+                while not stopped and not exhausted and self._has_room() and len(held) < self.width:
                     task = again.pop() if again else next(waiting, None)
-                    if not (exhausted := task is None):
-                        self._assign(task)
+                    if task is None:
+                        exhausted = True
+                    elif not self._assign(task):
+                        held.append(task)
+                again += reversed(held)
                 # Handed over only now, so that no worker idles while the caller records them.
                 yield from finished
-                if stopped or (exhausted and not any(worker.wanted for worker in self._workers)):
+                if stopped or (exhausted and not again and not any(worker.wanted for worker in self._workers)):
                     return
                 finished = self._collect(limit, again)
                 self._prepare_another()
@@ -70,6 +79,14 @@ class Pool(Executor):
             for worker in self._workers:
                 if worker.wanted:
                     worker.wanted, worker.since = False, time.monotonic()
+
+    def room_for(self, module: str) -> int:
+        if module != self._heavy:
+            return self.width
+        return min(self.width, self._cores, max(self.width // HEAVY_EVERY, HEAVY_EVERY))
+
+    def has_loaded(self, module: str) -> bool:
+        return any(module in worker.modules for worker in self._workers)
 
     def close(self) -> None:
         for worker in self._workers:
@@ -83,11 +100,20 @@ class Pool(Executor):
     def _has_room(self) -> bool:
         return sum(worker.task is not None for worker in self._workers) < self.width
 
-    def _assign(self, task: Any) -> None:
-        worker = next((each for each in self._workers if each.task is None), None) or self._employ()
+    def _assign(self, task: Any) -> bool:
+        """False if it must wait for a worker that has the heavy module."""
+        is_heavy = self._heavy in task.modules
+        idle = [each for each in self._workers if each.task is None]
+        suited = [each for each in idle if (self._heavy in each.modules) == is_heavy]
+        holders = sum(self._heavy in each.modules for each in self._workers)
+        if self._heavy and is_heavy and not suited and holders >= self.room_for(self._heavy):
+            return False
+        worker = next(iter(suited or idle), None) or self._employ()
+        worker.modules.update(task.modules)
         worker.task, worker.wanted, worker.started, worker.since = task, True, False, time.monotonic()
         worker.send("task", task)
         self._first = self._first or task
+        return True
 
     def _prepare_another(self) -> None:
         """The first task is often alone. Other workers use its time for their imports, unless that would slow it."""

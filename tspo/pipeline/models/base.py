@@ -7,6 +7,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.pipeline.component import Component
+from tspo.pipeline.distribution import Distribution
 from tspo.pipeline.recipe import Individual, with_defaults
 
 
@@ -23,6 +24,7 @@ class Model:
     options: ClassVar[Mapping[str, Any]] = {}
     takes_features: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
+    gives_quantiles: ClassVar[bool] = False
 
     def __init__(self, individual: Individual, seed: int) -> None:
         self.individual = individual
@@ -39,6 +41,11 @@ class Model:
     def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
         """One row for each past."""
         return np.array([self.forecast_one(past, horizon) for past in pasts])
+
+    @classmethod
+    def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
+        """For each model of this class and its pasts. One that `gives_quantiles` or gains from batches overrides it."""
+        return [Distribution(model.forecast(pasts, horizon)) for model, pasts in requests]
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         raise NotImplementedError

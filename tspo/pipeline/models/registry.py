@@ -4,7 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.pipeline.models import across, baselines, forms, learners, statistical, survey, telescope_2017, trees
+from tspo.pipeline.models import (
+    across,
+    baselines,
+    forms,
+    learners,
+    pretrained,
+    statistical,
+    survey,
+    telescope_2017,
+    trees,
+)
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.recipe import Individual
 
@@ -44,6 +54,7 @@ MODELS: Mapping[str, type[Model]] = {
     "cart": trees.Cart,
     "evtree": trees.EvolvedTree,
     "cubist": trees.Cubist,
+    pretrained.NAME: pretrained.Pretrained,
 }
 
 

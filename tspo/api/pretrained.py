@@ -1,0 +1,118 @@
+"""The options --pretrained and --device, and getting the model that they ask for ready for a search."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+
+from tspo.errors import InputError
+from tspo.evaluation.tasks import LoadNetwork
+from tspo.evolution.pretrained import Network
+from tspo.pipeline.checks import check_word
+from tspo.pretrained import network
+from tspo.pretrained.checkpoint import DEFAULT, INSTALL, Checkpoint, Unavailable, is_installed, traits_of
+from tspo.pretrained.fetching import obtain
+from tspo.runtime.clock import Clock
+from tspo.runtime.executor import Executor
+from tspo.runtime.journal import Journal
+from tspo.runtime.progress import Progress
+
+Pretrained = str | PathLike[str] | None
+
+# What a process needs to import the libraries and map the weights.
+LOAD_SECONDS = 7.0
+# Downloading and loading may take this share of the time left: unasked for, and when the user has named the model.
+SHARE_OF_LEFT = {False: 0.5, True: 0.85}
+DECISION = "decision/pretrained"
+GOES_ON = "The search goes on without a pretrained model."
+ADVICE = f"A pretrained model would make this search more accurate, and it is not installed. {INSTALL}"
+
+
+@dataclass(frozen=True)
+class PretrainedChoice:
+    """`name` None means no model. With `is_auto`, a search goes on without the model if it must."""
+
+    name: str | None
+    is_auto: bool
+    device: str
+
+    @property
+    def is_named(self) -> bool:
+        return self.name is not None and not self.is_auto
+
+
+def choose_pretrained(pretrained: Pretrained, device: str) -> PretrainedChoice:
+    check_word("--device", device, network.DEVICES)
+    if pretrained in (None, "none"):
+        return PretrainedChoice(None, False, device)
+    if pretrained == "auto":
+        return PretrainedChoice(DEFAULT if is_installed() else None, True, device)
+    if not isinstance(pretrained, str | PathLike) or not os.fspath(pretrained).strip():
+        raise InputError(f"--pretrained must be auto, none, a model's name or a folder; got {pretrained!r}.")
+    name = os.fspath(pretrained)
+    if not is_installed():
+        raise Unavailable(f"--pretrained {name} needs the extra for pretrained models. {INSTALL}")
+    folder = Path(os.path.expanduser(name))  # noqa: PTH111
+    return PretrainedChoice(str(folder.resolve()) if os.path.isdir(folder) else name, False, device)  # noqa: PTH112
+
+
+def refuse_for_stored(choice: PretrainedChoice) -> None:
+    if choice.is_named:
+        raise InputError("A stored pipeline keeps the --pretrained of its search. Drop the option, or search again.")
+
+
+def time_is_up(clock: Clock, is_named: bool) -> Callable[[], bool]:
+    """What says when to give up on a model that is being downloaded or loaded from now on."""
+    kept = 0.0 if clock.budget is None else (1 - SHARE_OF_LEFT[is_named]) * clock.left
+    return lambda: clock.interrupted or clock.left <= kept
+
+
+def too_little_time(name: str, clock: Clock) -> Unavailable:
+    return Unavailable(f"The time budget of {clock.budget:g} s is too short for {name}. Raise --time-budget.")
+
+
+def prepare_network(
+    choice: PretrainedChoice, executor: Executor, journal: Journal, clock: Clock, progress: Progress
+) -> Network | None:
+    """The model, downloaded and loaded by the workers. A resumed run gets the revision that it had, or an error."""
+    if choice.name is None:
+        return None
+    earlier = journal.recall(DECISION)
+    is_needed = choice.is_named or earlier is not None
+    stop = time_is_up(clock, is_needed)
+    try:
+        checkpoint = obtain(choice.name, earlier and earlier["revision"], stop, progress)
+        if (
+            not is_needed
+            and not executor.has_loaded(network.MODULE)
+            and SHARE_OF_LEFT[False] * clock.left < LOAD_SECONDS
+        ):
+            raise too_little_time(choice.name, clock)
+        progress.update(f"loading {choice.name}", 0.0)
+        seconds = _load(checkpoint, executor, stop)
+        if seconds is None:
+            raise too_little_time(choice.name, clock) if clock.budget else Unavailable("It was interrupted.")
+        ready = Network(checkpoint, traits_of(checkpoint), seconds)
+    except Unavailable as error:
+        if is_needed and not clock.interrupted:
+            raise
+        if not clock.interrupted:
+            progress.notice(f"{GOES_ON} {error}")
+        return None
+    journal.decide(DECISION, asdict(checkpoint))
+    return ready
+
+
+def _load(checkpoint: Checkpoint, executor: Executor, stop: Callable[[], bool]) -> float | None:
+    """The seconds for a patch, or None if no worker was ready in time."""
+    speeds = []
+    for _, outcome in executor.run([LoadNetwork(checkpoint)] * executor.room_for(network.MODULE), stop):
+        if outcome.is_input_error:
+            raise InputError(outcome.error)
+        if outcome.error is not None:
+            raise Unavailable(f"A worker cannot load {checkpoint.name}: {outcome.error}. {INSTALL}")
+        if isinstance(outcome.value, str):
+            raise Unavailable(outcome.value)
+        speeds.append(outcome.value)
+    return max(speeds, default=None)

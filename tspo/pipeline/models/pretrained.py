@@ -1,0 +1,156 @@
+"""A pretrained network as a model. It learns nothing; its genes say how it is shown the series."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from telescope_core import stl
+from telescope_core.arrays import Floats
+from tspo.pipeline.component import Component
+from tspo.pipeline.distribution import Distribution, from_quantiles
+from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_back
+from tspo.pipeline.features.table import features_of, time_columns
+from tspo.pipeline.models.base import Model
+from tspo.pipeline.recipe import Individual, Recipe, params
+from tspo.pretrained import network
+from tspo.pretrained.checkpoint import Checkpoint, Traits, Unavailable
+
+NAME = "pretrained"
+# Each input costs as much as the series itself. Those that showed an effect go first.
+MAX_INPUTS = 8
+SEASON_SPAN = 11
+# The networks read this many values as one patch, and their time grows with the number of patches.
+PATCH = 16
+
+
+def checkpoint_of(individual: Individual) -> Checkpoint | None:
+    given = dict(individual.params)
+    if individual.model != NAME or not given.get("checkpoint"):
+        return None
+    return Checkpoint(str(given["checkpoint"]), str(given.get("revision", "")))
+
+
+def is_pretrained(recipe: Recipe) -> bool:
+    return any(each.model == NAME for each in recipe.individuals)
+
+
+def checkpoint_params(checkpoint: Checkpoint) -> dict[str, str]:
+    return {"checkpoint": checkpoint.name, "revision": checkpoint.revision}
+
+
+def suited_to(recipe: Recipe, checkpoint: Checkpoint, traits: Traits) -> Recipe:
+    """With this checkpoint in its pretrained individuals, and without the inputs that it cannot take."""
+
+    def suited(individual: Individual) -> Individual:
+        genes = params(dict(individual.params) | checkpoint_params(checkpoint))
+        return replace(individual, params=genes, features=individual.features * traits.takes_covariates)
+
+    return replace(
+        recipe, individuals=tuple(suited(each) if each.model == NAME else each for each in recipe.individuals)
+    )
+
+
+def offered_inputs(shape: Shape) -> tuple[str, ...]:
+    """The features from which an individual chooses."""
+    covariates = dict.fromkeys(covariate_feature(each.split(":", 2)[2], 0) for each in shape.covariates)
+    calendar = [f"calendar:{field}" for field in shape.calendar if field in ("weekend", "day")]
+    return (*covariates, *["season"] * bool(shape.periods), *expand(["fourier"], shape), *calendar)
+
+
+def patches(individual: Individual, shape: Shape, horizon: int) -> int:
+    """Of one forecast, roughly."""
+    inputs = {
+        each.split(":", 2)[2] if each.startswith("covariate:") else each for each in expand(individual.features, shape)
+    }
+    rows = 1 + min(sum(2 if each.startswith("fourier:") else 1 for each in inputs), MAX_INPUTS)
+    context = min(Pretrained(individual, 0).params["context"], shape.length)
+    return rows * (math.ceil(context / PATCH) + math.ceil(horizon / PATCH) + 1)
+
+
+class Pretrained(Model):
+    """It sees the last `context` values, upside down with `flip`, and its features as covariates."""
+
+    library = network.MODULE
+    cost = 1.0
+    gives_quantiles = True
+    options: ClassVar[Mapping[str, Any]] = {"checkpoint": "", "revision": "", "context": 2_048, "flip": False}
+
+    def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
+        return self.distributions([(self, pasts)], horizon)[0].point
+
+    @classmethod
+    def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
+        """All go to the network together, and none sees another."""
+        batches: dict[tuple[Checkpoint, str], list[int]] = defaultdict(list)
+        for index, (model, pasts) in enumerate(requests):
+            if (checkpoint := checkpoint_of(model.individual)) is None:
+                raise Unavailable("A recipe has a pretrained member, but names no checkpoint. Run the search anew.")
+            batches[checkpoint, pasts[0].device].append(index)
+        results = {}
+        for (checkpoint, device), indexes in batches.items():
+            shown = [requests[index][0]._show(past, horizon) for index in indexes for past in requests[index][1]]
+            queries, centres, units = zip(*shown)
+            probabilities, quantiles = network.predict(checkpoint, device, queries, horizon)
+            # A negative unit turns the quantiles round, and sorting puts them right.
+            restored = np.array(centres)[:, None, None] + np.array(units)[:, None, None] * quantiles
+            ends = np.cumsum([len(requests[index][1]) for index in indexes])
+            for index, rows in zip(indexes, np.split(restored, ends[:-1])):
+                results[index] = from_quantiles(rows, probabilities)
+        return [results[index] for index in range(len(requests))]
+
+    def _show(self, past: Component, horizon: int) -> tuple[network.Query, float, float]:
+        """The query, and the centre and unit that undo its scaling: the network has only single precision."""
+        start = max(past.stop - max(self.params["context"], 1), past.start)
+        values = past.values[start - past.start :]
+        centre, unit = float(values.mean()), _deviation(values) * (-1 if self.params["flip"] else 1)
+        target = (values - centre) / unit if unit else np.zeros(len(values))
+        columns = [*self._covariates(past, start, target, horizon), *self._patterns(past, start, horizon)]
+        varying = [
+            (column - column[: len(values)].mean()) / deviation
+            for column in columns
+            if (deviation := _deviation(column[: len(values)]))
+        ][:MAX_INPUTS]
+        ended = tuple(each for each in varying if len(each) == len(values))
+        return network.Query(target, ended, tuple(each for each in varying if len(each) > len(values))), centre, unit
+
+    def _covariates(self, past: Component, start: int, target: Floats, horizon: int) -> list[Floats]:
+        """One column for each. The network finds lags by itself, so none is lagged."""
+        features = self.individual.features
+        named = {each.split(":", 2)[2] for each in features if each.startswith("covariate:")}
+        columns = []
+        for name in dict.fromkeys([*(each.name for each in past.effects), *past.inputs.names]):
+            if name in named or "covariates" in features:
+                table = past.inputs.columns(name, 0, start, past.stop + horizon * past.inputs.is_known_ahead(name))
+                columns += [table[:, 0] if table.shape[1] == 1 else _encoded(table, target)] if table.size else []
+        return columns
+
+    def _patterns(self, past: Component, start: int, horizon: int) -> list[Floats]:
+        """The continued season, waves and calendar fields."""
+        features = [each for each in self.individual.features if not each.startswith("covariate")]
+        ids = [each for each in features_of(features, past) if not look_back(each) and each != "season"]
+        season = [_season(past, horizon)[start - past.start :]] if "season" in features else []
+        return [*season, *time_columns(ids, past, start, horizon).T]
+
+
+def _season(past: Component, horizon: int) -> Floats:
+    """The decomposition's, or STL's where the scheme has none."""
+    if not past.seasons:
+        seasons = stl.decompose(past.values, past.periods, span=SEASON_SPAN, shrink=True)[1]
+        past = replace(past, seasons=seasons, season_start=past.start)
+    return past.season(horizon)
+
+
+def _encoded(table: Floats, target: Floats) -> Floats:
+    """Categories, or kinds of holiday, as the one column that explains the past best."""
+    past = table[: len(target)]
+    return table @ np.linalg.lstsq(past - past.mean(axis=0), target, rcond=None)[0]
+
+
+def _deviation(values: Floats) -> float:
+    """The standard deviation, without squaring numbers that would overflow."""
+    span = float(np.ptp(values))
+    return span * float((values / span).std()) if 0 < span < math.inf else 0.0

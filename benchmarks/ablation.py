@@ -56,7 +56,7 @@ def constructed(seed: int) -> list[Task]:
 
 
 def search(task: Task, generations: int, at_random: bool, path: Path) -> SearchResult:
-    request = make_request(series_of(task), None, task["h"], generations, jobs=1)
+    request = make_request(series_of(task), None, task["h"], generations, jobs=1, pretrained="none")
     job = Job(request.data.collection.series, 0, {})
     with contextlib.closing(Journal(path)) as journal:
         means = Means(job, Executor(job), journal, Progress(), Tally(), generations, at_random=at_random)

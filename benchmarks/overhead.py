@@ -31,7 +31,7 @@ def profile() -> None:
     from tspo.pipeline import fitting
     from tspo.pipeline.preparation import Workbench
 
-    spent = dict.fromkeys(("prepare", "components", "fit_individual", "forecast"), 0.0)
+    spent = dict.fromkeys(("prepare", "components", "fit_individual", "forecast_individuals"), 0.0)
 
     def watch(owner: object, name: str) -> None:
         function = getattr(owner, name)
@@ -45,17 +45,16 @@ def profile() -> None:
 
         setattr(owner, name, timed)
 
-    for owner, name in zip(
-        (Workbench, Workbench, tasks, fitting, fitting.FittedIndividual), (*list(spent)[:3], *list(spent)[2:])
-    ):
-        watch(owner, name)
+    for name in spent:
+        for owner in (Workbench,) if hasattr(Workbench, name) else (tasks, fitting):
+            watch(owner, name)
     for module in ("pyts.decomposition", "tsfresh", "catboost", "quantile_forest", "xgboost", "statsforecast.models"):
         __import__(module)
     for label, series, generations in (("monthly", tspo.read_series(AIRLINE), 8), ("hourly", hourly(2_000), 2)):
         spent.update(dict.fromkeys(spent, 0.0))
         with tempfile.TemporaryDirectory() as folder:
             started = time.process_time()
-            tspo.search(series, generations=generations, out=folder)
+            tspo.search(series, generations=generations, pretrained="none", out=folder)
             total = time.process_time() - started
         shares = ", ".join(f"{name} {seconds / total:.1%}" for name, seconds in spent.items())
         print(f"{label}: {total:.1f} s; {shares}; everything else {1 - sum(spent.values()) / total:.1%}")
@@ -74,7 +73,7 @@ def one(length: int) -> None:
     import resource
 
     with tempfile.TemporaryDirectory() as folder:
-        tspo.search(hourly(length), generations=1, out=folder)
+        tspo.search(hourly(length), generations=1, pretrained="none", out=folder)
     print(json.dumps([time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
 
 

@@ -25,7 +25,8 @@ from tspo.api.methods import METHODS
 from tspo.api.request import make_request
 from tspo.evaluation.metrics import mase_scale
 from tspo.evolution.space import Seed
-from tspo.pipeline.fitting import fit_individual, fit_recipe, libraries, quietly
+from tspo.pipeline.distribution import Distribution
+from tspo.pipeline.fitting import fit_individual, fit_recipe, forecast_individuals, libraries, quietly
 from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.recipe import digest
 from tspo.pipeline.telescope import TELESCOPE_PAPER
@@ -39,7 +40,11 @@ AIRLINE = Path(__file__).parent.parent / "examples" / "airline.csv"
 
 
 def forecast(recipe, bench, stop, horizon):
-    return fit_recipe(recipe, bench, stop, horizon, 0, {}).forecast(bench, [stop], horizon)[0]
+    return fit_recipe(recipe, bench, stop, horizon, 0, {}).forecast(bench, [stop], horizon).point[0]
+
+
+def combined(ensemble, forecasts):
+    return ensemble.combine(list(map(Distribution, forecasts))).point
 
 
 def airline(_):
@@ -47,7 +52,7 @@ def airline(_):
     bench, actual = Workbench(series), series.values[115:]
     for name, method in METHODS.items():
         ensemble = method(bench, 115, 29, print)
-        made = ensemble.combine([forecast(recipe, bench, 115, 29) for recipe in ensemble.recipes])
+        made = combined(ensemble, [forecast(recipe, bench, 115, 29) for recipe in ensemble.recipes])
         print(f"{name:16} MAPE {100 * np.mean(np.abs(made / actual - 1)):.3f}", flush=True)
 
 
@@ -68,7 +73,7 @@ def fforms(arguments):
                 )
                 for each in recipes
             ]
-            row[name] = measure(series.values[stop:], ensemble.combine(made), scale)["mase"]
+            row[name] = measure(series.values[stop:], combined(ensemble, made), scale)["mase"]
         rows.append(row | {"fallback": bool(notices), "odd": int(series.id[1:]) % 2})
     table = pd.DataFrame(rows)
     for title, part in (("All", table), ("Odd-numbered", table[table["odd"] == 1])):
@@ -112,7 +117,7 @@ def seeding(arguments):
 
 
 def searched(past, horizon, seeds):
-    request = replace(make_request(past, None, horizon, generations=0, jobs=1), warm_seeds=seeds)
+    request = replace(make_request(past, None, horizon, generations=0, jobs=1, pretrained="none"), warm_seeds=seeds)
     return campaign.run(request, Clock(None), Progress(), keep=False, isolate=False).forecast["forecast"].to_numpy()
 
 
@@ -121,7 +126,7 @@ def component_forecast(bench, stop, individual, index):
     scheme, horizon = TELESCOPE_PAPER.scheme, len(bench.series) - stop
     with quietly(libraries(scheme, [individual])):
         past = bench.components(scheme, bench.prepare(scheme, stop), stop)[index]
-        return fit_individual(individual, past, horizon, 0, {}).forecast([past], horizon)[0]
+        return forecast_individuals([(fit_individual(individual, past, horizon, 0, {}), [past])], horizon)[0].point[0]
 
 
 def telescope_star(arguments):

@@ -101,7 +101,7 @@ def evaluator() -> None:
         extracted(series.to_numpy()[:WINDOW])
         Evaluate(candidates[0], blocks, HORIZON)(Job(data, 0, {}))
         job = Job(data, 0, {})
-        ours, forecasts = timed(lambda: [Evaluate(each, blocks, HORIZON)(job)[0] for each in candidates])
+        ours, forecasts = timed(lambda: [Evaluate(each, blocks, HORIZON)(job)[0].point for each in candidates])
         theirs, expected = timed(lambda: [[literal(each, block, series) for block in blocks] for each in candidates])
     difference = np.abs(np.array(forecasts) - np.array(expected)).max() / np.abs(expected).max()
     print(f"{INDIVIDUALS} individuals on {len(blocks)} folds: ours {ours:.2f} s, literal {theirs:.1f} s")

@@ -4,6 +4,7 @@ import pytest
 from constructed import noise, seasonal
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 
 import tspo
 from tspo.evaluation.folds import Validation, plan_blocks, validation_horizon
@@ -20,6 +21,25 @@ def error(name, actual, forecast, scale=2.0):
 )
 def test_metrics_follow_their_formulas_and_skip_gaps(name, expected):
     assert error(name, [10, np.nan, 20], [12, 99, 16]) == pytest.approx(expected)
+
+
+def test_the_pinball_loss_is_twice_scikit_learns_over_the_scale():
+    from sklearn.metrics import mean_pinball_loss
+
+    actual, forecast, quantiles = noise(9), noise(18, 1).reshape(9, 2), (0.2, 0.9)
+    expected = np.mean([mean_pinball_loss(actual, forecast[:, i], alpha=q) for i, q in enumerate(quantiles)])
+    assert Metric("pinball", quantiles)(actual[None], forecast[None], np.array([4.0])) == pytest.approx(expected / 2)
+
+
+def test_a_search_by_the_pinball_loss_scores_the_quantiles_that_were_asked_for():
+    def validated(**options):
+        result = tspo.search(100 + noise(600), 10, 0, space="fast", population=2, metric="pinball", **options)
+        return result.summary["validation"]["error"]
+
+    # A normal's expected loss at a quantile is its density there, and naive's mean error is 2 / sqrt(pi).
+    assert validated(quantile=0.5) == pytest.approx(norm.pdf(0) * np.sqrt(np.pi), rel=0.12)
+    assert validated(quantile=0.9) == pytest.approx(norm.pdf(norm.ppf(0.9)) * np.sqrt(np.pi), rel=0.12)
+    assert validated() == pytest.approx(norm.pdf(norm.ppf(np.arange(1, 10) / 10)).mean() * np.sqrt(np.pi), rel=0.12)
 
 
 def test_smape_is_zero_where_both_are_zero():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from constructed import dated, recipe, seasonal
+from pretrained.searches import member
 
 import tspo
 from tspo.evaluation.folds import Block
@@ -16,13 +17,13 @@ from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.preparation import Workbench
 from tspo.series import ReadOptions, read_collection
 
-EXTRAS = ["cubist"]
+EXTRAS = {"cubist": "cubist", "pretrained": "chronos"}
 FEATURES = ["lags", "means", "calendar", "fourier", "season"]
 
 
 def _cases():
     for name, model in MODELS.items():
-        is_missing = name in EXTRAS and importlib.util.find_spec(name) is None
+        is_missing = name in EXTRAS and importlib.util.find_spec(EXTRAS[name]) is None
         marks = [pytest.mark.skip(reason=f"the {name} extra is not installed")] * is_missing
         individual = {"model": name, "features": FEATURES * model.takes_features, "target": "centred"}
         yield pytest.param(([individual], {}), id=name, marks=marks)
@@ -38,6 +39,8 @@ def _cases():
 @pytest.fixture(params=list(_cases()))
 def pipeline(request, tmp_path):
     individuals, scheme = request.param
+    if individuals[0]["model"] == "pretrained":
+        individuals = [member()]
     return recipe(tmp_path, individuals, **scheme)
 
 

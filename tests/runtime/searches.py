@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,16 @@ HORIZON, GENERATIONS, ENDLESS = 6, 6, 1_000_000
 PATIENCE = 300
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the guarantees are for Linux")
+
+
+@dataclass(frozen=True)
+class Report:
+    """A task that tells which worker ran it, and whether that has a module which nothing else imports."""
+
+    modules: tuple
+
+    def __call__(self, job):
+        return os.getpid(), "sched" in sys.modules
 
 
 def signal_at(steps):

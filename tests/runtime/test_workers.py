@@ -1,3 +1,4 @@
+import contextlib
 import os
 import pickle
 import subprocess
@@ -11,6 +12,7 @@ from runtime.searches import (
     HORIZON,
     PATIENCE,
     SPACE,
+    Report,
     command,
     linux_only,
     result_in,
@@ -21,6 +23,7 @@ from runtime.searches import (
 from sklearn.dummy import DummyRegressor
 
 import tspo
+from tspo.runtime.pool import Pool
 
 
 def test_the_reference_rests_on_evolution(reference):
@@ -155,3 +158,13 @@ def test_a_recipe_or_journal_that_names_a_missing_model_is_refused(planted, seri
         tspo.load(planted[0] / "pipeline.json")
     with pytest.raises(tspo.InputError, match="'works'"):
         search(series, out=planted[0], resume=True)
+
+
+def test_a_heavy_library_is_imported_by_few_workers_and_only_for_tasks_that_need_it(monkeypatch):
+    monkeypatch.setattr("tspo.runtime.pool.usable_cores", lambda: 1)
+    monkeypatch.setattr("tspo.runtime.hiring._resting", [])
+    with contextlib.closing(Pool(None, 3, 4_000, heavy="sched")) as pool:
+        done = list(pool.run([Report(("sched",) * (index % 2)) for index in range(16)]))
+    assert len(done) == 16
+    assert len({outcome.value[0] for _, outcome in done}) == 3
+    assert len({outcome.value[0] for _, outcome in done if outcome.value[1]}) == 1

@@ -15,6 +15,8 @@ from tspo.errors import InputError
 from tspo.runtime.worker import IDLE_SECONDS, PARENTS_SIGNALS, serve
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+# Variables that say where pretrained models are, and where they run.
+MODEL_VARIABLES = ("HF_", "CUDA_")
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 
@@ -79,7 +81,8 @@ def _signals_held() -> Iterator[None]:
 
 def _origin() -> tuple[object, ...]:
     """What a worker inherits, and the thread that starts it, with which it dies."""
-    return os.getpid(), threading.current_thread(), Path.cwd()
+    settings = {name: value for name, value in os.environ.items() if name.startswith(MODEL_VARIABLES)}
+    return os.getpid(), threading.current_thread(), Path.cwd(), settings
 
 
 def _kill(process: Any, connection: Any) -> None:

@@ -31,6 +31,15 @@ def spread(tasks: Sequence[Task], count: int) -> list[Task]:
     return [tasks[index] for index in np.unique(np.linspace(0, len(tasks) - 1, count).astype(int))]
 
 
+def earlier(task: Task, horizons: int) -> Task | None:
+    """The task cut off so many horizons sooner; None if that would take more than half of its past."""
+    past, steps = task["train"], task["h"]
+    length = len(past) - horizons * steps
+    if not horizons or 2 * length < len(past):
+        return None if horizons else task
+    return task | {"id": f"{task['id']}@{horizons}", "train": past[:length], "test": past[length:][:steps]}
+
+
 def series_of(task: Task) -> pd.Series:
     return pd.Series(task["train"], pd.date_range(task["start"], periods=len(task["train"]), freq=task["freq"]))
 

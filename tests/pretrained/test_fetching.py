@@ -88,7 +88,7 @@ def test_a_cached_model_needs_no_network_and_other_tools_find_it(hub):
     obtain(NAME)
     hub.requests.clear()
     assert obtain(NAME, stop=lambda: True) == obtain(NAME, COMMIT) == PINNED
-    assert traits_of(PINNED) == Traits(True, 256, len(hub.files[WEIGHTS]) / 1e6)
+    assert traits_of(PINNED) == Traits(True, 256, 32)
     assert try_to_load_from_cache(NAME, WEIGHTS) == str(folder_of(PINNED) / WEIGHTS)
     assert not hub.requests
 

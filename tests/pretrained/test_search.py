@@ -158,7 +158,7 @@ def test_too_little_time_for_a_named_model_is_an_error():
 
 
 def test_a_dear_model_gets_fewer_folds_and_leaves_the_other_seeds_their_turn(monkeypatch):
-    monkeypatch.setattr("tspo.api.pretrained._load", lambda *_: 2.0)
+    monkeypatch.setattr("tspo.api.pretrained._load", lambda *_: 1.5)
     result = search(seasonal(400), generations=0, time_budget=600)
     assert 4 <= result.summary["validation"]["folds"] < 20
     assert {"pretrained", "pretrained-flipped", "median"} <= set(result.leaderboard["name"])

@@ -10,24 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from tspo.api.export import export, searched_before
-from tspo.api.pretrained import GOES_ON, prepare_network, time_is_up, too_little_time
+from tspo.api.pretrained import prepare_network, time_is_up, why_unused
 from tspo.api.request import Request
 from tspo.api.result import Harvest, SearchResult, make_result
+from tspo.api.sizing import Sizing
 from tspo.errors import InputError
-from tspo.evaluation.folds import MIN_FOLDS, suited_folds, validation_horizon
-from tspo.evaluation.metrics import Metric
 from tspo.evaluation.tasks import Calibrate, Job
 from tspo.evolution.conduct import Answer, Means, Search
 from tspo.evolution.evaluator import Tally
-from tspo.evolution.pace import Pace
-from tspo.evolution.pretrained import Network, affordable_folds, seeds_for, space_for
-from tspo.evolution.problem import Problem, pose
-from tspo.evolution.space import Space
+from tspo.evolution.pretrained import Network, seeds_for
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import TOO_SHORT, Forecaster
 from tspo.pipeline.models import pretrained
 from tspo.pipeline.pipeline import about
-from tspo.pipeline.preparation import is_intermittent
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.pretrained.fetching import obtain
 from tspo.pretrained.network import MODULE
@@ -42,11 +37,8 @@ from tspo.runtime.progress import Progress
 # A search needs at least this long, and this many times what Telescope took on the series.
 MIN_SEARCH_SECONDS = 1.5
 MIN_SEARCH_TELESCOPES = 3.0
-# The seeds cost about this many times Telescope on a full set of folds. With less time there are fewer folds.
-SEEDS_IN_TELESCOPES = 12.0
 # Kept back for the files: seconds, and seconds for each series and for each million points.
 EXPORT_SECONDS = (0.3, 0.01, 5.0)
-POOLED_SAMPLE = 24
 
 
 def run(request: Request, clock: Clock, progress: Progress, keep: bool, isolate: bool) -> SearchResult:
@@ -92,10 +84,7 @@ def _executor(request: Request, job: Job, clock: Clock, isolate: bool, progress:
         executor = Pool(job, request.jobs, memory, MODULE) if wants_workers else Executor(job)
     with contextlib.closing(executor):
         yield executor
-
-
-def _with_folds(space: Space, folds: int) -> Space:
-    return replace(space, validation=replace(space.validation, folds=folds))
+        executor.settle(lambda: isolate or clock.interrupted or clock.left < EXPORT_SECONDS[0])
 
 
 class Campaign:
@@ -128,7 +117,11 @@ class Campaign:
             for done, group in enumerate(groups):
                 if self._affords(group[:1]):
                     self._search(group, done, len(groups))
-        self._account_for_pretrained(searchable)
+        choice, tally = self._request.pretrained, self._means.tally
+        if self._network is not None and pretrained.NAME in tally.completed:
+            self._harvest.checkpoint = self._network.checkpoint
+        elif reason := why_unused(choice, self._network, tally, self._clock, bool(searchable)):
+            self._means.progress.notice(reason)
         self._tell_what_was_left(searchable, budget, took)
         was_cut_short = self._clock.interrupted or budget is not None
         has_searched = any(answer.findings for answer in self._harvest.answers.values())
@@ -193,8 +186,9 @@ class Campaign:
         left = self._clock.left - self._export_seconds
         share = min(max(left / (count - done), self._needed(group[:1])), left)
         end = self._clock.left - share if math.isfinite(left) else 0.0
+        sizing = Sizing(self._request, means, self._network, self._clock, end, name, group)
         try:
-            problem = self._problem(group, name, share, end)
+            problem = sizing.problem(telescopes[group[0]].plan, self._costs[group[0]])
         except InputError as error:
             if not self._many:
                 raise
@@ -202,76 +196,11 @@ class Campaign:
             return
         if problem is None:
             return
-        pace = self._pace(problem, end, len(group))
-        search = Search(means, problem, telescopes, pace, name)
+        search = Search(means, problem, telescopes, sizing.pace(problem), name)
         self._harvest.answers |= search.run(f"series {done + 1}/{count}: " if count > 1 else "")
         self._harvest.generations = max(self._harvest.generations, search.evolution.generation)
         if search.ending and count == 1:
             means.progress.notice(search.ending)
-
-    def _pace(self, problem: Problem, end: float, series: int) -> Pace:
-        limit = self._request.space.settings.time_limit
-        if self._network is None:
-            return Pace(self._clock, end, limit, series - 1)
-        networks = self._means.executor.room_for(MODULE)
-        return Pace(self._clock, end, limit, series - 1, self._network.forecast_seconds(problem), networks)
-
-    def _problem(self, group: list[int], name: str, share: float, end: float) -> Problem | None:
-        """With as many folds, or as many of the pooled series, as `share` seconds pay for."""
-        means, plan = self._means, self._harvest.answers[group[0]].pipeline.plan
-        space = space_for(self._request.space, self._network)
-        # How many times over the allowance would pay for the seeds, by what Telescope was measured to cost.
-        ease = share * means.executor.width / (SEEDS_IN_TELESCOPES * self._costs[group[0]] + 1e-9)
-        if len(group) > 1:
-            size = means.journal.decide(f"decision/{name}/sample", int(np.clip(ease / 4, 4, POOLED_SAMPLE)))
-            sample = sorted(np.random.default_rng(self._request.seed).permutation(group)[:size].tolist())
-            return pose(means.job, sample, plan, space, self._metric(sample))
-        metric = self._metric(group)
-        if space.validation.folds or space.validation.kind != "rolling":
-            return pose(means.job, group, plan, space, metric)
-        length = len(self._series[group[0]])
-        suited = suited_folds(length, validation_horizon(length, plan.horizon))
-        folds = means.journal.decide(
-            f"decision/{name}/folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited)
-        )
-        problem = pose(means.job, group, plan, _with_folds(space, folds), metric)
-        if problem is None or self._network is None:
-            return problem
-        affordable = affordable_folds(problem, self._pace(problem, end, 1))
-        fewer = means.journal.decide(f"decision/{name}/pretrained-folds", affordable)
-        if fewer >= len(problem.scorer.rows):
-            return problem
-        return pose(means.job, group, plan, _with_folds(space, fewer), metric)
-
-    def _account_for_pretrained(self, searchable: list[int]) -> None:
-        """Say why the model had no part, if it had none."""
-        choice, clock, tally = self._request.pretrained, self._clock, self._means.tally
-        if self._network is not None and pretrained.NAME in tally.completed:
-            self._harvest.checkpoint = self._network.checkpoint
-        elif choice.name is None or clock.interrupted:
-            return
-        elif not searchable:
-            if choice.is_named:
-                self._means.progress.notice(f"No series is long enough for a search, so {choice.name} was not used.")
-        elif clock.budget and (pretrained.NAME in tally.skipped or not tally.completed):
-            if choice.is_named:
-                raise too_little_time(choice.name, clock)
-            if tally.completed:
-                self._means.progress.notice(f"{GOES_ON} {too_little_time(choice.name, clock)}")
-        elif self._network is not None:
-            self._means.progress.notice(f"No pipeline with {choice.name} could be validated, so it was not used.")
-
-    def _metric(self, group: list[int]) -> Metric:
-        request = self._request
-        if request.metric is None and 2 * sum(is_intermittent(self._series[each].values) for each in group) > len(
-            group
-        ):
-            self._means.progress.notice(
-                "A series of mostly zeros is validated by RMSE, because absolute errors favour forecasting zero. "
-                "--metric overrides that."
-            )
-            return Metric("rmse")
-        return request.metric_for(request.space.settings.metric)
 
     def _tell_what_was_left(self, searchable: list[int], budget: float | None, took: float) -> None:
         notice, tally = self._means.progress.notice, self._means.tally

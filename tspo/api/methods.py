@@ -84,8 +84,9 @@ class _PretrainedSeeds:
 
     def __call__(self, bench: Workbench, stop: int, horizon: int, notify: Callable[[str], None]) -> Ensemble:
         cycle, weights = cycle_of(bench.series, bench.periods(stop), stop), dict[Recipe, float]()
+        has = ("", "inputs" if bench.series.covariates else "no-inputs")
         for seed in self.seeds:
-            if seed.fits(stop, cycle) and (not seed.needs or (seed.needs == "inputs" and bench.series.covariates)):
+            if seed.needs in has and seed.fits(stop, cycle):
                 weights.setdefault(seed.recipe, seed.weight)
         return Ensemble(tuple(weights), tuple(each / sum(weights.values()) for each in weights.values()))
 

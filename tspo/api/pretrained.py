@@ -8,8 +8,10 @@ from pathlib import Path
 
 from tspo.errors import InputError
 from tspo.evaluation.tasks import LoadNetwork
+from tspo.evolution.evaluator import Tally
 from tspo.evolution.pretrained import Network
 from tspo.pipeline.checks import check_word
+from tspo.pipeline.models.pretrained import NAME
 from tspo.pretrained import network
 from tspo.pretrained.checkpoint import DEFAULT, INSTALL, Checkpoint, Unavailable, is_installed, traits_of
 from tspo.pretrained.fetching import obtain
@@ -102,6 +104,21 @@ def prepare_network(
         return None
     journal.decide(DECISION, asdict(checkpoint))
     return ready
+
+
+def why_unused(
+    choice: PretrainedChoice, ready: Network | None, tally: Tally, clock: Clock, was_searchable: bool
+) -> str | None:
+    """A notice for a run in which the model had no part, unless one was given. A named one must have had the time."""
+    if choice.name is None or clock.interrupted:
+        return None
+    if not was_searchable:
+        return f"No series is long enough for a search, so {choice.name} was not used." if choice.is_named else None
+    if clock.budget and (NAME in tally.skipped or not tally.completed):
+        if choice.is_named:
+            raise too_little_time(choice.name, clock)
+        return f"{GOES_ON} {too_little_time(choice.name, clock)}" if tally.completed else None
+    return None if ready is None else f"No pipeline with {choice.name} suits the series, so it was not used."
 
 
 def _load(checkpoint: Checkpoint, executor: Executor, stop: Callable[[], bool]) -> float | None:

@@ -1,9 +1,9 @@
 """The work that an executor runs: pure functions of the job's data."""
 
 import time
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import astuple, dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,10 @@ from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.series import TimeSeries
 
 # A network's speed is measured on this many patches: with fewer, reading the weights would take most of the time.
-TIMED_PATCHES = 96
+TIMED_PATCHES = 80
+
+# This process's measurements, for each model and device. A later search adds one.
+_timings: dict[tuple[Checkpoint, str], list[float]] = defaultdict(list)
 
 
 class Job:
@@ -136,18 +139,20 @@ class LoadNetwork:
 
     def __call__(self, job: Job) -> float | str:
         try:
-            # The first call reads the weights from the disk.
-            network.predict(self.checkpoint, job.device, [network.Query(np.sin(np.arange(PATCH)))], PATCH)
             return _patch_seconds(self.checkpoint, job.device)
         except Unavailable as error:
             return str(error)
 
 
-@cache
 def _patch_seconds(checkpoint: Checkpoint, device: str) -> float:
-    started = time.perf_counter()
-    network.predict(checkpoint, device, [network.Query(np.sin(np.arange(TIMED_PATCHES // 3 * PATCH)))] * 3, PATCH)
-    return (time.perf_counter() - started) / (TIMED_PATCHES + 6)
+    """The least of several timings: the first reads the weights from the disk, and any may be disturbed."""
+    network.load(checkpoint, device)
+    queries, timings = [network.Query(np.sin(np.arange(TIMED_PATCHES // 2 * PATCH)))] * 2, _timings[checkpoint, device]
+    for _ in range(1 if timings else 2):
+        started = time.perf_counter()
+        network.predict(checkpoint, device, queries, PATCH)
+        timings.append((time.perf_counter() - started) / (TIMED_PATCHES + 4))
+    return min(timings)
 
 
 @dataclass(frozen=True)

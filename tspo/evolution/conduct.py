@@ -11,10 +11,11 @@ from tspo.evolution.findings import Findings, error_model, quantile_share, sum_u
 from tspo.evolution.loop import Evolution
 from tspo.evolution.pace import OutOfTime, Pace
 from tspo.evolution.problem import Problem
-from tspo.evolution.selection import MAX_SEEDS
+from tspo.evolution.selection import MAX_CHALLENGERS
 from tspo.evolution.space import Seed
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import Forecaster, Member
+from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.recipe import Recipe, digest
 from tspo.runtime.executor import Executor
 from tspo.runtime.journal import Journal
@@ -75,6 +76,8 @@ class Search:
         self._choices: list[Ensemble] = []
         self._findings: dict[tuple[Ensemble, Recipe], Findings] = {}
         self._label = ""
+        # Whether the seeds' ensemble has been refitted, so that only challengers may still need that.
+        self._has_seeded = False
         self._evolving_since = 0.0
         self.ending: str | None = None
 
@@ -84,10 +87,13 @@ class Search:
         evolution = self.evolution
         self._reserve([])
         with contextlib.suppress(OutOfTime):
-            evolution.evaluate_seeds()
-            if self._pace.is_timed and len(self._telescopes) == 1:
-                # From here on, running out of time costs only what evolution would have added.
-                self._choose_and_refit()
+            dear = [count for count, seed in enumerate(evolution.seeds, 1) if is_pretrained(seed.recipe)]
+            for count in [*dear[-1:], None]:
+                evolution.evaluate_seeds(count)
+                if self._pace.is_timed and len(self._telescopes) == 1:
+                    # From here on, running out of time costs only what the later seeds and evolution would have added.
+                    self._choose_and_refit()
+            self._has_seeded = bool(self._choices)
             self._evolve()
         self._means.progress.update(f"{label}refitting", 1.0)
         self._choose_and_refit()
@@ -150,9 +156,10 @@ class Search:
         if not self._pace.is_timed:
             return
         first = next(iter(self._telescopes))
-        seeds = {seed.recipe for seed in self.evolution.seeds} if self._choices else set()
+        seeds = {seed.recipe for seed in self.evolution.seeds} if self._has_seeded else set()
         owed = [each for each in recipes if (first, each) not in self._members and each not in seeds]
-        costs = sorted(map(self._evaluator.refit_seconds, owed), reverse=True)[: 3 if self._choices else MAX_SEEDS]
+        most = MAX_CHALLENGERS if self._has_seeded else self.evolution.weighting.max_seeds
+        costs = sorted(map(self._evaluator.refit_seconds, owed), reverse=True)[:most]
         refit = max(sum(costs) * len(self._telescopes) / self._means.executor.width, max(costs, default=0.0))
         wind_down = WIND_DOWN_SECONDS + min(WIND_DOWN_SHARE * self._pace.allowance, WIND_DOWN_LIMIT)
         self._pace.reserve = REFIT_MARGIN * refit + wind_down

@@ -15,9 +15,18 @@ from tspo.evolution.fitness import COMPLETE, Judge
 from tspo.evolution.island import ATTEMPTS, Island
 from tspo.evolution.operators import mutate_scheme
 from tspo.evolution.problem import Problem
-from tspo.evolution.selection import TRIM, Split, default_weights, final_weights, split_folds
+from tspo.evolution.selection import (
+    CLASSICAL,
+    WITH_PRETRAINED,
+    Split,
+    Weighting,
+    default_weights,
+    final_weights,
+    split_folds,
+)
 from tspo.evolution.space import Seed
 from tspo.pipeline.ensemble import Ensemble, combine
+from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
 
@@ -55,13 +64,19 @@ class Evolution:
         """How many are finished after the first, which is number 0."""
         return max(len(self.logbook) - 1, 0)
 
-    def evaluate_seeds(self) -> None:
-        recipes = [*self.references.values(), *(seed.recipe for seed in self.seeds)]
+    @property
+    def weighting(self) -> Weighting:
+        is_mixed = any(seed.weight and is_pretrained(seed.recipe) and self._works(seed.recipe) for seed in self.seeds)
+        return WITH_PRETRAINED if is_mixed else CLASSICAL
+
+    def evaluate_seeds(self, count: int | None = None) -> None:
+        """All, or the first `count`."""
+        recipes = [*self.references.values(), *(seed.recipe for seed in self.seeds[:count])]
         self.evaluator.evaluate((each for recipe in recipes for each in candidates_of(recipe)), SEED_SHARE)
 
     def first_generation(self) -> None:
         seeds, forecasts, weights = self._default()
-        default = combine(forecasts, weights, TRIM) if self._space.settings.ensemble and seeds else None
+        default = combine(forecasts, weights, self.weighting.trim) if self._space.settings.ensemble and seeds else None
         self._judge = Judge(self.evaluator, self.split.seen, default)
         ranked = sorted(self._working_seeds(), key=lambda seed: self._judge.score(seed.recipe, 0).error)
         ancestors = [seed.recipe for seed in ranked]
@@ -108,10 +123,10 @@ class Evolution:
         defaults = {seed.recipe for seed in self.seeds if seed.weight}
         challengers = [each for each in self.finalists() if each not in defaults]
         theirs = np.array([self.evaluator.forecast(each) for each in challengers]).reshape(-1, *forecasts.shape[1:])
-        weights = final_weights(forecasts, weights, theirs, self._scorer, self.split)
+        weights = final_weights(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
         members = sorted(zip([*seeds, *challengers], weights.tolist()), key=lambda member: -member[1])
         recipes, shares = zip(*((recipe, weight) for recipe, weight in members if weight))
-        return Ensemble(recipes, shares, TRIM if len(recipes) > 1 else 0.0)
+        return Ensemble(recipes, shares, self.weighting.trim if len(recipes) > 1 else 0.0)
 
     def _works(self, recipe: Recipe) -> bool:
         return self.evaluator.is_complete(recipe) and bool(np.isfinite(self.error(recipe)))
@@ -125,7 +140,8 @@ class Evolution:
         forecasts = np.array([self.evaluator.forecast(seed.recipe) for seed in seeds])
         if not seeds:
             return [], forecasts, forecasts
-        weights = default_weights(forecasts, np.array([seed.weight for seed in seeds], dtype=float), self._scorer)
+        priors = np.array([seed.weight for seed in seeds], dtype=float)
+        weights = default_weights(forecasts, priors, self._scorer, self.weighting)
         return (
             [seed.recipe for seed, weight in zip(seeds, weights) if weight],
             forecasts[weights > 0],

@@ -21,6 +21,10 @@ KILL_SHARE = 0.25
 KILL_AFTER_SECONDS = 3.0
 # The pretrained model gets this share of the allowance at most, so that the other seeds have their turn.
 PRETRAINED_SHARE = 0.65
+# Some of that is left unplanned, because its speed was measured only once.
+PLANNED_SHARE = 0.9
+# One of its seeds may need most of that, so a search with it kills only at this share.
+PRETRAINED_KILL_SHARE = 0.45
 # It starts only if it could take this many times as long and not be killed: a new worker needs seconds to load it.
 PRETRAINED_SLACK = 1.4
 # A forecast alone takes it this many times as long as one in a batch.
@@ -46,13 +50,14 @@ class Pace:
         time_limit: float,
         refits: int = 0,
         forecast_seconds: Callable[[Individual], float] = lambda _: 0.0,
-        networks: int = 1,
+        networks: int = 0,
     ) -> None:
         self.clock, self._end, self._refits, self._forecast_seconds = clock, end, refits, forecast_seconds
         self.reserve = 0.0
         self.allowance = self.total_left
-        self.limit = min(time_limit, max(KILL_SHARE * self.allowance, KILL_AFTER_SECONDS))
-        self._pretrained_left = PRETRAINED_SHARE * self.allowance * networks
+        kill_share = PRETRAINED_KILL_SHARE if networks else KILL_SHARE
+        self.limit = min(time_limit, max(kill_share * self.allowance, KILL_AFTER_SECONDS))
+        self._pretrained_left = PRETRAINED_SHARE * self.allowance * max(networks, 1)
         self._measured: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
         self._loaded: set[str] = set()
 
@@ -85,10 +90,11 @@ class Pace:
             return is_within_limit and needed <= min(self._pretrained_left, share * self.left)
         return needed + loading <= share * self.left
 
-    def pretrained_forecasts(self, individuals: Sequence[Individual]) -> float:
-        """How many forecasts each of these pretrained individuals can make."""
+    def pretrained_folds(self, individuals: Sequence[Individual]) -> float:
+        """On how many folds these pretrained individuals can all be scored, and then refitted."""
         seconds = [self._forecast_seconds(each) for each in individuals]
-        return min(self._pretrained_left / sum(seconds), self.limit / PRETRAINED_SLACK / max(seconds))
+        in_all, at_once = self._pretrained_left / sum(seconds), self.limit / PRETRAINED_SLACK / max(seconds)
+        return min(PLANNED_SHARE * in_all - UNBATCHED, PLANNED_SHARE * at_once)
 
     def observe(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> None:
         measured = self._measured[_kind(candidate)]

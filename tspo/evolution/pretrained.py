@@ -1,9 +1,10 @@
 """The pretrained model's place in a search: in its space, among its seeds, and in its budget."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from tspo.evolution.pace import UNBATCHED, Pace
+from tspo.evolution.pace import Pace
 from tspo.evolution.problem import Problem
 from tspo.evolution.ranges import Choice
 from tspo.evolution.space import Seed, Space
@@ -11,11 +12,10 @@ from tspo.pipeline.models.pretrained import NAME, checkpoint_params, is_pretrain
 from tspo.pipeline.preparation import HISTORY
 from tspo.pipeline.recipe import Individual
 from tspo.pretrained.checkpoint import Checkpoint, Traits
+from tspo.pretrained.network import DECILES
 
 # Under a budget the folds are cut to what the pretrained seeds can afford, down to this many. Then seeds are skipped.
 FEWEST_FOLDS = 4
-# Some of the time is left unplanned, because the network's speed was measured only once.
-PLANNED_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,10 @@ class Network:
 
     def forecast_seconds(self, problem: Problem) -> Callable[[Individual], float]:
         shape = replace(problem.genes.shape, length=min(problem.length, HISTORY, self.traits.context))
-        return lambda individual: self.patch_seconds * patches(individual, shape, problem.scorer.horizon)
+        horizon, one_pass = problem.scorer.horizon, self.traits.horizon
+        # Beyond one pass, the library continues the series along each of its deciles.
+        passes = 1 + len(DECILES) * (math.ceil(horizon / one_pass) - 1)
+        return lambda individual: self.patch_seconds * passes * patches(individual, shape, min(horizon, one_pass))
 
 
 def has_pretrained(space: Space) -> bool:
@@ -62,4 +65,7 @@ def affordable_folds(problem: Problem, pace: Pace) -> int:
     individuals = [each for seed in seeds for each in seed.recipe.individuals if each.model == NAME]
     if not individuals or not pace.is_timed:
         return folds
-    return min(max(int(PLANNED_SHARE * pace.pretrained_forecasts(individuals) - UNBATCHED), FEWEST_FOLDS), folds)
+    if max(pace.pretrained_folds([each]) for each in individuals) < FEWEST_FOLDS:
+        # They will all be skipped, and the other seeds need not go without folds.
+        return folds
+    return min(max(int(pace.pretrained_folds(individuals)), FEWEST_FOLDS), folds)

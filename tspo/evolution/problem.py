@@ -48,11 +48,13 @@ class Problem:
     def seeds(self, offered: Sequence[Seed]) -> list[Seed]:
         """Those that suit this search, each recipe once."""
         is_pooled = len(set(self.scorer.series)) > 1
-        has = {"": True, "inputs": bool(self.inputs), "pooled": is_pooled, "intermittent": self.is_intermittent}
+        has = {"": True, "inputs": bool(self.inputs), "no-inputs": not self.inputs}
+        has |= {"pooled": is_pooled, "intermittent": self.is_intermittent}
         suited = [seed for seed in offered if has[seed.needs] and seed.fits(self.length, self.cycle)]
         if any(seed.needs == "intermittent" for seed in suited):
             # Most seeds forecast a median, which would pull the combination to zero.
-            suited = [seed for seed in suited if seed.needs or not seed.weight or seed.recipe == TELESCOPE]
+            special = ("inputs", "pooled", "intermittent")
+            suited = [seed for seed in suited if seed.needs in special or not seed.weight or seed.recipe == TELESCOPE]
         unique: dict[Recipe, Seed] = {}
         for seed in suited:
             unique.setdefault(self.recipe(seed.recipe), replace(seed, recipe=self.recipe(seed.recipe)))

@@ -10,6 +10,7 @@ from tspo.pipeline.decompositions import decomposition_of
 from tspo.pipeline.recipe import Recipe, Scheme, params
 
 GENES = ("strategy", "target", "history")
+NEEDS = ("", "inputs", "no-inputs", "pooled", "intermittent")
 SCHEME_GENES = ("transform", "despike", "regress")
 
 
@@ -74,8 +75,8 @@ class Seed:
     """A recipe of the first generation. `weight` is its say in the default combination, before any evidence.
 
     It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
-    only where the search has what it `needs`: "inputs" (covariates or holidays), "pooled" series, or an
-    "intermittent" one.
+    only where the search has what it `needs`: "inputs" (covariates or holidays), "no-inputs", "pooled" series,
+    or an "intermittent" one.
     """
 
     name: str

@@ -15,7 +15,7 @@ from tspo.errors import InputError
 from tspo.evaluation.folds import KINDS, Validation
 from tspo.evaluation.metrics import NAMES
 from tspo.evolution.ranges import Range, parse_range
-from tspo.evolution.space import GENES, FeatureSettings, ModelSpace, SchemeSpace, Seed, Settings, Space
+from tspo.evolution.space import GENES, NEEDS, FeatureSettings, ModelSpace, SchemeSpace, Seed, Settings, Space
 from tspo.pipeline.checks import check_individual, check_recipe, check_scheme, check_setting, check_word
 from tspo.pipeline.decompositions import COMPONENTS
 from tspo.pipeline.models.registry import MODELS, OwnModels, model_class
@@ -214,7 +214,7 @@ def _components(table: Mapping[str, Any], own: OwnModels) -> dict[str, tuple[str
 def _seed(index: int, table: Mapping[str, Any], own: OwnModels) -> Seed:
     limits = {each.name: each.default for each in fields(Seed) if each.name not in ("name", "recipe")}
     shapes = {"name": "text", "scheme": {}, "individuals": []}
-    given = _table(f"seeds[{index}]", table, shapes | limits | {"needs": ("", "inputs", "pooled", "intermittent")})
+    given = _table(f"seeds[{index}]", table, shapes | limits | {"needs": NEEDS})
     name, scheme, individuals = (
         given.pop("name", f"seed {index}"),
         given.pop("scheme", {}),

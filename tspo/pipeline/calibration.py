@@ -20,16 +20,18 @@ INFLATION_OF_ONE_WINDOW = 0.25
 # The 80% quantile of absolute errors over their mean, for a t distribution.
 QUANTILE_OVER_MEAN = 1.55
 CURVES = np.linspace(0, 1, 5)
-# The standard deviation of a quantile's true stretch, before any evidence.
-STRETCH_DOUBT = 0.2
+# The standard deviation of a quantile's true stretch, before any evidence: for a point model, and for one that gives
+# its own quantiles.
+STRETCH_DOUBTS = (0.2, 0.1)
 # A pretrained model's own quantiles did better than the errors of even dozens of folds. They count for this many
 # times its weight in the ensemble, up to a limit.
 OWN_SAY = 2.5
-MAX_OWN_SHARE = 0.8
+MAX_OWN_SHARE = 0.9
 # Chronos-2's intervals are too narrow on long series, and its 95% interval is too wide on short ones. These are the
-# stretches that mend the 80% and the 95% interval, at each of two lengths.
+# stretches that mend the intervals of these levels, at each of two lengths.
+OWN_LEVELS = (40, 80, 95)
 OWN_LENGTHS = (150, 1_000)
-OWN_STRETCHES = ((0.97, 1.1), (0.82, 1.1))
+OWN_STRETCHES = ((1.0, 1.0), (1.0, 1.07), (0.87, 1.1))
 
 
 def unmeasured(length: int) -> ErrorModel:
@@ -65,13 +67,15 @@ def fit_errors(
     model = replace(_sized(past, point, errors, windows), curve=curve, own_share=share)
     prior = share * _own_stretch(len(past)) + (1 - share) * inflation
     offsets = model.straight_offsets(past, forecasts)[known] * prior
-    stretch = prior * _stretch(inflation * errors[known], offsets, count)
+    stretch = prior * _stretch(
+        inflation * errors[known], offsets, count, float(np.interp(share, (0, 1), STRETCH_DOUBTS))
+    )
     return replace(model, stretch=tuple(stretch.tolist()))
 
 
 def _own_stretch(length: int) -> Floats:
     by_interval = [np.interp(np.log(length), np.log(OWN_LENGTHS), each) for each in OWN_STRETCHES]
-    return np.interp(np.abs(GRID - 0.5), (0.4, 0.475), by_interval)
+    return np.interp(200 * np.abs(GRID - 0.5), OWN_LEVELS, by_interval)
 
 
 def _sized(past: Floats, point: Floats, signed: Floats, windows: float) -> ErrorModel:
@@ -116,7 +120,7 @@ def _curve(past: Floats, point: Floats, errors: Floats, sizes: Floats, count: fl
     return float(np.clip(weights @ CURVES / weights.sum(), 0, 1))
 
 
-def _stretch(errors: Floats, offsets: Floats, count: float) -> Floats:
+def _stretch(errors: Floats, offsets: Floats, count: float, doubt: float) -> Floats:
     """The conformal factor by which each quantile would have held its share of the errors, drawn toward 1.
 
     It is trusted as far as a sample of `count` independent errors can tell that quantile.
@@ -130,6 +134,6 @@ def _stretch(errors: Floats, offsets: Floats, count: float) -> Floats:
         inside, place = max(probability, 1 - probability), stdtrit(TAIL, probability)
         needed = np.quantile(errors[usable] / offsets[usable, index], inside, method="weibull")
         density = (1 + place**2 / TAIL) ** (-(TAIL + 1) / 2) / np.sqrt(2 * np.pi)
-        trust = count / (count + inside * (1 - inside) / (density * place * STRETCH_DOUBT) ** 2)
+        trust = count / (count + inside * (1 - inside) / (density * place * doubt) ** 2)
         stretch[index] += trust * (np.clip(needed, 0, 4) - 1)
     return stretch

@@ -13,8 +13,10 @@ from tspo.pipeline.distribution import GRID, TAIL, Distribution, t_quantiles, un
 from tspo.pipeline.gaps import fill_gaps
 
 UNIT_POINTS = 500
-# A skew bends quantiles between these multiples of the forecast. Further out they go on straight, and cannot explode.
-BENT_BETWEEN = (0.01, 20.0)
+# A skew bends quantiles down to this share of the forecast, and up to the multiple of it that the highest value is of
+# the usual one, within these limits. Further out they go on straight, so that they cannot explode.
+BENT_DOWN_TO = 0.01
+BENT_UP_TO = (2.0, 20.0)
 # A skewed quantile approaches this share of the usual level below zero: in a series without zeros, and with them.
 MARGINS = (0.01, 0.2)
 
@@ -74,7 +76,8 @@ class SkewedScale:
         lowest, usual = np.nanmin(past), _usual(past)
         self._is_plain = curve == 1 or lowest < 0 or not usual
         self._height = (np.maximum(point, 0) + MARGINS[int(lowest == 0)] * usual)[..., None]
-        self._boxcox = BoxCox(1.0, curve, 1.0, *BENT_BETWEEN)
+        highest = 1.0 if self._is_plain else float(np.clip(np.nanmax(past[-UNIT_POINTS:]) / usual, *BENT_UP_TO))
+        self._curve, self._boxcox = curve, BoxCox(1.0, curve, 1.0, BENT_DOWN_TO, highest)
 
     def straighten(self, offsets: Floats) -> Floats:
         return offsets if self._is_plain else self._height * self._boxcox.apply(offsets / self._height)
@@ -86,7 +89,7 @@ class SkewedScale:
         """That of `straighten`."""
         if self._is_plain:
             return np.ones_like(offsets)
-        return np.clip(1 + offsets / self._height, *BENT_BETWEEN) ** (float(self._boxcox.power or 0) - 1)
+        return np.clip(1 + offsets / self._height, self._boxcox.low, self._boxcox.high) ** (self._curve - 1)
 
 
 def levels_of(past: Floats, values: Floats) -> Floats:

@@ -26,11 +26,11 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Traits:
-    """`context` is the most values that the model reads; `megabytes` is the size of its weights."""
+    """`context` is the most values that the model reads, and `horizon` the most that it forecasts in one pass."""
 
     takes_covariates: bool
     context: int
-    megabytes: float
+    horizon: int
 
 
 def is_installed() -> bool:
@@ -47,6 +47,7 @@ def traits_of(checkpoint: Checkpoint) -> Traits:
     folder = fetching.folder_of(checkpoint)
     with contents.reading(folder):
         config = contents.config_of(folder)
-        size = sum(path.stat().st_size for path in contents.weight_files(folder))
     takes_covariates = contents.pipeline_class(config) not in WITHOUT_COVARIATES
-    return Traits(takes_covariates, config["chronos_config"]["context_length"], size / 1e6)
+    sizes = config["chronos_config"]
+    horizon = sizes.get("prediction_length") or sizes.get("max_output_patches", 1) * sizes.get("output_patch_size", 16)
+    return Traits(takes_covariates, sizes["context_length"], horizon)

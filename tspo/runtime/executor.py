@@ -111,5 +111,8 @@ class Executor:
         """Whether a task that needs it is known to start without importing it."""
         return module in sys.modules
 
+    def settle(self, stop: Callable[[], bool]) -> None:
+        """Let workers that are dear to replace end their abandoned tasks, so that they can serve the next search."""
+
     def close(self) -> None:
         """Release the workers."""

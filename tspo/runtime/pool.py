@@ -17,6 +17,7 @@ START_SECONDS = 300.0
 START_ATTEMPTS = 3
 # A task that nobody waits for any more gets this long to end, because a new worker needs seconds for its imports.
 GRACE_SECONDS = 1.5
+HEAVY_GRACE_SECONDS = 6.0
 # A heavy library goes to one worker in this many, or to this many workers if that is more.
 HEAVY_EVERY = 4
 
@@ -87,6 +88,10 @@ class Pool(Executor):
 
     def has_loaded(self, module: str) -> bool:
         return any(module in worker.modules for worker in self._workers)
+
+    def settle(self, stop: Callable[[], bool]) -> None:
+        while not stop() and any(each.task is not None and self._heavy in each.modules for each in self._workers):
+            self._collect(None, [])
 
     def close(self) -> None:
         for worker in self._workers:
@@ -161,7 +166,8 @@ class Pool(Executor):
 
     def _overrun(self, worker: Worker, limit: float | None) -> Outcome | None:
         seconds = time.monotonic() - worker.since
-        allowed = GRACE_SECONDS if not worker.wanted else limit if worker.started else START_SECONDS
+        grace = HEAVY_GRACE_SECONDS if self._heavy in worker.modules else GRACE_SECONDS
+        allowed = grace if not worker.wanted else limit if worker.started else START_SECONDS
         if allowed is not None and seconds > allowed:
             return late(seconds)
         if worker.started and worker.megabytes() > self._memory:

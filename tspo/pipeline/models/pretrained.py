@@ -43,15 +43,16 @@ def checkpoint_params(checkpoint: Checkpoint) -> dict[str, str]:
 
 
 def suited_to(recipe: Recipe, checkpoint: Checkpoint, traits: Traits) -> Recipe:
-    """With this checkpoint in its pretrained individuals, and without the inputs that it cannot take."""
+    """With this checkpoint in its pretrained individuals. One that takes no inputs gets their effects taken out."""
 
     def suited(individual: Individual) -> Individual:
         genes = params(dict(individual.params) | checkpoint_params(checkpoint))
         return replace(individual, params=genes, features=individual.features * traits.takes_covariates)
 
-    return replace(
-        recipe, individuals=tuple(suited(each) if each.model == NAME else each for each in recipe.individuals)
-    )
+    if not is_pretrained(recipe):
+        return recipe
+    scheme = replace(recipe.scheme, regress=recipe.scheme.regress or not traits.takes_covariates)
+    return Recipe(scheme, tuple(suited(each) if each.model == NAME else each for each in recipe.individuals))
 
 
 def offered_inputs(shape: Shape) -> tuple[str, ...]:

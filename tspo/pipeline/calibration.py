@@ -1,5 +1,6 @@
 """Fitting an error model to the errors of past forecasts: their size, their skew, and then each quantile's stretch."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,23 +21,25 @@ INFLATION_OF_ONE_WINDOW = 0.25
 # The 80% quantile of absolute errors over their mean, for a t distribution.
 QUANTILE_OVER_MEAN = 1.55
 CURVES = np.linspace(0, 1, 5)
-# The standard deviation of a quantile's true stretch, before any evidence: for a point model, and for one that gives
-# its own quantiles.
-STRETCH_DOUBTS = (0.2, 0.1)
+# What follows is given for the intervals of these levels, and interpolated between them.
+LEVELS = (40, 80, 95)
+# The standard deviation of a quantile's true stretch, before any evidence.
+STRETCH_DOUBTS = (0.1, 0.12, 0.3)
 # A pretrained model's own quantiles did better than the errors of even dozens of folds. They count for this many
 # times its weight in the ensemble, up to a limit.
 OWN_SAY = 2.5
 MAX_OWN_SHARE = 0.9
-# Chronos-2's intervals are too narrow on long series, and its 95% interval is too wide on short ones. These are the
-# stretches that mend the intervals of these levels, at each of two lengths.
-OWN_LEVELS = (40, 80, 95)
+# Chronos-2's intervals are too wide on short series, and too narrow on long ones. These are the stretches that mend
+# them, at each of two lengths.
 OWN_LENGTHS = (150, 1_000)
-OWN_STRETCHES = ((1.0, 1.0), (1.0, 1.07), (0.87, 1.1))
+OWN_STRETCHES = ((0.95, 1.0), (0.94, 1.07), (0.85, 1.1))
 
 
 def unmeasured(length: int) -> ErrorModel:
     """For a forecast whose models all give quantiles, where there is no time to measure any error."""
-    return ErrorModel(own_share=1.0, stretch=tuple(_own_stretch(length).tolist()))
+    # On a skewed series its lowest quantiles lie too high, and there are no folds to tell whether this is one.
+    stretch = np.where(GRID < 0.1, _own_stretch(OWN_LENGTHS[-1]), _own_stretch(length))
+    return ErrorModel(curve=0.0, own_share=1.0, stretch=tuple(stretch.tolist()))
 
 
 def own_share(weight: float) -> float:
@@ -67,15 +70,16 @@ def fit_errors(
     model = replace(_sized(past, point, errors, windows), curve=curve, own_share=share)
     prior = share * _own_stretch(len(past)) + (1 - share) * inflation
     offsets = model.straight_offsets(past, forecasts)[known] * prior
-    stretch = prior * _stretch(
-        inflation * errors[known], offsets, count, float(np.interp(share, (0, 1), STRETCH_DOUBTS))
-    )
+    stretch = prior * _stretch(inflation * errors[known], offsets, count)
     return replace(model, stretch=tuple(stretch.tolist()))
 
 
 def _own_stretch(length: int) -> Floats:
-    by_interval = [np.interp(np.log(length), np.log(OWN_LENGTHS), each) for each in OWN_STRETCHES]
-    return np.interp(200 * np.abs(GRID - 0.5), OWN_LEVELS, by_interval)
+    return _on_grid([np.interp(np.log(length), np.log(OWN_LENGTHS), each) for each in OWN_STRETCHES])
+
+
+def _on_grid(by_level: Sequence[float]) -> Floats:
+    return np.interp(200 * np.abs(GRID - 0.5), LEVELS, by_level)
 
 
 def _sized(past: Floats, point: Floats, signed: Floats, windows: float) -> ErrorModel:
@@ -120,7 +124,7 @@ def _curve(past: Floats, point: Floats, errors: Floats, sizes: Floats, count: fl
     return float(np.clip(weights @ CURVES / weights.sum(), 0, 1))
 
 
-def _stretch(errors: Floats, offsets: Floats, count: float, doubt: float) -> Floats:
+def _stretch(errors: Floats, offsets: Floats, count: float) -> Floats:
     """The conformal factor by which each quantile would have held its share of the errors, drawn toward 1.
 
     It is trusted as far as a sample of `count` independent errors can tell that quantile.
@@ -128,7 +132,7 @@ def _stretch(errors: Floats, offsets: Floats, count: float, doubt: float) -> Flo
     from scipy.special import stdtrit
 
     stretch = np.ones(len(GRID))
-    for index, probability in enumerate(GRID):
+    for index, (probability, doubt) in enumerate(zip(GRID, _on_grid(STRETCH_DOUBTS))):
         if index == MIDDLE or not (usable := offsets[:, index] != 0).any():
             continue
         inside, place = max(probability, 1 - probability), stdtrit(TAIL, probability)

@@ -13,6 +13,8 @@ GRID = np.array([0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9,
 MIDDLE = len(GRID) // 2
 # Degrees of freedom of the t distribution that errors are taken to follow until they show otherwise.
 TAIL = 3.5
+# A distribution that is moved further than by this factor says little about the spread at its new place.
+MAX_SCALING = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,14 @@ class Distribution:
     def within(self, low: float | Floats, high: float | Floats) -> "Distribution":
         """With the point between these limits. The quantiles move along, and are cut off only after calibration."""
         return Distribution(np.clip(self.point, low, high), self.offsets)
+
+    def moved(self, point: Floats) -> "Distribution":
+        """To another point. One that is clearly positive is scaled, for a shift would lift its lower tail off zero."""
+        if self.offsets is None:
+            return Distribution(point)
+        is_positive = (self.quantiles([0.1])[..., 0] > 0) & (self.point > 0)
+        ratio = np.divide(point, self.point, out=np.ones_like(point), where=is_positive)
+        return Distribution(point, self.offsets * np.clip(ratio, 1 / MAX_SCALING, MAX_SCALING)[..., None])
 
     def quantiles(self, probabilities: Sequence[float] | Floats, tail: float = TAIL) -> Floats:
         """On a last axis of their own. Without offsets, each is the point."""

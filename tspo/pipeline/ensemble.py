@@ -32,12 +32,14 @@ class Ensemble:
     trim: float = 0.0
 
     def combine(self, forecasts: Sequence[Distribution]) -> Distribution:
-        """The quantiles keep their mean distance from the point, among the members that have any."""
+        """The quantiles are the mean of those of the members that have any, moved to the point of all."""
         point = combine(np.array([each.point for each in forecasts]), np.array(self.weights), self.trim)
-        own = [(each.offsets, weight) for each, weight in zip(forecasts, self.weights) if each.offsets is not None]
+        own = [(each, weight) for each, weight in zip(forecasts, self.weights) if each.offsets is not None]
         if not own:
             return Distribution(point)
-        return Distribution(point, np.average([each for each, _ in own], axis=0, weights=[each for _, each in own]))
+        weights = [weight for _, weight in own]
+        offsets = np.average(np.array([each.offsets for each, _ in own]), axis=0, weights=weights)
+        return Distribution(np.average([each.point for each, _ in own], axis=0, weights=weights), offsets).moved(point)
 
     def to_plain(self) -> dict[str, Any]:
         members = [{"weight": weight, **recipe.to_plain()} for recipe, weight in zip(self.recipes, self.weights)]

@@ -52,3 +52,10 @@ def test_a_run_seeds_a_warm_start():
 def test_a_run_gets_its_report():
     report(Path("run"))
     assert "Telescope" in Path("run/report.html").read_text(encoding="utf-8")
+
+
+def test_a_pipeline_with_a_pretrained_model_opens_without_it():
+    if not Path("pretrained.pkl").exists():
+        pytest.skip("this version had no pretrained models")
+    assert_same(pickle.loads(Path("pretrained.pkl").read_bytes()).predict(), "pretrained.csv")
+    assert "pretrained (context 2048)" in repr(tspo.load("pretrained.json"))

@@ -14,6 +14,7 @@ from pretrained.searches import SPACE, TINY, needs_extra, search
 
 import tspo
 from tspo.api.forecasting import fit_method
+from tspo.cli.forecast import forecast
 from tspo.pipeline import storage
 
 HIDE_THE_EXTRA = "import sys; sys.modules.update(torch=None, chronos=None, huggingface_hub=None)\n"
@@ -86,6 +87,18 @@ def test_after_an_upgrade_the_model_forecasts_further_again(result, monkeypatch)
     with pytest.warns(tspo.TspoWarning, match="refitted from its recipe"):
         loaded = tspo.load(result.folder)
     pd.testing.assert_frame_equal(loaded.predict(9), expected)
+
+
+@needs_extra
+def test_on_a_new_machine_only_a_new_forecast_downloads_the_model_and_says_so(tmp_path, monkeypatch, capsys):
+    with fake_hub.serving(fake_hub.save_tiny(tmp_path / "model"), tmp_path / "cache", monkeypatch) as hub:
+        fit_method(seasonal(), "pretrained", 6, fake_hub.NAME, {}).save(tmp_path / "pipeline.pkl")
+        shutil.rmtree(tmp_path / "cache")
+        hub.requests.clear()
+        forecast(pipeline=tmp_path / "pipeline.pkl", horizon=6)
+        assert hub.requests == []
+        forecast(pipeline=tmp_path / "pipeline.pkl", horizon=7)
+    assert capsys.readouterr().err.count(f"Downloading {fake_hub.NAME}") == 1
 
 
 @needs_extra

@@ -18,13 +18,16 @@ from tspo.pipeline import storage
 from tspo.pipeline.columns import Columns, Numbers
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import SERIES_TOGETHER, Forecaster, calibrated
+from tspo.pipeline.models.pretrained import checkpoint_of
 from tspo.pipeline.pipeline import Pipeline, pipeline_of, restore, warn_of_failures
+from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
+from tspo.pretrained.fetching import obtain
 from tspo.report.record import panels_of
 from tspo.runtime.executor import attempt
 from tspo.runtime.files import read_bytes, read_json, write_whole
 from tspo.runtime.progress import Progress
-from tspo.series import TimeSeries
+from tspo.series import TimeSeries, check_horizon
 
 
 def forecast(
@@ -92,6 +95,8 @@ def forecast_table(
     if pipeline is not None:
         refuse_for_stored(choice)
         pipeline = _with_options(pipeline, options, device)
+        is_new = series is not None or options.get("future") is not None
+        _download_for([plan for plan in pipeline._plans.values() if is_new or _is_beyond(horizon, plan)], progress)
     chosen = find_method("telescope" if method is None else method, pretrained, progress)
     notices: tuple[str, ...] = ()
     if series is not None:
@@ -132,6 +137,18 @@ def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline
     own = own_estimators(models)
     plans, columns = storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path)
     return Pipeline(plans, (), columns, own)
+
+
+def _is_beyond(horizon: int | None, plan: Plan) -> bool:
+    return horizon is not None and check_horizon(horizon) > plan.horizon
+
+
+def _download_for(plans: Sequence[Plan], progress: Progress | None) -> None:
+    """Their members would fetch a missing model themselves, but in silence."""
+    recipes = [recipe for plan in plans for recipe in plan.ensemble.recipes]
+    for checkpoint in {checkpoint_of(each) for recipe in recipes for each in recipe.individuals}:
+        if checkpoint is not None:
+            obtain(checkpoint.name, checkpoint.revision, progress=progress)
 
 
 def _with_options(pipeline: Pipeline, options: dict[str, Any], device: str) -> Pipeline:

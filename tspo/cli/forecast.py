@@ -37,7 +37,8 @@ def forecast(
     from tspo.api.forecasting import forecast_table, painter
 
     draw = painter(plot)
-    with showing(method == "pretrained") as progress:
+    # Only a download shows any progress.
+    with showing(method == "pretrained" or pipeline is not None) as progress:
         table, text, fitted = forecast_table(
             series, horizon, method, pipeline, options, level=level or None, quantile=quantile or None,
             pretrained=pretrained, device=device, progress=progress,

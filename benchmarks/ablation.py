@@ -15,15 +15,15 @@ import numpy as np
 from tasks import Task, mase, measure_all, ratio, series_of
 
 from tspo import SearchResult, forecast
-from tspo.api.campaign import Campaign
 from tspo.api.request import make_request
 from tspo.evaluation.tasks import Job
-from tspo.evolution.conduct import Means
-from tspo.evolution.evaluator import Tally
-from tspo.runtime.clock import Clock
-from tspo.runtime.executor import Executor
-from tspo.runtime.journal import Journal
-from tspo.runtime.progress import Progress
+from tspo.executors.base import Executor
+from tspo.executors.clock import Clock
+from tspo.progress import Progress
+from tspo.run.runner import Campaign
+from tspo.run.search.evaluator import Tally
+from tspo.run.search.search import Means
+from tspo.storage.journal import Journal
 
 
 def constructed(seed: int) -> list[Task]:

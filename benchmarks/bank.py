@@ -17,21 +17,23 @@ from pathlib import Path
 import numpy as np
 from tasks import Task, ratio, series_of
 
+from tspo.combining.averaging import combine
+from tspo.combining.weights import WITH_PRETRAINED, default_weights
 from tspo.evaluation.folds import Block
 from tspo.evaluation.metrics import Metric
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
-from tspo.evolution.pretrained import Network, space_for
-from tspo.evolution.problem import pose
-from tspo.evolution.selection import WITH_PRETRAINED, default_weights
-from tspo.evolution.space_file import load_space
-from tspo.pipeline.ensemble import Bounds, Ensemble, combine
+from tspo.evolution.problem import define_problem
+from tspo.evolution.space.file import load_space
+from tspo.evolution.space.pretrained import Network, space_for
+from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.fitting import fit_recipe
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.pretrained.checkpoint import DEFAULT, traits_of
 from tspo.pretrained.fetching import obtain
-from tspo.series import ReadOptions, read_collection
+from tspo.reading.collection import read_collection
+from tspo.reading.options import ReadOptions
 
 PLAIN = "pretrained"
 
@@ -52,7 +54,7 @@ def forecasts_of(task: Task, back: list[int], folds: int) -> dict:
     earlier = [stop for stop in range(last - stride * (folds - 1), last + 1, stride) if stop >= 8]
     job, checkpoint = Job((series,), 0, {}), obtain(DEFAULT)
     space = space_for(load_space("default"), Network(checkpoint, traits_of(checkpoint)))
-    seeds = pose(job, [0], Plan(Ensemble((TELESCOPE,)), horizon), space, Metric("mase")).seeds(space.seeds)
+    seeds = define_problem(job, [0], Plan(Ensemble((TELESCOPE,)), horizon), space, Metric("mase")).seeds(space.seeds)
     bench, forecasts = job.bench(0), {}
     for seed in seeds:
         rows = [

@@ -17,9 +17,11 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["tspo.series"]):
+with atheris.instrument_imports(include=["tspo.reading", "tspo.series"]):
     from tspo.errors import InputError
-    from tspo.series import ReadOptions, describe, read_collection
+    from tspo.reading.collection import read_collection
+    from tspo.reading.options import ReadOptions
+    from tspo.series import describe
 
 OPTIONS = [
     ReadOptions(),

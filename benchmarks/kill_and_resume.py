@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from tspo.runtime.journal import read_journal
+from tspo.storage.journal import read_journal
 
 ROOT = Path(__file__).resolve().parents[1]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -59,7 +59,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--jobs", default="1")
     parser.add_argument("--series", default=ROOT / "examples/airline.csv")
-    parser.add_argument("--space", default=ROOT / "tests/runtime/space.toml")
+    parser.add_argument("--space", default=ROOT / "tests/run/space.toml")
     parser.add_argument("--generations", default="40")
     given = vars(parser.parse_args())
     kills, rng, faults = given.pop("kills"), random.Random(0), 0

@@ -19,22 +19,22 @@ import numpy as np
 import pandas as pd
 from papers_data import competition, stored
 
-from tspo.api import campaign
-from tspo.api.libra import measure
-from tspo.api.methods import METHODS
 from tspo.api.request import make_request
+from tspo.benchmarking.libra import measure
+from tspo.combining.distribution import Distribution
 from tspo.evaluation.metrics import mase_scale
-from tspo.evolution.space import Seed
-from tspo.pipeline.distribution import Distribution
+from tspo.evolution.space.definition import Seed
+from tspo.executors.clock import Clock
+from tspo.methods.registry import METHODS
 from tspo.pipeline.fitting import fit_individual, fit_recipe, forecast_individuals, libraries, quietly
 from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.recipe import digest
 from tspo.pipeline.telescope import TELESCOPE_PAPER
+from tspo.progress import Progress
+from tspo.reading.collection import read_collection
 from tspo.recommend import classes, star
 from tspo.recommend.recommender import shipped
-from tspo.runtime.clock import Clock
-from tspo.runtime.progress import Progress
-from tspo.series import read_collection
+from tspo.run.runner import run
 
 AIRLINE = Path(__file__).parent.parent / "examples" / "airline.csv"
 
@@ -117,8 +117,9 @@ def seeding(arguments):
 
 
 def searched(past, horizon, seeds):
-    request = replace(make_request(past, None, horizon, generations=0, jobs=1, pretrained="none"), warm_seeds=seeds)
-    return campaign.run(request, Clock(None), Progress(), keep=False, isolate=False).forecast["forecast"].to_numpy()
+    request = make_request(past, None, horizon=horizon, generations=0, jobs=1, pretrained="none")
+    request = replace(request, search=replace(request.search, warm_seeds=seeds))
+    return run(request, Clock(None), Progress()).forecast["forecast"].to_numpy()
 
 
 def component_forecast(bench, stop, individual, index):

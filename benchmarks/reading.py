@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tspo.series import limits, read_collection
+from tspo.reading.collection import read_collection
+from tspo.series import limits
 
 MEMORY_CAP = 2 * 10**9
 REFUSE = """

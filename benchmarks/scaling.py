@@ -17,7 +17,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from tspo.runtime.journal import read_journal
+from tspo.storage.journal import read_journal
 
 DEFAULTS = [f"--series={Path(__file__).resolve().parents[1] / 'examples/airline.csv'}", "--generations=40"]
 SIMULATED = (2, 8, 64, 512)

@@ -22,13 +22,14 @@ import tspo
 from tspo.evaluation.folds import Block, Validation, plan_blocks
 from tspo.evaluation.tasks import Candidate, Evaluate, Job
 from tspo.evolution.operators import Genes
-from tspo.evolution.space_file import load_space
-from tspo.pipeline.decompositions import decomposition_of
+from tspo.evolution.space.file import load_space
 from tspo.pipeline.features.ids import Shape, look_back
 from tspo.pipeline.features.windows import window_features
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.models.registry import MODELS
-from tspo.series import ReadOptions, read_collection
+from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.reading.collection import read_collection
+from tspo.reading.options import ReadOptions
 
 AIRLINE = Path(__file__).parents[1] / "examples" / "airline.csv"
 WINDOW, HORIZON = 24, 12

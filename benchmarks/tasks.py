@@ -85,8 +85,8 @@ def measure_all(
     lines = keep.read_text().splitlines() if keep and keep.exists() else []
     rows = {row["id"]: row for row in map(json.loads, lines)}
     with ProcessPoolExecutor(processes) as pool:
-        owed = [task for task in tasks if task["id"] not in rows]
-        for task, row in zip(owed, pool.map(measure, owed)):
+        pending = [task for task in tasks if task["id"] not in rows]
+        for task, row in zip(pending, pool.map(measure, pending)):
             rows[task["id"]] = {"id": task["id"], **row}
             if keep:
                 with keep.open("a") as file:

@@ -15,8 +15,8 @@ from papers_data import competition, stored
 from tspo.pipeline.preparation import Workbench
 from tspo.recommend import fforms, reference, star
 from tspo.recommend.generator import Donor, generate
-from tspo.runtime.files import write_whole
 from tspo.series import TimeSeries
+from tspo.storage.files import write_whole
 
 SEED = 0
 TRAINED = Path(__file__).parent.parent / "tspo" / "recommend" / "trained"

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from tspo.api.backtesting import backtest
     from tspo.api.benchmarking import benchmark
     from tspo.api.forecasting import forecast, load
+    from tspo.api.pipeline import Pipeline
     from tspo.api.result import SearchResult
     from tspo.api.searching import search
     from tspo.api.training import train
-    from tspo.pipeline.pipeline import Pipeline
-    from tspo.series import read_series
+    from tspo.reading.collection import read_series
 
 __all__ = [
     "InputError",
@@ -33,14 +33,14 @@ __all__ = [
 
 # Imported on first use, so that `tspo --help` stays instant.
 _HOMES = {
-    "Pipeline": "tspo.pipeline.pipeline",
+    "Pipeline": "tspo.api.pipeline",
     "SearchResult": "tspo.api.result",
-    "_restore": "tspo.pipeline.pipeline",
+    "_restore": "tspo.api.pipeline",
     "backtest": "tspo.api.backtesting",
     "benchmark": "tspo.api.benchmarking",
     "forecast": "tspo.api.forecasting",
     "load": "tspo.api.forecasting",
-    "read_series": "tspo.series",
+    "read_series": "tspo.reading.collection",
     "search": "tspo.api.searching",
     "train": "tspo.api.training",
 }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import tspo
-from tspo.api.forecasting import fit_method
+from tspo.api.forecasting import pipeline_by_method
 
 try:
     from sktime.forecasting.base import BaseForecaster
@@ -75,7 +75,7 @@ class TspoForecaster(BaseForecaster):
             settings = self.generations, self.time_budget, self.seed, self.jobs, self.space
             self.pipeline_ = tspo.search(data, horizon, *settings, pretrained=self.pretrained, **options).pipeline
         else:
-            self.pipeline_ = fit_method(data, self.method, horizon, self.pretrained, options)
+            self.pipeline_ = pipeline_by_method(data, self.method, horizon, self.pretrained, options)
         self._fitted_until = y.last_valid_index()
         return self
 

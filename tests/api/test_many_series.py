@@ -8,6 +8,7 @@ import pytest
 from constructed import TINY_SPACE, recipe, seasonal, space_file
 
 import tspo
+from tspo.api.pipeline import forecaster_of
 
 IDS = ["007", "NA", "a/b", "=1+1", "-5"]
 
@@ -52,7 +53,7 @@ def test_a_search_keeps_ids_as_text_and_goes_on_past_a_bad_series(tmp_path):
 def test_a_pooled_search_fits_one_choice_to_every_series(tmp_path):
     seed = '[[seeds]]\nneeds = "pooled"\nweight = 1.0\nindividuals = [{ model = "across" }]\n'
     result = tspo.search(long(shops()), 6, 1, pooled=True, space=space_file(tmp_path, TINY_SPACE + seed))
-    assert len({plan.ensemble for plan in result.pipeline._plans.values()}) == 1
+    assert len({plan.ensemble for plan in forecaster_of(result.pipeline).plans.values()}) == 1
     assert "across" in " ".join(result.leaderboard["pipeline"])
     for index, name in enumerate(IDS):
         truth = (1 + index) * seasonal(66 + 5 * index, index)[-6:].to_numpy()

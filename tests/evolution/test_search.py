@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import Lasso
 
 import tspo
+from tspo.api.pipeline import forecaster_of
 from tspo.evaluation.tasks import Evaluate
 
 
@@ -118,7 +119,7 @@ def test_evolution_finds_a_signal_that_only_one_lag_and_a_curve_can_see(tmp_path
     )
     first, evolved = (tspo.search(values[:-8], 8, count, space=space, period=1) for count in (0, 40))
     before, after = (np.abs(each.forecast["forecast"] - values[-8:]).mean() for each in (first, evolved))
-    individual = evolved.winner._plans[None].ensemble.recipes[0].individuals[0]
+    individual = forecaster_of(evolved.winner).plans[None].ensemble.recipes[0].individuals[0]
     assert (individual.model, "lag:11" in individual.features) == ("neighbours", True)
     assert evolved.summary["validation"]["winner_error"] < 0.5 * first.summary["validation"]["winner_error"]
     assert after < 0.5 * before
@@ -126,7 +127,7 @@ def test_evolution_finds_a_signal_that_only_one_lag_and_a_curve_can_see(tmp_path
 
 def test_the_thesis_space_evolves_three_ssa_components_with_its_models():
     result = tspo.search(seasonal(72), generations=1, population=2, space="thesis")
-    (recipe,) = result.pipeline._plans[None].ensemble.recipes
+    (recipe,) = forecaster_of(result.pipeline).plans[None].ensemble.recipes
     assert (recipe.scheme.decomposition, dict(recipe.scheme.settings)["window"]) == ("ssa", 4)
     assert len(recipe.individuals) == 3
     assert (result.summary["validation"]["metric"], result.summary["failed_evaluations"]) == ("sMAPE", 0)

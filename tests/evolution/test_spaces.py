@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import tspo
 from tspo.evolution.operators import Genes, swap_features
-from tspo.evolution.space_file import load_space
+from tspo.evolution.space.file import load_space
 from tspo.pipeline.checks import check_individual
 from tspo.pipeline.features.ids import Shape
 from tspo.pipeline.recipe import Individual

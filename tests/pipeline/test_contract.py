@@ -10,12 +10,14 @@ from constructed import dated, recipe, seasonal
 from pretrained.searches import member
 
 import tspo
+from tspo.api.pipeline import forecaster_of
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Evaluate, Job, candidates_of
-from tspo.pipeline.decompositions import DECOMPOSITIONS
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.preparation import Workbench
-from tspo.series import ReadOptions, read_collection
+from tspo.pipeline.stages.decompositions import DECOMPOSITIONS
+from tspo.reading.collection import read_collection
+from tspo.reading.options import ReadOptions
 
 EXTRAS = {"cubist": "cubist", "pretrained": "chronos"}
 FEATURES = ["lags", "means", "calendar", "fourier", "season"]
@@ -83,7 +85,7 @@ def test_no_look_ahead(pipeline):
 def test_no_look_ahead_in_folds_that_share_a_fit(pipeline):
     def forecasts(series):
         job = Job(read_collection(series, ReadOptions()).series, 0, {})
-        candidates = candidates_of(pipeline._plans[None].ensemble.recipes[0])
+        candidates = candidates_of(forecaster_of(pipeline).plans[None].ensemble.recipes[0])
         return np.array([Evaluate(each, (Block((54, 60, 66)),), 6)(job)[0].point for each in candidates])
 
     assert np.array_equal(forecasts(gappy())[:, :2], forecasts(altered_from(gappy(), 60))[:, :2])

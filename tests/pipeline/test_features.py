@@ -17,7 +17,8 @@ from tspo.pipeline.features.table import PastColumns, Rows
 from tspo.pipeline.features.windows import calculator_of, fresh, relevance, window_features
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.recipe import Individual
-from tspo.series import ReadOptions, read_collection
+from tspo.reading.collection import read_collection
+from tspo.reading.options import ReadOptions
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tspo
-from tspo.pipeline.ensemble import combine
+from tspo.combining.averaging import combine
 
 DIRECT = [{"model": "ridge", "features": ["lags", "fourier"], "strategy": "direct", "target": "centred"}]
 

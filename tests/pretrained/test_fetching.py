@@ -14,7 +14,7 @@ from fake_hub import COMMIT, NAME, WEIGHTS, closed_endpoint, point_at, save_tiny
 from tspo.pretrained import hub as requests
 from tspo.pretrained.checkpoint import Checkpoint, Traits, Unavailable, is_installed, traits_of
 from tspo.pretrained.fetching import folder_of, obtain
-from tspo.runtime.progress import Progress
+from tspo.progress import Progress
 
 pytestmark = pytest.mark.skipif(not is_installed(), reason="needs the extra 'pretrained'")
 PINNED = Checkpoint(NAME, COMMIT)

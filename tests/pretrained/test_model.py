@@ -9,10 +9,12 @@ from pretrained.searches import TINY, member, needs_extra
 
 import tspo
 from telescope_core import stl
+from tspo.api.pipeline import forecaster_of
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Evaluate, Job, candidates_of
 from tspo.pretrained.checkpoint import DEFAULT
-from tspo.series import ReadOptions, read_collection
+from tspo.reading.collection import read_collection
+from tspo.reading.options import ReadOptions
 
 pytestmark = needs_extra
 DECILES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
@@ -26,7 +28,7 @@ def library_deciles(values, horizon):
 
 
 def uncalibrated(pipeline, series):
-    return pipeline.refit(series)._forecasters[0].stored_forecast().quantiles(DECILES)
+    return forecaster_of(pipeline.refit(series)).forecasters[0].stored_forecast().quantiles(DECILES)
 
 
 def promoted(length=300, horizon=14, lag=0):
@@ -70,7 +72,7 @@ def test_no_fold_of_a_batch_sees_a_later_one_or_a_covariates_unknown_future(kind
     model = DEFAULT if kind == "real" else fake_hub.save_tiny(tmp_path / "model", kind)
     individual = member(model, ["covariates", "season"], context=64)
     pipeline = recipe(tmp_path, [individual], regress=False, periods=[7], inputs={"lagged": ["promo"]})
-    (candidate,) = candidates_of(pipeline._plans[None].ensemble.recipes[0])
+    (candidate,) = candidates_of(forecaster_of(pipeline).plans[None].ensemble.recipes[0])
 
     def forecasts(frame):
         job = Job(read_collection(frame, ReadOptions(covariates=["promo"])).series, 0, {})

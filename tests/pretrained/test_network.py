@@ -11,9 +11,10 @@ from fake_hub import DECILES, KINDS, WEIGHTS, save_tiny
 
 from tspo.errors import InputError
 from tspo.pretrained import batching, network, speed
+from tspo.pretrained.batching import Query
 from tspo.pretrained.checkpoint import DEFAULT, Unavailable, is_installed, traits_of
 from tspo.pretrained.fetching import folder_of, obtain
-from tspo.pretrained.network import Query, is_loaded, load, predict
+from tspo.pretrained.network import is_loaded, load, predict
 
 pytestmark = pytest.mark.skipif(not is_installed(), reason="needs the extra 'pretrained'")
 BOLT = "amazon/chronos-bolt-tiny"

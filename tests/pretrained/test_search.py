@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from constructed import ROOT, seasonal
 from pretrained.searches import SPACE, TINY, needs_extra, search, weight_of_pretrained
-from runtime.searches import result_in
+from run.searches import result_in
 
 import tspo
 from tspo.pretrained.checkpoint import DEFAULT
@@ -96,7 +96,7 @@ print(result.summary["pretrained"], result.summary["failed_evaluations"], "torch
 
 
 def test_a_space_without_the_model_gets_it_only_by_name():
-    options = {"space": ROOT / "tests/runtime/space.toml", "generations": 0}
+    options = {"space": ROOT / "tests/run/space.toml", "generations": 0}
     assert search(seasonal(), pretrained="auto", **options).summary["pretrained"] is None
     assert weight_of_pretrained(search(seasonal(), **options)) > 0
 
@@ -117,7 +117,7 @@ def test_a_model_that_cannot_be_had_is_a_notice_under_auto_and_an_error_by_name(
     default_on_hub.corrupts = fault == "damaged"
     default_on_hub.stalls_at = 1_000 if fault == "too slow" else None
     if fault == "too slow":
-        monkeypatch.setattr("tspo.api.pretrained.SHARE_OF_LEFT", {False: 0.005, True: 0.005})
+        monkeypatch.setattr("tspo.run.pretrained.SHARE_OF_LEFT", {False: 0.005, True: 0.005})
     options = {"time_budget": 100} if fault == "too slow" else {}
     result = search(seasonal(), pretrained="auto", **options)
     assert (result.summary["mode"], result.summary["pretrained"]) == ("search", None)
@@ -158,7 +158,7 @@ def test_too_little_time_for_a_named_model_is_an_error():
 
 
 def test_a_dear_model_gets_fewer_folds_and_leaves_the_other_seeds_their_turn(monkeypatch):
-    monkeypatch.setattr("tspo.api.pretrained._load", lambda *_: 1.5)
+    monkeypatch.setattr("tspo.run.pretrained._load", lambda *_: 1.5)
     result = search(seasonal(400), generations=0, time_budget=600)
     assert 4 <= result.summary["validation"]["folds"] < 20
     assert {"pretrained", "pretrained-flipped", "median"} <= set(result.leaderboard["name"])

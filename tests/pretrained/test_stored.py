@@ -13,7 +13,7 @@ from constructed import AIRLINE, seasonal
 from pretrained.searches import SPACE, TINY, needs_extra, search
 
 import tspo
-from tspo.api.forecasting import fit_method
+from tspo.api.forecasting import pipeline_by_method
 from tspo.cli.forecast import forecast
 from tspo.pipeline import storage
 
@@ -65,7 +65,7 @@ for more in (lambda: pipeline.predict(7), lambda: pipeline.refit(list(range(9)) 
 @pytest.mark.parametrize("fate", ["deleted", "replaced"])
 def test_a_model_that_is_gone_or_changed_is_never_stood_in_for(fate, is_upgraded, tmp_path, monkeypatch):
     folder = fake_hub.save_tiny(tmp_path / "model", "bolt")
-    pipeline = fit_method(seasonal(), "pretrained", 6, folder, {})
+    pipeline = pipeline_by_method(seasonal(), "pretrained", 6, folder, {})
     data = pickle.dumps(pipeline)
     shutil.rmtree(folder)
     monkeypatch.setattr("tspo.pretrained.network._loaded", {})
@@ -92,7 +92,7 @@ def test_after_an_upgrade_the_model_forecasts_further_again(result, monkeypatch)
 @needs_extra
 def test_on_a_new_machine_only_a_new_forecast_downloads_the_model_and_says_so(tmp_path, monkeypatch, capsys):
     with fake_hub.serving(fake_hub.save_tiny(tmp_path / "model"), tmp_path / "cache", monkeypatch) as hub:
-        fit_method(seasonal(), "pretrained", 6, fake_hub.NAME, {}).save(tmp_path / "pipeline.pkl")
+        pipeline_by_method(seasonal(), "pretrained", 6, fake_hub.NAME, {}).save(tmp_path / "pipeline.pkl")
         shutil.rmtree(tmp_path / "cache")
         hub.requests.clear()
         forecast(pipeline=tmp_path / "pipeline.pkl", horizon=6)

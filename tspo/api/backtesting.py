@@ -1,24 +1,16 @@
-"""Forecasts of the past, on the folds that a search uses."""
+"""`tspo.backtest`."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from tspo.api.methods import Method, find_method
-from tspo.api.options import Data, read_data, whole_number
-from tspo.api.pretrained import Pretrained, choose_pretrained, refuse_for_stored
+from tspo.api.options import read_data, whole_number
+from tspo.api.pipeline import Pipeline, forecaster_of
 from tspo.errors import InputError
-from tspo.evaluation.folds import Validation, plan_blocks
-from tspo.pipeline.ensemble import Bounds, Ensemble
-from tspo.pipeline.forecaster import forecast_from
-from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.pipeline import Pipeline, warn_of_failures
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.recipe import Inputs, bind
-from tspo.series import TimeSeries, check_horizon
+from tspo.evaluation.folds import Validation
+from tspo.methods.backtesting import backtest_collection
+from tspo.methods.registry import find_method
+from tspo.pretrained.choice import Pretrained, choose_pretrained, refuse_for_stored
 
 
 def backtest(
@@ -39,62 +31,10 @@ def backtest(
     if not isinstance(pipeline_or_method, Pipeline | str):
         raise InputError(f"backtest takes a method's name or a pipeline; got {type(pipeline_or_method).__name__}.")
     choice = choose_pretrained(pretrained, device)
-    if isinstance(pipeline_or_method, Pipeline):
-        refuse_for_stored(choice)
-    source = find_method(pipeline_or_method, pretrained) if isinstance(pipeline_or_method, str) else pipeline_or_method
     validation = Validation(folds=0 if folds is None else whole_number("folds", folds, 1), refits=0)
-    data = read_data(series, options if isinstance(pipeline_or_method, str) else pipeline_or_method._reading(options))
-    collection, tables = data.collection, []
-    failed = dict(collection.failed)
-    for each in collection.series:
-        try:
-            table = _backtest(
-                Workbench(each, siblings=collection.series, given=data.periods, device=device),
-                *_planner(source, each, data, horizon),
-                validation,
-            )
-        except InputError as error:
-            if not collection.many:
-                raise
-            failed[str(each.id)] = str(error)
-            continue
-        if collection.many:
-            table.insert(0, "unique_id", each.id)
-        tables.append(table)
-    if not tables:
-        raise InputError(next(iter(failed.values())))
-    warn_of_failures(failed)
-    return pd.concat(tables, ignore_index=True)
-
-
-Planner = Callable[[Workbench, int], Plan]
-
-
-def _planner(
-    source: Pipeline | Method, series: TimeSeries, data: Data, horizon: int | None
-) -> tuple[Planner, int, OwnModels]:
-    """What to fit at a cut-off, the horizon, and the user's models."""
-    if not isinstance(source, Pipeline):
-        method, steps = source, data.plan(series, Ensemble(()), horizon).horizon
-        return lambda bench, stop: data.plan(series, method(bench, stop, steps, lambda _: None), steps), steps, {}
-    plan = source._plans.get(None) or source._plans.get(series.id)
-    if plan is None:
-        raise InputError(f"The pipeline has no recipe for the series {series.id!r}. Give one of its own series.")
-    steps = plan.horizon if horizon is None else check_horizon(horizon)
-    bounds = plan.bounds if data.bounds == Bounds() else data.bounds
-    recipes = tuple(bind(each, data.periods, Inputs()) for each in plan.ensemble.recipes)
-    chosen = replace(plan, ensemble=replace(plan.ensemble, recipes=recipes), bounds=bounds)
-    return lambda bench, stop: chosen, steps, source._own
-
-
-def _backtest(bench: Workbench, planner: Planner, horizon: int, own: OwnModels, validation: Validation) -> pd.DataFrame:
-    series, tables = bench.series, []
-    for block in plan_blocks(series.values, horizon, validation, lag=0):
-        stop = block.stops[0]
-        forecast = forecast_from(planner(bench, stop), bench, [stop], horizon, own).point[0]
-        times = series.grid.index(stop - 1, stop + horizon)
-        columns = {"cutoff": times[:1].repeat(horizon), "ds": times[1:], "actual": series.values[stop : stop + horizon]}
-        tables.append(pd.DataFrame(columns | {"forecast": forecast}))
-    if not tables:
-        raise InputError("No fold has values both before and after its cutoff. Ask for fewer folds.")
-    return pd.concat(tables, ignore_index=True)
+    if isinstance(pipeline_or_method, str):
+        method = find_method(pipeline_or_method, pretrained)
+        return backtest_collection(method, read_data(series, options), horizon, validation, device)
+    refuse_for_stored(choice)
+    stored = forecaster_of(pipeline_or_method)
+    return backtest_collection(stored, read_data(series, stored.reading(options)), horizon, validation, device)

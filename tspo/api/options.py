@@ -2,41 +2,22 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields
 from numbers import Integral, Real
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.pipeline.ensemble import Bounds, Ensemble
-from tspo.pipeline.inputs import check_holidays, choose_inputs
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.recipe import bind
-from tspo.series import Collection, ReadOptions, TimeSeries, check_horizon, read_collection
+from tspo.executors.pool import usable_cores
+from tspo.pipeline.dataset import Dataset
+from tspo.pipeline.ensemble import Bounds
+from tspo.pipeline.stages.inputs import check_holidays
+from tspo.reading.collection import read_collection
+from tspo.reading.options import ReadOptions
 
 READING = tuple(each.name for each in fields(ReadOptions))
 
 
-@dataclass(frozen=True)
-class Data:
-    """The series, and what the user has said about them. `periods` None leaves them to be found."""
-
-    collection: Collection
-    periods: tuple[int, ...] | None
-    bounds: Bounds
-    holidays: str | None
-
-    def plan(self, series: TimeSeries, ensemble: Ensemble, horizon: int | None, seed: int = 0) -> Plan:
-        """Without a horizon: the frequency's, or as much of it as the covariates' future covers."""
-        futures = [len(each.values) - len(series) for each in series.covariates]
-        steps = (
-            min([series.grid.default_horizon, *filter(None, futures)]) if horizon is None else check_horizon(horizon)
-        )
-        inputs = choose_inputs(series, steps, self.holidays)
-        recipes = tuple(bind(each, self.periods, inputs) for each in ensemble.recipes)
-        return Plan(replace(ensemble, recipes=recipes), steps, bounds=self.bounds, seed=seed)
-
-
-def read_data(series: Any, options: dict[str, Any]) -> Data:
+def read_data(series: Any, options: dict[str, Any]) -> Dataset:
     for name in options.keys() - {*READING, "period", "floor", "cap", "holidays"}:
         raise TypeError(
             f"Unexpected keyword {name!r}. A series takes period, floor, cap, holidays, {', '.join(READING)}."
@@ -44,7 +25,7 @@ def read_data(series: Any, options: dict[str, Any]) -> Data:
     periods, bounds = _periods(options.get("period")), parse_bounds(options.get("floor", "auto"), options.get("cap"))
     reading = ReadOptions(**{name: value for name, value in options.items() if name in READING})
     holidays = None if options.get("holidays") is None else check_holidays(options["holidays"])
-    return Data(read_collection(series, reading), periods, bounds, holidays)
+    return Dataset(read_collection(series, reading), periods, bounds, holidays)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
@@ -80,3 +61,7 @@ def _periods(period: Any) -> tuple[int, ...] | None:
     numbers = [int(each) if isinstance(each, str) and each.strip().isdecimal() else each for each in parts]
     numbers = [round(float(each)) if isinstance(each, Real) and math.isfinite(each) else each for each in numbers]
     return tuple(dict.fromkeys(whole_number("period", each, 1) for each in numbers)) or (1,)
+
+
+def count_jobs(jobs: int | None) -> int:
+    return usable_cores() if jobs is None or jobs == -1 else whole_number("jobs", jobs, 1)

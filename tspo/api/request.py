@@ -1,27 +1,24 @@
 """What the user asks of a search, checked before any work starts."""
 
-import hashlib
-import json
 import os
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tspo.api.options import Data, read_data, whole_number
-from tspo.api.pretrained import Pretrained, PretrainedChoice, choose_pretrained
+from tspo.api.options import count_jobs, read_data, whole_number
 from tspo.errors import InputError
-from tspo.evaluation.metrics import DECILES, Metric, OwnMetric
-from tspo.evolution.pretrained import has_pretrained, with_pretrained_of
-from tspo.evolution.space import Seed, Space
-from tspo.evolution.space_file import OwnSpaces, load_space, own_estimators
+from tspo.evaluation.metrics import Metric, OwnMetric
+from tspo.evolution.space.definition import Seed
+from tspo.evolution.space.file import OwnSpaces, load_space, own_estimators
+from tspo.evolution.space.pretrained import has_pretrained, with_pretrained_of
 from tspo.pipeline import storage
 from tspo.pipeline.columns import Columns, Numbers
 from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.recipe import digest
-from tspo.runtime.files import read_json
-from tspo.runtime.pool import usable_cores
+from tspo.pretrained.choice import Pretrained, PretrainedChoice, choose_pretrained
+from tspo.run.settings import Request, RunSettings, SearchSettings
 from tspo.series import check_horizon
+from tspo.storage.files import read_json
 
 DEFAULT_GENERATIONS = 15
 MAX_WARM_SEEDS = 12
@@ -29,62 +26,10 @@ MAX_SEED = 2**31 - 1
 MAX_POPULATION = 10_000
 
 
-@dataclass(frozen=True)
-class Request:
-    """`metric` None leaves it to the space. `generations` None leaves them to the time budget."""
-
-    data: Data
-    horizon: int | None
-    generations: int | None
-    seed: int
-    jobs: int
-    space: Space
-    metric: Metric | None
-    columns: Columns
-    pretrained: PretrainedChoice
-    scheduler: Any
-    out: Path | None
-    resume: bool
-    pooled: bool
-    own: OwnModels
-    warm_seeds: tuple[Seed, ...]
-    settings: dict[str, Any]
-
-    def metric_for(self, default: str) -> Metric:
-        """The user's, or this one."""
-        return replace(self.metric or Metric(default), quantiles=self.columns.quantiles or DECILES)
-
-    def identity(self) -> dict[str, Any]:
-        """What a resumed run must share with the one that it continues."""
-        fingerprint = hashlib.blake2b(digest_size=16)
-        for series in self.data.collection.series:
-            covariates = [(each.name, each.categories) for each in series.covariates]
-            fingerprint.update(json.dumps([series.id, len(series), series.grid.to_plain(), covariates]).encode())
-            for values in (series.values, *(each.values for each in series.covariates)):
-                fingerprint.update(values.astype("<f8").tobytes())
-        first = self.data.collection.series[0]
-        return {
-            "data": fingerprint.hexdigest(),
-            "space": self.space.fingerprint,
-            "horizon": self.horizon or first.grid.default_horizon,
-            "seed": self.seed,
-            "population": self.space.settings.population,
-            "metric": self.metric and self.metric.name,
-            "level": list(self.columns.levels),
-            "quantile": list(self.columns.quantiles) or None,
-            "pretrained": self.pretrained.name,
-            "period": self.data.periods and list(self.data.periods),
-            **asdict(self.data.bounds),
-            "holidays": self.data.holidays,
-            "pooled": self.pooled,
-            "models": sorted(self.own),
-            "warm_start": digest([seed.recipe.to_plain() for seed in self.warm_seeds]) if self.warm_seeds else None,
-        }
-
-
 def make_request(
     series: Any,
     budget: float | None,
+    *,
     horizon: int | None = None,
     generations: int | None = None,
     seed: int = 0,
@@ -99,7 +44,7 @@ def make_request(
     warm_start: str | PathLike[str] | None = None,
     pooled: bool = False,
     models: OwnSpaces | None = None,
-    *,
+    is_command: bool = False,
     quantile: Numbers = None,
     pretrained: Pretrained = "auto",
     device: str = "auto",
@@ -117,16 +62,16 @@ def make_request(
     if generations is None and budget is None:
         generations = DEFAULT_GENERATIONS
     chosen = None if metric is None else Metric(metric)
-    jobs = usable_cores() if jobs is None or jobs == -1 else whole_number("jobs", jobs, 1)
-    checked = {
+    jobs = count_jobs(jobs)
+    checked: dict[str, Any] = {
         "horizon": None if horizon is None else check_horizon(horizon),
         "generations": None if generations is None else whole_number("generations", generations, 0),
         "seed": whole_number("seed", seed, 0, MAX_SEED),
-        "jobs": jobs,
     }
     columns = Columns().changed(level, quantile)
     given = {"series": series, "space": space, "scheduler": scheduler, "warm_start": warm_start, **options}
-    settings = checked | {
+    as_given = checked | {
+        "jobs": jobs,
         "time_budget": budget,
         "population": loaded.settings.population,
         "metric": chosen and chosen.name.lower(),
@@ -138,21 +83,16 @@ def make_request(
         "models": sorted(own),
         **{name: _plain(value) for name, value in given.items()},
     }
-    return Request(
-        **checked,  # type: ignore[arg-type]
-        space=loaded,
-        metric=chosen,
-        columns=columns,
-        pretrained=choice,
-        scheduler=scheduler,
-        out=None if out is None else Path(out),
-        resume=resume,
-        pooled=bool(pooled),
-        own=own,
-        warm_seeds=() if warm_start is None else _warm_seeds(Path(warm_start), own),
-        settings=settings,
-        data=read_data(series, options),
+    warm_seeds = () if warm_start is None else _warm_seeds(Path(warm_start), own)
+    search = SearchSettings(
+        **checked, space=loaded, metric=chosen, columns=columns, pretrained=choice, pooled=bool(pooled), own=own,
+        warm_seeds=warm_seeds,
+    )  # fmt: skip
+    folder = None if out is None else Path(out)
+    running = RunSettings(
+        jobs=jobs, scheduler=scheduler, out=folder, resume=resume, is_command=is_command, as_given=as_given
     )
+    return Request(read_data(series, options), search, running)
 
 
 def _plain(value: Any) -> Any:

@@ -6,16 +6,16 @@ from datetime import timedelta
 from os import PathLike
 from typing import Any
 
-from tspo.api import campaign
-from tspo.api.pretrained import Pretrained
 from tspo.api.request import make_request
-from tspo.api.result import SearchResult
+from tspo.api.result import SearchResult, search_result
 from tspo.errors import TspoWarning
 from tspo.evaluation.metrics import OwnMetric
-from tspo.evolution.space_file import OwnSpaces
+from tspo.evolution.space.file import OwnSpaces
+from tspo.executors.clock import Clock, parse_budget
 from tspo.pipeline.columns import Numbers
-from tspo.runtime.clock import Clock, parse_budget
-from tspo.runtime.progress import showing
+from tspo.pretrained.choice import Pretrained
+from tspo.progress import showing
+from tspo.run.runner import run
 
 STOPPING = "Stopping: the best result so far is being finished. Interrupt again to leave at once."
 
@@ -56,12 +56,14 @@ def search(
     """
     clock = Clock(parse_budget(time_budget))
     request = make_request(
-        series, clock.budget, horizon, generations, seed, jobs, space, population, metric, level, scheduler, out,
-        resume, warm_start, pooled, models, quantile=quantile, pretrained=pretrained, device=device, **options,
+        series, clock.budget, horizon=horizon, generations=generations, seed=seed, jobs=jobs, space=space,
+        population=population, metric=metric, level=level, quantile=quantile, pretrained=pretrained, device=device,
+        scheduler=scheduler, out=out, resume=resume, warm_start=warm_start, pooled=pooled, models=models,
+        is_command=False, **options,
     )  # fmt: skip
     is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     with showing(progress) as shown, clock.listening((signal.SIGINT,) * is_default, lambda: shown.say(STOPPING)):
-        result = campaign.run(request, clock, shown, keep=out is not None or resume, isolate=False)
+        result = search_result(run(request, clock, shown))
     if result.summary["status"] == "interrupted":
         warnings.warn("The search was interrupted; this is its best result so far.", TspoWarning, stacklevel=2)
     if failed := result.summary["failed_series"]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from tspo.cli.reading import Pretrained, reads_series
-from tspo.runtime.progress import printable
+from tspo.progress import printable
 
 EXAMPLE = "Example: tspo benchmark --series data/ --methods telescope,fforms,ets,search --time-budget 20"
 

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from tspo.cli.reading import Device, Horizon, Level, Pretrained, Quantile, reads_series
-from tspo.runtime.files import write_whole
-from tspo.runtime.progress import printable, showing
+from tspo.progress import printable, showing
 
 EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series newer.csv"
 
@@ -34,19 +33,16 @@ def forecast(
     **options: Any,
 ) -> None:
     """Forecast without a search, by a named method or a stored pipeline."""
-    from tspo.api.forecasting import forecast_table, painter
+    from tspo.api.forecasting import ForecastSettings, run_forecast
 
-    draw = painter(plot)
+    settings = ForecastSettings(
+        horizon=horizon, method=method, pipeline=pipeline, level=level or None, quantile=quantile or None,
+        pretrained=pretrained, device=device, out=out, plot=plot,
+    )  # fmt: skip
     # Only a download shows any progress.
     with showing(method == "pretrained" or pipeline is not None) as progress:
-        table, text, fitted = forecast_table(
-            series, horizon, method, pipeline, options, level=level or None, quantile=quantile or None,
-            pretrained=pretrained, device=device, progress=progress,
-        )  # fmt: skip
+        table, text = run_forecast(series, settings, options, progress)
     for notice in table.attrs["notices"]:
         print(f"Notice: {printable(notice)}", file=sys.stderr)
     if out is None:
         sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
-    else:
-        write_whole(out, text)
-    draw(table, fitted)

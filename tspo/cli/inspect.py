@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from tspo.cli.reading import Series, reads_series
-from tspo.runtime.progress import printable
+from tspo.progress import printable
 
 EXAMPLE = "Example: tspo inspect --series download.xlsx --value-column Belgium"
 SHOWN_SERIES = 20

@@ -9,7 +9,7 @@ import typer
 
 from tspo.cli import benchmark, forecast, inspect, report, search, train
 from tspo.errors import InputError, TspoWarning
-from tspo.runtime.progress import printable
+from tspo.progress import printable
 from tspo.version import __version__
 
 app = typer.Typer(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tspo.runtime.progress import printable
+from tspo.progress import printable
 
 EXAMPLE = "Example: tspo report runs/2026-01-31-093000"
 

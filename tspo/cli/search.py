@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from tspo.cli.reading import Device, Horizon, Level, Pretrained, Quantile, Series, reads_series
-from tspo.runtime.clock import Clock, parse_budget, process_start
-from tspo.runtime.progress import printable, showing
+from tspo.executors.clock import Clock, parse_budget, process_start
+from tspo.progress import printable, showing
 
 EXAMPLE = "Example: tspo search --series sales.csv --horizon 12 --time-budget 10m"
 
@@ -51,25 +51,26 @@ def search(
     clock = Clock(parse_budget(time_budget), process_start())
     stopping = b"\nStopping: the best result so far is being written. Interrupt again to leave at once.\n"
     with clock.listening((signal.SIGINT, signal.SIGTERM), lambda: os.write(2, stopping)), showing(True) as progress:
-        from tspo.runtime.pool import start_early
+        from tspo.executors.pool import start_early
 
         if scheduler is None:
             start_early(["tspo.evaluation.tasks"])
-        from tspo.api import campaign
-        from tspo.api.pretrained import ADVICE
         from tspo.api.request import make_request
-        from tspo.api.telling import tell
+        from tspo.cli.summary import summary_text
+        from tspo.run.pretrained import ADVICE
+        from tspo.run.runner import run
 
         request = make_request(
-            series, clock.budget, horizon, generations, seed, jobs, space, population, metric, level or None,
-            scheduler, out, resume, warm_start, pooled, quantile=quantile or None, pretrained=pretrained, device=device,
-            **options,
+            series, clock.budget, horizon=horizon, generations=generations, seed=seed, jobs=jobs, space=space,
+            population=population, metric=metric, level=level or None, quantile=quantile or None,
+            pretrained=pretrained, device=device, scheduler=scheduler, out=out, resume=resume, warm_start=warm_start,
+            pooled=pooled, is_command=True, **options,
         )  # fmt: skip
-        if request.pretrained.is_auto and request.pretrained.name is None:
+        if request.search.pretrained.is_auto and request.search.pretrained.name is None:
             progress.say(ADVICE)
-        result = campaign.run(request, clock, progress, keep=True, isolate=True)
+        result = run(request, clock, progress)
         for notice in result.summary["notices"]:
             progress.notice(notice)
-    print(printable(tell(result)))
+    print(printable(summary_text(result)))
     if result.summary["status"] == "interrupted":
         raise typer.Exit(130)

@@ -8,7 +8,7 @@ import typer
 
 from tspo.cli.benchmark import Jobs, Sources
 from tspo.cli.reading import reads_series
-from tspo.runtime.progress import printable
+from tspo.progress import printable
 
 EXAMPLE = "Example: tspo train fforms --series data/ --out mine.npz"
 

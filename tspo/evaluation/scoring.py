@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from telescope_core.arrays import Floats, Ints
+from tspo.combining.calibration import PRIOR_GROWTH, QUANTILE_OVER_MEAN
+from tspo.combining.distribution import Distribution, t_quantiles
 from tspo.evaluation.folds import Block
 from tspo.evaluation.metrics import Metric, mase_scale
-from tspo.pipeline.calibration import PRIOR_GROWTH, QUANTILE_OVER_MEAN
-from tspo.pipeline.distribution import Distribution, t_quantiles
 from tspo.pipeline.ensemble import Bounds
 from tspo.pipeline.forecaster import truth
 from tspo.series import TimeSeries

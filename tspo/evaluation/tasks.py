@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tspo.combining.distribution import Distribution, stack
 from tspo.errors import InputError
 from tspo.evaluation.folds import Block
 from tspo.pipeline.cache import Cache
-from tspo.pipeline.distribution import Distribution, stack
 from tspo.pipeline.features.windows import is_calculator, window_features
 from tspo.pipeline.fitting import fit_individual, forecast_individuals, libraries, quietly
 from tspo.pipeline.forecaster import Forecaster, Member, calibrated, fit_members

@@ -6,8 +6,8 @@ import numpy as np
 from deap import base
 
 from telescope_core.arrays import Floats, Ints
+from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate
-from tspo.evolution.evaluator import Evaluator
 from tspo.pipeline.recipe import Recipe
 
 COMPLETE, DROPPED, FAILED = 0, 1, 2
@@ -38,17 +38,17 @@ class Scored:
         return self
 
 
-class Judge:
+class FitnessFunction:
     """`default` is the default combination's forecast, if recipes get credit for improving on it."""
 
-    def __init__(self, evaluator: Evaluator, rows: Ints, default: Floats | None) -> None:
-        self._evaluator, self._rows, self._default = evaluator, rows, default
-        probe = np.concatenate([evaluator.scorer.block_rows[block] for block in evaluator.probe])
+    def __init__(self, store: FoldForecasts, rows: Ints, default: Floats | None) -> None:
+        self._store, self._rows, self._default = store, rows, default
+        probe = np.concatenate([store.scorer.block_rows[block] for block in store.probe])
         self._probe_rows = np.intersect1d(probe, rows) if np.isin(probe, rows).any() else probe
 
     def score(self, recipe: Recipe, component: int) -> Scored:
         """The recipe's other individuals are complete."""
-        result = self._evaluator.results.get(Candidate(recipe.scheme, component, recipe.individuals[component]).key)
+        result = self._store.results.get(Candidate(recipe.scheme, component, recipe.individuals[component]).key)
         if result is None or result.has_failed:
             return Scored(recipe, FAILED, math.inf)
         error = self._error(recipe, self._rows) if result.is_complete else self.probe_error(recipe)
@@ -58,7 +58,7 @@ class Judge:
         return self._error(recipe, self._probe_rows)
 
     def _error(self, recipe: Recipe, rows: Ints) -> float:
-        forecast, scorer = self._evaluator.forecast(recipe), self._evaluator.scorer
+        forecast, scorer = self._store.forecast(recipe), self._store.scorer
         alone = scorer.error(forecast, rows)
         if self._default is None:
             return alone

@@ -9,30 +9,22 @@ import numpy as np
 from deap import tools
 
 from telescope_core.arrays import Floats
+from tspo.combining.averaging import combine
+from tspo.combining.evidence import Split, split_folds
+from tspo.combining.weights import CLASSICAL, WITH_PRETRAINED, Weighting, default_weights, final_weights
+from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, candidates_of
-from tspo.evolution.evaluator import Evaluator
-from tspo.evolution.fitness import COMPLETE, Judge
+from tspo.evolution.fitness import COMPLETE, FitnessFunction
 from tspo.evolution.island import ATTEMPTS, Island
 from tspo.evolution.operators import mutate_scheme
 from tspo.evolution.problem import Problem
-from tspo.evolution.selection import (
-    CLASSICAL,
-    WITH_PRETRAINED,
-    Split,
-    Weighting,
-    default_weights,
-    final_weights,
-    split_folds,
-)
-from tspo.evolution.space import Seed
-from tspo.pipeline.ensemble import Ensemble, combine
+from tspo.evolution.space.definition import Seed
+from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
 
 HALL_OF_FAME = 4
-# A seed may take this share of the time left: it is worth more than a random candidate.
-SEED_SHARE = 0.5
 # The search has stalled when this many generations, and half of all so far, lowered the error by less than GAIN.
 PATIENCE = 12
 GAIN = 0.002
@@ -42,9 +34,9 @@ class Evolution:
     """`at_random` replaces breeding by random draws, which is what evolution has to beat."""
 
     def __init__(
-        self, problem: Problem, evaluator: Evaluator, extra_seeds: Sequence[Seed], seed: int, at_random: bool = False
+        self, problem: Problem, store: FoldForecasts, extra_seeds: Sequence[Seed], seed: int, at_random: bool = False
     ) -> None:
-        self.problem, self.evaluator = problem, evaluator
+        self.problem, self.store = problem, store
         self._space, self._scorer = problem.genes.space, problem.scorer
         self._rng, self._at_random = random.Random(seed), at_random
         self.seeds = problem.seeds([*self._space.seeds, *extra_seeds])
@@ -69,32 +61,60 @@ class Evolution:
         is_mixed = any(seed.weight and is_pretrained(seed.recipe) and self._works(seed.recipe) for seed in self.seeds)
         return WITH_PRETRAINED if is_mixed else CLASSICAL
 
-    def evaluate_seeds(self, count: int | None = None) -> None:
-        """All, or the first `count`."""
+    def seed_candidates(self, count: int | None = None) -> list[Candidate]:
+        """Of the references and of all seeds, or the first `count`. They must be in the store before `ask`."""
         recipes = [*self.references.values(), *(seed.recipe for seed in self.seeds[:count])]
-        self.evaluator.evaluate((each for recipe in recipes for each in candidates_of(recipe)), SEED_SHARE)
+        return [each for recipe in recipes for each in candidates_of(recipe)]
 
-    def first_generation(self) -> None:
+    def ask(self) -> list[Candidate]:
+        """The next generation. Once the store has what there is to know of it, call `rank` and then `close`."""
+        if len(self.logbook):
+            self._breed()
+        else:
+            self._populate()
+        return self._candidates()
+
+    def is_promising(self, candidate: Candidate) -> bool:
+        """Whether the probe leaves it a chance. That does not depend on the others of its generation."""
+        island = next(each for each in self._islands if each.scheme == candidate.scheme)
+        return island.is_promising(candidate, self._fitness)
+
+    def rank(self) -> None:
+        """Also for a generation that ran out of time: what has finished by then counts."""
+        for island in self._islands:
+            island.rank(self._fitness)
+        self._hall.update([each for each in self._everyone() if each.standing == COMPLETE])
+        self._champion = self.winner()
+
+    def close(self) -> None:
+        """Log the generation, and forget its dead."""
+        self._log()
+        kept = [*self.references.values(), *(seed.recipe for seed in self.seeds), *self.finalists()]
+        self._errors = {recipe: self._errors[recipe] for recipe in kept if recipe in self._errors}
+        alive = [*self._candidates(), *(one for recipe in kept for one in candidates_of(recipe))]
+        self.store.keep_only({each.key for each in alive})
+
+    def _populate(self) -> None:
         seeds, forecasts, weights = self._default()
         default = combine(forecasts, weights, self.weighting.trim) if self._space.settings.ensemble and seeds else None
-        self._judge = Judge(self.evaluator, self.split.seen, default)
-        ranked = sorted(self._working_seeds(), key=lambda seed: self._judge.score(seed.recipe, 0).error)
+        self._fitness = FitnessFunction(self.store, self.split.seen, default)
+        ranked = sorted(self._working_seeds(), key=lambda seed: self._fitness.score(seed.recipe, 0).error)
         ancestors = [seed.recipe for seed in ranked]
         for family in self._space.schemes:
             # A family of schemes starts from its best seed.
             kin = [each.scheme for each in ancestors if family.holds(each.scheme)]
             schemes = [*kin, self.problem.scheme(family.scheme({}))]
             if scheme := next((each for each in schemes if each.key not in self._schemes_tried), None):
-                self._islands.append(self._found(Island(scheme, family, self.problem.genes, self.evaluator), ancestors))
-        self._evaluate()
+                self._islands.append(
+                    self._add_island(Island(scheme, family, self.problem.genes, self.store), ancestors)
+                )
 
-    def next_generation(self) -> None:
+    def _breed(self) -> None:
         for island in self._islands:
             island.breed(self._rng, self._at_random)
         every = self._space.settings.replace_scheme_every
         if every and len(self.logbook) % every == 0 and len(self._islands) > 1:
             self._replace_worst_scheme()
-        self._evaluate()
 
     def has_stalled(self) -> bool:
         last_gain = self._gains[-1][0] if self._gains else 0
@@ -109,7 +129,7 @@ class Evolution:
     def error(self, recipe: Recipe) -> float:
         """On all folds, of a recipe that is complete."""
         if recipe not in self._errors:
-            self._errors[recipe] = self._scorer.error(self.evaluator.forecast(recipe))
+            self._errors[recipe] = self._scorer.error(self.store.forecast(recipe))
         return self._errors[recipe]
 
     def winner(self) -> Recipe | None:
@@ -122,14 +142,14 @@ class Evolution:
             return Ensemble((winner,)) if winner else None
         defaults = {seed.recipe for seed in self.seeds if seed.weight}
         challengers = [each for each in self.finalists() if each not in defaults]
-        theirs = np.array([self.evaluator.forecast(each) for each in challengers]).reshape(-1, *forecasts.shape[1:])
+        theirs = np.array([self.store.forecast(each) for each in challengers]).reshape(-1, *forecasts.shape[1:])
         weights = final_weights(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
         members = sorted(zip([*seeds, *challengers], weights.tolist()), key=lambda member: -member[1])
         recipes, shares = zip(*((recipe, weight) for recipe, weight in members if weight))
         return Ensemble(recipes, shares, self.weighting.trim if len(recipes) > 1 else 0.0)
 
     def _works(self, recipe: Recipe) -> bool:
-        return self.evaluator.is_complete(recipe) and bool(np.isfinite(self.error(recipe)))
+        return self.store.is_complete(recipe) and bool(np.isfinite(self.error(recipe)))
 
     def _working_seeds(self) -> list[Seed]:
         return [seed for seed in self.seeds if self._works(seed.recipe)]
@@ -137,7 +157,7 @@ class Evolution:
     def _default(self) -> tuple[list[Recipe], Floats, Floats]:
         """The members of the default combination, their fold forecasts and their weights."""
         seeds = [seed for seed in self._working_seeds() if seed.weight]
-        forecasts = np.array([self.evaluator.forecast(seed.recipe) for seed in seeds])
+        forecasts = np.array([self.store.forecast(seed.recipe) for seed in seeds])
         if not seeds:
             return [], forecasts, forecasts
         priors = np.array([seed.weight for seed in seeds], dtype=float)
@@ -148,10 +168,10 @@ class Evolution:
             weights[weights > 0],
         )
 
-    def _found(self, island: Island, ancestors: Sequence[Recipe]) -> Island:
+    def _add_island(self, island: Island, ancestors: Sequence[Recipe]) -> Island:
         self._schemes_tried.add(island.scheme.key)
-        island.settle(ancestors, self._rng)
-        island.rank(self._judge)
+        island.populate(ancestors, self._rng)
+        island.rank(self._fitness)
         return island
 
     def _replace_worst_scheme(self) -> None:
@@ -160,28 +180,11 @@ class Evolution:
         mutants = (mutate_scheme(best.scheme, best.family, self._rng) for _ in range(ATTEMPTS))
         if scheme := next((each for each in mutants if each.key not in self._schemes_tried), None):
             ancestors = [each.recipe for each in tools.selBest([one for each in best.scored for one in each], 99)]
-            heir = Island(scheme, best.family, self.problem.genes, self.evaluator)
-            self._islands[self._islands.index(ranked[-1])] = self._found(heir, ancestors)
+            heir = Island(scheme, best.family, self.problem.genes, self.store)
+            self._islands[self._islands.index(ranked[-1])] = self._add_island(heir, ancestors)
 
-    def _evaluate(self) -> None:
-        homes = {island.scheme: island for island in self._islands}
-
-        def is_promising(candidate: Candidate) -> bool:
-            return homes[candidate.scheme].is_promising(candidate, self._judge)
-
-        try:
-            self.evaluator.race([each for island in self._islands for each in island.candidates()], is_promising)
-        finally:
-            # Also when time runs out: what has finished by then counts.
-            for island in self._islands:
-                island.rank(self._judge)
-            self._hall.update([each for each in self._everyone() if each.standing == COMPLETE])
-            self._champion = self.winner()
-        self._log()
-        kept = [*self.references.values(), *(seed.recipe for seed in self.seeds), *self.finalists()]
-        self._errors = {recipe: self._errors[recipe] for recipe in kept if recipe in self._errors}
-        alive = [each for island in self._islands for each in island.candidates()]
-        self.evaluator.keep_only({each.key for each in (*alive, *(one for r in kept for one in candidates_of(r)))})
+    def _candidates(self) -> list[Candidate]:
+        return [each for island in self._islands for each in island.candidates()]
 
     def _everyone(self) -> list[Any]:
         return [one for island in self._islands for each in island.scored for one in each]
@@ -189,7 +192,7 @@ class Evolution:
     def _log(self) -> None:
         complete = [each for each in self._everyone() if each.standing == COMPLETE]
         errors = [self.error(recipe) for recipe in dict.fromkeys(each.recipe for each in complete)]
-        models = Counter(each.individual.model for island in self._islands for each in island.candidates())
+        models = Counter(each.individual.model for each in self._candidates())
         telescope = self.references["telescope"]
         self.logbook.record(
             generation=len(self.logbook),

@@ -5,13 +5,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tspo.evolution.ranges import Range
-from tspo.evolution.space import SCHEME_GENES, ModelSpace, SchemeSpace, Space
-from tspo.pipeline.decompositions import decomposition_of
+from tspo.evolution.space.definition import SCHEME_GENES, ModelSpace, SchemeSpace, Space
+from tspo.evolution.space.ranges import Range
 from tspo.pipeline.features.ids import Shape, expand
 from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.recipe import Individual, Scheme, params
+from tspo.pipeline.stages.decompositions import decomposition_of
 
 SWAPPED_SHARE = 0.1
 MAX_WINDOW_FEATURES = 12

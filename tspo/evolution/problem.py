@@ -10,15 +10,15 @@ from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
 from tspo.evolution.operators import Genes
 from tspo.evolution.proposals import MAX_POINTS, propose_features
-from tspo.evolution.space import Seed, Space
+from tspo.evolution.space.definition import Seed, Space
 from tspo.pipeline.features.calendar import calendar_fields
 from tspo.pipeline.features.ids import Shape, covariate_feature
-from tspo.pipeline.gaps import fill_gaps
-from tspo.pipeline.inputs import names_of
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
 from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
+from tspo.pipeline.stages.inputs import names_of
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.series.gaps import fill_gaps
 
 # In a pooled search the series supply the variety, so each brings few folds and one fit. With three, the fold that is
 # kept from evolution is the middle one of every series, a time that evolution has seen in none.
@@ -61,7 +61,7 @@ class Problem:
         return list(unique.values())
 
 
-def pose(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Metric) -> Problem | None:
+def define_problem(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Metric) -> Problem | None:
     """The search that sets out to improve on `plan`; None if no fold has both a past and a truth.
 
     Whatever shapes the search is read before the first validation window.

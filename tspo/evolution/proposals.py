@@ -28,10 +28,10 @@ def propose_features(values: Floats, periods: tuple[int, ...]) -> tuple[str, ...
         if not any(abs(period / peak - round(period / peak)) < MAX_DRIFT * period / len(values) for period in natural)
     ]
     cycles = [f"fourier:{peak:.5g}:1" for peak in unexplained[:MAX_PEAKS]]
-    return (*cycles, *(f"{kind}:{lag}" for lag in _telling_lags(values, periods) for kind in ("lag", "seasonal")))
+    return (*cycles, *(f"{kind}:{lag}" for lag in _informative_lags(values, periods) for kind in ("lag", "seasonal")))
 
 
-def _telling_lags(values: Floats, periods: tuple[int, ...]) -> list[int]:
+def _informative_lags(values: Floats, periods: tuple[int, ...]) -> list[int]:
     """Lags on which the errors of a plain autoregression depend, along a line or a curve."""
     from scipy.special import fdtrc
 

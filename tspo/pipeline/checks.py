@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.pipeline.decompositions import DECOMPOSITIONS, decomposition_of
 from tspo.pipeline.features.ids import GROUPS, is_feature
 from tspo.pipeline.models.registry import MODELS, OwnModels, model_class
 from tspo.pipeline.recipe import HISTORIES, STRATEGIES, TARGETS, TRANSFORMS, Individual, Recipe, Scheme
+from tspo.pipeline.stages.decompositions import DECOMPOSITIONS, decomposition_of
 
 
 def check_word(name: str, value: Any, allowed: Collection[Any]) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.stl import continue_season
 from tspo.pipeline.cache import Cache
-from tspo.pipeline.effects import Effect, total_effect
-from tspo.pipeline.inputs import InputColumns
+from tspo.pipeline.stages.effects import Effect, total_effect
+from tspo.pipeline.stages.inputs import InputColumns
 from tspo.series import Grid
 
 T = TypeVar("T")
@@ -22,7 +22,7 @@ class Component:
 
     `periods` are the series', ascending. `cycle` is the season that is still in these values, or 1. Each of `seasons`
     starts where the values of the whole decomposition did, at `season_start`. `effects` are those of the inputs that
-    matter; `owes_effects` says that they were taken out, and that this component's forecast must put them back.
+    matter; `restores_effects` says that they were taken out, and that this component's forecast must put them back.
     `others` gives the pasts of the other series, where it is a whole series among many. `carries_noise` says
     that the series' uncertainty is this component's. `device` is where a pretrained model runs.
     """
@@ -38,7 +38,7 @@ class Component:
     key: Hashable
     inputs: InputColumns
     effects: tuple[Effect, ...]
-    owes_effects: bool
+    restores_effects: bool
     others: Callable[[], list[Floats]]
     carries_noise: bool
     device: str
@@ -59,8 +59,8 @@ class Component:
             ]
         return total
 
-    def owed(self, horizon: int) -> Floats:
-        effects = self.effects if self.owes_effects else ()
+    def removed_effects(self, horizon: int) -> Floats:
+        effects = self.effects if self.restores_effects else ()
         return total_effect(effects, self.inputs, self.stop, self.stop + horizon)
 
     def shared(self, name: Hashable, make: Callable[[], T], size: int = 0) -> T:

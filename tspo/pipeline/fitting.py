@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.combining.distribution import GRID, Distribution, add_up
 from tspo.pipeline.component import Component
-from tspo.pipeline.decompositions import decomposition_of
-from tspo.pipeline.distribution import GRID, Distribution, add_up
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS, OwnModels, make_model
 from tspo.pipeline.preparation import Preparation, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
-from tspo.pipeline.regime import last_regime
+from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.pipeline.stages.regime import last_regime
 from tspo.pretrained import network
 
 # A shortened history still holds three cycles, two horizons, and this many values.
@@ -80,7 +80,7 @@ def forecast_individuals(requests: Sequence[Request], horizon: int) -> list[Dist
     forecasts = []
     for index, (fitted, pasts) in enumerate(requests):
         forecast = made.get(index) or _continued_line(pasts, horizon, fitted.gives_quantiles)
-        effects = np.array([past.owed(horizon) for past in pasts])
+        effects = np.array([past.removed_effects(horizon) for past in pasts])
         forecasts.append(Distribution(effects + forecast.point, forecast.offsets if pasts[0].carries_noise else None))
     return forecasts
 

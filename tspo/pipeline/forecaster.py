@@ -9,17 +9,17 @@ import cloudpickle
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.combining.calibration import fit_errors, unmeasured
+from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
-from tspo.pipeline.calibration import fit_errors, unmeasured
 from tspo.pipeline.columns import Columns
-from tspo.pipeline.distribution import Distribution
 from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_components, forecast_recipes
-from tspo.pipeline.inputs import require_future
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.recipe import Recipe
+from tspo.pipeline.stages.inputs import require_future
 from tspo.series import TimeSeries
 
 # Up to this many values there is too little to hold any back.

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from tspo.combining.intervals import ErrorModel
 from tspo.pipeline.checks import check_recipe
 from tspo.pipeline.ensemble import Bounds, Ensemble
-from tspo.pipeline.intervals import ErrorModel
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.recipe import Inputs
 from tspo.series import check_horizon

@@ -12,12 +12,12 @@ from telescope_core.periods import find_periods
 from telescope_core.spikes import remove_spikes
 from tspo.pipeline.cache import Cache
 from tspo.pipeline.component import Component
-from tspo.pipeline.decompositions import NOISY, SEASONAL, decomposition_of
-from tspo.pipeline.effects import Effect, fit_effects, total_effect
-from tspo.pipeline.gaps import fill_gaps
-from tspo.pipeline.inputs import InputColumns
 from tspo.pipeline.recipe import Inputs, Scheme
+from tspo.pipeline.stages.decompositions import NOISY, SEASONAL, decomposition_of
+from tspo.pipeline.stages.effects import Effect, fit_effects, total_effect
+from tspo.pipeline.stages.inputs import InputColumns
 from tspo.series import TimeSeries
+from tspo.series.gaps import fill_gaps
 
 # A fit sees this many of the latest points, or this many of the longest period if that is more, up to the limit.
 # Older points cost time and add little.
@@ -164,7 +164,7 @@ class Workbench:
                 key=(key, name),
                 inputs=inputs,
                 effects=preparation.effects,
-                owes_effects=scheme.regress and name == decomposition.names[0],
+                restores_effects=scheme.regress and name == decomposition.names[0],
                 others=partial(self._others, stop, preparation) if name == "series" else list,
                 carries_noise=name in NOISY,
                 device=self._device,

@@ -5,10 +5,11 @@ import io
 import json
 import math
 import pickle
+import pkgutil
 import sys
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple
 from functools import cache
 from importlib import metadata
@@ -18,21 +19,24 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
+from tspo.pipeline.collection import CollectionForecaster
 from tspo.pipeline.columns import Columns
-from tspo.pipeline.distribution import Distribution
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.forecaster import Forecaster, Member, fit_members
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
-from tspo.runtime.files import check_version, damaged
 from tspo.series import TimeSeries
+from tspo.storage.files import check_version, damaged, write_json, write_whole
 from tspo.version import __version__
 
 FORMAT_VERSION = 2
 PROTOCOL = 4
+# The one function that a pickle names.
+RESTORE = ("tspo", "_restore")
 # The distributions whose objects can be in a fitted state.
 LIBRARIES = (
     "catboost", "cubist", "numpy", "pandas", "pmdarima", "pyts", "quantile-forest", "scikit-learn", "scipy",
@@ -75,7 +79,8 @@ def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object)
         return plans, columns
 
 
-def to_plain(plans: Plans, forecasters: Sequence[Forecaster], columns: Columns, own: OwnModels) -> dict[str, Any]:
+def to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
+    plans, forecasters, columns, own = forecaster.plans, forecaster.forecasters, forecaster.columns, forecaster.own
     used = {each.model for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
     fitted = [
         {"series": each.series.to_plain(), "members": list(map(_member_to_plain, each.members))} for each in forecasters
@@ -101,7 +106,7 @@ def _checksum(plain: Mapping[str, Any]) -> int:
     return zlib.crc32(json.dumps(vital, default=zlib.crc32).encode())
 
 
-def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], Columns, OwnModels]:
+def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
     source = "The pickled pipeline"
     check_version(plain, FORMAT_VERSION, source)
     with _well_formed(source):
@@ -132,11 +137,24 @@ def from_plain(plain: Mapping[str, Any]) -> tuple[Plans, list[Forecaster], Colum
     if broken:
         reason = f"was saved under {', '.join(changed)}" if changed else "has a fitted state that does not load"
         warnings.warn(f"This pipeline {reason}, so it was refitted from its recipe.", TspoWarning, stacklevel=3)
-    return plans, forecasters, columns, own
+    return CollectionForecaster(plans, forecasters, columns, own)
 
 
-def dumps(pipeline: object) -> bytes:
-    return pickle.dumps(pipeline, PROTOCOL)
+def save(forecaster: CollectionForecaster, path: Path) -> None:
+    """A pickle that opens as a `tspo.Pipeline`; or the recipes alone, if the name ends in .json."""
+    if path.suffix.lower() == ".json":
+        write_json(path, recipes_to_plain(forecaster.plans, forecaster.columns))
+    else:
+        write_whole(path, pickle.dumps(_Pickled(forecaster), PROTOCOL))
+
+
+class _Pickled:
+    def __init__(self, forecaster: CollectionForecaster) -> None:
+        self._forecaster = forecaster
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Looked up as unpickling will: the function lies above this layer.
+        return pkgutil.resolve_name(":".join(RESTORE)), (to_plain(self._forecaster),)
 
 
 def loads(data: bytes, path: Path) -> Any:
@@ -144,7 +162,7 @@ def loads(data: bytes, path: Path) -> Any:
 
     class Unpickler(pickle.Unpickler):
         def find_class(self, module: str, name: str) -> Any:
-            if (module, name) != ("tspo", "_restore"):
+            if (module, name) != RESTORE:
                 raise damaged(path)
             return lambda plain: plain
 

@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import replace
 
-from tspo.pipeline.decompositions import decomposition_of
 from tspo.pipeline.models.pretrained import checkpoint_of, checkpoint_params
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.recipe import Individual, Params, Recipe, Scheme
+from tspo.pipeline.stages.decompositions import decomposition_of
 
 _TRANSFORMS = {"boxcox": "Box-Cox", "sqrt": "square root", "log": "logarithm"}
 _DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile", "line": "least-squares line"}

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from tspo.executors.base import IMPORTING
 from tspo.pretrained import contents
-from tspo.runtime.executor import IMPORTING
-from tspo.runtime.files import write_whole
+from tspo.storage.files import write_whole
 
 COMMIT = re.compile(r"[0-9a-f]{40}")
 

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from tspo.errors import InputError
+from tspo.executors.base import IMPORTING
 from tspo.pretrained import contents, hub
 from tspo.pretrained.cache import Cached
 from tspo.pretrained.checkpoint import Unavailable
-from tspo.runtime.executor import IMPORTING
-from tspo.runtime.progress import Progress
+from tspo.progress import Progress
 
 # Often enough that a deadline or Ctrl-C seems to act at once.
 POLL_SECONDS = 0.05

@@ -9,7 +9,7 @@ from tspo.pretrained import contents
 from tspo.pretrained.cache import COMMIT, Cached
 from tspo.pretrained.checkpoint import DEFAULT, INSTALL, Checkpoint, Unavailable, is_installed
 from tspo.pretrained.downloading import download
-from tspo.runtime.progress import Progress
+from tspo.progress import Progress
 
 # The hub's own rule. It also keeps a name from leading out of the cache, or to another address.
 HUB_ID = re.compile(r"(?!.*(?:--|\.\.))\w[\w.-]{0,95}/\w[\w.-]{0,95}", re.ASCII)

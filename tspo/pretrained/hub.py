@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from tspo.executors.base import IMPORTING, one_line
 from tspo.pretrained.cache import COMMIT
 from tspo.pretrained.checkpoint import Unavailable
-from tspo.runtime.executor import IMPORTING, one_line
 
 # A hub that is silent this long counts as unreachable: a slow line still answers, and a search loses little.
 SILENCE_SECONDS = 10.0

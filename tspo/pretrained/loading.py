@@ -5,21 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from tspo.errors import InputError
+from tspo.executors import base
 from tspo.pretrained import contents, speed
 from tspo.pretrained.checkpoint import INSTALL, Unavailable
 from tspo.pretrained.quiet import quietly
-from tspo.runtime import executor
 
 MODULE = "chronos"
 
 
 def read(folder: Path, device: str) -> Any:
     try:
-        executor.load([MODULE])
+        base.load([MODULE])
     except Exception as error:  # noqa: BLE001 - a broken installation of torch fails in many ways
-        raise Unavailable(f"chronos-forecasting cannot be imported ({executor.one_line(error)}). {INSTALL}") from None
+        raise Unavailable(f"chronos-forecasting cannot be imported ({base.one_line(error)}). {INSTALL}") from None
     # transformers imports much of itself only as a model is built.
-    with executor.IMPORTING, quietly():
+    with base.IMPORTING, quietly():
         on_gpu = _uses_gpu(device)
         try:
             pipeline = _pipeline(folder)
@@ -32,7 +32,7 @@ def read(folder: Path, device: str) -> Any:
             raise
         except Exception as error:  # noqa: BLE001 - the libraries have no common error for a bad model
             raise Unavailable(
-                f"Cannot load the pretrained model in {folder} ({executor.one_line(error)}). "
+                f"Cannot load the pretrained model in {folder} ({base.one_line(error)}). "
                 "If it is a new kind, upgrade chronos-forecasting; if it is damaged, delete it and fetch it anew."
             ) from None
     return pipeline

@@ -10,7 +10,6 @@ from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.gaps import fill_gaps
 from tspo.pipeline.preparation import Workbench, is_intermittent
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.recommend.classes import MIN_LENGTH, class_names, class_recipe, period_of
@@ -18,6 +17,7 @@ from tspo.recommend.features import fforms_features
 from tspo.recommend.forest import grow_classifier
 from tspo.recommend.recommender import Group, Recommender, tabulate
 from tspo.recommend.reference import ARIMAS, Example
+from tspo.series.gaps import fill_gaps
 
 KIND = "fforms"
 TREES = 500

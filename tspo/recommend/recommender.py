@@ -16,7 +16,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.recommend.forest import LEAF, Forest
-from tspo.runtime.files import check_version, read_bytes
+from tspo.storage.files import check_version, read_bytes
 
 FORMAT_VERSION = 1
 # A series is unlike the training data if this many features lie outside their range there, by this share of it...

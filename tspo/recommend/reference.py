@@ -9,14 +9,14 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.evaluation.metrics import mase_scale
+from tspo.executors.base import attempt
 from tspo.pipeline.fitting import fit_recipe, quietly
-from tspo.pipeline.gaps import fill_gaps
 from tspo.pipeline.models.forms import estimates
 from tspo.pipeline.preparation import Workbench
 from tspo.recommend.classes import MIN_LENGTH, class_names, class_recipe, period_of
 from tspo.recommend.simulation import simulate_arima, simulate_ets
-from tspo.runtime.executor import attempt
 from tspo.series import TimeSeries
+from tspo.series.gaps import fill_gaps
 
 ARIMAS = ("arma", "arima", "sarima")
 
@@ -31,7 +31,7 @@ class Example:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     """One class on one series: its MASE, and the statsforecast model that it fitted."""
 
     name: str
@@ -74,7 +74,7 @@ def _label(bench: Workbench, stop: int, period: int) -> tuple[Example, dict[str,
     searched = "sarima" if period > 1 else "arima"
     errors, models = dict[str, float](), dict[str, Any]()
     for name in [name for name in class_names(period) if name not in ARIMAS] + [searched]:
-        error, model = attempt(_Trial(name, period, stop), bench).value or (np.nan, None)
+        error, model = attempt(Trial(name, period, stop), bench).value or (np.nan, None)
         if name == searched and model is not None:
             _, _, seasonal_p, seasonal_q, _, d, seasonal_d = model.model_["arma"]
             name = "sarima" if seasonal_p or seasonal_q or seasonal_d else "arima" if d else "arma"

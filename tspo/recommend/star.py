@@ -7,6 +7,7 @@ import numpy as np
 
 from tspo.errors import InputError
 from tspo.evaluation.metrics import Metric
+from tspo.executors.base import attempt
 from tspo.pipeline.fitting import fit_recipe, quietly
 from tspo.pipeline.models.trees import has_cubist
 from tspo.pipeline.preparation import Workbench
@@ -15,7 +16,6 @@ from tspo.pipeline.telescope import TELESCOPE_PAPER
 from tspo.recommend.characteristics import characteristics
 from tspo.recommend.forest import grow_regressor
 from tspo.recommend.recommender import Group, Recommender, tabulate
-from tspo.runtime.executor import attempt
 
 KIND = "telescope-star"
 FIXED = "xgboost"
@@ -79,7 +79,7 @@ class Example:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     recipe: Recipe
     stop: int
     modules = ()
@@ -95,7 +95,7 @@ def example(bench: Workbench, periods: tuple[int, ...] | None = None) -> Example
     stop, scheme = int(HISTORY_SHARE * len(bench.series)), replace(TELESCOPE_PAPER.scheme, periods=periods)
     if (found := describe(bench, stop, scheme)) is None:
         raise InputError("It has no season, so there is no learner to choose.")
-    trials = {name: _Trial(Recipe(scheme, (QUICK_TREND, LEARNERS[name])), stop) for name in usable_learners()}
+    trials = {name: Trial(Recipe(scheme, (QUICK_TREND, LEARNERS[name])), stop) for name in usable_learners()}
     errors = {name: attempt(trial, bench).value for name, trial in trials.items()}
     return Example(found, {name: error for name, error in errors.items() if error is not None and np.isfinite(error)})
 

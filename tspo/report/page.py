@@ -17,8 +17,8 @@ from tspo.report.command import needs_python, repeating
 from tspo.report.reading import read_record
 from tspo.report.record import RECORD, Plain, ratio, worst_first
 from tspo.report.verdict import counted, number, percent, verdict_of, verdict_of_series
-from tspo.runtime.files import damaged, read_bytes, write_whole
 from tspo.series import Grid
+from tspo.storage.files import damaged, read_bytes, write_whole
 
 REPORT = "report.html"
 MAX_BYTES = 6_000_000

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from tspo.errors import InputError
 from tspo.report.record import FORMAT_VERSION, RECORD, Plain
-from tspo.runtime.files import read_json
-from tspo.runtime.folder import IDENTITY, JOURNAL
-from tspo.runtime.journal import read_journal
+from tspo.storage.files import read_json
+from tspo.storage.folder import IDENTITY, JOURNAL
+from tspo.storage.journal import read_journal
 
 
 def read_record(folder: Path) -> Plain | None:

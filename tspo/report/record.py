@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from telescope_core.arrays import Floats, Ints
-from tspo.pipeline.decompositions import decomposition_of
 from tspo.pipeline.forecaster import Forecaster, truth
 from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.stages.decompositions import decomposition_of
 from tspo.pipeline.words import feature_words, recipe_line, recipe_lines, scheme_words
 from tspo.report.thinning import rounded, thin, thin_history
-from tspo.runtime.files import write_whole
 from tspo.series import TimeSeries
+from tspo.storage.files import write_whole
 
 FORMAT_VERSION = 1
 RECORD = "report.json"

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.combining.distribution import Distribution
 from tspo.pipeline.component import Component
-from tspo.pipeline.distribution import Distribution
 from tspo.pipeline.recipe import Individual, with_defaults
 
 

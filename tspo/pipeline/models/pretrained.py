@@ -10,8 +10,8 @@ import numpy as np
 
 from telescope_core import stl
 from telescope_core.arrays import Floats
+from tspo.combining.distribution import Distribution, from_quantiles
 from tspo.pipeline.component import Component
-from tspo.pipeline.distribution import Distribution, from_quantiles
 from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_back
 from tspo.pipeline.features.table import features_of, time_columns
 from tspo.pipeline.models.base import Model

@@ -1,0 +1,66 @@
+"""The pipeline that users hold."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tspo.pipeline import storage
+from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.columns import Numbers
+from tspo.pipeline.words import recipe_line
+from tspo.reading.collection import read_collection
+from tspo.reading.options import ReadOptions
+
+
+class Pipeline:
+    """Forecasts one series or many. Get one from `tspo.search` or `tspo.load`; the constructor is not public."""
+
+    def __init__(self, forecaster: CollectionForecaster) -> None:
+        self._forecaster = forecaster
+
+    def predict(
+        self, horizon: int | None = None, future: Any = None, *, level: Numbers = None, quantile: Numbers = None
+    ) -> pd.DataFrame:
+        """`forecast`, `lo_` and `hi_` for each level, and `q_` for each quantile, indexed by time.
+
+        `unique_id` comes first for several series. What is not given is as in the search. `future`, a frame or a path,
+        replaces the covariates' future. Notices are in `.attrs["notices"]`.
+        """
+        return self._forecaster.predict(horizon, future, self._forecaster.columns.changed(level, quantile))
+
+    def refit(self, series: Any, **options: Any) -> "Pipeline":
+        """The same recipes fitted to other data, as a new pipeline. `options` are those of `tspo.read_series`.
+
+        It warns when this pipeline's error on the points that are new is far above what it expected.
+        """
+        collection = read_collection(series, ReadOptions(**self._forecaster.reading(options)))
+        return Pipeline(self._forecaster.refit(collection))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a pickle; or the recipes alone, without data or fitted state, if the name ends in .json."""
+        storage.save(self._forecaster, Path(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (storage.to_plain(self._forecaster),)
+
+    def __repr__(self) -> str:
+        if self._forecaster.many:
+            return f"<tspo.Pipeline for {len(self._forecaster.plans)} series>"
+        ensemble = self._forecaster.plans[None].ensemble
+        members = (f"  {weight:4.0%} {recipe_line(each)}" for each, weight in zip(ensemble.recipes, ensemble.weights))
+        return "\n".join([f"<tspo.Pipeline for {self._forecaster.plans[None].horizon} steps", *members]) + ">"
+
+
+def forecaster_of(pipeline: Pipeline) -> CollectionForecaster:
+    """For tspo's own functions: a method would be public."""
+    return pipeline._forecaster
+
+
+def restore(plain: dict[str, Any]) -> Pipeline:
+    """Every pickle names this function as `tspo._restore`, so it must stay reachable there for ever."""
+    return Pipeline(storage.from_plain(plain))
+
+
+restore.__module__, restore.__qualname__, restore.__name__ = "tspo", "_restore", "_restore"

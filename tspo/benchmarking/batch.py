@@ -1,0 +1,104 @@
+"""Many series from files and folders, and tasks on them with a progress bar."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tspo.errors import InputError
+from tspo.executors.base import Executor, Outcome, T
+from tspo.executors.pool import Pool
+from tspo.pipeline.dataset import Dataset
+from tspo.progress import Progress
+from tspo.series import Collection, TimeSeries
+
+# Megabytes for one worker.
+MEMORY_LIMIT = 4_000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One series under a name that no other has. `data` holds it alone, with what the user has said about it."""
+
+    name: str
+    data: Dataset
+
+    @property
+    def series(self) -> TimeSeries:
+        return self.data.collection.series[0]
+
+
+def read_entries(sources: Any, read: Callable[[Any], Dataset], progress: Progress) -> list[Entry]:
+    """The series of a folder's files, of several paths, or of one source. What cannot be read gets a notice."""
+    listed, entries, failures = _listed(sources), dict[str, Entry](), list[str]()
+    for source in listed:
+        label = str(source) if isinstance(source, str | PathLike) else ""
+        try:
+            data = read(source)
+        except InputError as error:
+            if len(listed) == 1:
+                raise
+            failures.append(f"{label}: {error}")
+            continue
+        collection, prefix = data.collection, label * (len(listed) > 1)
+        failures += [f"{_joined(prefix, name)}: {reason}" for name, reason in collection.failed.items()]
+        for notice in collection.notices:
+            progress.notice(_joined(prefix, notice))
+        for series in collection.series:
+            name = _joined(prefix, series.id or "") or label or series.name
+            entries[name] = Entry(name, replace(data, collection=Collection((series,))))
+            for notice in series.notices:
+                progress.notice(f"{name}: {notice}")
+    if not entries:
+        raise InputError(f"None of the {len(listed)} files can be read. {failures[0]}")
+    for failure in failures:
+        progress.notice(f"Left out {failure}")
+    return list(entries.values())
+
+
+def _joined(first: str, second: str) -> str:
+    return ": ".join(filter(None, (first, second)))
+
+
+def _listed(sources: Any) -> list[Any]:
+    given = list(sources) if isinstance(sources, list | tuple) else [sources]
+    if not given or not all(isinstance(each, str | PathLike) for each in given):
+        return [sources]
+    files: list[Any] = []
+    for source in given:
+        try:
+            inside = sorted(Path(source).iterdir()) if Path(source).is_dir() else None
+        except OSError as error:
+            raise InputError(f"Cannot read {source}: {error.strerror or error}. Check the path.") from None
+        found = [source] if inside is None else [each for each in inside if each.is_file() and each.name[0] != "."]
+        if not found:
+            raise InputError(f"The folder {source} has no files. Name the folder that holds the series itself.")
+        files += found
+    return list({Path(each): each for each in files}.values())
+
+
+def check_out(out: str | PathLike[str], sources: Any) -> Path:
+    """Refuse now what would otherwise lose the work at its end, or the user's data."""
+    path = Path(out)
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        raise InputError(f"--out must name a file in a folder that exists; got {path}.")
+    if any(isinstance(each, str | PathLike) and Path(each).resolve() == path.resolve() for each in _listed(sources)):
+        raise InputError(f"--out would overwrite {path}, which is read as a series. Choose another place.")
+    return path
+
+
+def run_tasks(
+    tasks: Sequence[T], jobs: int, what: str, progress: Progress, limit: float | None = None
+) -> Iterator[tuple[T, Outcome]]:
+    """Each task with its outcome, as they finish. They run in workers if there are several jobs or a `limit`."""
+    executor = Pool(None, jobs, MEMORY_LIMIT) if jobs > 1 or limit is not None else Executor(None)
+    started = time.monotonic()
+    progress.update(f"0 of {len(tasks)} {what}", 0, milestone=True)
+    with contextlib.closing(executor):
+        for done, finished in enumerate(executor.run(tasks, limit=limit), 1):
+            left = (time.monotonic() - started) * (len(tasks) - done) / done
+            progress.update(f"{done} of {len(tasks)} {what}", done / len(tasks), left)
+            yield finished

@@ -1,0 +1,132 @@
+"""Libra's procedure: each method on each series, from the origins of its last fifth."""
+
+import contextlib
+import sys
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telescope_core.arrays import Floats
+from tspo.benchmarking.batch import Entry, run_tasks
+from tspo.benchmarking.libra import MEASURES, measure
+from tspo.errors import InputError
+from tspo.evaluation.folds import FEWEST_VALUES
+from tspo.evaluation.metrics import mase_scale
+from tspo.executors.base import Outcome
+from tspo.methods.registry import METHODS, Method
+from tspo.pipeline.forecaster import forecast_from
+from tspo.pipeline.preparation import Workbench, cycle_of
+from tspo.pipeline.stages.inputs import choose_inputs
+from tspo.progress import Progress
+from tspo.series import TimeSeries
+
+HISTORY_SHARE = 0.8
+# Seasonal naive takes a millisecond, so it is timed this often and the best counts.
+BASELINE_TIMINGS = 3
+# A forecast that had to import a library is timed again, unless it took more seconds than this.
+RETIME_BELOW = 20.0
+
+
+@dataclass(frozen=True)
+class Searcher:
+    """`tspo.search`, with the settings of every search of this benchmark."""
+
+    search: Callable[..., Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One method on one series, from each of `stops`."""
+
+    entry: Entry
+    method: str
+    chosen: Method | Searcher
+    stops: tuple[int, ...]
+    horizon: int
+    modules = ()
+
+    def __call__(self, job: None) -> tuple[dict[str, float], list[str]]:
+        """Each measure's mean over the origins, and the method's notices."""
+        series, notices, rows = self.entry.series, list[str](), []
+        for stop in self.stops:
+            forecast, seconds = self._timed(stop, notices)
+            if not np.isfinite(forecast).all():
+                raise InputError("Its forecast is not finite.")
+            baseline = replace(self, chosen=METHODS["snaive"])
+            usual = min(baseline._timed(stop, [])[1] for _ in range(BASELINE_TIMINGS))
+            period = min(self.entry.data.periods or [cycle_of(series, Workbench(series).periods(stop), stop)])
+            found = measure(
+                series.values[stop : stop + self.horizon], forecast, mase_scale(series.values[:stop], period)
+            )
+            rows.append(found | {"seconds": seconds, "time": 1.0 if self.method == "snaive" else seconds / usual})
+        return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}, notices
+
+    def _timed(self, stop: int, notices: list[str]) -> tuple[Floats, float]:
+        loaded, started = len(sys.modules), time.perf_counter()
+        if isinstance(self.chosen, Searcher):
+            return self._search(self.chosen, stop), time.perf_counter() - started
+        bench, series = Workbench(self.entry.series, given=self.entry.data.periods), self.entry.series
+        plan = self.entry.data.plan(series, self.chosen(bench, stop, self.horizon, notices.append), self.horizon)
+        forecast = forecast_from(plan, bench, [stop], self.horizon, {}).point[0]
+        seconds = time.perf_counter() - started
+        if len(sys.modules) > loaded and seconds < RETIME_BELOW:
+            return self._timed(stop, [])
+        return forecast, seconds
+
+    def _search(self, searcher: Searcher, stop: int) -> Floats:
+        data, series = self.entry.data, self.entry.series
+        # A series cannot end in a gap, so the search forecasts across it.
+        end = int(np.flatnonzero(np.isfinite(series.values[:stop]))[-1]) + 1
+        # The search may see the future of just those covariates whose future the methods see.
+        ahead = choose_inputs(series, self.horizon, None).ahead
+        covariates = tuple(it if it.name in ahead else replace(it, values=it.values[:end]) for it in series.covariates)
+        past = TimeSeries(series.values[:end], series.grid, series.name, covariates=covariates)
+        shaping: dict[str, Any] = {"period": data.periods, "holidays": data.holidays, **asdict(data.bounds)}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            result = searcher.search(past, stop - end + self.horizon, **shaping)
+        if result.summary["status"] == "interrupted":
+            raise KeyboardInterrupt
+        return result.forecast["forecast"].to_numpy()[-self.horizon :]
+
+
+def origins(values: Floats, evaluation: str, horizon: int | None, folds: int) -> tuple[tuple[int, ...], int]:
+    """The first position that each forecast may not see, and the horizon. Origins need values before and after."""
+    held = len(values) - int(HISTORY_SHARE * len(values))
+    count = folds if evaluation == "rolling" else 1
+    steps = 1 if evaluation == "one-step" else horizon or max(held // count, 1)
+    stops = [len(values) - steps * back for back in range(min(count, len(values)), 0, -1)]
+    known = np.isfinite(values)
+    return tuple(s for s in stops if s > 0 and known[:s].sum() >= FEWEST_VALUES and known[s : s + steps].any()), steps
+
+
+def run_trials(
+    trials: Sequence[Trial], jobs: int, limit: float | None, progress: Progress
+) -> tuple[pd.DataFrame, bool]:
+    """The results, and whether the user cut them short. Then only the series that all methods finished count."""
+    outcomes: dict[Trial, Outcome] = {}
+    with contextlib.suppress(KeyboardInterrupt):
+        for trial, outcome in run_tasks(trials, jobs, "forecasts", progress, limit):
+            outcomes[trial] = outcome
+    unfinished = {trial.entry.name for trial in trials if trial not in outcomes}
+    rows, said = [], Counter[str]()
+    for trial in trials:
+        if trial.entry.name not in unfinished:
+            outcome = outcomes[trial]
+            measures, notices = outcome.value or ({}, [])
+            said.update(f"{trial.method} said: {notice}" for notice in dict.fromkeys(notices))
+            said.update([f"{trial.method} failed: {outcome.error}"] * (outcome.error is not None))
+            place = {"series": trial.entry.name, "method": trial.method, "horizon": trial.horizon}
+            rows.append(place | {"origins": len(trial.stops), **measures, "error": outcome.error})
+    if not rows:
+        raise KeyboardInterrupt
+    for text, count in said.items():
+        progress.notice(f"On {count} series, {text}")
+    columns = ["series", "method", "horizon", "origins", *MEASURES, "seconds", "error"]
+    return pd.DataFrame(rows, columns=columns), bool(unfinished)

@@ -1,0 +1,57 @@
+"""A search's result in words."""
+
+import statistics
+
+from tspo.combining.evidence import MIN_WINDOWS_TO_EVOLVE
+from tspo.pipeline.words import recipe_line, recipe_lines
+from tspo.report.verdict import MAX_CHANCE, REFERENCES, counted
+from tspo.run.result import RunResult
+from tspo.run.search.findings import Findings
+from tspo.run.search.search import Answer
+
+
+def summary_text(result: RunResult) -> str:
+    answers, summary = tuple(result.answers.values()), result.summary
+    lines = _of_many(answers, len(summary["failed_series"])) if "unique_id" in result.forecast else _of_one(answers[0])
+    if summary["mode"] == "search":
+        lines += [
+            "",
+            f"{counted(summary['generations'], 'generation')}, {counted(summary['evaluations'], 'evaluation')} "
+            f"({summary['failed_evaluations']} failed, {summary['reused_evaluations']} from the journal), "
+            f"{summary['seconds']:.0f} s." + " Interrupted: --resume goes on." * (summary["status"] == "interrupted"),
+        ]
+    if result.folder:
+        lines.append(f"Files: {result.folder} (report.html, forecast.csv, pipeline.pkl, winner.pkl, leaderboard.csv)")
+    return "\n".join(lines)
+
+
+def _of_one(answer: Answer) -> list[str]:
+    first, *components = recipe_lines(answer.winner.plan.ensemble.recipes[0])
+    findings, ensemble = answer.findings, answer.pipeline.plan.ensemble
+    if findings is None:
+        return [f"Telescope, without a search: {first}", *components]
+    lines = [f"Winning pipeline: {first}", *components]
+    errors = {"winner": findings.winner_error} | {REFERENCES[n]: e for n, e in findings.reference_errors.items()}
+    if ensemble != answer.winner.plan.ensemble:
+        lines += ["", "The forecast comes from an ensemble, which is safer than any one winner:"]
+        lines += [f"  {weight:4.0%}  {recipe_line(each)}" for each, weight in zip(ensemble.recipes, ensemble.weights)]
+        if findings.windows < MIN_WINDOWS_TO_EVOLVE:
+            lines.append("Evolved pipelines have no weight: too few validation windows to tell their skill from luck.")
+        errors = {"ensemble": findings.validation_error} | errors
+    lines += ["", f"{findings.metric} on {len(findings.stops)} validation folds:"]
+    return [*lines, *(f"  {name:15}{error:.4g}" for name, error in errors.items()), _outlook(findings)]
+
+
+def _outlook(findings: Findings) -> str:
+    chances = " and ".join(f"{REFERENCES[name]} {min(each, MAX_CHANCE):.0%}" for name, each in findings.chances.items())
+    expected = f"Expect a {findings.metric} of about {findings.expected_error:.3g} on new data."
+    return expected + f" Chance that this forecast beats {chances}." * bool(chances)
+
+
+def _of_many(answers: tuple[Answer, ...], failed: int) -> list[str]:
+    searched = [each.findings for each in answers if each.findings]
+    lines = [f"{len(answers)} series forecast, {len(searched)} of them by a search; {failed} failed."]
+    for name, shown in REFERENCES.items():
+        if ratios := [f.validation_error / f.reference_errors[name] for f in searched if f.reference_errors.get(name)]:
+            lines.append(f"Validation error relative to {shown}, median: {statistics.median(ratios):.2f}")
+    return lines

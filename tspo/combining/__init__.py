@@ -1,0 +1,1 @@
+"""Distributions, weights, evidence and calibration: arrays in, arrays out."""

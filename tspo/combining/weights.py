@@ -1,0 +1,93 @@
+"""The final ensemble, from stored fold forecasts: a default combination of the seeds, moved by the evidence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from telescope_core.arrays import Floats, Ints
+from tspo.combining.averaging import combine
+from tspo.combining.evidence import Folds, Split, standard_errors
+
+MAX_CHALLENGERS = 3
+# Added to each fold's error before its logarithm is taken, as a share of the usual error: a fold may be met exactly.
+LOG_OFFSET = 0.05
+# Evolved recipes get no weight until their gain on the held-out folds is this many standard errors, and all at that.
+NO_EVIDENCE = 1.0
+FULL_EVIDENCE = 3.0
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How the seeds' priors and errors become weights.
+
+    A weight falls as the seed's error, relative to the best one's, to the power of `sharpness` for each independent
+    window, up to `max_windows`. Series change, so a fold counts for 1/e as much as one `memory` horizons later. The
+    ensemble has up to `max_seeds`, none with less than `min_weight`, and drops the `trim` of its weight at each end.
+    """
+
+    sharpness: float
+    max_windows: float
+    memory: float
+    is_geometric: bool
+    max_seeds: int
+    min_weight: float
+    trim: float
+
+
+CLASSICAL = Weighting(0.7, 8.0, 7.0, is_geometric=False, max_seeds=10, min_weight=0.03, trim=0.25)
+# A pretrained model is often far ahead or far behind on single folds, so the folds vote by their ratios. Its seeds
+# err alike, and a wide trim would leave nothing but them.
+WITH_PRETRAINED = Weighting(0.8, 10.0, 14.0, is_geometric=True, max_seeds=12, min_weight=0.02, trim=0.1)
+
+
+def default_weights(forecasts: Floats, priors: Floats, folds: Folds, rule: Weighting) -> Floats:
+    """The priors, tilted toward the seeds that did well, the more the more windows there are."""
+    recency = np.exp(-folds.ages / rule.memory)
+    by_fold = np.array([folds.errors(each) for each in forecasts])
+    if rule.is_geometric and by_fold.min() >= 0:
+        logs = np.log(by_fold + LOG_OFFSET * np.median(by_fold) + 1e-300)
+        errors = np.exp(np.average(logs, axis=1, weights=recency))
+    else:
+        errors = np.average(by_fold, axis=1, weights=recency)
+    regret = (errors - errors.min()) / (abs(errors.min()) + 1e-300)
+    weights = priors * (1 + np.minimum(regret, 1e6)) ** -(rule.sharpness * min(folds.windows(), rule.max_windows))
+    weights[np.argsort(-weights, kind="stable")[rule.max_seeds :]] = 0
+    return _pruned(weights, rule.min_weight)
+
+
+def final_weights(
+    seeds: Floats, weights: Floats, challengers: Floats, folds: Folds, split: Split, rule: Weighting
+) -> Floats:
+    """Weights for the seeds and then the challengers, which were bred on `split.seen` and flatter themselves there."""
+    everyone = np.concatenate([seeds, challengers])
+    start = np.r_[weights, np.zeros(len(challengers))]
+    if not len(challengers) or not len(split.held_out):
+        return start
+
+    def mixed(picked: Sequence[int], share: float) -> Floats:
+        return (1 - share) * start + share * np.bincount(picked, minlength=len(start)) / len(picked)
+
+    def errors(mix: Floats, rows: Ints) -> Floats:
+        return folds.errors(combine(everyone[mix > 0], mix[mix > 0], rule.trim), rows)
+
+    picked: list[int] = []
+    best, share = errors(start, split.seen).mean(), 0.0
+    for _ in range(MAX_CHALLENGERS):
+        options = [(index, each) for index in range(len(seeds), len(start)) for each in (0.3, 0.6, 1.0)]
+        error, index, each = min((errors(mixed([*picked, i], s), split.seen).mean(), i, s) for i, s in options)
+        if error >= best:
+            break
+        picked, best, share = [*picked, index], error, each
+    if not picked:
+        return start
+    gain = standard_errors(errors(start, split.held_out), errors(mixed(picked, share), split.held_out))
+    gain *= np.sqrt(folds.windows(split.held_out) / len(split.held_out))
+    evidence = float(np.clip((gain - NO_EVIDENCE) / (FULL_EVIDENCE - NO_EVIDENCE), 0, 1))
+    return _pruned(mixed(picked, share * evidence), rule.min_weight)
+
+
+def _pruned(weights: Floats, least: float) -> Floats:
+    """A member with less weight is not worth its refit."""
+    kept = np.where(weights >= min(least * weights.sum(), weights.max()), weights, 0)
+    return kept / kept.sum()

@@ -1,0 +1,106 @@
+"""A search space: what may be searched, and the algorithm's settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tspo.evaluation.folds import Validation
+from tspo.evolution.space.ranges import Range
+from tspo.pipeline.recipe import Recipe, Scheme, params
+from tspo.pipeline.stages.decompositions import decomposition_of
+
+GENES = ("strategy", "target", "history")
+NEEDS = ("", "inputs", "no-inputs", "pooled", "intermittent")
+SCHEME_GENES = ("transform", "despike", "regress")
+
+
+@dataclass(frozen=True)
+class Settings:
+    population: int = 8
+    tournament: int = 3
+    crossover: float = 0.5
+    mutation: float = 0.5
+    mutate_features: float = 0.4
+    mutate_model: float = 0.2
+    mutate_hyperparameter: float = 0.4
+    immigrants: int = 0
+    replace_scheme_every: int = 0
+    race_margin: float = 0.0
+    ensemble: bool = False
+    metric: str = "mase"
+    time_limit: float = 600.0
+    memory_limit: float = 4_000.0
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    groups: tuple[str, ...] = ()
+    window: int = 0
+    tsfresh: tuple[str, ...] = ()
+    tsfresh_rate: float = 0.0
+    proposals: bool = False
+
+
+@dataclass(frozen=True)
+class ModelSpace:
+    """`weight` is how often the model is drawn, relative to the others. `takes_inputs` is for a pretrained one."""
+
+    params: Mapping[str, Range]
+    genes: Mapping[str, Range]
+    weight: float = 1.0
+    takes_inputs: bool = False
+
+
+@dataclass(frozen=True)
+class SchemeSpace:
+    """The choices for a scheme's transform, despiking and settings. The first of each is where it starts."""
+
+    decomposition: str
+    choices: Mapping[str, Range]
+
+    def scheme(self, values: Mapping[str, Any]) -> Scheme:
+        chosen = {name: each.values[0] for name, each in self.choices.items()} | dict(values)
+        own = {name: chosen.pop(name) for name in SCHEME_GENES if name in chosen}
+        return Scheme(decomposition=self.decomposition, settings=params(chosen), **own)
+
+    def holds(self, scheme: Scheme) -> bool:
+        values = decomposition_of(scheme).settings | {name: getattr(scheme, name) for name in SCHEME_GENES}
+        return scheme.decomposition == self.decomposition and all(
+            values[name] in each.values for name, each in self.choices.items()
+        )
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A recipe of the first generation. `weight` is its say in the default combination, before any evidence.
+
+    It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
+    only where the search has what it `needs`: "inputs" (covariates or holidays), "no-inputs", "pooled" series,
+    or an "intermittent" one.
+    """
+
+    name: str
+    recipe: Recipe
+    weight: float = 0.0
+    min_length: int = 0
+    max_length: int = 10**9
+    min_period: int = 0
+    max_period: int = 10**9
+    needs: str = ""
+
+    def fits(self, length: int, cycle: int) -> bool:
+        return self.min_length <= length <= self.max_length and self.min_period <= cycle <= self.max_period
+
+
+@dataclass(frozen=True)
+class Space:
+    """`components` limits the models of the components that it names. `fingerprint` covers what the user wrote."""
+
+    settings: Settings
+    validation: Validation
+    features: FeatureSettings
+    schemes: tuple[SchemeSpace, ...]
+    models: Mapping[str, ModelSpace]
+    components: Mapping[str, tuple[str, ...]]
+    seeds: tuple[Seed, ...]
+    fingerprint: str

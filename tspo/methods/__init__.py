@@ -1,0 +1,1 @@
+"""Forecasting without a search, by a method's name."""

@@ -1,0 +1,29 @@
+"""The series that were read, and what the user has said about them."""
+
+from dataclasses import dataclass, replace
+
+from tspo.pipeline.ensemble import Bounds, Ensemble
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.recipe import bind
+from tspo.pipeline.stages.inputs import choose_inputs
+from tspo.series import Collection, TimeSeries, check_horizon
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`periods` None leaves them to be found."""
+
+    collection: Collection
+    periods: tuple[int, ...] | None
+    bounds: Bounds
+    holidays: str | None
+
+    def plan(self, series: TimeSeries, ensemble: Ensemble, horizon: int | None, seed: int = 0) -> Plan:
+        """Without a horizon: the frequency's, or as much of it as the covariates' future covers."""
+        futures = [len(each.values) - len(series) for each in series.covariates]
+        steps = (
+            min([series.grid.default_horizon, *filter(None, futures)]) if horizon is None else check_horizon(horizon)
+        )
+        inputs = choose_inputs(series, steps, self.holidays)
+        recipes = tuple(bind(each, self.periods, inputs) for each in ensemble.recipes)
+        return Plan(replace(ensemble, recipes=recipes), steps, bounds=self.bounds, seed=seed)

@@ -1,0 +1,1 @@
+"""What happens to a series' past before a model sees it."""

@@ -1,0 +1,1 @@
+"""Files, frames and sequences as series on a regular time grid."""

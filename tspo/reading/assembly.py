@@ -1,0 +1,140 @@
+"""From a table and the roles of its columns to series."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tspo.errors import InputError
+from tspo.reading.covariates import align, read_variable
+from tspo.reading.numbers import is_missing, read_numbers, without_sentinels
+from tspo.reading.options import ReadOptions
+from tspo.reading.placement.filling import fill
+from tspo.reading.placement.placing import Placement, place, place_as_declared
+from tspo.reading.table import Column, Dates, Mask, Table, cited, counted
+from tspo.reading.tables.roles import Roles
+from tspo.reading.words import TOTAL
+from tspo.series.grid import Grid
+from tspo.series.timeseries import Floats, TimeSeries, require_observations
+from tspo.series.zones import NO_TIME, Ints
+
+# A few bad cells are slips, reported and treated as gaps. More suggest that the column was misunderstood.
+_UNREADABLE_SHARE = 0.1
+_REMEMBERED_PLACEMENTS = 1000
+
+
+class Assembler:
+    """Reads each column once, and builds any number of series from its rows."""
+
+    def __init__(self, table: Table, roles: Roles, options: ReadOptions) -> None:
+        self.table, self.roles, self.options = table, roles, options
+        self.dates = roles.time.dates if roles.time else None
+        self.numbers = {column: read_numbers(column, table) for column in roles.values}
+        self.variables = [read_variable(table, column) for column in roles.covariates]
+        self.id_hint = None if options.aggregate else roles.distinguishing_column(table)
+        self.usual: Grid | None = None
+        self.placements: dict[bytes, Placement] = {}
+        self.notices = table.notices + roles.notices + (self.dates.notices if self.dates is not None else ())
+        self.notices += tuple(notice for numbers in self.numbers.values() for notice in numbers.notices)
+        self.notices += tuple(notice for variable in self.variables for notice in variable.notices)
+
+    def build(self, column: Column, rows: Ints, id_: str | None) -> TimeSeries:
+        """The series in these rows (positions in the table) of a value column."""
+        notices: list[str] = []
+        if self.dates is not None:
+            rows = self._with_time(self.dates, column, rows, notices)
+        values = self._values(column, rows, notices)
+        observed = np.isfinite(values)
+        require_observations(int(observed.sum()))
+        if self.dates is None:
+            placement = Placement(Grid(), np.arange(len(rows)))
+        else:
+            dates = self.dates[rows]
+            placement = self._place(dates, observed, rows)
+            if self.options.aggregate == "last":
+                instants = dates.wall - (0 if dates.offsets is None else dates.offsets)
+                order = np.arange(len(rows))[:: -1 if instants[0] > instants[-1] else 1]
+                order = order[np.argsort(instants[order], kind="stable")]
+                rows, values, placement = (
+                    rows[order],
+                    values[order],
+                    replace(placement, positions=placement.positions[order]),
+                )
+        filled = fill(values, placement, self.table.rows[rows], self.options.aggregate, self.id_hint)
+        notices += [*placement.notices, *filled.notices]
+        placed, length = placement.positions != NO_TIME, len(filled.values)
+        slots = placement.positions[placed] - filled.start
+        covariates = []
+        for variable in self.variables:
+            covariate, remarks = align(variable, rows[placed], slots, length, self.options.aggregate)
+            covariates.append(covariate)
+            notices += remarks
+        before, after = int((slots < 0).sum()), 0 if covariates else int((slots >= length).sum())
+        # In a table with a row for each series, empty cells at the ends only pad the shorter ones.
+        for count, end in ((before, "start"), (after, "end")) if self.table.id is None else ():
+            if count:
+                notices.append(f"Left out {counted(count, 'step')} without a value at the {end}.")
+        return TimeSeries(filled.values, filled.grid, str(column.name or "y"), id_, tuple(covariates), tuple(notices))
+
+    def _with_time(self, dates: Dates, column: Column, rows: Ints, notices: list[str]) -> Ints:
+        """The rows that have a stamp."""
+        timeless = dates.wall[rows] == NO_TIME
+        if not timeless.any() or self.roles.time is None:
+            return rows
+        lost = rows[timeless]
+        if dates.coarse is not None and (coarse := dates.coarse[lost]).any():
+            notices.append(
+                f"Periods of several lengths are mixed; left out {counted(int(coarse.sum()), 'longer one')}."
+            )
+            lost = lost[~coarse]
+        parts = [replace(it, cells=it.cells[lost]).text() for it in self.roles.time.columns]
+        cells = np.array([" ".join(texts).strip() for texts in zip(*parts)], dtype=object)
+        valued = np.isfinite(self.numbers[column].values[lost])
+        totals = np.array([any(TOTAL.search(it) for it in texts) for texts in zip(*parts)], dtype=bool)
+        said = np.array([not is_missing(cell) for cell in cells], dtype=bool)
+        if (harmless := totals | (said & ~valued)).any():
+            notices.append(f"Skipped totals or notes: {cited(cells[harmless], self.table.rows[lost[harmless]])}.")
+        if (bad := valued & ~totals).any():
+            where = cited(cells[bad], self.table.rows[lost[bad]])
+            if bad.sum() > max(1, _UNREADABLE_SHARE * len(rows)):
+                raise InputError(f"These are not dates: {where}. Correct them, or give their form with --date-format.")
+            notices.append(f"Left out the values whose time is not a date: {where}.")
+        return rows[~timeless]
+
+    def _values(self, column: Column, rows: Ints, notices: list[str]) -> Floats:
+        numbers, label = self.numbers[column], self.table.label(column)
+        values, unreadable = numbers.values[rows], rows[numbers.unreadable[rows]]
+        if len(unreadable):
+            where = cited(column.text()[unreadable], self.table.rows[unreadable])
+            if len(unreadable) > max(1, _UNREADABLE_SHARE * len(rows)):
+                raise InputError(
+                    f"Column {label} has cells that are not numbers: {where}. Correct or empty them, or choose "
+                    "another column with --value-column."
+                )
+            notices.append(f"Column {label} has a gap where a cell is not a number: {where}.")
+        if (infinite := np.isinf(values)).any():
+            first = self.table.rows[rows[infinite][0]]
+            notices.append(f"Read {counted(int(infinite.sum()), 'infinite value')} as missing, first in row {first}.")
+        if self.table.from_file:
+            values, remarks = without_sentinels(values, label)
+            notices += remarks
+        return values
+
+    def _place(self, dates: Dates, observed: Mask, rows: Ints) -> Placement:
+        table, options = self.table, self.options
+        if (
+            table.grid
+            and not options.frequency
+            and not options.timezone
+            and (declared := place_as_declared(dates, table.grid))
+        ):
+            return declared
+        # A frame's empty rows are deliberate, so they count toward its step.
+        observed = observed if table.from_file else np.ones(len(rows), dtype=bool)
+        key = b"".join(array.tobytes() for array in (dates.wall, dates.offsets, observed) if array is not None)
+        if key in self.placements:
+            return self.placements[key]
+        placement = place(dates, observed, table.rows[rows], options, self.usual)
+        # Notices name rows, which differ from series to series.
+        if len(self.placements) < _REMEMBERED_PLACEMENTS and not any(" row " in it for it in placement.notices):
+            self.placements[key] = placement
+        return placement

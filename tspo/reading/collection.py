@@ -1,0 +1,200 @@
+"""Files, frames and sequences as series."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError
+from tspo.reading.assembly import Assembler
+from tspo.reading.covariates import Future, group_rows
+from tspo.reading.formats.frames import ATTRIBUTE
+from tspo.reading.formats.sources import read_table
+from tspo.reading.options import Columns, ReadOptions
+from tspo.reading.placement.frequencies import parse_frequency
+from tspo.reading.table import Column, counted, quoted
+from tspo.reading.tables.layouts import joined_ids, to_long, unknown_id
+from tspo.reading.tables.roles import assign_roles
+from tspo.series import limits
+from tspo.series.timeseries import Collection, TimeSeries
+from tspo.series.zones import Ints
+
+Members = dict[str | None, tuple[Column, Ints]]
+
+
+def read_collection(source: Any, options: ReadOptions | None = None) -> Collection:
+    """Read every series in a path, standard input ("-"), a pandas or Polars object, or a sequence of numbers."""
+    options = options or ReadOptions()
+    if isinstance(source, TimeSeries):
+        return Collection((source if options.future is None else with_future(source, options.future),))
+    if options.frequency is not None:
+        parse_frequency(options.frequency)
+    try:
+        # Absurd values overflow on their way to becoming gaps or refusals.
+        with np.errstate(all="ignore"):
+            return _read(source, options)
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to read the data. Keep only the rows and columns you need."
+        ) from None
+
+
+def _read(source: Any, options: ReadOptions) -> Collection:
+    table = to_long(read_table(source, options), options)
+    if not len(table.rows):
+        raise InputError(f"The series has no values; at least {limits.MIN_OBSERVATIONS} are needed for a forecast.")
+    assembler = Assembler(table, assign_roles(table, options), options)
+    members, notices = _members(assembler, options)
+    if len(members) > 1 or (options.id_column is not None and options.id is None):
+        return _many(assembler, members, notices, options)
+    ((id_, (column, rows)),) = members.items()
+    series = assembler.build(column, rows, id_)
+    series = replace(series, notices=notices + series.notices)
+    if options.future is not None:
+        series = Future(options.future, series.covariates, options).attach(series)
+    return Collection((series,))
+
+
+def _members(assembler: Assembler, options: ReadOptions) -> tuple[Members, tuple[str, ...]]:
+    """The column and the rows of each series, by id."""
+    table, roles, notices = assembler.table, assembler.roles, assembler.notices
+    groups: dict[str, Ints] = group_rows(joined_ids(roles.ids)) if roles.ids else {"": np.arange(len(table.rows))}
+    if roles.ids and len(groups) > 1 and (nameless := groups.pop("", None)) is not None:
+        notices += (f"Left out {counted(len(nameless), 'row')} without an id, from row {table.rows[nameless[0]]}.",)
+    names = [column.name for column in roles.values]
+    if len(names) == 1:
+        names = [""]
+    elif "" in names or len(set(names)) < len(names):
+        names = [str(table.columns.index(column) + 1) for column in roles.values]
+    members: Members = {
+        "/".join(filter(None, (id_, name))) or None: (column, rows)
+        for id_, rows in groups.items()
+        for name, column in zip(names, roles.values)
+    }
+    if options.id is None or list(members) == [None]:
+        return members, notices
+    wanted = str(options.id)
+    chosen: Members = {
+        id_: it
+        for id_, it in members.items()
+        if id_ == wanted or (len(names) > 1 and str(id_).rpartition("/")[0] == wanted)
+    }
+    if not chosen:
+        raise unknown_id(wanted, np.array(list(members), dtype=object))
+    return chosen, notices
+
+
+def _many(assembler: Assembler, members: Members, notices: tuple[str, ...], options: ReadOptions) -> Collection:
+    read: dict[str, TimeSeries] = {}
+    failed: dict[str, str] = {}
+    gaps = 0
+    # The longest series goes first, and lends its grid to those with too few stamps to show one.
+    for id_ in sorted(members, key=lambda id_: -len(members[id_][1])):
+        try:
+            read[id_ or ""] = series = assembler.build(*members[id_], id_ or "")
+        except InputError as error:
+            failed[id_ or ""] = str(error)
+            continue
+        assembler.usual = assembler.usual or series.grid
+        if (gaps := gaps + max(len(series) - len(members[id_][1]), 0)) > limits.MAX_GRID_LENGTH:
+            raise InputError(
+                f"The series have more than the limit of {limits.MAX_GRID_LENGTH:,} empty steps between their rows. "
+                "Give a longer --frequency with --aggregate."
+            )
+    if not read:
+        id_, reason = next(iter(failed.items()))
+        raise InputError(f"None of the {len(failed):,} series can be read. For {quoted(id_)}: {reason}")
+    if options.future is not None:
+        _attach_futures(read, Future(options.future, next(iter(read.values())).covariates, options))
+    order = [id_ or "" for id_ in members]
+    return Collection(
+        tuple(read[id_] for id_ in order if id_ in read),
+        {id_: failed[id_] for id_ in order if id_ in failed},
+        True,
+        notices,
+    )
+
+
+def _attach_futures(read: dict[str, TimeSeries], future: Future) -> None:
+    """A series whose future does not fit keeps its past, with a notice. If none fits, the table is wrong."""
+    errors = []
+    for id_, series in read.items():
+        try:
+            read[id_] = future.attach(series)
+        except InputError as error:
+            errors.append(error)
+            read[id_] = replace(series, notices=(*series.notices, f"Only the covariates' past is used: {error}"))
+    if len(errors) == len(read):
+        raise errors[0]
+
+
+def with_future(series: TimeSeries, future: Any) -> TimeSeries:
+    """Attach future values of the series' covariates from a path or a frame: the rows of its id, if there are ids."""
+    return Future(future, series.covariates, ReadOptions()).attach(series)
+
+
+def read_series(
+    source: Any,
+    *,
+    time_column: Columns | None = None,
+    value_column: Columns | None = None,
+    id_column: Columns | None = None,
+    id: str | None = None,
+    frequency: str | None = None,
+    date_format: str | None = None,
+    timezone: str | None = None,
+    aggregate: str | None = None,
+    sheet: str | int | None = None,
+    covariates: Columns | None = None,
+    future: str | os.PathLike[str] | pd.DataFrame | None = None,
+) -> pd.Series | pd.DataFrame:
+    """Read `source` as every command does, and return it on its regular grid with NaN for gaps.
+
+    One series gives a Series, or a DataFrame if it has covariates. Several give a long DataFrame with the columns
+    unique_id, ds and y. Each guess or repair is a sentence in `.attrs["notices"]`, and series that could not be read
+    are in `.attrs["failed_series"]`.
+    """
+    options = ReadOptions(
+        time_column, value_column, id_column, id, frequency, date_format, timezone, aggregate, sheet, covariates, future
+    )
+    collection = read_collection(source, options)
+    first = collection.series[0]
+    name = "y" if collection.many else first.name
+    result: pd.Series | pd.DataFrame
+    if collection.many:
+        result, notices = _long_frame(collection.series), list(collection.notices)
+        notices += [f"{series.id}: {notice}" for series in collection.series for notice in series.notices]
+        notices += [f"{id_} was left out: {reason}" for id_, reason in collection.failed.items()]
+    else:
+        columns, notices = _columns(first, name), list(first.notices)
+        result = pd.DataFrame(columns, first.grid.index(0, len(columns[name])))
+        result = result if first.covariates else result[name]
+    declared = {"grid": first.grid.to_plain(), "value": name, "covariates": [it.name for it in first.covariates]}
+    result.attrs = {"notices": notices, "failed_series": dict(collection.failed), ATTRIBUTE: declared}
+    return result
+
+
+def _columns(series: TimeSeries, name: str) -> dict[str, Any]:
+    length = max([len(series), *(len(covariate.values) for covariate in series.covariates)])
+    columns: dict[str, Any] = {name: np.append(series.values, np.full(length - len(series), np.nan))}
+    for covariate in series.covariates:
+        values = np.append(covariate.values, np.full(length - len(covariate.values), np.nan))
+        names = np.array([*covariate.categories, None], dtype=object)
+        columns[covariate.name] = names[np.nan_to_num(values, nan=-1).astype(int)] if covariate.categories else values
+    return columns
+
+
+def _long_frame(members: tuple[TimeSeries, ...]) -> pd.DataFrame:
+    parts = [_columns(series, "y") for series in members]
+    lengths = [len(part["y"]) for part in parts]
+    keys = [(series.grid, length) for series, length in zip(members, lengths)]
+    indexes = {(grid, length): grid.index(0, length) for grid, length in set(keys)}
+    return pd.DataFrame(
+        {
+            "unique_id": np.repeat(np.array([series.id for series in members], dtype=object), lengths),
+            "ds": indexes[keys[0]].append([indexes[key] for key in keys[1:]]),
+            **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+        }
+    )

@@ -1,0 +1,228 @@
+"""Dates written as text. The order of day, month and year is decided for a whole column."""
+
+import re
+import unicodedata
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError
+from tspo.reading.dates.fields import ABSENT, Parts, assemble, century_notice, name_part, time_of_day, with_century
+from tspo.reading.dates.shapes import TO_SHAPE, fields_of
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Cells, Dates, Typed, quoted
+from tspo.series.grid import month_of
+from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints, iso, offset_name
+
+_ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
+_FORMAT_WORDS = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "hh:mm": "%H:%M", "mm": "%m", "dd": "%d"}
+_FORMAT_WORDS |= {"ss": "%S"}
+# One order wins when it fills this much more of its grid than the next.
+_CLEAR_LEAD = 1.5
+
+
+def read_dates(cells: Cells, options: ReadOptions) -> Dates:
+    """The stamps of a column of text, NO_TIME where a cell is no date."""
+    codes, distinct = pd.factorize(cells)
+    if options.date_format:
+        return _by_format(distinct, options.date_format)[codes]
+    parts = _parts(distinct)
+    if not {"year", "last"} & set(parts):
+        return Dates(np.full(len(cells), NO_TIME))
+    dates = _in_best_order(parts, distinct, options) if "last" in parts else _dates(parts)
+    if "doubtful" in parts and not _reads_as_months(dates.wall):
+        dates = replace(dates, wall=np.where(parts["doubtful"] == 1, NO_TIME, dates.wall), coarse=None)
+    return _with_offsets(dates, parts)[codes]
+
+
+def read_clock(cells: Cells) -> Ints:
+    """Microseconds since midnight for a column of times of day, NO_TIME where a cell is none."""
+    codes, distinct = pd.factorize(cells)
+    starts = (re.sub(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$", "", cell) for cell in distinct)
+    parts = _parts(np.array([cell if ":" in cell else cell.replace(".", ":") for cell in starts], dtype=object))
+    if "hour" not in parts:
+        return np.full(len(cells), NO_TIME)
+    return np.where(parts["hour"] == ABSENT, NO_TIME, time_of_day(parts))[codes]
+
+
+def _parts(cells: Cells) -> Parts:
+    text = "\n".join(cells)
+    if not text.isascii() or text.count("\n") >= len(cells):
+        cells = np.array([" ".join(unicodedata.normalize("NFKC", cell).split()) for cell in cells], dtype=object)
+        text = "\n".join(cells)
+    codes, shapes = pd.factorize(np.array(text.translate(TO_SHAPE).split("\n")[: len(cells)], dtype=object))
+    parts: Parts = {}
+    for shape, rows in zip(shapes, np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())):
+        if not (fields := fields_of(shape)):
+            continue
+        letters = "".join(cells[rows]).encode("ascii", "replace")
+        digits = np.frombuffer(letters, dtype=np.uint8).reshape(len(rows), -1) - ord("0")
+        for name, field in fields.items():
+            if name not in parts:
+                parts[name] = np.full(len(cells), 0 if name.startswith("offset") else ABSENT)
+            if isinstance(field, int):
+                parts[name][rows] = field
+                continue
+            number = np.zeros(len(rows), dtype=np.int64)
+            for place in range(field.start, field.stop):
+                number = number * 10 + digits[:, place]
+            width = field.stop - field.start
+            parts[name][rows] = number * 10 ** (6 - width) if name == "fraction" else number
+            if name in ("year", "last") and width <= 2:
+                parts.setdefault("short_year", np.zeros(len(cells), dtype=np.int64))[rows] = 1
+    return parts
+
+
+def _dates(parts: Parts) -> Dates:
+    notice = None
+    if "short_year" in parts and (short := parts["short_year"] == 1).any():
+        years = parts["year"].copy()
+        years[short] = with_century(years[short])
+        parts = parts | {"year": years}
+        notice = century_notice(years[short])
+    dates = assemble(name_part(parts) if "part" in parts else parts)
+    return dates.noting(notice) if notice else dates
+
+
+def _ordered(parts: Parts, order: str) -> Parts:
+    """The parts with first, middle and last given their meaning."""
+    absent = np.full_like(parts["last"], ABSENT)
+    first, middle, last = parts["first"], parts.get("middle", absent), parts["last"]
+    year, month, day = (parts.get(name, absent) for name in ("year", "month", "day"))
+    open_, named, three = last != ABSENT, month != ABSENT, middle != ABSENT
+    if order == "ymd":
+        found = (first, np.where(three, middle, np.where(named, month, last)), np.where(three | named, last, ABSENT))
+    elif order == "mdy":
+        found = (last, np.where(named, month, first), np.where(named, first, middle))
+    else:
+        found = (last, np.where(three, middle, np.where(named, month, first)), np.where(three | named, first, ABSENT))
+    return parts | {
+        name: np.where(open_, new, old) for name, new, old in zip(("year", "month", "day"), found, (year, month, day))
+    }
+
+
+def _in_best_order(parts: Parts, cells: Cells, options: ReadOptions) -> Dates:
+    open_ = parts["last"] != ABSENT
+    example = cells[open_][0]
+    orders = [name for name in _ORDERS if name != "year first" or parts["last"].max() < 100]
+    readings = {name: _dates(_ordered(parts, _ORDERS[name])) for name in orders}
+    failures = {name: dates.wall[open_] == NO_TIME for name, dates in readings.items()}
+    fewest = min(failed.sum() for failed in failures.values())
+    day_only = failures["month first"] & ~failures["day first"]
+    month_only = failures["day first"] & ~failures["month first"]
+    if fewest and day_only.any() and month_only.any():
+        raise InputError(
+            f"The dates mix day first ({quoted(cells[open_][day_only][0])}) with month first "
+            f"({quoted(cells[open_][month_only][0])}). Write them all one way, or give --date-format."
+        )
+    rivals: dict[str, Dates] = {}
+    for name, dates in readings.items():
+        if failures[name].sum() == fewest and not any(np.array_equal(dates.wall, it.wall) for it in rivals.values()):
+            rivals[name] = dates
+    if len(rivals) == 1:
+        return next(iter(rivals.values()))
+    scores = {name: _regularity(dates.wall, options.frequency) for name, dates in rivals.items()}
+    close = [name for name in rivals if scores[name] * _CLEAR_LEAD >= max(scores.values())]
+    if len(close) > 1 and "year first" in close and not re.match(r"\d+-\d", example):
+        close.remove("year first")
+    if len(close) > 1 and "day first" in close and re.match(r"\d+\.", example):
+        close = ["day first"]  # No country writes the month first with points.
+    if len(close) > 1:
+        mark = next((mark for mark in "/-. " if mark in example), "/")
+        year = "%y" if parts["last"].max() < 100 else "%Y"
+        clock = " %H:%M:%S"[: 3 + 3 * example.count(":")] if ":" in example else ""
+        formats = (mark.join(year if it == "y" else f"%{it}" for it in _ORDERS[name]) + clock for name in close)
+        advice = " or ".join(f"--date-format '{each}'" for each in formats)
+        raise InputError(f"Dates such as {quoted(example)} could be {' or '.join(close)}. Say which with {advice}.")
+    dates = rivals[close[0]]
+    if (stamp := dates.wall[open_][0]) == NO_TIME:
+        return dates
+    return dates.noting(
+        f"Dates were read {close[0]} ({quoted(example)} is {iso(stamp)}), which fits them best; "
+        "--date-format sets another order."
+    )
+
+
+def _regularity(wall: Ints, frequency: str | None) -> float:
+    """The share of its grid that the days fill, halved if they are out of order or against `frequency`."""
+    days = pd.unique(wall[wall != NO_TIME] // DAY)
+    if len(days) < 2:
+        return 1.0
+    moves = np.diff(days)
+    in_order = 1.0 if (moves > 0).all() or (moves < 0).all() else 0.5
+    days = np.sort(days)
+    monthly = bool(np.diff(days).min() >= 28)
+    steps = np.diff(month_of(days * DAY) if monthly else days)
+    if frequency and monthly != bool(re.match(r"\d*B?(M(?!in|s)|[QYA]|month|quarter|year|annual)", frequency)):
+        in_order /= 2
+    # Times of day belong to successive days rather than to the same day of successive months.
+    if monthly and len(days) < (wall != NO_TIME).sum() / 2:
+        in_order /= 2
+    return float(in_order * max(np.sort(steps)[(len(steps) - 1) // 2], 1) * len(steps) / max(steps.sum(), 1))
+
+
+def _reads_as_months(wall: Ints) -> bool:
+    """Whether forms such as Jan-20, which may also be days without a year, run through the months in order."""
+    steps = np.abs(np.diff(month_of(wall[wall != NO_TIME])))
+    return len(steps) > 0 and bool(np.isin(steps, (1, 3, 6)).mean() >= 0.7)
+
+
+def _with_offsets(dates: Dates, parts: Parts) -> Dates:
+    if "offset_sign" not in parts:
+        return dates
+    sign = parts["offset_sign"]
+    offsets = sign * (parts["offset_hour"] * HOUR + parts.get("offset_minute", 0) * MINUTE)
+    dates = replace(dates, wall=np.where(np.abs(offsets) < DAY, dates.wall, NO_TIME))
+    given = (sign != 0) & (dates.wall != NO_TIME)
+    if not given.any():
+        return dates
+    if (bare := (sign == 0) & (dates.wall != NO_TIME)).any():
+        offsets = pd.Series(offsets).where(given).ffill().bfill().to_numpy().astype(np.int64)
+        dates = dates.noting(
+            f"Stamps without an offset got that of the row before, as {offset_name(offsets[bare][0])}."
+        )
+    return replace(dates, offsets=offsets)
+
+
+def strptime_format(written: str) -> str:
+    """The option --date-format, which may also be spelled like dd/mm/yyyy."""
+    if "%" in written:
+        return written
+    return re.sub("|".join(_FORMAT_WORDS), lambda word: _FORMAT_WORDS[word[0].lower()], written, flags=re.IGNORECASE)
+
+
+def parse_with_format(cell: str, form: str) -> datetime | None:
+    """The cell as a date of the given format, which need not mention a time of day that follows."""
+    for suffix in ("",) if re.search("%[HIXc]", form) else ("", " %H:%M", " %H:%M:%S"):
+        try:
+            return datetime.strptime(cell, form + suffix)
+        except (ValueError, re.error):
+            continue
+    try:
+        return datetime.fromisoformat(cell) if isinstance(cell, Typed) and "-" in cell else None
+    except ValueError:
+        return None
+
+
+def _by_format(cells: Cells, written: str) -> Dates:
+    form = strptime_format(written)
+    wall, offsets = np.full(len(cells), NO_TIME), np.zeros(len(cells), dtype=np.int64)
+    if "%z" not in form and "%Z" not in form:
+        try:
+            parsed = pd.to_datetime([str(cell) for cell in cells], format=form, errors="coerce")
+        except (ValueError, re.error) as error:
+            raise InputError(f"--date-format {quoted(written)} is not valid ({error}). Try '%d/%m/%Y'.") from None
+        wall = parsed.to_numpy().astype("M8[us]").view(np.int64).copy()
+    tick = timedelta(microseconds=1)
+    for row in np.flatnonzero(wall == NO_TIME):
+        if stamp := parse_with_format(cells[row], form):
+            wall[row] = (stamp.replace(tzinfo=None) - datetime(1970, 1, 1)) // tick
+            offsets[row] = (stamp.utcoffset() or timedelta()) // tick
+    if "%y" in form and (valid := wall != NO_TIME).any():
+        months = month_of(wall[valid])
+        years = months // 12 + 1970
+        moved = months + 12 * (with_century(years % 100) - years)
+        wall[valid] += (moved.view("M8[M]").astype("M8[us]") - months.view("M8[M]").astype("M8[us]")).view(np.int64)
+    return Dates(wall, offsets if "%z" in form else None)

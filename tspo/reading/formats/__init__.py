@@ -1,0 +1,1 @@
+"""From bytes and objects to a table of cells."""

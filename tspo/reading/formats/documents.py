@@ -1,0 +1,167 @@
+"""JSON and JSON Lines: the table inside a document of any usual shape."""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from tspo.errors import InputError
+from tspo.reading.table import Column, Table, as_cells
+from tspo.reading.tables.kinds import kind_of
+from tspo.reading.tables.sheets import Sheet
+from tspo.reading.tables.structure import find_table
+from tspo.series.limits import check_shape
+
+Lists = dict[str, list[Any]]
+_OPENING = re.compile(r"\s*(?:(?:```|//)[^\n]*\n\s*)*(?=\{\s*[\"}/]|\[\s*[-\[\]{\"\d/nN])")
+_LENIENCY = re.compile(r'("(?:[^"\\\n]|\\.)*")|//[^\n]*|```[^\n]*|,(?=\s*[\]}])')
+_DEPTH = 12
+
+
+def is_json(text: str) -> bool:
+    """Whether the text opens like a JSON document."""
+    return _OPENING.match(text[:4096]) is not None and not re.match(r"\[\d{4}-\d\d-", text)
+
+
+def read_json(text: str) -> Table:
+    """The largest table in the document."""
+    check_shape(text.count(","), 1)
+    try:
+        document = _documents(text)
+    except (ValueError, RecursionError):
+        try:
+            document = _documents(_LENIENCY.sub(lambda found: found[1] or "", text))
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The file is not valid JSON ({error}). Mend it there, or export it again.") from None
+    if _is_rows(document) and all(isinstance(cell, str) for cell in document[0]):
+        widths = np.array([len(row) for row in document])
+        check_shape(len(document), int(widths.max()))
+        padded = (cell for row in document for cell in row + [None] * (widths.max() - len(row)))
+        return find_table(Sheet(as_cells(padded).reshape(len(document), -1), widths))
+    if not (lists := _table(document, _DEPTH)) or not _length(lists):
+        raise InputError('The JSON holds no list of values. Write records such as {"date": "2024-01-31", "value": 5}.')
+    columns = tuple(Column(name.strip(), as_cells(cells)) for name, cells in lists.items())
+    return Table(columns, np.arange(1, _length(lists) + 1))
+
+
+def _documents(text: str) -> Any:
+    """One document, or the list of those that follow each other."""
+    decoder, blank, found = json.JSONDecoder(), re.compile(r"[\s,]*"), []
+    at = len(text) - len(text.lstrip())
+    while at < len(text):
+        document, at = decoder.raw_decode(text, at)
+        found.append(document)
+        at = gap.end() if (gap := blank.match(text, at)) else at
+    return found[0] if len(found) == 1 else found
+
+
+def _is_scalar(node: Any) -> bool:
+    return not isinstance(node, list | dict)
+
+
+def _is_rows(node: Any) -> bool:
+    return (
+        isinstance(node, list)
+        and bool(node)
+        and all(isinstance(it, list) and it and all(map(_is_scalar, it)) for it in node)
+    )
+
+
+def _length(lists: Lists) -> int:
+    return len(next(iter(lists.values()), ()))
+
+
+def _leaves(node: dict[str, Any], depth: int) -> dict[str, Any]:
+    """The members of an object and of the objects in it, under their own key where that is free."""
+    leaves = {key: value for key, value in node.items() if not isinstance(value, dict)}
+    for key, value in node.items():
+        if isinstance(value, dict) and depth:
+            leaves |= {
+                f"{key}.{name}" if name in leaves or name == "value" else name: it
+                for name, it in _leaves(value, depth - 1).items()
+            }
+    return leaves
+
+
+def _table(node: Any, depth: int) -> Lists:
+    if _is_scalar(node) or not node or not depth:
+        return {}
+    return _from_object(node, depth - 1) if isinstance(node, dict) else _from_list(node, depth - 1)
+
+
+def _from_list(items: list[Any], depth: int) -> Lists:
+    if all(map(_is_scalar, items)):
+        return {"": items}
+    if _is_rows(items):
+        check_shape(len(items), width := max(map(len, items)))
+        return {" " * at: [row[at] if at < len(row) else None for row in items] for at in range(width)}
+    records = [_leaves(item, depth) if isinstance(item, dict) else {} for item in items]
+    if any(isinstance(it, list) and len(it) > 2 for record in records[:20] for it in record.values()) or not all(
+        records
+    ):
+        inner = [_table(item, depth) for item in items]
+        if sum(map(_length, inner)) > len(items) and any(map(_has_numbers, inner)):
+            return _stack(inner, records)
+    names = dict.fromkeys(name for record in records for name, it in record.items() if _is_scalar(it))
+    check_shape(len(records), len(names))
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def _has_numbers(lists: Lists) -> bool:
+    return any(kind_of(cell) == "number" for cells in lists.values() for cell in as_cells(cells[:5] + cells[-5:]))
+
+
+def _stack(tables: list[Lists], labels: list[dict[str, Any]]) -> Lists:
+    """Tables one below the other, each with the text that tells it from the others."""
+    filled = [(table, label) for table, label in zip(tables, labels) if _length(table)]
+    if len(filled) == 1:
+        return filled[0][0]
+    parts = [
+        {name: [it] * _length(table) for name, it in label.items() if isinstance(it, str | int)} | table
+        for table, label in filled
+    ]
+    names = dict.fromkeys(name for part in parts for name in part)
+    check_shape(sum(map(_length, parts)), len(names))
+    return {name: [cell for part in parts for cell in part.get(name) or [None] * _length(part)] for name in names}
+
+
+def _is_keyed_by_time(node: Any) -> bool:
+    return (
+        isinstance(node, dict) and len(node) > 1 and all(kind_of(key) in ("date", "number") for key in list(node)[:20])
+    )
+
+
+def _from_object(node: dict[str, Any], depth: int) -> Lists:
+    if _is_keyed_by_time(node) and not any(isinstance(value, list) for value in node.values()):
+        return {"time": list(node)} | _from_list(list(node.values()), depth)
+    rows, names = node.get("data", node.get("values")), node.get("columns", node.get("column_names"))
+    if isinstance(rows, list) and (_is_rows(rows) or ("index" in node and all(map(_is_scalar, rows)))):
+        lists = _from_list(rows, depth)
+        if isinstance(names, list) and len(names) == len(lists):
+            lists = dict(zip(map(str, names), lists.values()))
+        index = node.get("index")
+        return ({"time": index} if isinstance(index, list) and len(index) == len(rows) else {}) | lists
+    keyed = {name: it for name, it in node.items() if _is_keyed_by_time(it) and all(map(_is_scalar, it.values()))}
+    if keyed:
+        keys = list(dict.fromkeys(key for column in keyed.values() for key in column))
+        check_shape(len(keys), len(keyed))
+        return {"time": keys} | {name: [column.get(key) for key in keys] for name, column in keyed.items()}
+    tables = {name: table for name, value in node.items() if _length(table := _table(value, depth))}
+    tables = {name: table for name, table in tables.items() if len(table) == 1 or _has_numbers(table)}
+    if not tables:
+        return {}
+    largest = max(tables.values(), key=_length)
+    alike = {name: table for name, table in tables.items() if list(table) == list(largest)}
+    if len(largest) > 1 and len(alike) > 1:
+        return _stack(list(alike.values()), [{"key": name} for name in alike])
+    lengths = Counter(_length(table) for table in tables.values() if list(table) == [""])
+    if list(largest) == [""] and len(lengths) > 1 and sorted(lengths)[-2] * 2 > _length(largest):
+        raise InputError("The lists in the JSON differ in length, so their rows do not line up. Pad them with null.")
+    equal = {name: table for name, table in tables.items() if _length(table) == _length(largest)}
+    return {
+        column or (name if len(table) == 1 else ""): cells
+        for name, table in equal.items()
+        for column, cells in table.items()
+    }

@@ -1,0 +1,77 @@
+"""Any source as a table. A file's format is told from its content, not from its name."""
+
+import io
+import os
+from dataclasses import replace
+from typing import Any
+
+from tspo.errors import InputError
+from tspo.reading.formats.delimited import split_text
+from tspo.reading.formats.documents import is_json, read_json
+from tspo.reading.formats.files import ZIP, decode, read_bytes, too_much_unpacked, unpack
+from tspo.reading.formats.frames import from_object
+from tspo.reading.formats.tsf import is_tsf, read_tsf
+from tspo.reading.formats.workbooks import read_workbook
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Table
+from tspo.reading.tables.structure import find_table
+from tspo.series import limits
+
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+
+def read_table(source: Any, options: ReadOptions) -> Table:
+    """The table in a path, standard input ("-"), an open file or an object in memory."""
+    if isinstance(source, str | os.PathLike):
+        return _from_bytes(read_bytes(os.fsdecode(source)), options)
+    if hasattr(source, "readline") and not hasattr(source, "columns"):
+        content = source.read(limits.MAX_FILE_BYTES + 1)
+        if len(content) > limits.MAX_FILE_BYTES:
+            raise InputError(f"The file is larger than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB.")
+        return _from_bytes(content.encode() if isinstance(content, str) else content, options)
+    return from_object(source)
+
+
+def _from_bytes(data: bytes, options: ReadOptions) -> Table:
+    data, notices = unpack(data)
+    if data.startswith((ZIP, _OLD_WORKBOOK)):
+        table = read_workbook(data, options)
+    elif options.sheet is not None:
+        raise InputError("--sheet is for workbooks, and this file is none. Leave it out.")
+    elif data.startswith(b"PAR1") and data.endswith(b"PAR1"):
+        table = _from_parquet(data)
+    else:
+        text, guessed = decode(data)
+        del data
+        notices += guessed
+        table = _from_text(text, options)
+    return replace(table, notices=notices + table.notices)
+
+
+def _from_text(text: str, options: ReadOptions) -> Table:
+    if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise InputError("The file is a web page or XML, not a table. Download or export the data as CSV.")
+    if is_json(text):
+        return read_json(text)
+    if is_tsf(text):
+        return read_tsf(text)
+    return find_table(split_text(text, options), options.date_format)
+
+
+def _from_parquet(data: bytes) -> Table:
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(
+            "Reading Parquet needs pyarrow. Install tspo with its extra: pip install '.[parquet]'"
+        ) from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        about = file.metadata
+        limits.check_shape(about.num_rows, about.num_columns)
+        if sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)) > limits.MAX_UNPACKED_BYTES:
+            raise InputError(too_much_unpacked())
+        return from_object(file.read(use_threads=False).to_pandas(use_threads=False))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"The Parquet file is damaged ({error}). Export it again.") from None

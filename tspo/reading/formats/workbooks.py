@@ -1,0 +1,102 @@
+"""Spreadsheets: the sheet that holds the series."""
+
+import io
+import re
+import zipfile
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tspo.errors import InputError
+from tspo.reading.formats.files import DAMAGE, ZIP, too_much_unpacked
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Table, as_cells, listed, quoted
+from tspo.reading.tables.kinds import column_kind
+from tspo.reading.tables.sheets import Sheet
+from tspo.reading.tables.structure import find_table
+from tspo.reading.words import names_time
+from tspo.series import limits
+
+_REFERENCE = re.compile(rb"""c r=["']([A-Z]{1,3})([0-9]{1,9})["'][^>/]*>""")
+
+
+def read_workbook(data: bytes, options: ReadOptions) -> Table:
+    """The table on the sheet that --sheet names, or on the one sheet that plainly holds the data."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        if data.startswith(ZIP):
+            _check_size(zipfile.ZipFile(io.BytesIO(data)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if options.sheet is not None:
+            return _table(book, _named(book.sheet_names, str(options.sheet)), options)
+        visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+        return _choose(book, visible or book.sheet_names, options)
+    except (CalamineError, *DAMAGE) as error:
+        raise InputError(f"The workbook is damaged or protected ({error}). Save it again, or as CSV.") from None
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far out would exhaust the memory."""
+    if sum(member.file_size for member in archive.infolist()) > limits.MAX_UNPACKED_BYTES:
+        raise InputError(too_much_unpacked())
+    for name in archive.namelist():
+        if "worksheets/" not in name:
+            continue
+        rows, columns, tail = 0, 0, b""
+        with archive.open(name) as stream:
+            while chunk := stream.read(2**22):
+                if found := _REFERENCE.findall(tail + chunk):
+                    letters = max({letters for letters, _ in found}, key=lambda it: (len(it), it))
+                    columns = max(columns, sum((it - 64) * 26**place for place, it in enumerate(letters[::-1])))
+                    rows = max(rows, *(int(row) for _, row in found))
+                    limits.check_shape(rows, columns)
+                tail = chunk[-100:]
+
+
+def _named(names: list[str], wanted: str) -> str:
+    for name in [name for name in names if name == wanted] + names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"--sheet {quoted(wanted)} is not a sheet. The sheets are {listed([*map(quoted, names)], 12)}.")
+
+
+def _table(book: Any, name: str, options: ReadOptions) -> Table:
+    sheet = book.get_sheet_by_name(name)
+    rows = sheet.to_python(skip_empty_area=True)
+    if not rows:
+        raise InputError(f"The sheet {quoted(name)} is empty. Choose another with --sheet.")
+    cells = as_cells(cell for row in rows for cell in row).reshape(len(rows), -1)
+    return find_table(Sheet(cells, np.full(len(rows), cells.shape[1]), sheet.start[0] + 1), options.date_format)
+
+
+def _choose(book: Any, names: list[str], options: ReadOptions) -> Table:
+    if len(names) == 1:
+        return _table(book, names[0], options)
+    tables, merits = {}, {}
+    for name in names:
+        try:
+            tables[name] = _table(book, name, options)
+        except InputError:
+            continue
+        merits[name] = _merit(tables[name], options)
+    if not (ranked := sorted((name for name in tables if merits[name][-1]), key=lambda it: merits[it], reverse=True)):
+        raise InputError(f"None of the sheets {listed([*map(quoted, names)], 12)} holds a table of numbers.")
+    *best, size = merits[ranked[0]]
+    rivals = [name for name in tables if list(merits[name][:-1]) == best and merits[name][-1] * 4 > size]
+    if len(rivals) > 1:
+        raise InputError(f"The sheets {listed([*map(quoted, rivals)], 12)} all hold data. Choose one with --sheet.")
+    table = tables[ranked[0]]
+    return replace(table, notices=(f"Read the sheet {quoted(ranked[0])}; --sheet chooses another.", *table.notices))
+
+
+def _merit(table: Table, options: ReadOptions) -> tuple[int, int, int]:
+    """Whether the table has the column asked for, whether it has times, and how many numbers it holds."""
+    kinds = [column_kind(column, options.date_format) for column in table.columns[:100]]
+    size = kinds.count("number") * len(table.rows)
+    timed = "date" in kinds or any(names_time(column.name) or column.name[:4].isdigit() for column in table.columns)
+    asked = isinstance(options.value_column, str) and bool(table.matching(options.value_column))
+    return asked, timed and size >= limits.MIN_OBSERVATIONS, size

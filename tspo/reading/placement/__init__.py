@@ -1,0 +1,1 @@
+"""From stamps to positions on a regular grid."""

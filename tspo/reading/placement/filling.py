@@ -1,0 +1,104 @@
+"""Rows onto the slots of their grid: one value for each slot, and a gap where there is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tspo.errors import InputError
+from tspo.reading.placement.placing import Placement
+from tspo.reading.table import counted
+from tspo.series import limits
+from tspo.series.grid import Grid
+from tspo.series.timeseries import Floats, require_observations
+from tspo.series.zones import NO_TIME, Ints
+
+# One or two rows that lie this many times the span of all the others away from them are a slip of the pen.
+_MISTYPED_DISTANCE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """The values from the first to the last, whose position in the placement was `start`."""
+
+    values: Floats
+    grid: Grid
+    start: int
+    notices: tuple[str, ...]
+
+
+def _at(grid: Grid, position: int) -> str:
+    return grid.labels(position, position + 1)[0] if grid.frequency else f"position {position}"
+
+
+def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:
+    """The sum, mean or last of the values in each slot from 0 up to `length`; NaN where there is none."""
+    kept = np.isfinite(values) & (slots >= 0) & (slots < length)
+    values, slots, result = values[kept], slots[kept], np.full(length, np.nan)
+    if how == "last":
+        result[slots] = values
+        return result
+    counts = np.bincount(slots, minlength=length)
+    divisors = counts if how == "mean" else 1
+    return np.divide(np.bincount(slots, values, length), divisors, out=result, where=counts > 0)
+
+
+def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None, id_hint: str | None) -> Filled:
+    """Lay out the values of the rows. `id_hint` names a column that would tell repeated times apart."""
+    kept = np.isfinite(values) & (placement.positions != NO_TIME)
+    values, positions, rows = values[kept], placement.positions[kept], rows[kept]
+    require_observations(len(values))
+    order = np.argsort(positions, kind="stable")
+    values, positions, rows = values[order], positions[order], rows[order]
+    _check_span(placement.grid, positions, rows)
+    start = int(positions[0])
+    grid, slots = placement.grid.shifted(start), positions - start
+    repeats, notices = np.flatnonzero(np.diff(slots) == 0), []
+    if len(repeats) and aggregate:
+        notices.append(f"Combined {len(slots):,} rows into {len(slots) - len(repeats):,} values by their {aggregate}.")
+    elif len(repeats):
+        differing = repeats[values[repeats] != values[repeats + 1]]
+        # Equal values at equal times are copies, unless all are equal, as in a log with one row for each event.
+        copies = not len(differing) and (values.min() != values.max() or len(repeats) * 10 <= len(values))
+        at = int(differing[0] if len(differing) else repeats[0])
+        where = f"rows {rows[at]} and {rows[at + 1]}"
+        if id_hint or not copies:
+            remedy = f"--id-column {id_hint}" if id_hint else "--id-column"
+            raise InputError(
+                f"There are several values for {_at(grid, int(slots[at]))} ({where}). "
+                f"Combine them with --aggregate sum, mean or last, or keep several series apart with {remedy}."
+            )
+        notices.append(f"Left out {counted(len(repeats), 'row')} repeating another's time and value, as in {where}.")
+    result = combine(values, slots, int(slots[-1]) + 1, aggregate or "last")
+    require_observations(len(slots) - len(repeats))
+    if (empty := np.isnan(result)).any():
+        counts = np.unique(slots, return_counts=True)[1]
+        uneven = np.bincount(counts).max() < 0.7 * len(counts)
+        if aggregate == "sum" and (placement.events or (uneven and len(repeats) * 5 > len(slots) > 0)):
+            result[empty] = 0
+            notices.append(f"The rows were taken for events, so {counted(int(empty.sum()), 'step')} without any got 0.")
+        else:
+            before = int(np.diff(slots).argmax())
+            begins, ends = int(slots[before]) + 1, int(slots[before + 1])
+            notices.append(
+                f"There is no value at {counted(int(empty.sum()), 'step')} of {len(result):,}; the longest gap is "
+                f"{counted(ends - begins, 'step')} from {_at(grid, begins)}."
+            )
+    return Filled(result, grid, start, tuple(notices))
+
+
+def _check_span(grid: Grid, positions: Ints, rows: Ints) -> None:
+    length = int(positions[-1] - positions[0]) + 1
+    if length <= 2 * len(positions) and length <= limits.MAX_GRID_LENGTH:
+        return
+    jumps = np.diff(positions)
+    at = int(jumps.argmax())
+    alone = min(at + 1, len(positions) - at - 1)
+    odd = at if alone == at + 1 else at + 1
+    where = f"{_at(grid, int(positions[odd]))} in row {rows[odd]}"
+    if length > limits.MAX_GRID_LENGTH:
+        raise InputError(
+            f"The times span {length:,} steps of {grid.frequency or 1}; the limit is {limits.MAX_GRID_LENGTH:,}. "
+            f"Check the time {where}, or give a longer --frequency with --aggregate."
+        )
+    if alone <= 2 and len(positions) >= 10 and jumps[at] > _MISTYPED_DISTANCE * (length - jumps[at]):
+        raise InputError(f"The time {where} is {jumps[at]:,} steps away from the rest. Correct it, or remove the row.")

@@ -1,0 +1,1 @@
+"""From cells to named columns, and what each column is for."""

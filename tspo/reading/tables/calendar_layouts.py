@@ -1,0 +1,157 @@
+"""One series laid out like a calendar: years by months, months by days, days by hours."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from tspo.reading.dates.fields import assemble
+from tspo.reading.dates.text import read_clock, read_dates
+from tspo.reading.numbers import plain_floats
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Column, Dates, Mask, Table, as_cells, cited, listed, quoted
+from tspo.reading.tables.kinds import column_kind, kind_of
+from tspo.reading.tables.melting import melt
+from tspo.reading.tables.part_columns import month_number, named_parts, quarter_number, read_part
+from tspo.reading.words import date_part, fold
+from tspo.series.zones import DAY, NO_TIME
+
+# Fewer times of day than this may be separate variables.
+_FEWEST_TIMES = 6
+# A thousand years of months, with a heading each.
+_MOST_PERIODS = 13_000
+
+
+def is_years(column: Column) -> bool:
+    return bool(cells := column.sample()) and all(re.fullmatch(r"[12]\d{3}\D{0,3}", cell) for cell in cells)
+
+
+def periods_across(table: Table, options: ReadOptions) -> Table | None:
+    """A row for each year and a column for each month or quarter."""
+    # Numbers that run on past 13, which may be the year's total, count weeks or days.
+    if not 4 < len(table.columns) < 60 or any(column.name == "14" for column in table.columns):
+        return None
+    named = [column for column in table.columns if date_part(column.name) == "year" and is_years(column)]
+    if not (year := next(iter(named or filter(is_years, table.columns[:2] + table.columns[-1:])), None)):
+        return None
+    others, notices = [column for column in table.columns if column is not year], table.notices
+    for number, least in ((month_number, 12), (quarter_number, 4)):
+        numbers = {column: found for column in others if (found := number(column.name))}
+        if not any(column.name for column in others) and len(others) in (12, 13) and options.value_column is None:
+            if len(set(year.sample())) < len(year.sample()):
+                return None
+            numbers = dict(zip(others, range(1, 13)))
+            notices += ("The twelve columns after the year were read as January to December.",)
+        if len(numbers) == len(set(numbers.values())) == least:
+            break
+    else:
+        return None
+    across, order = list(numbers), np.array(list(numbers.values()))
+    kept = [column for column in others if column not in numbers and column_kind(column) == "text"]
+    long = melt(
+        table, across, [replace(year, name="year"), *kept], Column("month" if least == 12 else "quarter", order)
+    )
+    if (
+        order[0] > 1
+        and (np.diff(order) % least == 1).all()
+        and (years := plain_floats(long.columns[0].text())) is not None
+    ):
+        later = Column("year", years + np.tile(order < order[0], len(table.rows)))
+        notices += (f"Each row was read as a year that starts in {quoted(across[0].name)} of the year it names.",)
+        long = replace(long, columns=(later, *long.columns[1:]))
+    return replace(long, notices=notices)
+
+
+def periods_down(table: Table, years: list[Column], kept: list[Column]) -> Table | None:
+    """Most rows are months or quarters. The others, such as totals, are left out."""
+    for part, number in (("quarter", quarter_number), ("month", month_number)):
+        for column in kept:
+            named, found = date_part(column.name), [each for each in map(number, column.sample()) if each]
+            is_worded = named == part or (column_kind(column) == "text" and named not in ("quarter", "month"))
+            if not is_worded or len(set(found)) < 4 or 2 * len(found) <= len(column.sample()):
+                continue
+            cells = column.text()
+            wanted = np.array([number(cell) is not None for cell in cells])
+            notices = table.notices
+            if not wanted.all():
+                others = listed([quoted(cell) for cell in cells[~wanted]])
+                notices += (f"Each row was read as a {part} of the years across; left out {others}.",)
+            label, *across = (replace(it, cells=it.cells[wanted]) for it in (replace(column, name=part), *years))
+            table = replace(table, rows=table.rows[wanted], notices=notices)
+            return melt(table, across, [label], Column("year", as_cells([each.name for each in years])))
+    return None
+
+
+def hours_across(table: Table, options: ReadOptions) -> Table | None:
+    """A row for each day and a column for each time of day."""
+    across = [column for column in table.columns if ":" in column.name and kind_of(column.name) == "clock"]
+    names, notices = [column.name for column in across], table.notices
+    hours = [] if across or options.value_column is not None else _numbered(table, "h|he|hr|hour|", 24)
+    if hours and any(_is_daily(column, options) for column in table.without(hours)[:10]):
+        across, names = hours, [f"{hour:02}:00" for hour in range(24)]
+        notices += (
+            "The 24 numbered columns were read as the hours of each day, the first as starting at 00:00; "
+            "--value-column reads them as separate series.",
+        )
+    if len(across) < _FEWEST_TIMES or (read_clock(as_cells(names)) == NO_TIME).any():
+        return None
+    kept = [it for it in table.without(across) if column_kind(it, options.date_format) != "number"]
+    return replace(melt(table, across, kept, Column("time", as_cells(names))), notices=notices)
+
+
+def _is_daily(column: Column, options: ReadOptions) -> bool:
+    if column_kind(column, options.date_format) != "date":
+        return False
+    dates = column.cells if isinstance(column.cells, Dates) else read_dates(column.text(), options)
+    steps = np.diff(np.unique(dates.wall[dates.wall != NO_TIME]))
+    return bool(len(steps)) and bool(np.median(steps) == DAY)
+
+
+def days_across(table: Table, options: ReadOptions) -> Table | None:
+    """A row for each year and month, and a column for each day."""
+    across = _numbered(table, "d|day|", 31)
+    parts = named_parts(table.without(across))
+    if not across or set(parts) != {"year", "month"} or options.value_column is not None:
+        return None
+    kept = [it for it in table.without(across) if it in parts.values() or column_kind(it) == "text"]
+    long = melt(table, across, kept, Column("day", np.arange(1, 32)))
+    dates = assemble({name: read_part(long, name, column) for name, column in named_parts([*long.columns]).items()})
+    # February has no 30th, whatever the table holds there.
+    return _only(long, dates.wall != NO_TIME)
+
+
+def _numbered(table: Table, stems: str, count: int) -> list[Column]:
+    """The columns that are numbered from 0 or 1, if there are just so many."""
+    pattern = re.compile(rf"(?:{stems})[ _]?(\d\d?)")
+    found = {it: int(name[1]) for it in table.columns[:100] if (name := pattern.fullmatch(fold(it.name)))}
+    return list(found) if list(found.values()) in ([*range(count)], [*range(1, count + 1)]) else []
+
+
+def _only(table: Table, wanted: Mask) -> Table:
+    columns = {column: replace(column, cells=column.cells[wanted]) for column in table.columns}
+    value = table.value and columns[table.value]
+    return replace(table, columns=tuple(columns.values()), rows=table.rows[wanted], value=value)
+
+
+def years_carried_down(table: Table) -> Table | None:
+    """Months or quarters whose year stands only above them or beside the first, as in a pivot table."""
+    labels = table.columns[0]
+    if not 1 < len(table.columns) < 60 or len(table.rows) > _MOST_PERIODS or isinstance(labels.cells, Dates):
+        return None
+    # A first heading without a value was taken for part of the header.
+    stamps, year = [], next((name for name in labels.names if re.fullmatch(r"[12]\d{3}", name)), "")
+    for cell in labels.text():
+        found = re.fullmatch(r"([12]\d{3})[ :-]*(.*)", cell)
+        year, period = found.groups() if found else (year, cell)
+        is_period = not period.isdigit() and (month_number(period) or quarter_number(period))
+        if is_period and not year:
+            return None
+        stamps.append(f"{year} {period}" if is_period else "")
+    wanted = as_cells(stamps) != ""
+    if 2 * sum(bool(stamp) and not cell[:4].isdigit() for stamp, cell in zip(stamps, labels.text())) <= len(stamps):
+        return None
+    notice = f"In column {table.label(labels)}, each year was taken to hold for the rows below it"
+    if not wanted.all():
+        notice += f"; left out {cited(labels.text()[~wanted], table.rows[~wanted])}"
+    columns = (replace(labels, cells=as_cells(stamps)), *table.columns[1:])
+    return _only(replace(table, columns=columns, notices=(*table.notices, f"{notice}.")), wanted)

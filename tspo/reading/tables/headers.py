@@ -1,0 +1,99 @@
+"""The names of the columns, from one header row, several, or a comment."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from tspo.errors import InputError
+from tspo.reading.numbers import plain_floats
+from tspo.reading.table import Cells, quoted
+from tspo.reading.tables.kinds import counts_rows, kind_of
+from tspo.reading.tables.sheets import JUDGED_COLUMNS, Profile, Sheet
+from tspo.reading.words import VALUE_NAMES, date_part, names_time, plain_name
+from tspo.series.zones import Ints
+
+_HEADER_ROWS = 12
+
+
+def years_above(upper: list[str], lower: list[str]) -> list[str] | None:
+    """The lower row with the year from the upper one before each of its months or quarters, if it is such a pair."""
+    names, year = [], ""
+    for above, cell in zip(upper, lower):
+        year = above if len(above) == 4 and above.isdigit() else "" if above else year
+        joined = f"{year} {cell}"
+        names.append(joined if year and kind_of(cell) == "text" and kind_of(joined) == "date" else cell)
+    return names if sum(new != old for new, old in zip(names, lower)) >= 3 else None
+
+
+def header_rows(above: Ints, profile: Profile) -> list[int]:
+    """The unbroken rows above the data that say something about its columns."""
+    rows: list[int] = []
+    single = sum(kind != "empty" for kind in profile.kinds) == 1
+    for row in above[::-1][:_HEADER_ROWS].tolist():
+        if rows and row < rows[0] - 1:
+            break
+        kinds = profile.row(row)
+        named = [at for at, kind in enumerate(kinds) if kind not in ("empty", "missing")]
+        beyond_first = any(kind != "empty" for kind in profile.kinds[: named[-1]]) if named else False
+        if beyond_first or (named and not rows and (single or len(above) > 1)):
+            rows.insert(0, row)
+        elif rows:
+            break
+    if len(rows) == 1 and not single and sum(kind != "empty" for kind in profile.row(rows[0])) == 1:
+        return rows if profile.count(rows[0], "text", "number") and profile.row(rows[0])[0] == "empty" else []
+    return rows[-1:] if single else rows
+
+
+def column_names(
+    sheet: Sheet, header: list[int], body: Ints, profile: Profile, occupied: Cells
+) -> list[tuple[str, ...]]:
+    """For each column, its name and then its cells in the other header rows."""
+    width = sheet.cells.shape[1]
+    usual = int(np.bincount(sheet.widths[body]).argmax())
+    if not header:
+        comment = [cell.strip() for cell in sheet.comment] if len(sheet.comment) == usual > 1 else []
+        return [(name,) if name else () for name in comment + [""] * (width - len(comment))]
+
+    def merit(row: int) -> tuple[int, ...]:
+        cells = sheet.cells[row, :JUDGED_COLUMNS]
+        distinct = len({cell for cell in cells[occupied[:JUDGED_COLUMNS]] if cell})
+        known = sum(names_time(cell) or bool(date_part(cell)) or plain_name(cell) in VALUE_NAMES for cell in cells)
+        timed = profile.numbers_its_columns(row) or profile.count(row, "date") > 2
+        worded = len(set(sheet.cells[row, profile.judged[profile.numeric]]) - {""}) - profile.count(row, "date")
+        return timed, worded, distinct, known, -row
+
+    for upper, lower in pairwise(header):
+        if joined := years_above(sheet.cells[upper].tolist(), sheet.cells[lower].tolist()):
+            return [(name,) if name else () for name in joined]
+    if sheet.separator == " ":
+        # Titles and rows of units have their own number of words, so they do not line up with the columns.
+        header = [row for row in header if sheet.widths[row] == usual] or header[-1:]
+    main = max(header, key=merit)
+    rows = [sheet.cells[row].tolist() for row in [main, *(row for row in header if row != main)]]
+    if sheet.separator and not _fit_header(rows[0], int(sheet.widths[main]), sheet, body, profile):
+        return [()] * width
+    return [tuple(dict.fromkeys(filter(None, names))) for names in zip(*rows)]
+
+
+def _fit_header(names: list[str], length: int, sheet: Sheet, body: Ints, profile: Profile) -> bool:
+    """Mend a header with fewer names than the rows have cells; False if it cannot name the columns."""
+    longer = body[(sheet.cells[body, length:] != "").any(axis=1)]
+    blanks = sheet.separator == " "
+    if not len(longer):
+        return not blanks or length <= sheet.widths[body].max()
+    if len(longer) == len(body) and (sheet.widths[body] == length + 1).all():
+        row_names = profile.kinds[0] != "number" and not names_time(names[0]) and profile.kinds[1:] != ["number"] * 2
+        if "clock" in profile.kinds or row_names or counts_rows(plain_floats(sheet.cells[body, 0])):
+            names.insert(profile.kinds.index("clock") if "clock" in profile.kinds else 0, "")
+            del names[-1]
+            return True
+    if blanks:
+        return len(longer) * 2 < len(body)
+    split = next((row for row in longer[:1000] if kind_of(sheet.cells[row, length]) == "number"), None)
+    if split is not None and sheet.separator == ",":
+        raise InputError(
+            f"Row {split + sheet.first_row} has more cells than the header has names: "
+            f"{quoted(','.join(sheet.cells[split, : sheet.widths[split]]))}. Put numbers that hold a comma in quotes, "
+            "or name every column."
+        )
+    return True

@@ -1,0 +1,60 @@
+"""What a cell or a column appears to hold."""
+
+from collections import Counter
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from tspo.reading.dates.shapes import TO_SHAPE, fields_of
+from tspo.reading.dates.text import parse_with_format, strptime_format
+from tspo.reading.numbers import is_missing, is_number
+from tspo.reading.table import Column, Dates
+from tspo.series.timeseries import Floats
+
+Kind = Literal["empty", "missing", "number", "date", "clock", "text"]
+
+
+@lru_cache(maxsize=8192)
+def kind_of(cell: str, date_format: str | None = None) -> Kind:
+    """A cell that could be a number or a date, such as 2020, is a number."""
+    if not cell:
+        return "empty"
+    if is_missing(cell) and cell not in ("x", "X", "#"):
+        return "missing"
+    fields = fields_of(cell.translate(TO_SHAPE))
+    # In "2020 Jan" the letters are a month, though they stand where a flag would.
+    worded = fields is not None and any(isinstance(fields.get(name), int) for name in ("month", "part"))
+    if not worded and is_number(cell):
+        return "number"
+    if fields:
+        return "date" if "year" in fields or "last" in fields else "clock"
+    return "date" if date_format and parse_with_format(cell, strptime_format(date_format)) else "text"
+
+
+def usual_kind(counts: Counter[Kind]) -> Kind:
+    """The kind of a column whose cells are of these kinds."""
+    # Years stand among quarters and months in stacked tables, and count as numbers.
+    if (
+        counts["date"]
+        and counts["date"] * 2 >= counts["number"]
+        and counts["date"] + counts["number"] >= counts["text"]
+    ):
+        return "date"
+    kinds: tuple[Kind, ...] = ("number", "clock", "text")
+    best = max(kinds, key=lambda kind: counts[kind])
+    return best if counts[best] else "empty"
+
+
+def column_kind(column: Column, date_format: str | None = None) -> Kind:
+    """What most of a column's cells hold."""
+    if isinstance(column.cells, Dates):
+        return "date"
+    if column.cells.dtype != object:
+        return "number"
+    return usual_kind(Counter(kind_of(cell, date_format) for cell in column.sample()))
+
+
+def counts_rows(numbers: Floats | None) -> bool:
+    """Whether the numbers are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return numbers is not None and len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())

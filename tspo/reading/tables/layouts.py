@@ -1,0 +1,164 @@
+"""Tables with time across their columns, turned into one row for each observation."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError
+from tspo.reading.dates.numeric import read_numeric_dates
+from tspo.reading.dates.text import read_dates
+from tspo.reading.numbers import plain_floats
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Cells, Column, Dates, Table, as_cells, listed, quoted
+from tspo.reading.tables.calendar_layouts import (
+    days_across,
+    hours_across,
+    is_years,
+    periods_across,
+    periods_down,
+    years_carried_down,
+)
+from tspo.reading.tables.kinds import column_kind, counts_rows, kind_of
+from tspo.reading.tables.melting import melt
+from tspo.reading.words import ID_NAMES, names_time
+from tspo.series.zones import NO_TIME
+
+# Fewer numbered columns than this may be separate variables, such as x1 to x4.
+_NUMBERED_RUN = 6
+
+
+def to_long(table: Table, options: ReadOptions) -> Table:
+    """The table with time running down; unchanged if it already does."""
+    if table.value or table.time:
+        return table
+    table = years_carried_down(table) or table
+    beside = [column for column in table.columns[:50] if column_kind(column, options.date_format) == "date"]
+    one_column = isinstance(options.value_column, str) and table.matching(options.value_column)
+    for reshape in () if one_column else (periods_across, days_across, hours_across):
+        if long := reshape(table, options):
+            return long
+    if options.time_column is None and not any(len(set(it.sample())) * 2 > len(it.sample()) > 1 for it in beside):
+        return _dates_across(table, options) or _steps_across(table, options) or table
+    return table
+
+
+def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dates | None]:
+    # R puts an X before a name that starts with a digit, and some exports add a code in brackets.
+    names = [re.sub(r"^[XY]R?(?=\d{4})| \[.*\]$", "", column.name) for column in table.columns]
+    kinds = [kind_of(name, options.date_format) for name in names]
+    dated = kinds.count("date") >= 3
+    chosen = [at for at, kind in enumerate(kinds) if kind == "number" or (dated and kind == "date")]
+    if len(chosen) < 3:
+        return [], None
+    cells = as_cells([names[at] for at in chosen])
+    if dated:
+        dates: Dates | None = read_dates(cells, options)
+    else:
+        numbers = plain_floats(cells)
+        dates = None if numbers is None else read_numeric_dates(Column("", cells), numbers, named=False)
+        if (
+            dates
+            and numbers is not None
+            and numbers.max() > 10_000
+            and numbers.max() < 100_000
+            and np.ptp(np.diff(numbers)) > 3
+        ):
+            dates = None  # Five-digit names at uneven distances are codes, such as postcodes.
+    return [table.columns[at] for at in chosen], dates
+
+
+def _dates_across(table: Table, options: ReadOptions) -> Table | None:
+    """A row for each series and a column for each date, or a row for each month and a column for each year."""
+    across, dates = _header_dates(table, options)
+    if dates is None or (dates.wall != NO_TIME).sum() < 3:
+        return None
+    kept = table.without(across)
+    if any(names_time(column.name) and is_years(column) and len(set(column.sample())) > 2 for column in kept):
+        return None
+    by_year = options.id is None and all(it.name.isdigit() for it in across)
+    return (by_year and periods_down(table, across, kept)) or _rows_as_series(table, across, kept, dates, options)
+
+
+def _steps_across(table: Table, options: ReadOptions) -> Table | None:
+    """A row for each series, without dates: the columns are numbered, or have no names."""
+    if options.value_column is not None and table.columns[0].name and len(table.rows) > len(table.columns):
+        return None
+    stem = re.sub(r"\d+$", "", table.columns[-1].name)
+    numbered = [it for it in table.columns if re.fullmatch(re.escape(stem) + r"\d*" if stem else r"\d*", it.name)]
+    across = [it for at, it in enumerate(numbered) if at > 10 or column_kind(it) not in ("text", "date", "clock")]
+    kept = table.without(across)
+    if any(names_time(column.name) for column in kept) and len(table.rows) > 1:
+        return None
+    named_rows = options.id_column is not None or any(
+        column_kind(it) == "text" and len(set(it.text())) == len(table.rows) for it in kept
+    )
+    if len(table.rows) == 1 and len(across) >= 3:
+        named_rows = True
+    elif len(across) < _NUMBERED_RUN or (options.value_column is not None and not stem):
+        return None
+    steps = Dates(np.arange(len(across)), counts=True)
+    return _rows_as_series(table, across, kept, steps, options) if named_rows else None
+
+
+def _rows_as_series(
+    table: Table, across: list[Column], kept: list[Column], dates: Dates, options: ReadOptions
+) -> Table:
+    ids = _row_ids(table, kept, options)
+    wanted = options.id if options.id is not None else options.value_column
+    chosen = np.arange(len(table.rows))
+    if wanted is not None:
+        chosen = _rows_named(str(wanted), ids, kept)
+        ids = np.full(len(ids), str(wanted), dtype=object)
+    table = replace(table, rows=table.rows[chosen])
+    id_ = Column("unique_id", ids[chosen])
+    long = melt(table, [replace(it, cells=it.cells[chosen]) for it in across], [id_], Column("ds", dates))
+    return replace(long, id=long.columns[0] if kept or len(chosen) > 1 else None, time=long.columns[1])
+
+
+def _row_ids(table: Table, kept: list[Column], options: ReadOptions) -> Cells:
+    """The first column that tells the rows apart, else as many joined as it takes."""
+    columns = table.select(options.id_column, "--id-column")
+    if not columns:
+        candidates = [it for it in kept if not counts_rows(plain_floats(it.text())) or it.is_called(ID_NAMES)]
+        candidates.sort(key=lambda it: (not it.is_called(ID_NAMES), column_kind(it) != "text"))
+        columns = [
+            it
+            for it in candidates
+            if len(set(it.text()) - {""}) == len(table.rows)
+            and (column_kind(it) == "text" or not any("." in cell for cell in it.sample()))
+        ][:1]
+        columns = columns or [it for it in candidates if column_kind(it) == "text" and len(set(it.text())) > 1]
+    if not columns:
+        return np.arange(1, len(table.rows) + 1).astype(str).astype(object)
+    return joined_ids(columns)
+
+
+def joined_ids(columns: list[Column]) -> Cells:
+    """The ids that one or more columns give each row."""
+    return (
+        columns[0].text()
+        if len(columns) == 1
+        else as_cells(["/".join(filter(None, it)) for it in zip(*map(Column.text, columns))])
+    )
+
+
+def _rows_named(wanted: str, ids: Cells, kept: list[Column]) -> Cells:
+    """The one row that has this id, or this text in any of its leading columns."""
+    for same in (str.__eq__, lambda cell, name: cell.casefold() == name.casefold()):
+        for cells in (ids, *(column.text() for column in kept)):
+            found = np.flatnonzero([same(cell, wanted) for cell in cells])
+            if len(found) == 1:
+                return found
+            if len(found):
+                names = listed([quoted(name) for name in ids[found]])
+                raise InputError(f"Several rows are called {quoted(wanted)}. Choose among {names} with --id.")
+    raise unknown_id(wanted, ids)
+
+
+def unknown_id(wanted: str, ids: Cells) -> InputError:
+    """The refusal of an --id that no series has."""
+    return InputError(
+        f"--id {quoted(wanted)} names no series. The ids are {listed([*map(quoted, pd.unique(ids))], 8)}."
+    )

@@ -1,0 +1,127 @@
+"""What each column of a table is for: the time, the ids, the values and the covariates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError
+from tspo.reading.numbers import plain_floats
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Column, Table, quoted
+from tspo.reading.tables.kinds import column_kind, counts_rows, kind_of
+from tspo.reading.tables.time_columns import Time, find_time
+from tspo.reading.words import ID_NAMES, ROW_NUMBER_NAMES, VALUE_NAMES, date_part, names_time, plain_name
+
+_STRONGEST_VALUE_NAMES = frozenset(("y", "target"))
+_STUDIED_ROWS = 200_000
+_FIRST_YEAR = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """`time` is None for values in the order of their rows."""
+
+    time: Time | None
+    ids: list[Column]
+    values: list[Column]
+    covariates: list[Column]
+    notices: tuple[str, ...]
+
+    def distinguishing_column(self, table: Table) -> str | None:
+        """The label of a column that tells apart the rows with equal times, if there is one."""
+        if self.time is None:
+            return None
+        stamps = self.time.dates.wall[:_STUDIED_ROWS]
+        known = pd.DataFrame({-1: stamps} | {at: it.text()[: len(stamps)] for at, it in enumerate(self.ids)})
+        if not (repeats := known.duplicated().sum()):
+            return None
+        taken = [*self.time.columns, *self.ids, *self.values, *self.covariates]
+        for column in (column for column in table.columns[:30] if column not in taken):
+            cells = column.text()[: len(stamps)]
+            if len(set(cells)) * 3 <= len(cells) and known.assign(other=cells).duplicated().sum() * 10 < repeats:
+                return table.label(column)
+        return None
+
+
+def assign_roles(table: Table, options: ReadOptions) -> Roles:
+    """Follow the options, and take what is obvious for the rest."""
+    if table.id:
+        ids, values = [table.id], [table.value] if table.value else []
+    else:
+        ids = table.select(options.id_column, "--id-column")
+        ids = ids or [column for column in table.columns if column.is_called(ID_NAMES)][:1]
+        values = table.select(options.value_column, "--value-column") or ([table.value] if table.value else [])
+    covariates = table.select(table.covariates if options.covariates is None else options.covariates, "--covariates")
+    if both := [column for column in covariates if column in values]:
+        raise InputError(f"Column {table.label(both[0])} is the one to forecast, so leave it out of --covariates.")
+    time = find_time(table, options, [*ids, *values, *(it for it in covariates if not date_part(it.name))])
+    free = table.without((*ids, *values, *covariates, *(time.columns if time else ())))
+    if options.id is not None and not ids and len(values) < 2:
+        ids = [column for column in free[:50] if (column.text() == str(options.id)).any()][:1]
+        values = values or ([] if ids else table.matching(str(options.id))[:1])
+        if not ids and not (values and values[0] in table.matching(str(options.id))):
+            raise InputError(f"--id {quoted(str(options.id))} is in no column. Name the ids' column with --id-column.")
+    notices: tuple[str, ...] = ()
+    if not values:
+        values, notices = _obvious_values(table, [it for it in free if it not in ids], time, options)
+    if time is None and (unused := [it for it in free[:50] if it not in values and _resembles_time(it)]):
+        notices += (f"Column {table.label(unused[0])} holds no full dates, so the values were read in row order.",)
+    if options.frequency and (time is None or time.dates.counts):
+        notices += ("--frequency has no effect on a series without dates; --period gives the length of its season.",)
+    return Roles(time, ids, values, covariates, notices)
+
+
+def _resembles_time(column: Column) -> bool:
+    cells, kind = column.sample(), column_kind(column)
+    digits = sum(sum(map(str.isdigit, cell)) >= 4 for cell in cells) * 2 > len(cells)
+    return bool(cells) and (names_time(column.name) or kind in ("date", "clock") or (kind == "text" and digits))
+
+
+def _holds_numbers(column: Column) -> bool:
+    kind = column_kind(column)
+    if kind != "text":
+        return kind == "number"
+    return 3 * sum(kind_of(cell) == "number" for cell in column.sample()) > len(column.sample())
+
+
+def _is_bookkeeping(table: Table, column: Column, timed: bool) -> bool:
+    """Whether the column numbers the rows, or repeats the time."""
+    name = plain_name(column.name)
+    if (not name or name in ROW_NUMBER_NAMES or name.startswith("unnamed")) and column is table.columns[0]:
+        numbers = plain_floats(column.text())
+        if numbers is None or name or not any(it.name for it in table.columns):
+            return counts_rows(numbers)
+        # The row labels that R and pandas write, perhaps with some rows filtered out.
+        return bool((numbers % 1 == 0).all()) and (timed or numbers.min() < _FIRST_YEAR)
+    if name in ROW_NUMBER_NAMES and counts_rows(plain_floats(column.text())):
+        return True
+    return names_time(column.name) or date_part(column.name) in ("hour", "minute") or name.split()[-1:] == ["id"]
+
+
+def _obvious_values(
+    table: Table, free: list[Column], time: Time | None, options: ReadOptions
+) -> tuple[list[Column], tuple[str, ...]]:
+    numeric = [column for column in free if _holds_numbers(column)]
+    named = [it for it in free if plain_name(it.name) in VALUE_NAMES] or [
+        it for it in numeric if it.is_called(VALUE_NAMES)
+    ]
+    named = [it for it in named if it in numeric or column_kind(it) == "empty"]
+    data = [column for column in numeric if not _is_bookkeeping(table, column, time is not None)] or numeric
+    varying = [column for column in data if len(set(column.sample())) > 1]
+    for candidates in ([it for it in named if it.is_called(_STRONGEST_VALUE_NAMES)], named, data, varying):
+        if len(candidates) == 1:
+            others = [column for column in data if column is not candidates[0]]
+            notice = f"Took the values from column {table.label(candidates[0])}; --value-column chooses another."
+            return candidates, (notice,) if others and not candidates[0].is_called(_STRONGEST_VALUE_NAMES) else ()
+    if data:
+        raise InputError(
+            f"Several columns hold numbers: {table.labels(data)}. Choose one with --value-column, or several "
+            "separated by commas."
+        )
+    if time and options.aggregate == "sum":
+        return [Column("count", np.ones(len(table.rows)))], ("No column holds numbers, so the rows were counted.",)
+    if len(free) == 1 and (column_kind(free[0]) == "empty" or time is None):
+        return free, ()
+    advice = "Add a column with at least 3 values" + (", or count the rows with --aggregate sum" if time else "")
+    raise InputError(f"No column holds numbers to forecast; the columns are {table.labels(table.columns)}. {advice}.")

@@ -1,0 +1,78 @@
+"""A rectangle of cells, and what its rows and columns mostly hold."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from tspo.reading.table import Cells, spread
+from tspo.reading.tables.kinds import Kind, kind_of, usual_kind
+from tspo.series.zones import Ints
+
+JUDGED_COLUMNS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Cells of stripped text, with the number of fields on each row and the last comment above them."""
+
+    cells: Cells
+    widths: Ints
+    first_row: int = 1
+    separator: str | None = None
+    comment: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+
+
+class Profile:
+    """What each column mostly holds, and so which rows are data."""
+
+    def __init__(self, sheet: Sheet, filled: Ints, date_format: str | None) -> None:
+        width = sheet.cells.shape[1]
+        self.judged = np.union1d(np.arange(min(width, JUDGED_COLUMNS // 2)), spread(width, JUDGED_COLUMNS // 2))
+        self.row = cache(lambda row: [kind_of(cell, date_format) for cell in sheet.cells[row, self.judged]])
+        sample = [self.row(row) for row in filled[spread(len(filled))]]
+        sample = [kinds for kinds in sample if "number" in kinds or "date" in kinds]
+        if len(undated := [kinds for kinds in sample if kinds.count("date") < 3]) >= max(len(sample) - 2, 1):
+            sample = undated  # One row of dates is a header, with time across.
+        self.kinds = [usual_kind(Counter(kinds[at] for kinds in sample)) for at in range(len(self.judged))]
+        self.numeric = [at for at, kind in enumerate(self.kinds) if kind == "number"]
+        dated = [at for at, kind in enumerate(self.kinds) if kind == "date"]
+        dated = [at for at in dated if sum(kinds[at] in ("date", "number") for kinds in sample) * 2 >= len(sample)]
+        self.key = dated[0] if dated else None
+        self.stacked = bool(dated) and sum(kinds[dated[0]] == "number" for kinds in sample) > 1
+        self.cells = sheet.cells
+
+    def count(self, row: int, *kinds: Kind) -> int:
+        """How many of the row's cells in numeric columns are of these kinds."""
+        found = self.row(row)
+        return sum(found[at] in kinds for at in self.numeric)
+
+    def is_data(self, row: int) -> bool:
+        kinds = self.row(row)
+        if self.key is not None:
+            cell = self.cells[row, self.judged[self.key]]
+            return kinds[self.key] == "date" or (self.stacked and len(cell) == 4 and cell.isdigit())
+        if not self.numeric:
+            return False
+        numbers, others = self.count(row, "number", "missing"), self.count(row, "text", "date")
+        return numbers > others or (kinds[self.numeric[0]] == "number" and numbers == others)
+
+    def is_header(self, row: int) -> bool:
+        return not self.is_data(row) and self.count(row, "text", "date") * 2 > len(self.numeric)
+
+    def numbers_its_columns(self, row: int) -> bool:
+        """Whether the row holds years or 1, 2, 3, ... above the numeric columns."""
+        cells = self.cells[row]
+        run = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 9]
+        steps = [after - before for before, after in pairwise(run)]
+        if len(run) < 3 or len(run) * 2 < len(self.numeric) or not (min(steps) > 0 or max(steps) < 0):
+            return False
+        if min(run) >= 1500 and max(run) <= 2200:
+            return sum(abs(step) in (1, 5, 10) for step in steps) >= 0.7 * len(steps)
+        compact_dates = all(len(str(it)) in (6, 8) and str(it)[:2] in ("19", "20") for it in run)
+        return (compact_dates and steps.count(1) * 2 > len(steps)) or (
+            run[0] in (0, 1) and set(steps) == {1} and (len(run) > 3 or cells[0] == "")
+        )

@@ -1,0 +1,241 @@
+"""Which columns of a table hold the time, and the stamp of each row."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError
+from tspo.reading.dates.fields import assemble, century_notice, with_century
+from tspo.reading.dates.numeric import read_numeric_dates
+from tspo.reading.dates.text import read_dates
+from tspo.reading.numbers import plain_floats
+from tspo.reading.options import ReadOptions
+from tspo.reading.placement.inference import infer
+from tspo.reading.placement.placing import FEW_STAMPS
+from tspo.reading.table import Column, Dates, Table, Typed, quoted
+from tspo.reading.tables.kinds import column_kind, counts_rows
+from tspo.reading.tables.part_columns import (
+    clock_beside,
+    is_clock,
+    named_parts,
+    numbers_in,
+    read_part,
+    with_worded_parts,
+)
+from tspo.reading.words import STEP_NAMES, date_part, fold, names_time
+from tspo.series.timeseries import Floats
+from tspo.series.zones import DAY, NO_TIME
+
+_UNNAMED_PARTS = (("month", 1, 12), ("day", 1, 31), ("hour", 0, 24), ("minute", 0, 59))
+
+
+@dataclass(frozen=True, eq=False)
+class Time:
+    """The stamps of the rows, and the columns they were read from."""
+
+    dates: Dates
+    columns: tuple[Column, ...]
+
+
+def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time | None:
+    """The table's time; None if it has none. Columns that are `taken` for something else are not considered."""
+    free = table.without(taken)
+    if options.time_column is not None:
+        return _chosen(table, table.select(options.time_column, "--time-column"), free, options)
+    if table.time:
+        return _single(table, table.time, [], options)
+    dated = [column for column in free if column_kind(column, options.date_format) == "date"]
+    dated = [column for column in dated if not is_clock(column)]
+    named = [column for column in free if any(map(names_time, column.names)) or column.is_called(STEP_NAMES)]
+    alone = len(table.columns) == 1
+    if options.date_format and not alone:
+        dated = dated or named[:1] or free[:1]
+    variety = {column: len(set(column.sample())) for column in dated}
+    dated = [column for column in dated if variety[column] >= 0.8 * max(variety.values())]
+    dated.sort(key=lambda column: (column.name != "ds", column not in named))
+    parts = _from_parts(table, named_parts(free), free)
+    if dated and variety[dated[0]] > 1:
+        time = _single(table, dated[0], free, options)
+        if time and len(dated) > 1:
+            notice = f"The time was taken from column {table.label(dated[0])}; --time-column chooses another."
+            time = replace(time, dates=time.dates.noting(notice))
+        if time:
+            return time
+    if alone and not dated:
+        return None
+    numeric = [it for it in named if it not in dated and (date_part(it.name) in (None, "year") or not parts)]
+    # "Data" is the date in several languages, but in English it names the values.
+    numeric = [it for it in numeric if fold(it.name) != "data" or it is table.columns[0]]
+    times = [parts, *(_single(table, column, free, options) for column in numeric[:5])]
+    if dated and all(time is None or len(pd.unique(time.dates.wall)) == 1 for time in times):
+        times.insert(0, _single(table, dated[0], free, options))
+    if found := [time for time in times if time]:
+        return max(found, key=lambda time: (not time.dates.counts, len(pd.unique(time.dates.wall))))
+    for column in named:
+        if sum(len(re.findall(r"\d", cell)) >= 5 for cell in column.sample()) * 2 > len(column.sample()) and (
+            column_kind(column) != "number" or options.date_format
+        ):
+            raise _unreadable(table, column, options)
+    return _by_content(table, free, options)
+
+
+def _unreadable(table: Table, column: Column, options: ReadOptions) -> InputError:
+    example = quoted(next(iter(column.sample()), ""))
+    if options.date_format:
+        return InputError(f"Column {table.label(column)} holds {example}, which does not match --date-format.")
+    return InputError(
+        f"Column {table.label(column)} holds {example}, which is not a date that can be read. Give its form with "
+        "--date-format (such as '%d/%m/%Y'), or choose another column with --time-column."
+    )
+
+
+def _chosen(table: Table, columns: list[Column], free: list[Column], options: ReadOptions) -> Time:
+    if not columns:
+        raise InputError(f"--time-column is empty. The columns are {table.labels(table.columns)}.")
+    parts = named_parts(columns)
+    if len(columns) > 1 and len(parts) < len(columns) and column_kind(columns[0]) == "number":
+        parts = dict(zip(("year", "month", "day", "hour", "minute", "second"), columns))
+    time = _from_parts(table, parts, columns) if len(columns) > 1 else None
+    if len(columns) == 1 and parts and column_kind(columns[0]) != "date":
+        # One part of a date stands for all of them.
+        whole = _from_parts(table, named_parts(free), free)
+        time = whole if whole and columns[0] in whole.columns else None
+    time = time or _single(table, columns[0], columns[1:] or free, options)
+    if time is None:
+        raise _unreadable(table, columns[0], options)
+    return time
+
+
+def _single(table: Table, column: Column, free: list[Column], options: ReadOptions) -> Time | None:
+    """One column as the time, with a column of times of day if it has dates only."""
+    dates = column.cells if isinstance(column.cells, Dates) else None
+    kind = column_kind(column, options.date_format)
+    if dates is None and (kind == "date" or (options.date_format and "%s" not in options.date_format)):
+        hourly = any(is_clock(it) or date_part(it.name) == "hour" for it in free[:50])
+        dates = read_dates(column.text(), replace(options, frequency=options.frequency or ("h" if hourly else None)))
+        if (dates.wall != NO_TIME).sum() * 2 < (column.text() != "").sum() and dates.coarse is None:
+            if options.date_format or (dates.wall != NO_TIME).any():
+                raise _unreadable(table, column, options)
+            return None
+        dates = _with_serials(dates, column)
+    elif dates is None and kind == "number":
+        numbers = numbers_in(table, column)
+        if not column.is_called(STEP_NAMES) or np.nanmax(numbers, initial=0) > 1e8:
+            dates = read_numeric_dates(column, numbers, named=True)
+        dates = dates or _steps(numbers, column, options)
+    if dates is None:
+        return None
+    known = dates.wall != NO_TIME
+    if dates.counts or (dates.wall[known] % DAY).any():
+        return Time(dates, (column,))
+    clock, used = clock_beside(table, [it for it in free if it is not column], pd.Series(dates.wall[known]).is_unique)
+    if clock is not None:
+        dates = replace(dates, wall=np.where(known & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME))
+    return Time(dates, (column, *used))
+
+
+def _with_serials(dates: Dates, column: Column) -> Dates:
+    """A workbook's cell that lost its date format still holds the day's number."""
+    cells = column.text()
+    lost = [at for at in np.flatnonzero(dates.wall == NO_TIME) if isinstance(cells[at], Typed) and len(cells[at]) == 5]
+    numbers = plain_floats(cells[lost]) if lost else None
+    serials = None if numbers is None else read_numeric_dates(Column("", numbers), numbers, named=False)
+    if serials is None:
+        return dates
+    wall = dates.wall.copy()
+    wall[lost] = serials.wall
+    return replace(dates, wall=wall, notices=dates.notices + serials.notices)
+
+
+def _steps(numbers: Floats, column: Column, options: ReadOptions) -> Dates | None:
+    """Whole numbers that count steps. Months that run from 1 to 12 again and again do not."""
+    known = np.isfinite(numbers)
+    if not known.any() or (numbers[known] % 1).any() or np.abs(numbers[known]).max() > 1e15:
+        return None
+    distinct = np.unique(numbers[known])
+    gaps = np.diff(distinct)
+    if not len(gaps) or (gaps == gaps.min()).mean() < 0.5:
+        return None
+    cyclic = date_part(column.name) and len(distinct) < known.sum() and distinct[-1] <= 366
+    if cyclic and options.time_column is None and options.id_column is None:
+        return None
+    return Dates(np.where(known, np.where(known, numbers, 0).astype(np.int64), NO_TIME), counts=True)
+
+
+def _from_parts(table: Table, parts: dict[str, Column], free: list[Column]) -> Time | None:
+    """The time from a year and the finer columns that go with it."""
+    if "year" not in parts:
+        return None
+    parts = with_worded_parts(parts, free)
+    arrays = {name: read_part(table, name, column) for name, column in parts.items()}
+    arrays = {
+        name: it for name, it in arrays.items() if (it <= {"year": 9999, "yearday": 366}.get(name, 60)).mean() > 0.7
+    }
+    chains = (("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ())
+    chain: tuple[str, ...] = next(chain for chain in chains if set(chain) <= set(arrays))
+    if "year" not in arrays or not chain:
+        return None
+    if chain in chains[:2]:
+        chain += tuple(name for name in ("hour", "minute", "second") if name in arrays and "hour" in arrays)
+    notices: tuple[str, ...] = ()
+    if (short := arrays["year"] < 100).any():
+        arrays["year"] = arrays["year"].copy()
+        arrays["year"][short] = years = with_century(arrays["year"][short])
+        notices = (century_notice(years),)
+    dates = replace(assemble({name: arrays[name] for name in ("year", *chain)}), notices=notices)
+    used = [parts[name] for name in ("year", *chain)]
+    if chain in chains[:2]:
+        return _single_with(table, dates, used, free)
+    return Time(dates, tuple(used))
+
+
+def _single_with(table: Table, dates: Dates, used: list[Column], free: list[Column]) -> Time:
+    time = _single(table, Column("", dates), [it for it in free if it not in used], ReadOptions())
+    return Time(time.dates, (*used, *time.columns[1:])) if time else Time(dates, tuple(used))
+
+
+def _ticks(numbers: Floats) -> bool:
+    """Large enough for epoch seconds, and rising in exactly equal steps."""
+    steps = np.diff(numbers)
+    return bool(len(steps) > 1 and numbers[0] > 1e8 and steps[0] > 0 and (steps == steps[0]).all())
+
+
+def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time | None:
+    """Numbers in the first column are the time only if they make a regular one. Graphite's pairs end with it."""
+    numeric = [column for column in free[:10] if column_kind(column) == "number"]
+    if len(numeric) > 1 and counts_rows(numbers_in(table, numeric[0])):
+        numeric = numeric[1:]
+    if not numeric or sum(column_kind(column) == "number" for column in table.columns[:20]) < 2:
+        return None
+    if len(table.columns) == len(numeric) == 2 and not numeric[1].name and _ticks(numbers_in(table, numeric[1])):
+        numeric = numeric[::-1] if not _ticks(numbers_in(table, numeric[0])) else numeric
+    first, numbers = numeric[0], numbers_in(table, numeric[0])
+    years = numbers[np.isfinite(numbers)]
+    time = None
+    if len(years) and not (years % 1).any() and years.min() >= 1500 and years.max() < 2400:
+        parts = {"year": first}
+        for (name, low, high), column in zip(_UNNAMED_PARTS, numeric[1:]):
+            if not pd.DataFrame({part: it.text() for part, it in parts.items()}).duplicated().any():
+                break
+            values = numbers_in(table, column)
+            if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
+                break
+            quarters = name == "month" and set(values) == {1, 2, 3, 4} and years.min() < years.max()
+            parts["quarter" if quarters else name] = column
+        time = _from_parts(table, parts, free)
+    if time is None and (dates := read_numeric_dates(first, numbers, named=False)):
+        time = Time(dates, (first,))
+    if time is None:
+        return None
+    stamps = pd.unique(time.dates.wall[time.dates.wall != NO_TIME])
+    moves = np.diff(stamps)
+    if len(stamps) < 3 or not (fit := infer(np.sort(stamps))):
+        return None
+    in_order = max((moves > 0).mean(), (moves < 0).mean()) >= 0.9
+    filled = len(stamps) / (np.ptp(fit.positions(stamps)) + 1)
+    if filled < 0.6 or not (in_order or (filled == 1 and len(stamps) == len(numbers) >= FEW_STAMPS)):
+        return None
+    noun = "columns" if len(time.columns) > 1 else "column"
+    return replace(time, dates=time.dates.noting(f"The time was taken from {noun} {table.labels(time.columns)}."))

@@ -1,0 +1,129 @@
+"""A forecast as a picture."""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from telescope_core.arrays import Floats
+from tspo.errors import InputError
+from tspo.progress import printable
+from tspo.report.figures import BLUE, INK, recent
+from tspo.report.record import Panel, levels_of, uncertainty
+from tspo.report.thinning import thin
+from tspo.series import TimeSeries
+from tspo.storage.files import write_whole
+
+FORMATS = ("png", "svg", "pdf")
+POINTS = 2_000
+MAX_PANELS = 9
+MAX_TITLE = 34
+DOTS_PER_INCH = 110
+
+
+class Picture(Figure):
+    """A figure that notebooks display although pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        return image(self, "png")
+
+
+def image(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind)
+    return buffer.getvalue()
+
+
+def picture_format(path: Path) -> str:
+    if (kind := path.suffix.lower().removeprefix(".")) not in FORMATS:
+        raise InputError(f"--plot needs a file name that ends in .png, .svg or .pdf; got {path}.")
+    return kind
+
+
+def write_picture(panels: Sequence[Panel], path: Path) -> None:
+    write_whole(path, image(plot(panels), picture_format(path)))
+
+
+def plot(panels: Sequence[Panel], ids: Sequence[str] | None = None, ax: Axes | None = None) -> Figure:
+    """The series with these ids; else all, or the least certain if they are too many."""
+    shown = _least_certain(panels) if ids is None else _named(panels, ids)
+    if ax is not None:
+        if len(shown) > 1:
+            raise InputError("One `ax` holds one series. Name it with `id`.")
+        _draw(ax, *shown[0])
+        _explain(ax)
+        return ax.get_figure(root=True)  # type: ignore[return-value]
+    columns = math.ceil(math.sqrt(len(shown))) if len(shown) > 2 else 1
+    rows = math.ceil(len(shown) / columns)
+    size = (max(7.5, 3.6 * columns), max(3.2, 2.3 * rows))
+    figure = Picture(figsize=size, dpi=DOTS_PER_INCH, layout="constrained")
+    for place, panel in enumerate(shown):
+        _draw(figure.add_subplot(rows, columns, place + 1), *panel, ticks=9 if columns == 1 else 6)
+    if len(shown) == 1:
+        _explain(figure.axes[0])
+    else:
+        entries = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    if ids is None and len(shown) < len(panels):
+        figure.suptitle(f"The {len(shown)} least certain of {len(panels):,} forecasts")
+    return figure
+
+
+def _least_certain(panels: Sequence[Panel]) -> Sequence[Panel]:
+    if len(panels) <= MAX_PANELS:
+        return panels
+    return sorted(panels, key=lambda panel: -(uncertainty(panel[0].values, panel[1]) or 0))[:MAX_PANELS]
+
+
+def _named(panels: Sequence[Panel], ids: Sequence[str]) -> list[Panel]:
+    known = {panel[0].id: panel for panel in panels if panel[0].id is not None}
+    if not known:
+        raise InputError("This result has one series, which has no id. Leave out `id`.")
+    if not ids or any(each not in known for each in ids):
+        examples = ", ".join(map(repr, list(known)[:3]))
+        raise InputError(f"`id` must name series that have a forecast, such as {examples}; got {list(ids)}.")
+    return [known[each] for each in ids]
+
+
+def _draw(ax: Axes, series: TimeSeries, columns: Mapping[str, Floats], ticks: int = 9) -> None:
+    length, horizon = len(series), len(columns["forecast"])
+    first = max(length - recent(horizon), 0)
+    times: Any = series.grid.wall_clock(first, length + horizon)
+    # matplotlib's dates end with the year 9999, and the axis reaches a little beyond the data.
+    if times is None or times[-1] >= np.datetime64("9500"):
+        times = np.arange(first, length + horizon)
+    else:
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=ticks))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    past, ahead = thin(series.values[first:], POINTS), thin(columns["forecast"], POINTS)
+    values, x = series.values[first:][past], times[length - first + ahead]
+    # A value between two gaps has no line to be part of.
+    gaps = np.r_[True, np.isnan(values), True]
+    alone = np.flatnonzero(gaps[:-2] & gaps[2:]).tolist()
+    dots: dict[str, Any] = {"marker": ".", "markevery": alone} if alone else {}
+    ax.plot(times[past], values, color=INK, linewidth=1.1, label="history", **dots)
+    ax.plot(x, columns["forecast"][ahead], color=BLUE, linewidth=1.6, marker="." * (horizon == 1), label="forecast")
+    ax.plot([times[past[-1]], x[0]], [values[-1], columns["forecast"][0]], color=BLUE, linewidth=1.1)
+    for rank, level in enumerate(levels_of(columns)):
+        low, high = columns[f"lo_{level}"][ahead], columns[f"hi_{level}"][ahead]
+        band = ax.fill_between if horizon > 1 else ax.vlines
+        band(x, low, high, color=BLUE, alpha=0.22 / 1.6**rank, linewidth=6 * (horizon == 1), label=f"{level}%")
+    title = printable(series.name if series.id is None else series.id).replace("\n", " ")
+    most = MAX_TITLE * (2 if ticks > 6 else 1)
+    title = title if len(title) <= most else title[: most - 1] + "…"
+    ax.set_title(title, loc="left", fontsize=11, parse_math=False, usetex=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+    ax.grid(axis="y", color="#e8ebf0")
+    ax.set_axisbelow(True)
+    ax.margins(x=0.02)
+
+
+def _explain(ax: Axes) -> None:
+    ax.legend(loc="best", ncols=5, frameon=False, fontsize=9)

@@ -1,0 +1,40 @@
+"""A result as the files of a run folder."""
+
+from pathlib import Path
+
+from tspo.errors import InputError
+from tspo.pipeline import storage
+from tspo.report.record import write_record
+from tspo.report.tables import defused, to_csv
+from tspo.run.result import SUMMARY_VERSION, RunResult
+from tspo.storage.files import read_json, write_json, write_whole
+
+SUMMARY = "summary.json"
+
+
+def searched_before(folder: Path) -> int:
+    """How many evaluations stand behind the folder's files; 0 if they are Telescope's, or there are none."""
+    summary = read_json(folder / SUMMARY, SUMMARY_VERSION) if (folder / SUMMARY).exists() else {}
+    return summary.get("evaluations", 0) if summary.get("mode") == "search" else 0
+
+
+def export(result: RunResult, folder: Path, is_final: bool) -> None:
+    """The summary vouches for the files before it. Only the page comes later, since `tspo report` can make it anew."""
+    text, notices = to_csv(result.forecast, result.pipeline.series)
+    if is_final:
+        result.summary["notices"] += notices
+    write_whole(folder / "forecast.csv", text)
+    write_whole(folder / "leaderboard.csv", defused(result.leaderboard)[0])
+    for name, pipeline in (("pipeline", result.pipeline), ("winner", result.winner)):
+        storage.save(pipeline, folder / f"{name}.pkl")
+        storage.save(pipeline, folder / f"{name}.json")
+    write_record(folder, record := result.record(is_final))
+    write_json(folder / SUMMARY, result.summary)
+    if is_final:
+        from tspo.report.page import write_page
+
+        try:
+            write_page(folder, record)
+        except InputError as error:
+            # Hours of search do not end in an error for the sake of a page.
+            result.summary["notices"].append(f"There is no report.html; `tspo report` tries again. {error}")

@@ -1,0 +1,113 @@
+"""A run's results as tables, a summary and the report's record."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tspo.executors.clock import Clock
+from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.storage import library_versions
+from tspo.pipeline.words import recipe_line
+from tspo.pretrained.checkpoint import Checkpoint
+from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
+from tspo.run.search.evaluator import Tally
+from tspo.run.search.search import Answer
+from tspo.run.settings import Request
+
+SUMMARY_VERSION = 1
+LEADERBOARD_COLUMNS = ["name", "pipeline", "validation_error", "weight", "seconds", "winner"]
+
+
+@dataclass
+class RunState:
+    """A run's results so far. `answers` go by the index of the series, and `failed` by its id."""
+
+    answers: dict[int, Answer]
+    failed: dict[str, str]
+    tally: Tally
+    notices: list[str]
+    generations: int = 0
+    checkpoint: Checkpoint | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    """`answers` go by the series' place among those that were read; `failed` says why the others have none."""
+
+    forecast: pd.DataFrame
+    leaderboard: pd.DataFrame
+    pipeline: CollectionForecaster
+    winner: CollectionForecaster
+    summary: dict[str, Any]
+    folder: Path | None
+    answers: dict[int, Answer]
+    failed: dict[str, str]
+
+    def panels(self) -> list[Panel]:
+        return panels_of(self.pipeline.series, self.forecast)
+
+    def record(self, is_final: bool) -> Plain:
+        subjects = [
+            Subject(index, answer.pipeline, answer.winner, columns, vars(answer.findings) if answer.findings else None)
+            for (index, answer), (_, columns) in zip(self.answers.items(), self.panels())
+        ]
+        return make_record(subjects, self.failed, self.summary, self.pipeline.many, is_final)
+
+
+def make_result(request: Request, state: RunState, status: str, clock: Clock, folder: Path | None) -> RunResult:
+    many, answers, tally = request.data.collection.many, tuple(state.answers.values()), state.tally
+    shared = many, request.search.columns, request.search.own, request.search.pretrained.device
+    pipeline = CollectionForecaster.of([each.pipeline for each in answers], *shared)
+    winner = CollectionForecaster.of([each.winner for each in answers], *shared)
+    forecast = pipeline.predict()
+    forecast.attrs["notices"] = list(dict.fromkeys([*state.notices, *forecast.attrs["notices"]]))
+    searched = [each.findings for each in answers if each.findings]
+    summary = {
+        "format_version": SUMMARY_VERSION,
+        "mode": "search" if searched else "telescope",
+        "status": status,
+        "generations": state.generations,
+        "evaluations": tally.evaluations,
+        "failed_evaluations": tally.failed,
+        "reused_evaluations": tally.reused,
+        "failures": dict(tally.failures),
+        "failed_series": list(state.failed),
+        "seconds": round(clock.elapsed, 2),
+        "seconds_by_model": {model: round(seconds, 3) for model, seconds in sorted(tally.seconds.items())},
+        "validation": None if many else _validation(answers[0]),
+        "pretrained": state.checkpoint and asdict(state.checkpoint),
+        "notices": list(forecast.attrs["notices"]),
+        "settings": request.running.as_given,
+        "versions": library_versions(),
+    }
+    leaderboard = _leaderboard(answers, many)
+    return RunResult(forecast, leaderboard, pipeline, winner, summary, folder, dict(state.answers), state.failed)
+
+
+def _validation(answer: Answer) -> dict[str, Any] | None:
+    if (findings := answer.findings) is None:
+        return None
+    return {
+        "metric": findings.metric,
+        "folds": len(findings.stops),
+        "independent_windows": round(findings.windows, 1),
+        "error": findings.validation_error,
+        "expected_error": findings.expected_error,
+        "winner_error": findings.winner_error,
+        "reference_errors": findings.reference_errors,
+        "chance_to_beat": findings.chances,
+    }
+
+
+def _leaderboard(answers: tuple[Answer, ...], many: bool) -> pd.DataFrame:
+    rows = []
+    for answer in answers:
+        line = recipe_line(answer.pipeline.plan.ensemble.recipes[0])
+        alone = [{"name": "telescope", "pipeline": line, "weight": 1.0, "winner": True}]
+        rows += [
+            {"unique_id": answer.pipeline.series.id, **row}
+            for row in (answer.findings.leaderboard if answer.findings else alone)
+        ]
+    return pd.DataFrame(rows, columns=["unique_id"] * many + LEADERBOARD_COLUMNS)

@@ -1,0 +1,1 @@
+"""The search of one series, or of several that are pooled."""

@@ -1,0 +1,92 @@
+"""What the user asks of a run, after it was checked."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from tspo.evaluation.metrics import DECILES, Metric
+from tspo.evolution.space.definition import Seed, Space
+from tspo.pipeline.columns import Columns
+from tspo.pipeline.dataset import Dataset
+from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.recipe import digest
+from tspo.pretrained.choice import PretrainedChoice
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings:
+    """What shapes the result. `metric` None leaves it to the space, and `generations` None to the time budget.
+
+    `at_random` replaces breeding by random draws, for the benchmarks.
+    """
+
+    horizon: int | None
+    generations: int | None
+    seed: int
+    space: Space
+    metric: Metric | None
+    columns: Columns
+    pretrained: PretrainedChoice
+    pooled: bool
+    own: OwnModels
+    warm_seeds: tuple[Seed, ...]
+    at_random: bool = False
+
+    def metric_for(self, default: str) -> Metric:
+        """The user's, or this one."""
+        return replace(self.metric or Metric(default), quantiles=self.columns.quantiles or DECILES)
+
+    def identity(self, data: Dataset) -> dict[str, Any]:
+        """What a resumed run must share with the one that it continues."""
+        fingerprint = hashlib.blake2b(digest_size=16)
+        for series in data.collection.series:
+            covariates = [(each.name, each.categories) for each in series.covariates]
+            fingerprint.update(json.dumps([series.id, len(series), series.grid.to_plain(), covariates]).encode())
+            for values in (series.values, *(each.values for each in series.covariates)):
+                fingerprint.update(values.astype("<f8").tobytes())
+        first = data.collection.series[0]
+        return {
+            "data": fingerprint.hexdigest(),
+            "space": self.space.fingerprint,
+            "horizon": self.horizon or first.grid.default_horizon,
+            "seed": self.seed,
+            "population": self.space.settings.population,
+            "metric": self.metric and self.metric.name,
+            "level": list(self.columns.levels),
+            "quantile": list(self.columns.quantiles) or None,
+            "pretrained": self.pretrained.name,
+            "period": data.periods and list(data.periods),
+            **asdict(data.bounds),
+            "holidays": data.holidays,
+            "pooled": self.pooled,
+            "models": sorted(self.own),
+            "warm_start": digest([seed.recipe.to_plain() for seed in self.warm_seeds]) if self.warm_seeds else None,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    """Where the work and the files go. `as_given` has every option as summary.json shows it.
+
+    A command always has a run folder and workers, and its workers do not outlast it.
+    """
+
+    jobs: int
+    scheduler: Any
+    out: Path | None
+    resume: bool
+    is_command: bool
+    as_given: dict[str, Any]
+
+    @property
+    def keeps_files(self) -> bool:
+        return self.is_command or self.resume or self.out is not None
+
+
+@dataclass(frozen=True)
+class Request:
+    data: Dataset
+    search: SearchSettings
+    running: RunSettings

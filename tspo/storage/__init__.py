@@ -1,0 +1,1 @@
+"""Files that are written whole, the run folder and its journal."""

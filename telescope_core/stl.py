@@ -5,11 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from telescope_core import loess
 from telescope_core.arrays import Floats
 
 PERIODIC = 0
 # With several periods each season is estimated again once the others are known, as in MSTL.
 PASSES = 2
+INNER_LOOPS = 2
+# From this length on, filters are faster than statsmodels, which works out each window's weights anew.
+LONG = 1_000
 
 
 def decompose(
@@ -42,12 +46,13 @@ def continue_season(season: Floats, period: int, horizon: int) -> Floats:
 
 
 def _stl(values: Floats, period: int, span: int, robust: bool, trend_share: float) -> tuple[Floats, Floats]:
-    from statsmodels.tsa.seasonal import STL
-
     seasonal = _odd(span or 10 * len(values))
     trend = _odd(max(1.5 * period / (1 - 1.5 / seasonal), trend_share * len(values), period + 1))
     low_pass = _odd(period + 1)
-    # Smoothing at every tenth point of a window and interpolating between is a hundred times faster on long periods.
+    if len(values) >= LONG and not robust:
+        return _filtered(values, period, seasonal, trend, low_pass)
+    from statsmodels.tsa.seasonal import STL
+
     fitted = STL(
         values,
         period=period,
@@ -56,11 +61,37 @@ def _stl(values: Floats, period: int, span: int, robust: bool, trend_share: floa
         low_pass=low_pass,
         seasonal_deg=0,
         robust=robust,
-        seasonal_jump=math.ceil(seasonal / 10),
-        trend_jump=math.ceil(trend / 10),
-        low_pass_jump=math.ceil(low_pass / 10),
-    ).fit(inner_iter=1 if robust else 2, outer_iter=3 if robust else 0)
+        seasonal_jump=loess.jump_of(seasonal),
+        trend_jump=loess.jump_of(trend),
+        low_pass_jump=loess.jump_of(low_pass),
+    ).fit(inner_iter=1 if robust else INNER_LOOPS, outer_iter=3 if robust else 0)
     return np.asarray(fitted.trend), np.asarray(fitted.seasonal)
+
+
+def _filtered(values: Floats, period: int, seasonal: int, trend_window: int, low_pass: int) -> tuple[Floats, Floats]:
+    """The inner loop of Cleveland, Cleveland, McRae and Terpenning (1990)."""
+    from scipy.ndimage import uniform_filter1d
+
+    trend = season = np.zeros(len(values))
+    for _ in range(INNER_LOOPS):
+        level = cycles = _smoothed_by_phase(values - trend, period, seasonal)
+        for size in (period, period, 3):
+            level = uniform_filter1d(level, size)[size // 2 :][: len(level) - size + 1]
+        season = cycles[period:-period] - loess.smooth(level, low_pass, 1)
+        trend = loess.smooth(values - season, trend_window, 1)
+    return trend, season
+
+
+def _smoothed_by_phase(values: Floats, period: int, window: int) -> Floats:
+    """With one more cycle at each end."""
+    cycles, extra = divmod(len(values), period)
+    by_phase = np.r_[values, np.zeros(period - extra)].reshape(-1, period).T
+    smoothed = np.zeros((period, cycles + 3))
+    for phases, count in ((slice(extra), cycles + 1), (slice(extra, None), cycles)):
+        rows = np.ascontiguousarray(by_phase[phases, :count])
+        smoothed[phases, [0, count + 1]] = loess.estimate(rows, np.array([-1, count]), window, 0)
+        smoothed[phases, 1 : count + 1] = loess.smooth(rows, window, 0)
+    return smoothed.T.ravel()[: len(values) + 2 * period]
 
 
 def _shrink(season: Floats, detrended: Floats, period: int, span: int) -> Floats:

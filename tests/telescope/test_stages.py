@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from constructed import airline, dated, noise, wave
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import tspo
+from telescope_core import stl
 from telescope_core.boxcox import fit_boxcox, guerrero
 from telescope_core.stl import decompose
 
@@ -46,3 +49,18 @@ def test_telescope_without_a_season_follows_the_trend(method):
     table = tspo.forecast(list(100 + 2 * np.arange(80) + 0.3 * noise(80)), horizon=5, method=method)
     assert table["forecast"].to_numpy() == pytest.approx(100 + 2 * np.arange(80, 85), rel=0.01)
     assert list(table.index) == [80, 81, 82, 83, 84]
+
+
+@given(
+    length=st.integers(1_000, 4_000),
+    period=st.sampled_from([2, 7, 24, 168, 365, 500]),
+    span=st.sampled_from([0, 3, 5, 11, 21]),
+    trend_share=st.sampled_from([0.0, 0.5, 1.2]),
+)
+def test_the_filters_for_long_series_equal_the_stl_of_statsmodels(length, period, span, trend_share):
+    values = np.random.default_rng(length).normal(size=length).cumsum() + 5 * np.sin(np.arange(length) * 6.28 / period)
+    trend, seasons = stl.decompose(values, [period], span, trend_share=trend_share)
+    with mock.patch.object(stl, "LONG", np.inf):
+        expected = stl.decompose(values, [period], span, trend_share=trend_share)
+    assert trend == pytest.approx(expected[0], abs=1e-8)
+    assert seasons[period] == pytest.approx(expected[1][period], abs=1e-8)

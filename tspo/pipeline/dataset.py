@@ -1,6 +1,7 @@
 """The series that were read, and what the user has said about them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.plan import Plan
@@ -17,6 +18,10 @@ class Dataset:
     periods: tuple[int, ...] | None
     bounds: Bounds
     holidays: str | None
+
+    def identity(self) -> dict[str, Any]:
+        """What the user has said, as a run folder stores it. What was not said is None."""
+        return {"period": self.periods and list(self.periods), **asdict(self.bounds), "holidays": self.holidays}
 
     def plan(self, series: TimeSeries, ensemble: Ensemble, horizon: int | None, seed: int = 0) -> Plan:
         """Without a horizon: the frequency's, or as much of it as the covariates' future covers."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,9 +57,7 @@ class SearchSettings:
             "level": list(self.columns.levels),
             "quantile": list(self.columns.quantiles) or None,
             "pretrained": self.pretrained.name,
-            "period": data.periods and list(data.periods),
-            **asdict(data.bounds),
-            "holidays": data.holidays,
+            **data.identity(),
             "pooled": self.pooled,
             "models": sorted(self.own),
             "warm_start": digest([seed.recipe.to_plain() for seed in self.warm_seeds]) if self.warm_seeds else None,

@@ -18,17 +18,20 @@ _OPTIONS = {
     "frequency": ("ALIAS", READING, "The step as a pandas alias, such as MS, D or 15min."),
     "date_format": ("FORMAT", READING, "How dates are written, such as %d/%m/%Y."),
     "timezone": ("ZONE", READING, "The zone of local times, such as Europe/Berlin."),
-    "aggregate": ("sum|mean|last", READING, "How to combine values that share a time step."),
+    "stamps": ("start|end", READING, "Whether a time stamp marks the start or the end of its interval."),
+    "aggregate": ("sum|mean|last|count", READING, "How to combine values that share a time step."),
     "sheet": ("NAME", READING, "The sheet of a workbook."),
     "period": ("N,M", SHAPING, "The seasons' lengths in steps, or 1 for none. Found from the data otherwise."),
     "covariates": ("A,B", SHAPING, "Columns that help to explain the series."),
     "future": ("FILE", SHAPING, "The covariates' future, unless the series' file ends with it."),
     "holidays": ("COUNTRY", SHAPING, "Use the public holidays of a country such as US, or of a part such as DE-BY."),
+    "events": ("FILE", SHAPING, "Your own events, past and future, as rows of name, start and end."),
+    "ignore": ("FROM..TO", SHAPING, "A stretch to learn nothing from, such as 2020-03-15..2020-06-01; repeat it."),
     "floor": ("X|none", SHAPING, "No forecast below this. Zero by default if the series was never negative."),
     "cap": ("X", SHAPING, "No forecast above this."),
 }
 
-_TYPES = {"period": list[str] | None}
+_TYPES = {"period": list[str] | None, "ignore": list[str] | None}
 
 Series = Annotated[str, typer.Option(metavar="FILE", help="The series, or - for standard input.", show_default=False)]
 Horizon = Annotated[int | None, typer.Option(metavar="H", help="Steps to forecast. The frequency sets the default.")]

@@ -39,6 +39,8 @@ MIN_SEARCH_SECONDS = 1.5
 MIN_SEARCH_TELESCOPES = 3.0
 # Kept back for the files: seconds, and seconds for each series and for each million points.
 EXPORT_SECONDS = (0.3, 0.01, 5.0)
+# Ending a worker that holds a pretrained model takes a slow machine most of this.
+CLOSING_SECONDS = 1.0
 
 
 def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
@@ -95,7 +97,7 @@ def _executor(request: Request, job: Job, clock: Clock, isolate: bool, progress:
         executor = Pool(job, request.running.jobs, memory, MODULE) if wants_workers else Executor(job)
     with contextlib.closing(executor):
         yield executor
-        executor.settle(lambda: isolate or clock.interrupted or clock.left < EXPORT_SECONDS[0])
+        executor.settle(lambda: isolate or clock.interrupted or clock.left < CLOSING_SECONDS)
 
 
 class Campaign:
@@ -199,9 +201,9 @@ class Campaign:
         left = self._clock.left - self._export_seconds
         share = min(max(left / (count - done), self._needed(group[:1])), left)
         end = self._clock.left - share if math.isfinite(left) else 0.0
-        sizing = Sizing(self._request, means, self._network, self._clock, end, name, group)
+        sizing = Sizing(self._request, means, self._network, self._clock, end, name, group, self._costs[group[0]])
         try:
-            problem = sizing.problem(telescopes[group[0]].plan, self._costs[group[0]])
+            problem = sizing.problem(telescopes[group[0]].plan)
         except InputError as error:
             if not self._many:
                 raise

@@ -21,6 +21,8 @@ KILL_SHARE = 0.25
 KILL_AFTER_SECONDS = 3.0
 # The pretrained model gets this share of the allowance at most, so that the other seeds have their turn.
 PRETRAINED_SHARE = 0.65
+# Where they are slow it gets less, down to this share.
+LEAST_PRETRAINED_SHARE = 0.4
 # Some of that is left unplanned, because its speed was measured only once.
 PLANNED_SHARE = 0.9
 # One of its seeds may need most of that, so a search with it kills only at this share.
@@ -40,7 +42,8 @@ class Allowance:
 
     `reserve` is the part of that which is set aside for the final refit. `refits` is the number of further fits that
     choosing a candidate would bring: a pooled search must pay for one on every series. `forecast_seconds` is what one
-    forecast of a pretrained individual is expected to take, and `networks` how many workers can run one.
+    forecast of a pretrained individual is expected to take, and `networks` how many workers can run one. `other_seeds`
+    is the time that the seeds without one are expected to take.
     """
 
     def __init__(
@@ -51,13 +54,15 @@ class Allowance:
         refits: int = 0,
         forecast_seconds: Callable[[Individual], float] = lambda _: 0.0,
         networks: int = 0,
+        other_seeds: float = 0.0,
     ) -> None:
         self.clock, self._end, self._refits, self._forecast_seconds = clock, end, refits, forecast_seconds
         self.reserve = 0.0
         self.seconds = self.total_left
         kill_share = PRETRAINED_KILL_SHARE if networks else KILL_SHARE
         self.limit = min(time_limit, max(kill_share * self.seconds, KILL_AFTER_SECONDS))
-        self._pretrained_left = PRETRAINED_SHARE * self.seconds * max(networks, 1)
+        share = min(max(1 - other_seeds / max(self.seconds, 1e-9), LEAST_PRETRAINED_SHARE), PRETRAINED_SHARE)
+        self._pretrained_left = share * self.seconds * max(networks, 1)
         self._measured: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
         self._loaded: set[str] = set()
 
@@ -87,7 +92,8 @@ class Allowance:
         needed = evaluation * (1 + self._refits * refit_share(candidate, blocks))
         if _is_pretrained(candidate) and self.is_timed:
             is_within_limit = PRETRAINED_SLACK * evaluation <= self.limit
-            return is_within_limit and needed <= min(self._pretrained_left, share * self.left)
+            refit = evaluation * refit_share(candidate, blocks)
+            return is_within_limit and needed + refit <= min(self._pretrained_left, share * self.left)
         return needed + loading <= share * self.left
 
     def pretrained_folds(self, individuals: Sequence[Individual]) -> float:

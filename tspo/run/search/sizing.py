@@ -24,6 +24,8 @@ from tspo.run.settings import Request
 
 # The seeds cost about this many times Telescope on a full set of folds. With less time there are fewer folds.
 SEEDS_IN_TELESCOPES = 12.0
+# On the few folds that a pretrained model leaves them, with their refits, they cost this many.
+FEW_FOLDS_IN_TELESCOPES = 6.0
 POOLED_SAMPLE = 24
 # Under a budget the folds are cut to what the pretrained seeds can afford, down to this many. Then seeds are skipped.
 FEWEST_FOLDS = 4
@@ -40,19 +42,22 @@ class Sizing:
     end: float
     name: str
     group: list[int]
+    telescope_seconds: float
 
     def allowance(self, problem: Problem) -> Allowance:
         limits = self.clock, self.end, self.request.search.space.settings.time_limit, len(self.group) - 1
         if self.network is None:
             return Allowance(*limits)
-        return Allowance(*limits, forecast_seconds(self.network, problem), self.means.executor.room_for(MODULE))
+        executor = self.means.executor
+        others = FEW_FOLDS_IN_TELESCOPES * self.telescope_seconds / executor.width
+        return Allowance(*limits, forecast_seconds(self.network, problem), executor.room_for(MODULE), others)
 
-    def problem(self, plan: Plan, telescope_seconds: float) -> Problem | None:
+    def problem(self, plan: Plan) -> Problem | None:
         """`plan` is Telescope's for the first series. Each decision goes into the journal."""
         job, group, space = self.means.job, self.group, space_for(self.request.search.space, self.network)
         # How many times over the allowance would pay for the seeds.
         seconds = (self.clock.left - self.end) * self.means.executor.width
-        ease = seconds / (SEEDS_IN_TELESCOPES * telescope_seconds + 1e-9)
+        ease = seconds / (SEEDS_IN_TELESCOPES * self.telescope_seconds + 1e-9)
         if len(group) > 1:
             size = self._decide("sample", int(np.clip(ease / 4, 4, POOLED_SAMPLE)))
             sample = sorted(np.random.default_rng(self.request.search.seed).permutation(group)[:size].tolist())

@@ -38,7 +38,7 @@ def _lines(facts: dict[str, Any]) -> list[str]:
         "values": f"{facts['n_observations']}, and {facts['n_missing']} missing",
         "frequency": " ".join(filter(None, [facts["frequency"] or "none (no dates)", facts["timezone"]])),
         **{
-            end: f"{value} at {facts[f'{end}_timestamp']}" if facts["frequency"] else value
+            end: f"{value} at {facts[f'{end}_timestamp']}" if facts[f"{end}_timestamp"] else value
             for end, value in ends.items()
         },
         "periods": ", ".join(map(str, facts["periods"])) or "none",

@@ -12,6 +12,7 @@ from tspo.reading.assembly import Assembler
 from tspo.reading.covariates import Future, group_rows
 from tspo.reading.formats.frames import ATTRIBUTE
 from tspo.reading.formats.sources import read_table
+from tspo.reading.numbered_future import NumberedFuture
 from tspo.reading.options import Columns, ReadOptions
 from tspo.reading.placement.frequencies import parse_frequency
 from tspo.reading.table import Column, counted, quoted
@@ -53,7 +54,7 @@ def _read(source: Any, options: ReadOptions) -> Collection:
     series = assembler.build(column, rows, id_)
     series = replace(series, notices=notices + series.notices)
     if options.future is not None:
-        series = Future(options.future, series.covariates, options).attach(series)
+        series = NumberedFuture(options.future, series.covariates, options).attach(series)
     return Collection((series,))
 
 
@@ -107,7 +108,7 @@ def _many(assembler: Assembler, members: Members, notices: tuple[str, ...], opti
         id_, reason = next(iter(failed.items()))
         raise InputError(f"None of the {len(failed):,} series can be read. For {quoted(id_)}: {reason}")
     if options.future is not None:
-        _attach_futures(read, Future(options.future, next(iter(read.values())).covariates, options))
+        _attach_futures(read, NumberedFuture(options.future, next(iter(read.values())).covariates, options))
     order = [id_ or "" for id_ in members]
     return Collection(
         tuple(read[id_] for id_ in order if id_ in read),
@@ -132,7 +133,7 @@ def _attach_futures(read: dict[str, TimeSeries], future: Future) -> None:
 
 def with_future(series: TimeSeries, future: Any) -> TimeSeries:
     """Attach future values of the series' covariates from a path or a frame: the rows of its id, if there are ids."""
-    return Future(future, series.covariates, ReadOptions()).attach(series)
+    return NumberedFuture(future, series.covariates, ReadOptions()).attach(series)
 
 
 def read_series(
@@ -171,7 +172,8 @@ def read_series(
         columns, notices = _columns(first, name), list(first.notices)
         result = pd.DataFrame(columns, first.grid.index(0, len(columns[name])))
         result = result if first.covariates else result[name]
-    declared = {"grid": first.grid.to_plain(), "value": name, "covariates": [it.name for it in first.covariates]}
+    grid = first.grid.to_plain(whole=True)
+    declared = {"grid": grid, "value": name, "covariates": [it.name for it in first.covariates]}
     result.attrs = {"notices": notices, "failed_series": dict(collection.failed), ATTRIBUTE: declared}
     return result
 

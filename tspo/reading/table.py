@@ -40,6 +40,8 @@ class Dates:
     # Rows that sum up a longer period than the rest, such as years above a table of months.
     coarse: Mask | None = None
     notices: tuple[str, ...] = ()
+    # The step numbers are the user's own, for the forecast to continue.
+    numbered: bool = False
 
     def __len__(self) -> int:
         return len(self.wall)
@@ -47,7 +49,7 @@ class Dates:
     def __getitem__(self, rows: Any) -> "Dates":
         offsets = None if self.offsets is None else self.offsets[rows]
         coarse = None if self.coarse is None else self.coarse[rows]
-        return Dates(self.wall[rows], offsets, self.zone, self.counts, coarse, self.notices)
+        return replace(self, wall=self.wall[rows], offsets=offsets, coarse=coarse)
 
     def noting(self, notice: str) -> "Dates":
         """The same stamps with one more notice."""

@@ -39,7 +39,8 @@ class Grid:
     """Position 0 is the first value of a series. `Grid()` is the axis of a series without dates.
 
     `clock` says what `step` counts: calendar months, or microseconds on the wall clock or of elapsed time. `origin`
-    is position 0 in microseconds since 1970: in UTC for elapsed time, else on the wall clock.
+    is position 0 in microseconds since 1970: in UTC for elapsed time, else on the wall clock. Without a clock, a
+    `numbered` axis continues the user's own whole numbers: position 0 is `origin`, and they rise by `step`.
     """
 
     clock: Literal["none", "months", "wall", "elapsed"] = "none"
@@ -54,6 +55,7 @@ class Grid:
     # Wall clock: the days that count (all when empty), and the first time of day and the number of steps on each.
     weekdays: tuple[int, ...] = ()
     session: tuple[int, ...] = ()
+    numbered: bool = False
 
     @property
     def frequency(self) -> str | None:
@@ -156,12 +158,18 @@ class Grid:
 
     def shifted(self, position: int) -> "Grid":
         """The same axis with `position` as its position 0."""
-        if self.clock == "none" or position == 0:
+        if (self.clock == "none" and not self.numbered) or position == 0:
             return self
         return replace(self, origin=int(self.stamps(np.array([position]))[0]))
 
     def offset_of(self, other: "Grid") -> int | None:
-        """The position here of `other`'s position 0; None when the two do not line up. Without dates it is 0."""
+        """The position here of `other`'s position 0; None when the two do not line up.
+
+        Series with neither dates nor numbers start together.
+        """
+        if self.numbered and other.numbered:
+            offset, rest = divmod(other.origin - self.origin, self.step)
+            return offset if self.step == other.step and not rest else None
         if "none" in (self.clock, other.clock):
             return 0 if self.clock == other.clock else None
         theirs = other.stamps(np.arange(40))
@@ -194,7 +202,7 @@ class Grid:
     def index(self, start: int, stop: int) -> pd.Index:
         """The positions from `start` up to `stop` as a pandas index named ds."""
         if self.clock == "none":
-            return pd.RangeIndex(start, stop, name="ds")
+            return pd.RangeIndex(self.origin + start * self.step, self.origin + stop * self.step, self.step, name="ds")
         zone = self.shown_zone
         stamps = self._utc(start, stop, zone) if zone else self._wall(start, stop)
         index = pd.DatetimeIndex(stamps.view("M8[us]"), name="ds")
@@ -207,7 +215,7 @@ class Grid:
     def labels(self, start: int, stop: int) -> list[str]:
         """ISO text for each position: the date alone when every stamp of the grid is a midnight."""
         if self.clock == "none":
-            return [str(position) for position in range(start, stop)]
+            return [str(number) for number in self.index(start, stop)]
         wall = self._wall(start, stop).view("M8[us]")
         grain = self.origin if self.clock == "months" else int(np.gcd(self.origin, self.step))
         if grain % DAY == 0 and self.clock != "elapsed":
@@ -218,8 +226,14 @@ class Grid:
         offsets = offsets_at(self._utc(start, stop, zone), zone).tolist()
         return [text + offset_name(offset) for text, offset in zip(texts, offsets)]
 
-    def to_plain(self) -> dict[str, Any]:
-        """The fields that differ from their defaults, ready for JSON."""
+    def to_plain(self, whole: bool = False) -> dict[str, Any]:
+        """The fields that differ from their defaults, ready for JSON.
+
+        The user's own numbers come only with `whole`: a run's identity is a digest of the rest, and runs that were
+        stored without those numbers must still resume.
+        """
+        if self.numbered and not whole:
+            return {}
         changed = {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in changed.items()}
 

@@ -82,7 +82,7 @@ class TimeSeries:
         return {
             "format_version": FORMAT_VERSION,
             "values": _plain(self.values),
-            "grid": self.grid.to_plain(),
+            "grid": self.grid.to_plain(whole=True),
             "name": self.name,
             "id": self.id,
             "covariates": [
@@ -116,6 +116,7 @@ def describe(series: TimeSeries) -> dict[str, Any]:
     """How a series was read, ready for JSON. Stamps carry an offset only if the user's did."""
     grid, count = series.grid, len(series)
     as_written = grid if grid.zone_source == "data" else replace(grid, zone_source="guess")
+    is_labelled = grid.clock != "none" or grid.numbered
     observed = int(np.isfinite(series.values).sum())
     return {
         "name": series.name,
@@ -124,8 +125,8 @@ def describe(series: TimeSeries) -> dict[str, Any]:
         "n_missing": count - observed,
         "frequency": grid.frequency,
         "timezone": grid.shown_zone,
-        "first_timestamp": as_written.labels(0, 1)[0] if grid.frequency else None,
-        "last_timestamp": as_written.labels(count - 1, count)[0] if grid.frequency else None,
+        "first_timestamp": as_written.labels(0, 1)[0] if is_labelled else None,
+        "last_timestamp": as_written.labels(count - 1, count)[0] if is_labelled else None,
         "first_value": float(series.values[0]),
         "last_value": float(series.values[-1]),
         "covariates": [

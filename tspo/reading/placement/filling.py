@@ -27,7 +27,7 @@ class Filled:
 
 
 def _at(grid: Grid, position: int) -> str:
-    return grid.labels(position, position + 1)[0] if grid.frequency else f"position {position}"
+    return grid.labels(position, position + 1)[0] if grid.frequency or grid.numbered else f"position {position}"
 
 
 def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:

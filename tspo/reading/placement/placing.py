@@ -46,8 +46,10 @@ class _Clocks:
 def place(dates: Dates, observed: Mask, rows: Ints, options: ReadOptions, usual: Grid | None = None) -> Placement:
     """Place rows that all have a stamp. `usual` is the grid of similar series, for stamps too few to tell."""
     if dates.counts:
-        steps = dates.wall - dates.wall.min()
-        return Placement(Grid(), steps // max(int(np.gcd.reduce(steps)), 1))
+        first = int(dates.wall.min())
+        step = max(int(np.gcd.reduce(dates.wall - first)), 1)
+        grid = Grid(origin=first, step=step, numbered=True) if dates.numbered else Grid()
+        return Placement(grid, (dates.wall - first) // step)
     clocks = _clocks(dates, options)
     fit = _fit(clocks, np.ones(len(rows), dtype=bool))
     if clocks.zoned.timezone is None and fit and fit.exact and not options.aggregate:

@@ -122,7 +122,8 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
         dates = _with_serials(dates, column)
     elif dates is None and kind == "number":
         numbers = numbers_in(table, column)
-        if not column.is_called(STEP_NAMES) or np.nanmax(numbers, initial=0) > 1e8:
+        declared = column.name == "ds" and table.grid is not None and table.grid.numbered
+        if not declared and (not column.is_called(STEP_NAMES) or np.nanmax(numbers, initial=0) > 1e8):
             dates = read_numeric_dates(column, numbers, named=True)
         dates = dates or _steps(numbers, column, options)
     if dates is None:
@@ -161,7 +162,7 @@ def _steps(numbers: Floats, column: Column, options: ReadOptions) -> Dates | Non
     cyclic = date_part(column.name) and len(distinct) < known.sum() and distinct[-1] <= 366
     if cyclic and options.time_column is None and options.id_column is None:
         return None
-    return Dates(np.where(known, np.where(known, numbers, 0).astype(np.int64), NO_TIME), counts=True)
+    return Dates(np.where(known, np.where(known, numbers, 0).astype(np.int64), NO_TIME), counts=True, numbered=True)
 
 
 def _from_parts(table: Table, parts: dict[str, Column], free: list[Column]) -> Time | None:

@@ -5,25 +5,22 @@ python benchmarks/ablation.py constructed --generations 15
 """
 
 import argparse
-import contextlib
 import json
+import shutil
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from tasks import Task, mase, measure_all, ratio, series_of
 
-from tspo import SearchResult, forecast
+from tspo import forecast
 from tspo.api.request import make_request
-from tspo.evaluation.tasks import Job
-from tspo.executors.base import Executor
 from tspo.executors.clock import Clock
 from tspo.progress import Progress
-from tspo.run.runner import Campaign
-from tspo.run.search.evaluator import Tally
-from tspo.run.search.search import Means
-from tspo.storage.journal import Journal
+from tspo.run.result import RunResult
+from tspo.run.runner import run
 
 
 def constructed(seed: int) -> list[Task]:
@@ -55,20 +52,20 @@ def constructed(seed: int) -> list[Task]:
     ]
 
 
-def search(task: Task, generations: int, at_random: bool, path: Path) -> SearchResult:
-    request = make_request(series_of(task), None, task["h"], generations, jobs=1, pretrained="none")
-    job = Job(request.data.collection.series, 0, {})
-    with contextlib.closing(Journal(path)) as journal:
-        means = Means(job, Executor(job), journal, Progress(), Tally(), generations, at_random=at_random)
-        return Campaign(request, means, Clock(), None).run()
+def search(task: Task, generations: int, at_random: bool, folder: Path) -> RunResult:
+    options = {"horizon": task["h"], "generations": generations, "pretrained": "none"}
+    request = make_request(series_of(task), None, jobs=1, out=folder, resume=True, **options)
+    return run(request.with_settings(replace(request.search, at_random=at_random)), Clock(), Progress())
 
 
 def measure(task: Task, generations: int, arms: list[str]) -> Task:
     row: Task = {}
     with tempfile.TemporaryDirectory() as folder:
-        # The arms share a journal, so nothing is evaluated twice.
-        path = Path(folder) / "journal"
         for arm in arms:
+            path = Path(folder) / arm
+            if arm != "first":
+                # The first generation is the same in every arm.
+                shutil.copytree(Path(folder) / "first", path)
             # A random generation has no survivors, and so more evaluations. It stops once it has had evolution's.
             counts = {"first": [0], "evolution": [generations], "random": range(3 * generations // 4, 2 * generations)}
             for count in counts[arm]:

@@ -1,6 +1,7 @@
 """Kill `tspo search` with SIGKILL at random moments, resume it, and compare with an undisturbed run (Linux).
 
 python benchmarks/kill_and_resume.py [--kills 20] [--jobs 1] [--series FILE] [--space NAME|FILE] [--generations N]
+                                     [--many N]
 """
 
 import argparse
@@ -14,6 +15,7 @@ import time
 from pathlib import Path
 
 import psutil
+from tasks import monthly_series
 
 from tspo.storage.journal import read_journal
 
@@ -47,7 +49,7 @@ def kill_after(command: list[str], seconds: float) -> int | None:
 
 def recorded(folder: Path) -> int:
     journal = folder / "journal.log"
-    return len({key.split("/")[2] for key in read_journal(journal, "evaluation/")}) if journal.exists() else 0
+    return len({key.rpartition("/")[0] for key in read_journal(journal, "evaluation/")}) if journal.exists() else 0
 
 
 def result(folder: Path) -> list[bytes]:
@@ -61,10 +63,14 @@ def main() -> None:
     parser.add_argument("--series", default=ROOT / "examples/airline.csv")
     parser.add_argument("--space", default=ROOT / "tests/run/space.toml")
     parser.add_argument("--generations", default="40")
+    parser.add_argument("--many", type=int, help="this many monthly series of M3, in place of --series")
     given = vars(parser.parse_args())
     kills, rng, faults = given.pop("kills"), random.Random(0), 0
     with tempfile.TemporaryDirectory() as home:
         out = Path(home) / "run"
+        if count := given.pop("many"):
+            given["series"] = Path(home) / "many.csv"
+            monthly_series(count).to_csv(given["series"], index=False)
         options = [f"--{name}={value}" for name, value in given.items()]
         command = [sys.executable, "-m", "tspo", "search", f"--out={out}", *options]
         started = time.monotonic()

@@ -1,6 +1,7 @@
 """Telling the user how a run goes: a bar on a terminal, plain lines elsewhere, or nothing."""
 
 import contextlib
+import functools
 import re
 import sys
 import time
@@ -80,3 +81,9 @@ def showing(wanted: bool) -> Iterator[Progress]:
     columns = progress.SpinnerColumn(), progress.BarColumn(20), progress.TextColumn("{task.description}", markup=False)
     with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
         yield _Bar(bar)
+
+
+@functools.cache
+def print_notice(text: str) -> None:
+    """Once, though it may come both as a warning and with the result."""
+    print(f"Notice: {printable(text)}", file=sys.stderr)

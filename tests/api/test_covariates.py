@@ -109,3 +109,13 @@ def test_holidays_and_the_day_after_are_forecast():
 def test_holidays_that_cannot_apply_are_refused(series, code, message):
     with pytest.raises(tspo.InputError, match=message):
         tspo.forecast(series, holidays=code)
+
+
+def test_a_future_that_the_pipeline_cannot_use_is_said_to_be_unused():
+    days = pd.date_range("2024-01-01", periods=107)
+    shop = pd.DataFrame({"y": 50 + noise(107), "price": noise(107, 1)}, days)
+    pipeline = tspo.search(shop[:100], 7, generations=0, space="fast", covariates="price").pipeline
+    with pytest.warns(tspo.TspoWarning, match="cannot use the future of 'price'.*Search again with --future"):
+        table = pipeline.predict(future=shop[["price"]][100:])
+    assert any("cannot use the future" in each for each in table.attrs["notices"])
+    assert not any("cannot use" in each for each in pipeline.predict().attrs["notices"])

@@ -5,11 +5,13 @@ import sys
 import time
 import types
 
+import pandas as pd
 import pytest
 from run.searches import SPACE, linux_only, result_in, search
 from sklearn.dummy import DummyRegressor
 
 import tspo
+from tspo.storage.journal import read_journal
 
 distributed = pytest.importorskip("distributed")
 
@@ -31,6 +33,24 @@ def test_a_cluster_gives_the_same_forecast(series, reference, client, tmp_path):
     result = search(series, scheduler=client.scheduler.address, out=tmp_path)
     assert result_in(tmp_path) == result_in(reference.folder)
     assert result.summary["failed_evaluations"] == 0
+
+
+def test_series_side_by_side_give_the_same_forecast_and_journal_every_evaluation(series, client, tmp_path):
+    one = pd.read_csv(series)
+    shops = pd.concat(one[start:].assign(unique_id=str(start)) for start in (0, 20, 40, 60))
+    options = {"generations": 1, "pooled": False}
+    result = search(shops, scheduler=client, out=tmp_path, **options)
+    assert result.forecast.equals(search(shops, **options).forecast)
+    journalled = {key.rpartition("/")[0] for key in read_journal(tmp_path / "journal.log", "evaluation/")}
+    assert len(journalled) == result.summary["evaluations"]
+
+
+def test_splitting_and_speculating_on_a_wide_cluster_change_nothing(series, reference, client, tmp_path, monkeypatch):
+    monkeypatch.setattr("tspo.run.search.evaluator.SPLIT_FROM_SECONDS", 0)
+    monkeypatch.setattr("tspo.run.search.evaluator.SPECULATE_FROM_WIDTH", 2)
+    result = search(series, scheduler=client, out=tmp_path)
+    assert result_in(tmp_path) == result_in(reference.folder)
+    assert result.summary["evaluations"] == reference.summary["evaluations"]
 
 
 def test_a_worker_with_another_version_is_refused(series, client):
@@ -75,6 +95,9 @@ def test_a_late_task_is_abandoned(series, client, tmp_path):
     result = search(series, generations=1, scheduler=client, space=tmp_path / "space.toml", models=models)
     assert result.summary["failures"]["sleeps: it passed the time limit"] == 1
     assert result.summary["mode"] == "search"
+    shops = pd.concat(pd.read_csv(series).assign(unique_id=name) for name in "abcd")
+    result = search(shops, generations=0, pooled=False, scheduler=client, space=tmp_path / "space.toml", models=models)
+    assert result.summary["failures"]["sleeps: it passed the time limit"] == 4
 
 
 @linux_only

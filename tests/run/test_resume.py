@@ -7,7 +7,20 @@ import pytest
 from run.searches import GENERATIONS, SPACE, linux_only, result_in, search, summary_in, write_series
 
 import tspo
+from tspo.executors.base import late
+from tspo.executors.pool import Pool
 from tspo.run.search.allowance import Allowance
+from tspo.storage.journal import read_journal
+
+
+def kill_ridges(patch):
+    run = Pool.run
+
+    def killing(*given):
+        for task, outcome in run(*given):
+            yield task, late(3.0) if "'ridge'" in repr(task) else outcome
+
+    patch.setattr(Pool, "run", killing)
 
 
 def files_in(folder):
@@ -44,6 +57,45 @@ def test_seeds_that_had_no_time_are_evaluated_when_the_run_is_extended(series, t
         patch.setattr(Allowance, "affords", lambda self, candidate, *_: candidate.individual.model != "naive")
         assert "naive" not in set(search(series, out=tmp_path, generations=1).leaderboard["name"])
     assert "naive" in set(search(series, out=tmp_path, generations=2, resume=True).leaderboard["name"])
+
+
+@pytest.mark.parametrize("generations", [None, 2])
+def test_a_resumed_run_never_has_fewer_generations(series, tmp_path, generations):
+    search(series, out=tmp_path, generations=18)
+    before = result_in(tmp_path)
+    assert search(series, out=tmp_path, resume=True, generations=generations).summary["generations"] == 18
+    assert result_in(tmp_path) == before
+
+
+def test_a_stopped_run_goes_on_to_the_generations_that_it_was_asked_for(series, tmp_path):
+    search(series, out=tmp_path, generations=17, time_budget=1e-6)
+    assert search(series, out=tmp_path, resume=True, generations=None).summary["generations"] == 17
+
+
+def test_what_a_short_budget_decided_does_not_outlive_it(series, tmp_path, monkeypatch):
+    space = tmp_path / "space.toml"
+    space.write_text(SPACE.read_text().replace("folds = 12", "").replace("tsfresh = []", 'tsfresh = ["median"]'))
+    with monkeypatch.context() as patch:
+        # As on a slow machine: few folds, and the ridge regressions are killed.
+        patch.setattr("tspo.run.search.sizing.SEEDS_IN_TELESCOPES", 1e9)
+        kill_ridges(patch)
+        short = search(series, out=tmp_path / "run", space=space, generations=1, time_budget=35).summary
+    assert short["failed_evaluations"]
+    assert not any(read_journal(tmp_path / "run/journal.log", "decision/0/tsfresh").values())
+    long = search(series, out=tmp_path / "run", space=space, generations=1, resume=True).summary
+    search(series, out=tmp_path / "fresh", space=space, generations=1)
+    assert long["validation"]["folds"] > short["validation"]["folds"]
+    assert result_in(tmp_path / "run") == result_in(tmp_path / "fresh")
+
+
+def test_a_candidate_that_a_short_budget_killed_is_tried_again_on_the_same_folds(
+    series, reference, tmp_path, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        kill_ridges(patch)
+        assert search(series, out=tmp_path, time_budget=35).summary["failed_evaluations"]
+    assert search(series, out=tmp_path, resume=True).summary["reused_evaluations"]
+    assert result_in(tmp_path) == result_in(reference.folder)
 
 
 def test_a_budget_too_short_to_replay_keeps_the_earlier_files(series, reference, finished):

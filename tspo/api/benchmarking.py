@@ -56,7 +56,8 @@ def benchmark(
     """
     horizon, folds = _check_evaluation(evaluation, horizon, folds)
     chosen = _chosen(methods, generations, time_budget, space, seed, pretrained)
-    jobs, limit, path = count_jobs(jobs), _seconds(time_limit), None if out is None else check_out(out, series)
+    jobs, limit, recommenders = count_jobs(jobs), _seconds(time_limit), [name.partition(":")[2] for name in chosen]
+    path = None if out is None else check_out(out, series, options, space, *recommenders)
     with showing(progress) as shown:
         trials = []
         for entry in read_entries(series, partial(read_data, options=options), shown):

@@ -19,8 +19,8 @@ from tspo.pretrained.choice import Pretrained, PretrainedChoice, choose_pretrain
 from tspo.run.settings import Request, RunSettings, SearchSettings
 from tspo.series import check_horizon
 from tspo.storage.files import read_json
+from tspo.storage.inputs import sources_of
 
-DEFAULT_GENERATIONS = 15
 MAX_WARM_SEEDS = 12
 MAX_SEED = 2**31 - 1
 MAX_POPULATION = 10_000
@@ -59,8 +59,6 @@ def make_request(
     if population is not None:
         size = whole_number("population", population, 2, MAX_POPULATION)
         loaded = replace(loaded, settings=replace(loaded.settings, population=size))
-    if generations is None and budget is None:
-        generations = DEFAULT_GENERATIONS
     chosen = None if metric is None else Metric(metric)
     jobs = count_jobs(jobs)
     checked: dict[str, Any] = {
@@ -90,7 +88,13 @@ def make_request(
     )  # fmt: skip
     folder = None if out is None else Path(out)
     running = RunSettings(
-        jobs=jobs, scheduler=scheduler, out=folder, resume=resume, is_command=is_command, as_given=as_given
+        jobs=jobs,
+        scheduler=scheduler,
+        out=folder,
+        resume=resume,
+        is_command=is_command,
+        as_given=as_given,
+        sources=sources_of(series, options, space),
     )
     return Request(read_data(series, options), search, running)
 

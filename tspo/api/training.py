@@ -41,7 +41,7 @@ def train(
         raise InputError("telescope-star is trained on the last fifth of each series. Drop --horizon.")
     horizon = None if horizon is None else check_horizon(horizon)
     generated = None if generated is None else whole_number("generated", generated, 0, MAX_GENERATED)
-    seed, jobs, path = whole_number("seed", seed, 0), count_jobs(jobs), check_out(out, series)
+    seed, jobs, path = whole_number("seed", seed, 0), count_jobs(jobs), check_out(out, series, options)
     with showing(progress) as shown:
         entries = read_entries(series, partial(read_data, options=options), shown)
         trained = train_recommender(

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -14,6 +14,7 @@ from tspo.executors.pool import Pool
 from tspo.pipeline.dataset import Dataset
 from tspo.progress import Progress
 from tspo.series import Collection, TimeSeries
+from tspo.storage.inputs import refuse_overwriting, sources_of
 
 # Megabytes for one worker.
 MEMORY_LIMIT = 4_000
@@ -80,13 +81,12 @@ def _listed(sources: Any) -> list[Any]:
     return list({Path(each): each for each in files}.values())
 
 
-def check_out(out: str | PathLike[str], sources: Any) -> Path:
+def check_out(out: str | PathLike[str], sources: Any, options: Mapping[str, Any], *others: Any) -> Path:
     """Refuse now what would otherwise lose the work at its end, or the user's data."""
     path = Path(out)
     if path.is_dir() or not path.resolve().parent.is_dir():
         raise InputError(f"--out must name a file in a folder that exists; got {path}.")
-    if any(isinstance(each, str | PathLike) and Path(each).resolve() == path.resolve() for each in _listed(sources)):
-        raise InputError(f"--out would overwrite {path}, which is read as a series. Choose another place.")
+    refuse_overwriting([path], sources_of(None, options, *_listed(sources), *others))
     return path
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from tspo.cli.reading import Device, Horizon, Level, Pretrained, Quantile, reads_series
-from tspo.progress import printable, showing
+from tspo.progress import print_notice, printable, showing
 
 EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series newer.csv"
 
@@ -43,6 +43,6 @@ def forecast(
     with showing(method == "pretrained" or pipeline is not None) as progress:
         table, text = run_forecast(series, settings, options, progress)
     for notice in table.attrs["notices"]:
-        print(f"Notice: {printable(notice)}", file=sys.stderr)
+        print_notice(notice)
     if out is None:
         sys.stdout.write(printable(text) if sys.stdout.isatty() else text)

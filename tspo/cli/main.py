@@ -9,7 +9,7 @@ import typer
 
 from tspo.cli import benchmark, forecast, inspect, report, search, train
 from tspo.errors import InputError, TspoWarning
-from tspo.progress import printable
+from tspo.progress import print_notice, printable
 from tspo.version import __version__
 
 app = typer.Typer(
@@ -44,7 +44,7 @@ def _options(
 
 def _show_warning(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
     if issubclass(category, TspoWarning):
-        print(f"Notice: {printable(str(message))}", file=sys.stderr)
+        print_notice(str(message))
 
 
 def main() -> None:
@@ -54,6 +54,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
+    print_notice.cache_clear()
     warnings.showwarning = _show_warning
     try:
         app(prog_name="tspo")

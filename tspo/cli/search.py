@@ -34,7 +34,7 @@ def search(
     metric: Annotated[str | None, _option("NAME", "mase, mae, mse, rmse, mape, smape or pinball.", "Search")] = None,
     warm_start: Annotated[Path | None, _option("DIR", "Seed it with an earlier run's pipelines.", "Search")] = None,
     pooled: Annotated[
-        bool, typer.Option("--pooled", help="One search for all series.", rich_help_panel="Search")
+        bool, typer.Option("--pooled/--no-pooled", help="One search for all series.", rich_help_panel="Search")
     ] = False,
     out: Annotated[Path | None, _option("DIR", "The run folder; else a new one under runs/.", "Running")] = None,
     resume: Annotated[

@@ -6,8 +6,8 @@ from tspo.combining.evidence import MIN_WINDOWS_TO_EVOLVE
 from tspo.pipeline.words import recipe_line, recipe_lines
 from tspo.report.verdict import MAX_CHANCE, REFERENCES, counted
 from tspo.run.result import RunResult
+from tspo.run.search.answer import Answer
 from tspo.run.search.findings import Findings
-from tspo.run.search.search import Answer
 
 
 def summary_text(result: RunResult) -> str:

@@ -15,7 +15,9 @@ import cloudpickle
 from tspo.errors import InputError
 
 MAX_MESSAGE = 300
+RETRIES = 3
 CRASHED = "it crashed its process"
+LATE = "it passed the time limit"
 # Libraries with circular imports fail when two threads import them at once, as those of a Dask worker would.
 IMPORTING = threading.RLock()
 
@@ -34,13 +36,17 @@ T = TypeVar("T", bound=Task)
 
 @dataclass(frozen=True)
 class Outcome:
-    """A task's value, or why there is none. `killed` means that it took its process down or passed a limit."""
+    """A task's value, or why there is none. `killed` means that it took its process down or passed a limit.
+
+    `step` is the label of what it was doing then, if it had told that.
+    """
 
     value: Any = None
     error: str | None = None
     seconds: float = 0.0
     killed: bool = False
     is_input_error: bool = False
+    step: str | None = None
 
 
 def attempt(task: Task, job: Any, on_start: Callable[[], None] = lambda: None) -> Outcome:
@@ -56,6 +62,22 @@ def attempt(task: Task, job: Any, on_start: Callable[[], None] = lambda: None) -
     except (Exception, SystemExit) as error:  # noqa: BLE001
         seconds = time.perf_counter() - started
         return Outcome(error=one_line(error), seconds=seconds, killed=isinstance(error, MemoryError))
+
+
+def attempt_beside_imports(task: Task, job: Any, on_start: Callable[[], None]) -> Outcome:
+    """A failure during an import is tried again: libraries look into `sys.modules`, at another thread's half work."""
+    before = _modules_loaded()
+    outcome = attempt(task, job, on_start)
+    for _ in range(RETRIES):
+        if outcome.error is None or outcome.killed or (now := _modules_loaded()) == before:
+            break
+        before, outcome = now, attempt(task, job)
+    return outcome
+
+
+def _modules_loaded() -> int:
+    with IMPORTING:
+        return len(sys.modules)
 
 
 def load(modules: Iterable[str]) -> None:
@@ -81,31 +103,52 @@ def packed(job: Any) -> bytes:
 
 
 def late(limit: float) -> Outcome:
-    return Outcome(error="it passed the time limit", seconds=limit, killed=True)
+    return Outcome(error=LATE, seconds=limit, killed=True)
+
+
+class Polled(Iterator[T]):
+    """Tasks from a function, which gives None while it has none."""
+
+    def __init__(self, next_task: Callable[[], T | None]) -> None:
+        self._next_task = next_task
+
+    def __next__(self) -> T:
+        if (task := self._next_task()) is None:
+            raise StopIteration
+        return task
 
 
 class Executor:
     """Runs tasks in this process, one after another. It cannot stop one that has begun."""
 
     width = 1
+    has_workers = False
 
     def __init__(self, job: Any) -> None:
         self._job = job
 
     def run(
-        self, tasks: Iterable[T], stop: Callable[[], bool] = lambda: False, limit: float | None = None
+        self,
+        tasks: Iterable[T],
+        stop: Callable[[], bool] = lambda: False,
+        limit: float | None = None,
+        on_note: Callable[[T, bytes], None] | None = None,
     ) -> Iterator[tuple[T, Outcome]]:
         """Each task with its outcome, as they finish, until `stop` says so. `limit` is in seconds for each task.
 
-        A task is drawn from `tasks` only when it can start, so the caller may decide late.
+        A task is drawn from `tasks` only when it can start, so the caller may decide late. An iterator that has run
+        dry is asked again after each outcome. Tasks that send notes need workers, and `on_note`.
         """
         waiting = iter(tasks)
         while not stop() and (task := next(waiting, None)) is not None:
-            yield task, attempt(task, self._job)
+            yield task, self._attempt(task, limit)
 
     def room_for(self, module: str) -> int:
         """How many tasks that need this module can run at once."""
         return self.width
+
+    def give_to_all(self, module: str) -> None:
+        """Let every worker have this module, however heavy it is."""
 
     def has_loaded(self, module: str) -> bool:
         """Whether a task that needs it is known to start without importing it."""
@@ -116,3 +159,6 @@ class Executor:
 
     def close(self) -> None:
         """Release the workers."""
+
+    def _attempt(self, task: Task, limit: float | None) -> Outcome:
+        return attempt(task, self._job)

@@ -4,8 +4,6 @@ import asyncio
 import contextlib
 import pickle
 import queue
-import sys
-import threading
 import time
 import uuid
 import warnings
@@ -14,59 +12,15 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.executors.base import CRASHED, IMPORTING, Executor, Outcome, T, Task, attempt, late, one_line, packed
+from tspo.executors.base import CRASHED, Executor, Outcome, T, one_line, packed
 from tspo.version import __version__
 
 CONNECT_SECONDS = 5.0
 ANSWER_SECONDS = 0.5
 COUNT_SECONDS = 2.0
 NO_WORKERS_SECONDS = 60.0
-# Tasks in flight for each thread, so that none waits for the network.
+# Tasks in flight for each thread, so that none waits for the network. Those that send notes are long, and never queued.
 DEPTH = 3
-
-# On a worker: unpickled jobs that no thread is using, each with its caches. Only the latest few searches keep theirs.
-_idle_jobs: dict[str, list[Any]] = {}
-KEPT_SEARCHES = 4
-RETRIES = 3
-
-
-def _modules_loaded() -> int:
-    with IMPORTING:
-        return len(sys.modules)
-
-
-def _attempt_beside_imports(task: Task, job: Any, on_start: Callable[[], None]) -> Outcome:
-    """A failure during an import is tried again: libraries look into `sys.modules`, at another thread's half work."""
-    before = _modules_loaded()
-    outcome = attempt(task, job, on_start)
-    for _ in range(RETRIES):
-        if outcome.error is None or outcome.killed or (now := _modules_loaded()) == before:
-            break
-        before, outcome = now, attempt(task, job)
-    return outcome
-
-
-def run_remotely(pickled: bytes, data: bytes, search: str, limit: float | None) -> Outcome:
-    """Runs on a worker. A late task keeps its own thread, and gives Dask's back."""
-    with IMPORTING:
-        idle = _idle_jobs[search] = _idle_jobs.pop(search, [])
-        for old in list(_idle_jobs)[:-KEPT_SEARCHES]:
-            del _idle_jobs[old]
-        job, task = idle.pop() if idle else pickle.loads(data), pickle.loads(pickled)
-    messages: queue.Queue[Outcome | None] = queue.Queue()
-
-    def work() -> None:
-        messages.put(_attempt_beside_imports(task, job, lambda: messages.put(None)))
-
-    threading.Thread(target=work, daemon=True).start()
-    try:
-        outcome = messages.get() or messages.get(timeout=limit)
-    except queue.Empty:
-        outcome = None
-    if outcome is None:
-        return late(limit or 0.0)
-    idle.append(job)
-    return outcome
 
 
 def _entry_point() -> Callable[..., Any]:
@@ -79,7 +33,7 @@ def _entry_point() -> Callable[..., Any]:
             return "no tspo"
         if theirs != version:
             return f"tspo {theirs}"
-        from tspo.executors.cluster import run_remotely as run
+        from tspo.executors.remote import run_remotely as run
 
         return run(*arguments) if arguments else None
 
@@ -88,6 +42,8 @@ def _entry_point() -> Callable[..., Any]:
 
 class Cluster(Executor):
     """`scheduler` is an address, or a `distributed.Client`, which stays open afterwards."""
+
+    has_workers = True
 
     def __init__(self, job: Any, scheduler: Any) -> None:
         try:
@@ -109,40 +65,62 @@ class Cluster(Executor):
             raise
 
     def run(
-        self, tasks: Iterable[T], stop: Callable[[], bool] = lambda: False, limit: float | None = None
+        self,
+        tasks: Iterable[T],
+        stop: Callable[[], bool] = lambda: False,
+        limit: float | None = None,
+        on_note: Callable[[T, bytes], None] | None = None,
     ) -> Iterator[tuple[T, Outcome]]:
-        waiting = iter(tasks)
-        flying: dict[Any, tuple[T, bool]] = {}
-        done: queue.Queue[tuple[Any, Any]] = queue.Queue()
+        waiting, depth = iter(tasks), 1 if on_note else DEPTH
+        flying: dict[str, tuple[Any, T, bool]] = {}
+        # A task's key with its answer, or with a list of its notes.
+        arrived: queue.Queue[tuple[str, Any]] = queue.Queue()
         suspects: list[T] = []
 
         def submit(task: T, alone: bool) -> None:
-            arguments = __version__, pickle.dumps(task), self._data, self._search, limit
-            future = self._submit(self._entry, *arguments, key=f"tspo-{uuid.uuid4().hex}")
-            flying[future] = task, alone
-            asyncio.run_coroutine_threadsafe(_fetch(future, done), self._client.loop.asyncio_loop)
+            key = f"tspo-{uuid.uuid4().hex}"
+            # As bytes, or Dask might take the key for a task's result.
+            arguments = __version__, pickle.dumps(task), self._data, self._search, key.encode(), limit
+            flying[key] = (future := self._submit(self._entry, *arguments, key=key)), task, alone
+            asyncio.run_coroutine_threadsafe(_fetch(future, arrived), self._client.loop.asyncio_loop)
 
+        async def receive(event: tuple[float, Any]) -> None:
+            arrived.put((event[1][0], list(event[1][1])))
+
+        if on_note:
+            self._client.subscribe_topic(self._search, receive)
         try:
             while not stop():
                 self._count_threads()
-                while len(flying) < DEPTH * self.width and (task := next(waiting, None)) is not None:
+                while len(flying) < depth * self.width and (task := next(waiting, None)) is not None:
                     submit(task, alone=False)
                 if not flying and not suspects:
                     return
                 if not flying:
                     submit(suspects.pop(), alone=True)
-                with contextlib.suppress(queue.Empty):
-                    future, answer = done.get(timeout=0.1)
-                    task, alone = flying.pop(future)
-                    outcome = _outcome(answer)
-                    # Dask blames every task on a dying worker. Running one alone shows whether it is the cause.
-                    if outcome is None and not alone:
-                        suspects.append(task)
-                    else:
-                        yield task, outcome or Outcome(error=CRASHED, killed=True)
+                try:
+                    key, answer = arrived.get(timeout=0.1)
+                except queue.Empty:
+                    continue
+                if key not in flying:
+                    continue
+                _, task, alone = flying[key]
+                notes, outcome = (answer, None) if isinstance(answer, list) else _result(answer)
+                for note in notes if on_note else ():
+                    on_note(task, note)  # type: ignore[misc]
+                if isinstance(answer, list):
+                    continue
+                del flying[key]
+                # Dask blames every task on a dying worker. Running one alone shows whether it is the cause.
+                if outcome is None and not alone:
+                    suspects.append(task)
+                else:
+                    yield task, outcome or Outcome(error=CRASHED, killed=True)
         finally:
+            if on_note and self._client.status == "running":
+                self._client.unsubscribe_topic(self._search)
             if flying and self._client.status == "running":
-                self._ask(self._client.cancel, list(flying))
+                self._ask(self._client.cancel, [future for future, _, _ in flying.values()])
 
     def has_loaded(self, module: str) -> bool:
         return False
@@ -191,25 +169,25 @@ class Cluster(Executor):
     def _check_versions(self) -> None:
         """Each task checks too, which covers the workers that are slow to answer or join later."""
         for answer in (self._ask(self._client.run, self._entry, __version__, on_error="ignore") or {}).values():
-            _outcome(answer)
+            _result(answer)
 
 
-async def _fetch(future: Any, done: queue.Queue[tuple[Any, Any]]) -> None:
+async def _fetch(future: Any, arrived: queue.Queue[tuple[str, Any]]) -> None:
     """On the client's own loop, where waiting for a lost result to be made again holds nobody up."""
     try:
-        done.put((future, await future))
+        arrived.put((future.key, await future))
     except Exception as error:  # noqa: BLE001
-        done.put((future, error))
+        arrived.put((future.key, error))
 
 
-def _outcome(answer: Any) -> Outcome | None:
-    """None if the task's worker died."""
+def _result(answer: Any) -> tuple[list[bytes], Outcome | None]:
+    """A task's last notes, and its outcome: None if its worker died."""
     from distributed import KilledWorker
 
     if isinstance(answer, str):
         raise InputError(f"A Dask worker has {answer}, but this is tspo {__version__}. Install the same version on it.")
     if isinstance(answer, KilledWorker):
-        return None
+        return [], None
     if isinstance(answer, CancelledError | OSError):
         raise _lost()
     if isinstance(answer, Exception):

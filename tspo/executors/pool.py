@@ -3,19 +3,21 @@
 import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
 from tspo.errors import InputError
 from tspo.executors.base import CRASHED, Executor, Outcome, T, late, packed
+from tspo.executors.notes import Note
 from tspo.executors.processes import KILL, Worker, acquire_worker, has_idle_core, release_worker
 
 POLL_SECONDS = 0.05
 # Starting a worker and importing a library may take this long on a loaded machine or a network drive.
 START_SECONDS = 300.0
 START_ATTEMPTS = 3
-# A task that nobody waits for any more gets this long to end, because a new worker needs seconds for its imports.
+# A task that nobody waits for, and whose place is needed, gets this long to end: a new worker's imports take seconds.
 GRACE_SECONDS = 1.5
 HEAVY_GRACE_SECONDS = 6.0
 # A heavy library goes to one worker in this many, or to this many workers if that is more.
@@ -43,6 +45,8 @@ class Pool(Executor):
     `heavy` is a module that takes so long to import, and so much memory, that only some of the workers get it.
     """
 
+    has_workers = True
+
     def __init__(self, job: Any, width: int, memory: float, heavy: str | None = None) -> None:
         self.width, self._heavy = width, heavy
         self._data = packed(job)
@@ -52,11 +56,16 @@ class Pool(Executor):
         self._cores = usable_cores()
         self._first: Any = None
         self._killed_once: list[Any] = []
+        self._on_note: Callable[[Any, bytes], None] | None = None
 
     def run(
-        self, tasks: Iterable[T], stop: Callable[[], bool] = lambda: False, limit: float | None = None
+        self,
+        tasks: Iterable[T],
+        stop: Callable[[], bool] = lambda: False,
+        limit: float | None = None,
+        on_note: Callable[[T, bytes], None] | None = None,
     ) -> Iterator[tuple[T, Outcome]]:
-        waiting = iter(tasks)
+        waiting, self._on_note = iter(tasks), on_note
         again: list[T] = []
         finished: list[tuple[T, Outcome]] = []
         try:
@@ -72,6 +81,9 @@ class Pool(Executor):
                 again += reversed(held)
                 # Handed over only now, so that no worker idles while the caller records them.
                 yield from finished
+                if finished and not stopped:
+                    finished = []
+                    continue
                 if stopped or (exhausted and not again and not any(worker.wanted for worker in self._workers)):
                     return
                 finished = self._collect(limit, again)
@@ -85,6 +97,9 @@ class Pool(Executor):
         if module != self._heavy:
             return self.width
         return min(self.width, self._cores, max(self.width // HEAVY_EVERY, HEAVY_EVERY))
+
+    def give_to_all(self, module: str) -> None:
+        self._heavy = None if module == self._heavy else self._heavy
 
     def has_loaded(self, module: str) -> bool:
         return any(module in worker.modules for worker in self._workers)
@@ -116,6 +131,7 @@ class Pool(Executor):
         worker = next(iter(suited or idle), None) or self._add_worker()
         worker.modules.update(task.modules)
         worker.task, worker.wanted, worker.started, worker.since = task, True, False, time.monotonic()
+        worker.step = None
         worker.send("task", task)
         self._first = self._first or task
         return True
@@ -148,26 +164,36 @@ class Pool(Executor):
             elif worker.wanted and self._was_killed_from_outside(worker, outcome):
                 again.append(worker.task)
             elif worker.wanted:
-                finished.append((worker.task, outcome))
+                finished.append((worker.task, replace(outcome, step=worker.step.label if worker.step else None)))
             worker.task, worker.wanted = None, False
         return finished
 
     def _read(self, worker: Worker) -> Outcome | None:
-        try:
-            outcome = worker.connection.recv()
-        except (EOFError, OSError):
-            # Its own exit code, not that of the kill that follows.
-            worker.process.join(1)
-            return Outcome(error=CRASHED, seconds=time.monotonic() - worker.since, killed=True)
-        if outcome is None:
-            worker.started, self._failed_starts = True, 0
-            worker.since = time.monotonic() if worker.wanted else worker.since
-        return outcome
+        while True:
+            try:
+                message = worker.connection.recv()
+            except (EOFError, OSError):
+                # Its own exit code, not that of the kill that follows.
+                worker.process.join(1)
+                return Outcome(error=CRASHED, seconds=time.monotonic() - worker.since, killed=True)
+            if isinstance(message, Outcome):
+                return message
+            if isinstance(message, Note):
+                if worker.wanted and self._on_note:
+                    self._on_note(worker.task, message.content)
+            else:
+                worker.step, worker.started, self._failed_starts = message, True, 0
+                worker.since = time.monotonic() if worker.wanted else worker.since
+            if not worker.connection.poll():
+                return None if worker.wanted else self._overrun(worker, None)
 
     def _overrun(self, worker: Worker, limit: float | None) -> Outcome | None:
         seconds = time.monotonic() - worker.since
-        grace = HEAVY_GRACE_SECONDS if self._heavy in worker.modules else GRACE_SECONDS
-        allowed = grace if not worker.wanted else limit if worker.started else START_SECONDS
+        allowed = worker.step.limit if worker.step else limit if worker.started else START_SECONDS
+        if not worker.wanted and self._heavy in worker.modules:
+            allowed = HEAVY_GRACE_SECONDS
+        elif not worker.wanted and not self._has_room():
+            allowed = GRACE_SECONDS
         if allowed is not None and seconds > allowed:
             return late(seconds)
         if worker.started and worker.megabytes() > self._memory:

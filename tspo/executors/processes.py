@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from tspo.errors import InputError
+from tspo.executors.notes import Step
 from tspo.executors.worker import IDLE_SECONDS, PARENTS_SIGNALS, serve
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -41,6 +42,7 @@ class Worker:
         theirs.close()
         self.origin = _origin()
         self.task: Any = None
+        self.step: Step | None = None
         self.modules: set[str] = set()
         self.started = self.wanted = False
         self.since = time.monotonic()

@@ -11,6 +11,7 @@ import time
 from typing import Any
 
 from tspo.executors.base import Outcome, attempt, load, one_line
+from tspo.executors.notes import sending_to
 
 # A worker without a job waits this long for the next search, which then need not import the libraries again.
 IDLE_SECONDS = 20.0
@@ -24,7 +25,7 @@ def serve(connection: Any, parent: int) -> None:
     _die_with(parent)
     _withdraw(connection)
     job, has_job = None, False
-    with contextlib.suppress(EOFError, OSError):
+    with contextlib.suppress(EOFError, OSError), sending_to(connection.send):
         while has_job or connection.poll(IDLE_SECONDS):
             kind, *content = connection.recv()
             if kind == "task":

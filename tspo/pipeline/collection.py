@@ -21,6 +21,7 @@ from tspo.series import Collection, TimeSeries, check_horizon
 
 # New points warn when their mean error is this many times half the 80% interval: about four times the expected error.
 DRIFT_FACTOR = 2.5
+UNUSED_FUTURE = "This pipeline cannot use the future of"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +67,15 @@ class CollectionForecaster:
             tables.append(table)
             indexes.append(each.series.grid.index(len(each.series), len(each.series) + steps))
             ids += [each.series.id] * steps
-            for notice in (*series.notices, *said):
+            for notice in (*series.notices, *said, *_unused_futures(each.plan, series)):
                 notices.setdefault(notice, []).append(each.series.id)
         frame = pd.DataFrame({name: np.concatenate([each[name] for each in tables]) for name in tables[0]})
         frame.index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
         if self.many:
             frame.insert(0, "unique_id", ids)
         frame.attrs["notices"] = [about(named) + notice if self.many else notice for notice, named in notices.items()]
+        for notice in [each for each in frame.attrs["notices"] if UNUSED_FUTURE in each]:
+            warnings.warn(notice, TspoWarning, stacklevel=3)
         return frame
 
     def reading(self, options: dict[str, Any]) -> dict[str, Any]:
@@ -104,6 +107,15 @@ class CollectionForecaster:
             warnings.warn(about(unknown) + "not in the pipeline, so forecast by Telescope.", TspoWarning, stacklevel=4)
         warn_of_failures(collection.failed)
         return self.of(forecasters, collection.many, self.columns, self.own, self.device)
+
+
+def _unused_futures(plan: Plan, series: TimeSeries) -> list[str]:
+    return [
+        f"{UNUSED_FUTURE} {each.name!r}: it was made without one, and knows that covariate only through its past. "
+        "Search again with --future."
+        for each in series.covariates
+        if each.name in plan.inputs.lagged and len(each.values) > len(series)
+    ]
 
 
 def about(ids: Sequence[str | None]) -> str:

@@ -125,7 +125,7 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
     for plan, (series, entries) in zip(plans.values(), stored):
         bench, members = Workbench(series, siblings=siblings), []
         for recipe, entry in zip(plan.ensemble.recipes, entries):
-            if not changed and _state_loads(entry):
+            if not changed and (not entry["state"] or _state_loads(entry)):
                 members.append(Member(entry["state"], _stored_forecast(entry)))
             elif is_pretrained(recipe):
                 # Its weights may be out of reach, and opening a pickle is no reason for a download.

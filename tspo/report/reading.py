@@ -32,6 +32,8 @@ def _with_journal(record: Plain, folder: Path) -> Plain:
         elif key.startswith("evaluation/") and "seconds" in entry:
             seconds[entry["model"]] = seconds.get(entry["model"], 0.0) + entry["seconds"]
             has_failed[key.rpartition("/")[0]] += "error" in entry
+    # A run that was resumed with much more time has logged its generations again, under a longer name.
+    logs = {name.partition(".")[0]: log for name, log in logs.items()}
     return record | {
         "generations": max(map(len, logs.values()), default=1) - 1,
         "evaluations": len(has_failed),

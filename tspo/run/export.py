@@ -4,18 +4,16 @@ from pathlib import Path
 
 from tspo.errors import InputError
 from tspo.pipeline import storage
-from tspo.report.record import write_record
+from tspo.report.record import RECORD, write_record
 from tspo.report.tables import defused, to_csv
-from tspo.run.result import SUMMARY_VERSION, RunResult
-from tspo.storage.files import read_json, write_json, write_whole
+from tspo.run.result import RunResult
+from tspo.storage.files import write_json, write_whole
 
 SUMMARY = "summary.json"
-
-
-def searched_before(folder: Path) -> int:
-    """How many evaluations stand behind the folder's files; 0 if they are Telescope's, or there are none."""
-    summary = read_json(folder / SUMMARY, SUMMARY_VERSION) if (folder / SUMMARY).exists() else {}
-    return summary.get("evaluations", 0) if summary.get("mode") == "search" else 0
+FILES = (
+    "forecast.csv", "leaderboard.csv", "pipeline.pkl", "pipeline.json", "winner.pkl", "winner.json", RECORD, SUMMARY,
+    "report.html",
+)  # fmt: skip
 
 
 def export(result: RunResult, folder: Path, is_final: bool) -> None:

@@ -13,9 +13,8 @@ from tspo.pretrained import network
 from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable, traits_of
 from tspo.pretrained.choice import PretrainedChoice
 from tspo.pretrained.fetching import obtain
-from tspo.progress import Progress
-from tspo.run.search.evaluator import Tally
-from tspo.storage.journal import Journal
+from tspo.run.resources import Resources
+from tspo.run.search.context import Tally
 
 # What a process needs to import the libraries and map the weights.
 LOAD_SECONDS = 7.0
@@ -36,12 +35,12 @@ def too_little_time(name: str, clock: Clock) -> Unavailable:
     return Unavailable(f"The time budget of {clock.budget:g} s is too short for {name}. Raise --time-budget.")
 
 
-def prepare_network(
-    choice: PretrainedChoice, executor: Executor, journal: Journal, clock: Clock, progress: Progress
-) -> Network | None:
+def prepare_network(choice: PretrainedChoice, resources: Resources) -> Network | None:
     """The model, downloaded and loaded by the workers. A resumed run gets the revision that it had, or an error."""
     if choice.name is None:
         return None
+    executor, clock, progress = resources.executor, resources.clock, resources.progress
+    journal = resources.journal.section("pretrained")
     earlier = journal.recall(DECISION)
     is_needed = choice.is_named or earlier is not None
     stop = time_is_up(clock, is_needed)

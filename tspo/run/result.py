@@ -1,6 +1,6 @@
 """A run's results as tables, a summary and the report's record."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,8 @@ from tspo.pipeline.storage import library_versions
 from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
-from tspo.run.search.evaluator import Tally
-from tspo.run.search.search import Answer
+from tspo.run.search.answer import Answer
+from tspo.run.search.context import Tally
 from tspo.run.settings import Request
 
 SUMMARY_VERSION = 1
@@ -22,12 +22,13 @@ LEADERBOARD_COLUMNS = ["name", "pipeline", "validation_error", "weight", "second
 
 @dataclass
 class RunState:
-    """A run's results so far. `answers` go by the index of the series, and `failed` by its id."""
+    """A run's results so far. `failed` goes by the id of the series, and the other tables by its index."""
 
-    answers: dict[int, Answer]
     failed: dict[str, str]
-    tally: Tally
     notices: list[str]
+    answers: dict[int, Answer] = field(default_factory=dict)
+    telescope_seconds: dict[int, float] = field(default_factory=dict)
+    tally: Tally = field(default_factory=Tally)
     generations: int = 0
     checkpoint: Checkpoint | None = None
 

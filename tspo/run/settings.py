@@ -17,7 +17,7 @@ from tspo.pretrained.choice import PretrainedChoice
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
-    """What shapes the result. `metric` None leaves it to the space, and `generations` None to the time budget.
+    """What shapes the result. `metric` None leaves it to the space, and `generations` None to the run.
 
     `at_random` replaces breeding by random draws, for the benchmarks.
     """
@@ -68,7 +68,7 @@ class SearchSettings:
 class RunSettings:
     """Where the work and the files go. `as_given` has every option as summary.json shows it.
 
-    A command always has a run folder and workers, and its workers do not outlast it.
+    `sources` are what the run reads. A command always has a run folder and workers, and its workers do not outlast it.
     """
 
     jobs: int
@@ -77,6 +77,7 @@ class RunSettings:
     resume: bool
     is_command: bool
     as_given: dict[str, Any]
+    sources: list[Any]
 
     @property
     def keeps_files(self) -> bool:
@@ -88,3 +89,7 @@ class Request:
     data: Dataset
     search: SearchSettings
     running: RunSettings
+
+    def with_settings(self, settings: SearchSettings) -> "Request":
+        as_given = self.running.as_given | {"generations": settings.generations}
+        return Request(self.data, settings, replace(self.running, as_given=as_given))

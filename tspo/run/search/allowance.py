@@ -58,6 +58,7 @@ class Allowance:
     ) -> None:
         self.clock, self._end, self._refits, self._forecast_seconds = clock, end, refits, forecast_seconds
         self.reserve = 0.0
+        self.has_loaded: Callable[[str], bool] = lambda _: False
         self.seconds = self.total_left
         kill_share = PRETRAINED_KILL_SHARE if networks else KILL_SHARE
         self.limit = min(time_limit, max(kill_share * self.seconds, KILL_AFTER_SECONDS))
@@ -84,11 +85,14 @@ class Allowance:
     def is_over(self) -> bool:
         return self.total_left <= 0
 
+    def expected(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
+        """Seconds, going by what its kind has taken so far."""
+        seconds, nominal = self._measured[_kind(candidate)]
+        return (seconds / nominal if nominal else 1.0) * self._nominal(candidate, blocks)
+
     def affords(self, candidate: Candidate, blocks: Sequence[Block], share: float = MAX_SHARE_OF_LEFT) -> bool:
-        seconds, expected = self._measured[_kind(candidate)]
-        rate = seconds / expected if expected else 1.0
-        loading = sum(LOAD_SECONDS.get(module, 0.0) for module in candidate.modules if module not in self._loaded)
-        evaluation = rate * self._expected(candidate, blocks)
+        loading = sum(LOAD_SECONDS.get(module, 0.0) for module in candidate.modules if not self._is_loaded(module))
+        evaluation = self.expected(candidate, blocks)
         needed = evaluation * (1 + self._refits * refit_share(candidate, blocks))
         if _is_pretrained(candidate) and self.is_timed:
             is_within_limit = PRETRAINED_SLACK * evaluation <= self.limit
@@ -105,25 +109,23 @@ class Allowance:
     def observe(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> None:
         measured = self._measured[_kind(candidate)]
         measured[0] += seconds
-        measured[1] += self._expected(candidate, blocks)
+        measured[1] += self._nominal(candidate, blocks)
         self._loaded.update(candidate.modules)
         self._pretrained_left -= seconds * _is_pretrained(candidate)
 
-    def _expected(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
+    def _is_loaded(self, module: str) -> bool:
+        return module in self._loaded or self.has_loaded(module)
+
+    def _nominal(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
         """Seconds, before any were measured. A pretrained model pays for each forecast, and the others for each fit."""
         if _is_pretrained(candidate):
             return self._forecast_seconds(candidate.individual) * sum(len(block.stops) for block in blocks)
-        return nominal_cost(candidate) * len(blocks)
+        return MODELS.get(candidate.individual.model, OwnLearner).cost * len(blocks)
 
 
 def refit_share(candidate: Candidate, blocks: Sequence[Block]) -> float:
     """What one refit costs, as a share of the evaluation on these blocks."""
     return UNBATCHED / sum(len(block.stops) for block in blocks) if _is_pretrained(candidate) else 1 / len(blocks)
-
-
-def nominal_cost(candidate: Candidate) -> float:
-    """Seconds a fit, from no clock: it orders the work."""
-    return MODELS.get(candidate.individual.model, OwnLearner).cost
 
 
 def _is_pretrained(candidate: Candidate) -> bool:

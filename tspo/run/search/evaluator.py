@@ -1,66 +1,51 @@
 """Getting each candidate's fold forecasts once: from the journal if they are there, else from the executor."""
 
-import base64
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import astuple
 from typing import Any
 
-import numpy as np
-
-from telescope_core.arrays import Floats
-from tspo.combining.distribution import GRID, Distribution
 from tspo.evaluation.folds import Block
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, Evaluate, candidates_of
-from tspo.executors.base import Executor, Outcome
-from tspo.pipeline.recipe import Recipe
-from tspo.run.search.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime, nominal_cost, refit_share
-from tspo.storage.journal import Journal
+from tspo.executors.base import LATE
+from tspo.pipeline.models import pretrained
+from tspo.pipeline.recipe import Recipe, digest
+from tspo.run.search.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime, refit_share
+from tspo.run.search.context import SearchContext
+from tspo.run.search.entries import outcome_from_entry, outcome_to_entry
+from tspo.run.search.queue import Stage, StageQueue
 
-
-@dataclass
-class Tally:
-    """Counts of individuals, where the seconds went, and the models that were ever completed or skipped for time."""
-
-    evaluations: int = 0
-    failed: int = 0
-    reused: int = 0
-    failures: Counter[str] = field(default_factory=Counter)
-    seconds: dict[str, float] = field(default_factory=dict)
-    completed: set[str] = field(default_factory=set)
-    skipped: set[str] = field(default_factory=set)
+# From this many workers on, an evaluation that is expected to take these seconds becomes a task for each fit.
+SPLIT_FROM_WIDTH = 4
+SPLIT_FROM_SECONDS = 0.03
+# A batch's shape affects a pretrained model's rounding, so only the series' length may decide on a split. From this
+# length on, a batch is hardly faster than its parts.
+SPLIT_PRETRAINED_FROM = 1_000
+# From this many workers on, those that would idle start on the other folds before the probe has spoken.
+SPECULATE_FROM_WIDTH = 16
 
 
 class Evaluator:
-    """`name` sets this search's entries apart from those of the other series in the journal."""
-
-    def __init__(
-        self, store: FoldForecasts, executor: Executor, journal: Journal, allowance: Allowance, name: str, tally: Tally
-    ) -> None:
-        self.store, self.scorer, self.allowance, self.tally = store, store.scorer, allowance, tally
-        self._executor, self._journal, self._name = executor, journal, name
+    def __init__(self, context: SearchContext, store: FoldForecasts, allowance: Allowance) -> None:
+        self.store, self.scorer = store, store.scorer
         self.on_result: Callable[[], None] = lambda: None
+        self._context, self._allowance = context, allowance
+        # Should a later release cut other folds, it will not mistake the journal's forecasts for theirs.
+        self._folds = digest([self.scorer.horizon, [astuple(block) for block in self.scorer.blocks]])[:8]
         self._rounds = 0
+        self._queue = StageQueue(0, self._may_start)
+        self._rests: dict[Candidate, Stage] = {}
+        self._is_promising: Callable[[Candidate], bool] = lambda _: False
 
     def evaluate(self, candidates: Iterable[Candidate], share: float = MAX_SHARE_OF_LEFT) -> None:
-        """On all folds, in this order. Under a budget, one that would take over `share` of the time left is skipped."""
-        self._run(self._new(candidates), self.store.everything, "all", share)
+        """On all folds. Under a budget they go in order, and one that needs over `share` of the time is skipped."""
+        self._run(self._stages(self._new(candidates), "all", self.store.everything, share), [])
 
     def race(self, candidates: Iterable[Candidate], is_promising: Callable[[Candidate], bool]) -> None:
         """On the probe, and on the other folds only if the candidate is not clearly behind there."""
-        new = self._new(candidates)
-        if not self.allowance.is_timed:
-            # With the dearest first, the workers finish together.
-            new.sort(key=nominal_cost, reverse=True)
-        self._run(new, self.store.probe, "probe", MAX_SHARE_OF_LEFT)
-        probed = [
-            each for each in new if each.key in self.store.results and not self.store.results[each.key].has_failed
-        ]
-        if not self.allowance.is_timed:
-            probed.sort(key=lambda each: self.store.results[each.key].seconds, reverse=True)
-        if self.store.rest:
-            self._run([each for each in probed if is_promising(each)], self.store.rest, "rest", 1.0)
+        new, self._is_promising = self._new(candidates), is_promising
+        probes = self._stages(new, "probe", self.store.probe, MAX_SHARE_OF_LEFT)
+        self._run(probes, self._stages(new, "rest", self.store.rest, 1.0) if self.store.rest else [])
 
     def refit_seconds(self, recipe: Recipe) -> float:
         """For one series."""
@@ -73,72 +58,99 @@ class Evaluator:
     def _new(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         return [each for each in dict.fromkeys(candidates) if each.key not in self.store.seen]
 
-    def _run(self, candidates: Sequence[Candidate], blocks: tuple[int, ...], stage: str, share: float) -> None:
-        def key(candidate: Candidate) -> str:
-            return f"evaluation/{self._name}/{candidate.key}/{stage}"
-
-        def skip(candidate: Candidate) -> str:
-            # For this round only: a later one may have the time, and a replay must tell the two apart.
-            return f"skip/{self._name}/{self._rounds}/{candidate.key}"
-
+    def _stages(self, candidates: list[Candidate], name: str, indexes: tuple[int, ...], share: float) -> list[Stage]:
         self._rounds += 1
-        pending = set()
-        for candidate in [each for each in candidates if not self._journal.recall(skip(each))]:
-            if (entry := self._journal.recall(key(candidate))) is None:
-                pending.add(candidate.key)
-            else:
-                self._absorb(candidate, blocks, entry, is_reused=True)
+        blocks = self._blocks(indexes)
+        return [Stage(each, name, indexes, self._rounds, share, self._tasks(each, blocks)) for each in candidates]
 
-        def tasks() -> Iterator[Evaluate]:
-            for candidate in [each for each in candidates if each.key in pending]:
-                if self.allowance.affords(candidate, self._blocks(blocks), share):
-                    yield Evaluate(candidate, self._blocks(blocks), self.scorer.horizon)
-                else:
-                    self._journal.record(skip(candidate), True, seconds=0.0)
-                    self.tally.skipped.add(candidate.individual.model)
-                    pending.remove(candidate.key)
+    def _tasks(self, candidate: Candidate, blocks: tuple[Block, ...]) -> list[Evaluate]:
+        if candidate.individual.model == pretrained.NAME:
+            is_split = all(block.stops[0] - block.first >= SPLIT_PRETRAINED_FROM for block in blocks)
+        else:
+            is_wide = self._context.executor.width >= SPLIT_FROM_WIDTH
+            is_split = is_wide and self._allowance.expected(candidate, blocks) >= SPLIT_FROM_SECONDS
+        parts = [(block,) for block in blocks] if is_split else [blocks]
+        return [Evaluate(candidate, each, self.scorer.horizon) for each in parts]
 
-        for task, outcome in self._executor.run(tasks(), self.allowance.search_is_over, self.allowance.limit):
-            entry = {"model": task.candidate.individual.model, "seconds": round(outcome.seconds, 5)}
-            if outcome.error is None:
-                forecasts, transforms = outcome.value
-                entry |= {"forecasts": _encoded(forecasts.point), "transforms": transforms}
-                entry |= {} if forecasts.offsets is None else {"offsets": _encoded(forecasts.offsets, "<f4")}
-            else:
-                entry |= {"error": outcome.error, "killed": outcome.killed}
-            self._journal.record(key(task.candidate), entry, outcome.seconds)
-            self._absorb(task.candidate, blocks, entry, is_reused=False)
-            pending.remove(task.candidate.key)
-            self.on_result()
-        if pending:
-            self.tally.skipped.update(each.individual.model for each in candidates if each.key in pending)
+    def _run(self, stages: list[Stage], rests: list[Stage]) -> None:
+        executor, allowance = self._context.executor, self._allowance
+        queue = self._queue = StageQueue(executor.width, self._may_start)
+        self._rests = {each.candidate: each for each in rests}
+        for stage in stages:
+            self._want(stage)
+        for stage in self._rests.values() if executor.width >= SPECULATE_FROM_WIDTH else ():
+            queue.add(stage, self._rank(stage), is_wanted=False)
+        for task, outcome in executor.run(queue, lambda: not queue.open or allowance.search_is_over(), allowance.limit):
+            self._record_if_complete(queue.receive(task, outcome))
+        if queue.open:
+            self._context.tally.skipped.update(each.candidate.individual.model for each in queue.open)
             raise OutOfTime
 
-    def _absorb(self, candidate: Candidate, blocks: tuple[int, ...], entry: dict[str, Any], is_reused: bool) -> None:
-        model, tally = candidate.individual.model, self.tally
+    def _rank(self, stage: Stage) -> float:
+        """Under a budget, every probe comes first. Else the longest way does, so that the workers finish together."""
+        if self._allowance.is_timed:
+            return stage.round
+        if stage.name == "rest" and (probed := self.store.results.get(stage.candidate.key)):
+            return -probed.seconds * len(stage.blocks) / len(self.store.probe)
+        return -self._allowance.expected(stage.candidate, self.scorer.blocks)
+
+    def _key(self, stage: Stage) -> str:
+        return f"evaluation/{self._context.name}.{self._folds}/{stage.candidate.key}/{stage.name}"
+
+    def _skip_key(self, stage: Stage) -> str:
+        # For this round only: a later one may have the time, and a replay must tell the two apart.
+        return f"skip/{self._context.label}.{self._folds}/{stage.round}/{stage.candidate.key}"
+
+    def _want(self, stage: Stage) -> None:
+        journal = self._context.journal
+        if journal.recall(self._skip_key(stage)):
+            self._end(stage)
+        elif (entry := journal.recall(self._key(stage))) is not None and not self._deserves_more_time(entry):
+            self._absorb(stage, entry, is_reused=True)
+        else:
+            self._queue.add(stage, self._rank(stage))
+            self._record_if_complete(stage)
+
+    def _deserves_more_time(self, entry: dict[str, Any]) -> bool:
+        is_earlier = entry.get("epoch", 0) < self._context.setup.epoch
+        return is_earlier and entry.get("error") == LATE and entry["seconds"] < self._allowance.limit
+
+    def _may_start(self, stage: Stage) -> bool:
+        if self._allowance.affords(stage.candidate, self._blocks(stage.blocks), stage.share):
+            return True
+        if stage.is_wanted:
+            self._context.journal.record(self._skip_key(stage), True)
+            self._context.tally.skipped.add(stage.candidate.individual.model)
+            self._end(stage)
+        return False
+
+    def _record_if_complete(self, stage: Stage) -> None:
+        if stage.is_wanted and (outcome := stage.outcome()):
+            entry = {"model": stage.candidate.individual.model, **outcome_to_entry(outcome)}
+            entry |= {"epoch": self._context.setup.epoch} if outcome.error == LATE else {}
+            self._context.journal.record(self._key(stage), entry)
+            self._absorb(stage, entry, is_reused=False)
+            self.on_result()
+
+    def _absorb(self, stage: Stage, entry: dict[str, Any], is_reused: bool) -> None:
+        candidate, model, tally = stage.candidate, stage.candidate.individual.model, self._context.tally
         if candidate.key not in self.store.seen:
             tally.evaluations += 1
             tally.reused += is_reused
         tally.seconds[model] = tally.seconds.get(model, 0.0) + entry["seconds"]
-        self.allowance.observe(candidate, self._blocks(blocks), entry["seconds"])
+        self._allowance.observe(candidate, self._blocks(stage.blocks), entry["seconds"])
         if "error" in entry:
             tally.failed += 1
             tally.failures[f"{model}: {entry['error']}"] += 1
-        if self.store.add(candidate, blocks, _outcome(entry, self.scorer.horizon)).is_complete:
+        if self.store.add(candidate, stage.blocks, outcome_from_entry(entry, self.scorer.horizon)).is_complete:
             tally.completed.add(model)
+        self._end(stage, has_worked="error" not in entry)
 
-
-def _outcome(entry: dict[str, Any], horizon: int) -> Outcome:
-    if "error" in entry:
-        return Outcome(error=entry["error"], seconds=entry["seconds"], killed=entry["killed"])
-    offsets = _decoded(entry["offsets"], "<f4").reshape(-1, horizon, len(GRID)) if "offsets" in entry else None
-    forecasts = Distribution(_decoded(entry["forecasts"]).reshape(-1, horizon), offsets)
-    return Outcome((forecasts, entry["transforms"]), seconds=entry["seconds"])
-
-
-def _encoded(values: Floats, dtype: str = "<f8") -> str:
-    return base64.b64encode(values.astype(dtype).tobytes()).decode()
-
-
-def _decoded(text: str, dtype: str = "<f8") -> Floats:
-    return np.frombuffer(base64.b64decode(text), dtype)
+    def _end(self, stage: Stage, has_worked: bool = False) -> None:
+        self._queue.drop(stage)
+        if (rest := self._rests.pop(stage.candidate, None)) is None:
+            return
+        if has_worked and self._is_promising(stage.candidate):
+            self._want(rest)
+        else:
+            self._queue.drop(rest)

@@ -10,8 +10,7 @@ from tspo.evaluation.folds import MIN_FOLDS, suited_folds, validation_horizon
 from tspo.evaluation.metrics import Metric
 from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Space
-from tspo.evolution.space.pretrained import Network, space_for
-from tspo.executors.clock import Clock
+from tspo.evolution.space.pretrained import Network
 from tspo.pipeline.models.pretrained import NAME, patches
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, is_intermittent
@@ -19,8 +18,7 @@ from tspo.pipeline.recipe import Individual
 from tspo.pretrained.loading import MODULE
 from tspo.pretrained.network import DECILES
 from tspo.run.search.allowance import Allowance
-from tspo.run.search.search import Means
-from tspo.run.settings import Request
+from tspo.run.search.context import SearchContext
 
 # The seeds cost about this many times Telescope on a full set of folds. With less time there are fewer folds.
 SEEDS_IN_TELESCOPES = 12.0
@@ -33,34 +31,33 @@ FEWEST_FOLDS = 4
 
 @dataclass(frozen=True)
 class Sizing:
-    """For the search `name` of the series in `group`, which must be done when the clock shows `end` seconds left."""
+    """For the search of the series in `group`, on the first of which Telescope took `telescope_seconds`."""
 
-    request: Request
-    means: Means
-    network: Network | None
-    clock: Clock
-    end: float
-    name: str
+    context: SearchContext
     group: list[int]
     telescope_seconds: float
 
     def allowance(self, problem: Problem) -> Allowance:
-        limits = self.clock, self.end, self.request.search.space.settings.time_limit, len(self.group) - 1
-        if self.network is None:
-            return Allowance(*limits)
-        executor = self.means.executor
-        others = FEW_FOLDS_IN_TELESCOPES * self.telescope_seconds / executor.width
-        return Allowance(*limits, forecast_seconds(self.network, problem), executor.room_for(MODULE), others)
+        context, network, executor = self.context, self.context.setup.network, self.context.executor
+        limits = context.clock, context.end, problem.genes.space.settings.time_limit, len(self.group) - 1
+        if network is None:
+            allowance = Allowance(*limits)
+        else:
+            others = FEW_FOLDS_IN_TELESCOPES * self.telescope_seconds / executor.width
+            allowance = Allowance(*limits, forecast_seconds(network, problem), executor.room_for(MODULE), others)
+        allowance.has_loaded = executor.has_loaded
+        return allowance
 
     def problem(self, plan: Plan) -> Problem | None:
         """`plan` is Telescope's for the first series. Each decision goes into the journal."""
-        job, group, space = self.means.job, self.group, space_for(self.request.search.space, self.network)
+        context, group = self.context, self.group
+        job, space = context.job, context.setup.settings.space
         # How many times over the allowance would pay for the seeds.
-        seconds = (self.clock.left - self.end) * self.means.executor.width
+        seconds = (context.clock.left - context.end) * context.executor.width
         ease = seconds / (SEEDS_IN_TELESCOPES * self.telescope_seconds + 1e-9)
         if len(group) > 1:
             size = self._decide("sample", int(np.clip(ease / 4, 4, POOLED_SAMPLE)))
-            sample = sorted(np.random.default_rng(self.request.search.seed).permutation(group)[:size].tolist())
+            sample = sorted(np.random.default_rng(job.seed).permutation(group)[:size].tolist())
             return define_problem(job, sample, plan, space, self._metric(sample))
         metric = self._metric(group)
         if space.validation.folds or space.validation.kind != "rolling":
@@ -69,27 +66,26 @@ class Sizing:
         suited = suited_folds(length, validation_horizon(length, plan.horizon))
         folds = self._decide("folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited))
         problem = define_problem(job, group, plan, _with_folds(space, folds), metric)
-        if problem is None or self.network is None:
+        if problem is None or context.setup.network is None:
             return problem
         fewer = self._decide("pretrained-folds", affordable_folds(problem, self.allowance(problem)))
-        return (
-            problem
-            if fewer >= len(problem.scorer.rows)
-            else define_problem(job, group, plan, _with_folds(space, fewer), metric)
-        )
+        if fewer >= len(problem.scorer.rows):
+            return problem
+        return define_problem(job, group, plan, _with_folds(space, fewer), metric)
 
     def _decide(self, what: str, choice: int) -> int:
-        return self.means.journal.decide(f"decision/{self.name}/{what}", choice)
+        return self.context.journal.decide(f"decision/{self.context.label}/{what}", choice)
 
     def _metric(self, group: list[int]) -> Metric:
-        intermittent = sum(is_intermittent(self.means.job.series[each].values) for each in group)
-        if self.request.search.metric is None and 2 * intermittent > len(group):
-            self.means.progress.notice(
+        settings = self.context.setup.settings
+        intermittent = sum(is_intermittent(self.context.job.series[each].values) for each in group)
+        if settings.metric is None and 2 * intermittent > len(group):
+            self.context.progress.notice(
                 "A series of mostly zeros is validated by RMSE, because absolute errors favour forecasting zero. "
                 "--metric overrides that."
             )
             return Metric("rmse")
-        return self.request.search.metric_for(self.request.search.space.settings.metric)
+        return settings.metric_for(settings.space.settings.metric)
 
 
 def _with_folds(space: Space, folds: int) -> Space:

@@ -1,0 +1,100 @@
+"""What a search gives for one series, and its form in the journal."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tspo.combining.distribution import Distribution
+from tspo.pipeline.forecaster import Forecaster, Member
+from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.plan import Plan
+from tspo.run.search.context import Tally
+from tspo.run.search.entries import decoded, encoded
+from tspo.run.search.findings import Findings
+from tspo.series import TimeSeries
+
+# What the fitted states of many series may weigh together. A member without one is fitted again when it is needed.
+STATES_BYTES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Without findings, both forecasters are Telescope's."""
+
+    pipeline: Forecaster
+    winner: Forecaster
+    findings: Findings | None = None
+
+    def states(self) -> list[bytes]:
+        return [member.state for member in (*self.pipeline.members, *self.winner.members)]
+
+
+@dataclass(frozen=True)
+class SearchOutcome:
+    """`answers` go by the index of the series. `ending` says why the search stopped early."""
+
+    answers: dict[int, Answer]
+    generations: int
+    tally: Tally
+    ending: str | None = None
+
+
+def answer_to_entry(answer: Answer) -> dict[str, Any]:
+    """Without the fitted states: they are large, and a member can do without its own."""
+    findings = answer.findings and vars(answer.findings) | {"forecasts": encoded(answer.findings.forecasts)}
+    pipeline, winner = _forecaster_to_entry(answer.pipeline, False), _forecaster_to_entry(answer.winner, True)
+    return {"pipeline": pipeline, "winner": winner, "findings": findings}
+
+
+def answer_from_entry(entry: Mapping[str, Any], series: TimeSeries, own: OwnModels, states: list[bytes]) -> Answer:
+    """`states` are those of `Answer.states`, or none."""
+    given = iter(states)
+
+    def forecaster(plain: Mapping[str, Any]) -> Forecaster:
+        plan = Plan.from_plain(plain["plan"], own)
+        return Forecaster(plan, series, tuple(_member(each, next(given, b"")) for each in plain["members"]))
+
+    findings = Findings(**entry["findings"])
+    findings = replace(findings, forecasts=decoded(entry["findings"]["forecasts"]).reshape(len(findings.stops), -1))
+    return Answer(forecaster(entry["pipeline"]), forecaster(entry["winner"]), findings)
+
+
+def tally_to_entry(tally: Tally) -> dict[str, Any]:
+    return vars(tally) | {"completed": sorted(tally.completed), "skipped": sorted(tally.skipped)}
+
+
+def tally_from_entry(entry: Mapping[str, Any]) -> Tally:
+    kinds = {"failures": Counter, "completed": set, "skipped": set}
+    return Tally(**{**entry, **{name: kind(entry[name]) for name, kind in kinds.items()}})
+
+
+def _forecaster_to_entry(forecaster: Forecaster, with_parts: bool) -> dict[str, Any]:
+    members = [
+        {
+            "point": encoded(each.forecast.point),
+            "offsets": None if each.forecast.offsets is None else encoded(each.forecast.offsets),
+            "parts": list(map(encoded, each.parts)) if with_parts and each.parts is not None else None,
+        }
+        for each in forecaster.members
+    ]
+    return {"plan": forecaster.plan.to_plain(), "members": members}
+
+
+def _member(entry: Mapping[str, Any], state: bytes) -> Member:
+    point = decoded(entry["point"])
+    offsets = decoded(entry["offsets"]).reshape(len(point), -1) if entry["offsets"] else None
+    return Member(
+        state, Distribution(point, offsets), np.array(list(map(decoded, entry["parts"]))) if entry["parts"] else None
+    )
+
+
+def kept_states(states: list[bytes], series: int) -> list[bytes]:
+    """The smallest of one series' states, as far as its part of the room goes. The others are empty."""
+    kept, room = [b""] * len(states), STATES_BYTES / series
+    for place in sorted(range(len(states)), key=lambda place: len(states[place])):
+        if (room := room - len(states[place])) >= 0:
+            kept[place] = states[place]
+    return kept

@@ -1,12 +1,14 @@
 """The regressors. Each trains on one thread."""
 
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.pipeline.models import predictors
+from tspo.pipeline.models.linear_booster import boosting_rounds
 from tspo.pipeline.models.regression import Predictor, Regression
 from tspo.pipeline.recipe import Individual
 
@@ -47,6 +49,8 @@ class Ridge(Regression):
 
 
 class Xgboost(Regression):
+    """XGBoost's trees. The booster "gblinear", which stored recipes name, needs no XGBoost."""
+
     library = "xgboost"
     cost = 0.15
     max_rows = 6_000
@@ -61,27 +65,24 @@ class Xgboost(Regression):
     }
 
     def train(self, table: Floats, target: Floats) -> Predictor:
+        if self.params["booster"] == "gblinear":
+            # Centred columns converge in far fewer rounds.
+            centre = table.mean(axis=0)
+            lines = boosting_rounds(table - centre, target, self.params["learning_rate"], self.params["loss"])
+            return predictors.Shifted(next(islice(lines, max(self.params["rounds"] - 1, 0), None)), centre)
         import xgboost
 
         settings = {
-            "booster": self.params["booster"],
             "eta": self.params["learning_rate"],
             "objective": f"reg:{self.params['loss']}error",
+            "max_bin": 64,
             "nthread": 1,
             "seed": self.seed,
             "verbosity": 0,
         }
-        if is_linear := self.params["booster"] == "gblinear":
-            # The default updater is not deterministic. Centred columns converge in far fewer rounds.
-            settings |= {"updater": "coord_descent", "feature_selector": "cyclic"}
-            centre = table.mean(axis=0)
-            data = xgboost.DMatrix(table - centre, target, nthread=1)
-            return predictors.Shifted(
-                predictors.Booster(xgboost.train(settings, data, self.params["rounds"]), is_linear), centre
-            )
         settings |= {name: self.params[name] for name in ("max_depth", "min_child_weight", "colsample_bytree")}
         data = xgboost.DMatrix(table, target, nthread=1)
-        return predictors.Booster(xgboost.train(settings | {"max_bin": 64}, data, self.params["rounds"]), is_linear)
+        return predictors.Booster(xgboost.train(settings, data, self.params["rounds"]), False)
 
 
 class RandomForest(Regression):

@@ -38,6 +38,10 @@ class Statistical(Model):
             return self.build(self._season(past)).forecast(past.values, horizon)["mean"]
         return self._fitted.forward(past.values, horizon)["mean"]
 
+    def in_sample(self, values: Floats) -> Floats:
+        """The one-step forecasts of the values that it was fitted to."""
+        return self._fitted.predict_in_sample()["fitted"]
+
     @staticmethod
     def _season(past: Component) -> int:
         return past.cycle if past.cycle <= MAX_SEASON and len(past.values) >= 2 * past.cycle else 1
@@ -68,6 +72,16 @@ class Theta(Statistical):
         from statsforecast.models import AutoTheta
 
         return AutoTheta(season, model={"auto": None, "standard": "STM", "dynamic": "DOTM"}[self.params["form"]])
+
+    def in_sample(self, values: Floats) -> Floats:
+        state = self._fitted.model_
+        if state.get("decomposition_type") != "additive":
+            return super().in_sample(values)
+        # statsforecast adds this season to the residuals, so its fitted values lack it. These hold with or without
+        # that fault.
+        ahead = state["seas_forecast"]["mean"]
+        season = ahead[np.arange(-len(values), 0) % len(ahead)]
+        return self.build(1).forecast(values - season, 1, fitted=True)["fitted"] + season
 
 
 class Ces(Statistical):
@@ -147,7 +161,7 @@ class Smoothing(Model):
             model.fit(past, horizon)
         if len(past.values) >= MIN_LENGTH:
             ets, theta = (
-                np.mean((each._fitted.predict_in_sample()["fitted"] - past.values)[2:] ** 2) + 1e-300
+                np.mean((each.in_sample(past.values) - past.values)[2:] ** 2) + 1e-300
                 for each in (self._ets, self._theta)
             )
             self._theta_weight /= 1 + min(theta / ets / self.TOLERATED, 10.0) ** 8

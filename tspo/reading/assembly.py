@@ -6,7 +6,7 @@ import numpy as np
 
 from tspo.errors import InputError
 from tspo.reading.covariates import align, read_variable
-from tspo.reading.numbers import is_missing, read_numbers, without_sentinels
+from tspo.reading.numbers import count_cells, is_missing, read_numbers, without_sentinels
 from tspo.reading.options import ReadOptions
 from tspo.reading.placement.filling import fill
 from tspo.reading.placement.placing import Placement, place, place_as_declared
@@ -14,6 +14,7 @@ from tspo.reading.table import Column, Dates, Mask, Table, cited, counted
 from tspo.reading.tables.roles import Roles
 from tspo.reading.words import TOTAL
 from tspo.series.grid import Grid
+from tspo.series.limits import MIN_OBSERVATIONS
 from tspo.series.timeseries import Floats, TimeSeries, require_observations
 from tspo.series.zones import NO_TIME, Ints
 
@@ -28,7 +29,8 @@ class Assembler:
     def __init__(self, table: Table, roles: Roles, options: ReadOptions) -> None:
         self.table, self.roles, self.options = table, roles, options
         self.dates = roles.time.dates if roles.time else None
-        self.numbers = {column: read_numbers(column, table) for column in roles.values}
+        counts = options.aggregate == "count"
+        self.numbers = {it: count_cells(it) if counts else read_numbers(it, table) for it in roles.values}
         self.variables = [read_variable(table, column) for column in roles.covariates]
         self.id_hint = None if options.aggregate else roles.distinguishing_column(table)
         self.usual: Grid | None = None
@@ -74,6 +76,15 @@ class Assembler:
             if count:
                 notices.append(f"Left out {counted(count, 'step')} without a value at the {end}.")
         return TimeSeries(filled.values, filled.grid, str(column.name or "y"), id_, tuple(covariates), tuple(notices))
+
+    def run_side_by_side(self, groups: list[Ints]) -> bool:
+        """Whether these groups of rows mostly have values at the same times, with no --aggregate to combine them."""
+        if self.dates is None or self.options.aggregate:
+            return False
+        values = self.numbers[self.roles.values[0]].values
+        stamps = [np.unique(self.dates.wall[rows[np.isfinite(values[rows])]]) for rows in groups]
+        shared = sum(map(len, stamps)) - len(np.unique(np.concatenate(stamps)))
+        return shared >= MIN_OBSERVATIONS and 2 * shared > min(map(len, stamps))
 
     def _with_time(self, dates: Dates, column: Column, rows: Ints, notices: list[str]) -> Ints:
         """The rows that have a stamp."""
@@ -129,11 +140,11 @@ class Assembler:
         ):
             return declared
         # A frame's empty rows are deliberate, so they count toward its step.
-        observed = observed if table.from_file else np.ones(len(rows), dtype=bool)
-        key = b"".join(array.tobytes() for array in (dates.wall, dates.offsets, observed) if array is not None)
+        telling = observed if table.from_file else np.ones(len(rows), dtype=bool)
+        key = b"".join(it.tobytes() for it in (dates.wall, dates.offsets, dates.days, observed) if it is not None)
         if key in self.placements:
             return self.placements[key]
-        placement = place(dates, observed, table.rows[rows], options, self.usual)
+        placement = place(dates, observed, telling, table.rows[rows], options, self.usual)
         # Notices name rows, which differ from series to series.
         if len(self.placements) < _REMEMBERED_PLACEMENTS and not any(" row " in it for it in placement.notices):
             self.placements[key] = placement

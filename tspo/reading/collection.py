@@ -12,6 +12,7 @@ from tspo.reading.assembly import Assembler
 from tspo.reading.covariates import Future, group_rows
 from tspo.reading.formats.frames import ATTRIBUTE
 from tspo.reading.formats.sources import read_table
+from tspo.reading.ids import id_key, spellings
 from tspo.reading.numbered_future import NumberedFuture
 from tspo.reading.options import Columns, ReadOptions
 from tspo.reading.placement.frequencies import parse_frequency
@@ -64,6 +65,8 @@ def _members(assembler: Assembler, options: ReadOptions) -> tuple[Members, tuple
     groups: dict[str, Ints] = group_rows(joined_ids(roles.ids)) if roles.ids else {"": np.arange(len(table.rows))}
     if roles.ids and len(groups) > 1 and (nameless := groups.pop("", None)) is not None:
         notices += (f"Left out {counted(len(nameless), 'row')} without an id, from row {table.rows[nameless[0]]}.",)
+    groups, said = _merged(groups, assembler)
+    notices += said
     names = [column.name for column in roles.values]
     if len(names) == 1:
         names = [""]
@@ -77,14 +80,35 @@ def _members(assembler: Assembler, options: ReadOptions) -> tuple[Members, tuple
     if options.id is None or list(members) == [None]:
         return members, notices
     wanted = str(options.id)
-    chosen: Members = {
-        id_: it
-        for id_, it in members.items()
-        if id_ == wanted or (len(names) > 1 and str(id_).rpartition("/")[0] == wanted)
-    }
-    if not chosen:
-        raise unknown_id(wanted, np.array(list(members), dtype=object))
-    return chosen, notices
+    for key in (str, id_key):
+        chosen: Members = {
+            id_: it
+            for id_, it in members.items()
+            if key(wanted) in (key(id_ or ""), key(str(id_).rpartition("/")[0]) if len(names) > 1 else None)
+        }
+        if chosen:
+            return chosen, notices
+    if table.turned and len(members) == 1:
+        return members, notices
+    raise unknown_id(wanted, np.array(list(members), dtype=object))
+
+
+def _merged(groups: dict[str, Ints], assembler: Assembler) -> tuple[dict[str, Ints], tuple[str, ...]]:
+    """Ids that look the same as one, unless their rows show them to be different series."""
+    merged, joined, apart = {}, [], []
+    for same in spellings(groups):
+        if len(same) == 1:
+            merged[same[0]] = groups[same[0]]
+        elif assembler.run_side_by_side([groups[id_] for id_ in same]):
+            merged |= {id_: groups[id_] for id_ in same}
+            apart.append(" and ".join(map(ascii, same)))
+        else:
+            merged[same[0]] = np.sort(np.concatenate([groups[id_] for id_ in same]))
+            joined.append(" and ".join(map(ascii, same)))
+    opening = "Ids that differ only in spaces or Unicode forms were"
+    notices = [f"{opening} read as one, such as {each}; rename one to keep them apart." for each in joined[:1]]
+    notices += [f"{opening} kept apart where they have values at the same times, as {each} do." for each in apart[:1]]
+    return merged, tuple(notices)
 
 
 def _many(assembler: Assembler, members: Members, notices: tuple[str, ...], options: ReadOptions) -> Collection:
@@ -150,6 +174,7 @@ def read_series(
     sheet: str | int | None = None,
     covariates: Columns | None = None,
     future: str | os.PathLike[str] | pd.DataFrame | None = None,
+    stamps: str | None = None,
 ) -> pd.Series | pd.DataFrame:
     """Read `source` as every command does, and return it on its regular grid with NaN for gaps.
 
@@ -158,8 +183,9 @@ def read_series(
     are in `.attrs["failed_series"]`.
     """
     options = ReadOptions(
-        time_column, value_column, id_column, id, frequency, date_format, timezone, aggregate, sheet, covariates, future
-    )
+        time_column, value_column, id_column, id, frequency, date_format, timezone, aggregate, sheet, covariates,
+        future, stamps,
+    )  # fmt: skip
     collection = read_collection(source, options)
     first = collection.series[0]
     name = "y" if collection.many else first.name

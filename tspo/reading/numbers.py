@@ -158,6 +158,13 @@ def read_numbers(column: Column, table: Table) -> Numbers:
     return Numbers(values, unreadable, notices)
 
 
+def count_cells(column: Column) -> Numbers:
+    """1 for each cell that holds anything, and 0 for the others."""
+    codes, cells = pd.factorize(column.text())
+    filled = np.array([not is_missing(cell) for cell in cells], dtype=np.float64)
+    return Numbers(filled[codes], np.zeros(len(codes), dtype=bool))
+
+
 def _may_hold_thousands(cells: Cells) -> bool:
     """Whether every point in the column could separate thousands."""
     return all(isinstance(cell, Typed) or _EITHER.fullmatch(cell) for cell in cells) and any(

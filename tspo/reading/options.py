@@ -10,7 +10,8 @@ from tspo.errors import InputError
 from tspo.series.zones import find_zone
 
 Columns = str | int | Sequence[str | int]
-AGGREGATES = ("sum", "mean", "last")
+AGGREGATES = ("sum", "mean", "last", "count")
+STAMPS = ("start", "end")
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,12 @@ class ReadOptions:
     sheet: str | int | None = None
     covariates: Columns | None = None
     future: str | PathLike[str] | pd.DataFrame | None = None
+    stamps: str | None = None
 
     def __post_init__(self) -> None:
         if self.aggregate is not None and self.aggregate not in AGGREGATES:
-            raise InputError(f"--aggregate must be sum, mean or last; got {self.aggregate!r}.")
+            raise InputError(f"--aggregate must be sum, mean, last or count; got {self.aggregate!r}.")
+        if self.stamps is not None and self.stamps not in STAMPS:
+            raise InputError(f"--stamps must be start or end; got {self.stamps!r}.")
         if self.timezone is not None:
             find_zone(str(self.timezone))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, time
+from datetime import date, time, timedelta
 from decimal import Decimal
 from functools import cached_property
 from numbers import Integral, Real
@@ -16,7 +16,7 @@ from tspo.errors import InputError
 from tspo.reading.options import Columns
 from tspo.reading.words import fold, plain_name
 from tspo.series.grid import Grid
-from tspo.series.zones import Ints
+from tspo.series.zones import DAY, Ints
 
 Cells = NDArray[Any]
 Mask = NDArray[np.bool_]
@@ -42,6 +42,11 @@ class Dates:
     notices: tuple[str, ...] = ()
     # The step numbers are the user's own, for the forecast to continue.
     numbered: bool = False
+    # Each stamp marks the end of its interval.
+    ends: bool = False
+    # Where a date stands beside the number of a step in that day: the dates, and the step if it is numbered from 1.
+    days: Ints | None = None
+    period: int = 0
 
     def __len__(self) -> int:
         return len(self.wall)
@@ -49,7 +54,12 @@ class Dates:
     def __getitem__(self, rows: Any) -> "Dates":
         offsets = None if self.offsets is None else self.offsets[rows]
         coarse = None if self.coarse is None else self.coarse[rows]
-        return replace(self, wall=self.wall[rows], offsets=offsets, coarse=coarse)
+        days = None if self.days is None else self.days[rows]
+        return replace(self, wall=self.wall[rows], offsets=offsets, coarse=coarse, days=days)
+
+    def past_midnight(self) -> Mask:
+        """The numbered steps that only a day of 25 hours has."""
+        return np.zeros(len(self), dtype=bool) if self.days is None else self.wall - self.ends - self.days >= DAY
 
     def noting(self, notice: str) -> "Dates":
         """The same stamps with one more notice."""
@@ -112,6 +122,8 @@ class Table:
     id: Column | None = None
     grid: Grid | None = None
     covariates: tuple[str, ...] = ()
+    # Each series was a row, and `time` comes from the header.
+    turned: bool = False
 
     @cached_property
     def _by_name(self) -> dict[str, list[Column]]:
@@ -185,6 +197,8 @@ def as_cell(value: object) -> str:
         return str(value).lower()
     if isinstance(value, date | time):
         return Typed(value.isoformat())
+    if type(value) is timedelta and value == timedelta(days=1):
+        return Typed("24:00:00")
     return Typed(value) if isinstance(value, Integral | Real | Decimal) else str(value).strip()
 
 

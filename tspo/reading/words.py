@@ -81,6 +81,26 @@ STEP_NAMES = _set("t step steps timestep time_step time_idx")
 ROW_NUMBER_NAMES = _set("index idx row rows rowname rownames row_number n no nr num number obs id unnamed_0 x")
 VALUE_NAMES = _set("y target value values obs_value observation_value val wert valeur valor valore waarde")
 ID_NAMES = _set("unique_id item_id")
+END_WORDS = _set("end ends ending ended endtime he to until bis ende endzeit fin fine hasta eind tot slut")
+INTERVAL_WORDS = _set(
+    "period periods periodid periode periodo interval intervall intervalo slot block halfhour hour hours hr hh he sp "
+    "ptu isp mtu stunde viertelstunde heure hora ora uur"
+)
+# What is numbered as it is issued; what has a number for a name; the words for such a number; and for what is measured.
+DOCUMENT_WORDS = _set(
+    "receipt ticket transaction trans txn tx invoice order bill check cheque docket voucher booking reference ref "
+    "serial sequence seq document doc bon kassenbon beleg rechnung quittung auftrag bestellung bestell transaktion "
+    "vorgang facture commande recu factura pedido recibo folio fattura scontrino ordine factuur kvitto"
+)
+LABEL_WORDS = _set(
+    "till register terminal pos store shop branch cashier clerk employee customer member account card table item "
+    "product article stock sku plu ean barcode zip postcode kasse filiale kunde kunden artikel caisse caja"
+)
+NUMBER_WORDS = _set("id no nr num number nummer numero n code key")
+AMOUNT_WORDS = _set(
+    "amount amt sales revenue turnover total sum price cost value quantity qty units count volume of sold paid "
+    "betrag umsatz menge anzahl preis summe montant prix quantite importe precio cantidad ventas importo bedrag aantal"
+)
 TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|summa|somme|suma|gesamt\w*|insgesamt|average|mean|annual)\b",
     re.IGNORECASE,

@@ -56,6 +56,8 @@ class Grid:
     weekdays: tuple[int, ...] = ()
     session: tuple[int, ...] = ()
     numbered: bool = False
+    # Elapsed time: each stamp ends an interval, and is written on the clock on which that interval began.
+    ends: bool = False
 
     @property
     def frequency(self) -> str | None:
@@ -188,7 +190,9 @@ class Grid:
 
     def _wall(self, start: int, stop: int) -> Ints:
         stamps = self.stamps(np.arange(start, stop))
-        return to_wall(stamps, self.timezone) if self.clock == "elapsed" and self.timezone else stamps
+        if self.clock != "elapsed" or not self.timezone:
+            return stamps
+        return to_wall(stamps - self.ends, self.timezone) + self.ends
 
     def _utc(self, start: int, stop: int, zone: str) -> Ints:
         stamps = self.stamps(np.arange(start, stop))
@@ -223,7 +227,7 @@ class Grid:
         texts = np.datetime_as_string(wall, unit="us" if grain % 1000 else "ms" if grain % SECOND else "s").tolist()
         if not (zone := self.shown_zone):
             return texts
-        offsets = offsets_at(self._utc(start, stop, zone), zone).tolist()
+        offsets = offsets_at(self._utc(start, stop, zone) - self.ends, zone).tolist()
         return [text + offset_name(offset) for text, offset in zip(texts, offsets)]
 
     def to_plain(self, whole: bool = False) -> dict[str, Any]:

@@ -74,7 +74,12 @@ def assemble(parts: Parts) -> Dates:
     finest = int(np.flatnonzero(counts >= min(3, counts.max()))[-1])
     coarse = valid & (fineness < finest)
     wall = np.where(valid & (fineness == finest), days * DAY + np.maximum(clock, 0), NO_TIME)
-    return Dates(wall, coarse=coarse if coarse.any() else None)
+    return Dates(wall, coarse=coarse if coarse.any() else None, ends="hour" in parts and marks_ends(clock[valid]))
+
+
+def marks_ends(times: Ints) -> bool:
+    """Whether times of day write midnight as 24:00, as only the ends of intervals do."""
+    return bool((times == DAY).any() and not (times == 0).any())
 
 
 def _week_starts(year: Ints, week: Ints) -> tuple[Ints, Mask]:

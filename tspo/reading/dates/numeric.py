@@ -1,6 +1,7 @@
 """Times written as numbers: years, decimal years, compact forms, spreadsheet serials and epochs."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def read_numeric_dates(column: Column, numbers: Floats, named: bool) -> Dates | 
         return None
     wall = np.full(len(numbers), NO_TIME)
     wall[given] = dates.wall
-    return Dates(wall, zone=dates.zone, offsets=None if dates.zone is None else wall * 0, notices=dates.notices)
+    return replace(dates, wall=wall, offsets=None if dates.zone is None else wall * 0, coarse=None)
 
 
 def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:

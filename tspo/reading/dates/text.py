@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import MAXYEAR, datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints, iso, offset_name
 _ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
 _FORMAT_WORDS = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "hh:mm": "%H:%M", "mm": "%m", "dd": "%d"}
 _FORMAT_WORDS |= {"ss": "%S"}
+_CLOSING_MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00)")
 # One order wins when it fills this much more of its grid than the next.
 _CLEAR_LEAD = 1.5
 
@@ -195,6 +196,8 @@ def strptime_format(written: str) -> str:
 
 def parse_with_format(cell: str, form: str) -> datetime | None:
     """The cell as a date of the given format, which need not mention a time of day that follows."""
+    if _CLOSING_MIDNIGHT.search(cell) and (day := parse_with_format(_CLOSING_MIDNIGHT.sub("00", cell), form)):
+        return day + timedelta(days=1) if day.year < MAXYEAR else None
     for suffix in ("",) if re.search("%[HIXc]", form) else ("", " %H:%M", " %H:%M:%S"):
         try:
             return datetime.strptime(cell, form + suffix)
@@ -215,8 +218,10 @@ def _by_format(cells: Cells, written: str) -> Dates:
         except (ValueError, re.error) as error:
             raise InputError(f"--date-format {quoted(written)} is not valid ({error}). Try '%d/%m/%Y'.") from None
         wall = parsed.to_numpy().astype("M8[us]").view(np.int64).copy()
+    failed = np.flatnonzero(wall == NO_TIME)
+    closing = sum(bool(_CLOSING_MIDNIGHT.search(cells[row])) for row in failed)
     tick = timedelta(microseconds=1)
-    for row in np.flatnonzero(wall == NO_TIME):
+    for row in failed:
         if stamp := parse_with_format(cells[row], form):
             wall[row] = (stamp.replace(tzinfo=None) - datetime(1970, 1, 1)) // tick
             offsets[row] = (stamp.utcoffset() or timedelta()) // tick
@@ -225,4 +230,5 @@ def _by_format(cells: Cells, written: str) -> Dates:
         years = months // 12 + 1970
         moved = months + 12 * (with_century(years % 100) - years)
         wall[valid] += (moved.view("M8[M]").astype("M8[us]") - months.view("M8[M]").astype("M8[us]")).view(np.int64)
-    return Dates(wall, offsets if "%z" in form else None)
+    ends = closing > 0 and closing == (wall[wall != NO_TIME] % DAY == 0).sum()
+    return Dates(wall, offsets if "%z" in form else None, ends=bool(ends))

@@ -14,10 +14,14 @@ from tspo.reading.options import ReadOptions
 from tspo.reading.table import quoted, spread
 from tspo.reading.tables.kinds import kind_of
 from tspo.reading.tables.sheets import Sheet
+from tspo.reading.words import names_time
 from tspo.series.limits import check_shape
 
 _OPENING_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?$)|//|%\s|```)")
 _LATER_COMMENT = ("# ", "## ", "```")
+_SEPARATOR = re.compile(r"[,;\t|]")
+_QUOTED_LINE = re.compile(r'"([^"]*+(?:""[^"]*+)*+)"[,;\t ]*')
+_QUOTED_CELL = re.compile(r'[,;\t|]"[^"]*"(?:[,;\t|]|$)|^"[^"]*"[,;\t|]')
 _BLANKS = " "
 _ONE_COLUMN = "\x00"
 _SNIFFED_LINES = 60
@@ -28,6 +32,8 @@ def split_text(text: str, options: ReadOptions) -> Sheet:
     """Find the separator and split the text. Row numbers are kept, so comments become empty rows."""
     check_shape(text.count("\n"), 1)
     lines = text.rstrip().split("\n")
+    if unquoted := _without_line_quotes(lines, text):
+        lines, text = unquoted, "\n".join(unquoted)
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
     last_comment, start = "", int(bool(declared))
     while start < len(lines) and (_OPENING_COMMENT.match(lines[start]) or not lines[start].strip()):
@@ -37,6 +43,8 @@ def split_text(text: str, options: ReadOptions) -> Sheet:
     if any(f"\n{mark}" in text for mark in _LATER_COMMENT):
         lines = ["" if line.startswith(_LATER_COMMENT) else line for line in lines]
     separator, notices = (declared[1], ()) if declared and declared[1] != '"' else _sniff(lines, options)
+    if unquoted:
+        notices += ("Whole lines stand in quotes, which were taken off.",)
     if separator == _BLANKS:
         lines = [line.expandtabs().rstrip() for line in lines]
     else:
@@ -57,6 +65,36 @@ def split_text(text: str, options: ReadOptions) -> Sheet:
     if separator == _BLANKS and len(lines) == len(lengths):
         _align(sheet, lines)
     return sheet
+
+
+def holds_lines(cells: list[str]) -> bool:
+    """Whether these cells, from the top of a single column down, are each a whole line of a table."""
+    cells = [cell for cell in cells if cell]
+    split = [cell for cell in cells if _SEPARATOR.search(cell)]
+    # Lines such as 2020,5 could be numbers, but not below a header such as year,sales.
+    if split and len(split) == len(cells) and ", " not in cells[0] and names_time(_SEPARATOR.split(cells[0])[0]):
+        return True
+    return 2 * sum(kind_of(cell) == "text" and any(map(str.isdigit, cell)) for cell in split) > len(cells)
+
+
+def _without_line_quotes(lines: list[str], text: str) -> list[str] | None:
+    """A spreadsheet that opened a table as one column saves its lines in quotes: all, or those that hold one."""
+
+    def inside(line: str) -> str | None:
+        found = _QUOTED_LINE.fullmatch(line) if line.startswith('"') else None
+        return found[1].replace('""', '"') if found else None
+
+    if '"' not in text:
+        return None
+    sample = [line for row in spread(len(lines), _SNIFFED_LINES) if (line := lines[row]).strip(",;\t ")]
+    wrapped = [line for line in map(inside, sample) if line]
+    if 2 * len(wrapped) > len(sample) and holds_lines(wrapped):
+        return [inside(line) or line for line in lines]
+    if '""' not in text:
+        return None
+    # A quoted cell within the line tells it from a title or a note.
+    mended = [it if '""' in line and (it := inside(line)) and _QUOTED_CELL.search(it) else line for line in lines]
+    return mended if mended != lines else None
 
 
 def _rows(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[list[str]]:

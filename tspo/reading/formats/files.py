@@ -9,12 +9,12 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.reading.table import listed, quoted
 from tspo.series import limits
 
 ZIP = b"PK\x03\x04"
@@ -44,12 +44,12 @@ def read_bytes(path: str) -> bytes:
                 raise InputError("Nothing is piped to standard input. Pipe a file in, or give its path.")
             if not hasattr(sys.stdin, "buffer"):
                 return sys.stdin.read().encode()
-            return _read_within(sys.stdin.buffer, limits.MAX_FILE_BYTES, f"Standard input {too_large}")
+            return read_within(sys.stdin.buffer, limits.MAX_FILE_BYTES, f"Standard input {too_large}")
         file = Path(path).expanduser()
         if file.stat().st_size > limits.MAX_FILE_BYTES:
             raise InputError(f"{path} {too_large}")
         with file.open("rb") as stream:
-            return _read_within(stream, limits.MAX_FILE_BYTES, f"{path} {too_large}")
+            return read_within(stream, limits.MAX_FILE_BYTES, f"{path} {too_large}")
     except FileNotFoundError:
         advice = "Download it first." if "://" in path else "Check the path."
         raise InputError(f"The file {path} does not exist. {advice}") from None
@@ -57,7 +57,8 @@ def read_bytes(path: str) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a readable file.") from None
 
 
-def _read_within(stream: Any, limit: int, refusal: str) -> bytes:
+def read_within(stream: Any, limit: int, refusal: str) -> bytes:
+    """All that the stream holds, or the refusal as soon as that is more than `limit`."""
     chunks: list[bytes] = []
     size = 0
     while chunk := stream.read(_CHUNK):
@@ -73,30 +74,24 @@ def too_much_unpacked() -> str:
     return f"The file unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES // 2**20} MiB. Keep fewer rows."
 
 
-def unpack(data: bytes) -> tuple[bytes, tuple[str, ...]]:
-    """The content of a gzip, bzip2, xz or zip file, with notices. Anything else, a workbook too, is returned as is."""
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """Turn the errors of unpacking into a refusal."""
     try:
-        for start, opener in _PACKINGS.items():
-            if data.startswith(start):
-                return _read_within(opener(io.BytesIO(data)), limits.MAX_UNPACKED_BYTES, too_much_unpacked()), ()
-        return _from_archive(data) if data.startswith(ZIP) else (data, ())
+        yield
     except InputError:
         raise
     except (*DAMAGE, ValueError) as error:
         raise InputError(f"The file is damaged or cut short ({error}). Download or export it again.") from None
 
 
-def _from_archive(data: bytes) -> tuple[bytes, tuple[str, ...]]:
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if {"[Content_Types].xml", "xl/workbook.xml", "content.xml"} & set(archive.namelist()):
-        return data, ()
-    members = [each for each in archive.infolist() if each.file_size and not each.filename.startswith("__MACOSX")]
-    members.sort(key=lambda member: -member.file_size)
-    if not members or (len(members) > 1 and members[1].file_size * 2 > members[0].file_size):
-        names = listed([quoted(member.filename) for member in members]) or "no file"
-        raise InputError(f"The archive holds {names}. Unpack it and give the file with the series.")
-    notices = (f"Read {quoted(members[0].filename)}, the largest file in the archive.",) if len(members) > 1 else ()
-    return _read_within(archive.open(members[0]), limits.MAX_UNPACKED_BYTES, too_much_unpacked()), notices
+def unpack(data: bytes) -> bytes:
+    """The content of a gzip, bzip2 or xz file. Anything else is returned as is."""
+    for start, opener in _PACKINGS.items():
+        if data.startswith(start):
+            with refusing_damage():
+                return read_within(opener(io.BytesIO(data)), limits.MAX_UNPACKED_BYTES, too_much_unpacked())
+    return data
 
 
 def decode(data: bytes) -> tuple[str, tuple[str, ...]]:

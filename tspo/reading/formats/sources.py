@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from tspo.errors import InputError
+from tspo.reading.formats.archives import is_archive, read_archive
 from tspo.reading.formats.delimited import split_text
 from tspo.reading.formats.documents import is_json, read_json
 from tspo.reading.formats.files import ZIP, decode, read_bytes, too_much_unpacked, unpack
@@ -33,17 +34,22 @@ def read_table(source: Any, options: ReadOptions) -> Table:
 
 
 def _from_bytes(data: bytes, options: ReadOptions) -> Table:
-    data, notices = unpack(data)
+    if is_archive(data):
+        return read_archive(data, options, _from_file)
+    return _from_file(unpack(data), options)
+
+
+def _from_file(data: bytes, options: ReadOptions) -> Table:
+    notices: tuple[str, ...] = ()
     if data.startswith((ZIP, _OLD_WORKBOOK)):
         table = read_workbook(data, options)
     elif options.sheet is not None:
-        raise InputError("--sheet is for workbooks, and this file is none. Leave it out.")
+        raise InputError("--sheet is for workbooks and archives, and this file is neither. Leave it out.")
     elif data.startswith(b"PAR1") and data.endswith(b"PAR1"):
         table = _from_parquet(data)
     else:
-        text, guessed = decode(data)
+        text, notices = decode(data)
         del data
-        notices += guessed
         table = _from_text(text, options)
     return replace(table, notices=notices + table.notices)
 

@@ -1,5 +1,6 @@
 """Spreadsheets: the sheet that holds the series."""
 
+import contextlib
 import io
 import re
 import zipfile
@@ -9,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from tspo.errors import InputError
+from tspo.reading.formats.containers import choose_table
+from tspo.reading.formats.delimited import holds_lines, split_text
 from tspo.reading.formats.files import DAMAGE, ZIP, too_much_unpacked
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Table, as_cells, listed, quoted
-from tspo.reading.tables.kinds import column_kind
+from tspo.reading.table import Table, as_cells, listed, quoted, spread
 from tspo.reading.tables.sheets import Sheet
 from tspo.reading.tables.structure import find_table
-from tspo.reading.words import names_time
 from tspo.series import limits
 
 _REFERENCE = re.compile(rb"""c r=["']([A-Z]{1,3})([0-9]{1,9})["'][^>/]*>""")
@@ -70,33 +71,17 @@ def _table(book: Any, name: str, options: ReadOptions) -> Table:
     if not rows:
         raise InputError(f"The sheet {quoted(name)} is empty. Choose another with --sheet.")
     cells = as_cells(cell for row in rows for cell in row).reshape(len(rows), -1)
+    if cells.shape[1] == 1 and holds_lines(cells[spread(len(cells)), 0].tolist()):
+        table = find_table(split_text("\n" * sheet.start[0] + "\n".join(cells[:, 0]), options), options.date_format)
+        return replace(table, notices=("Each cell holds a whole line of a table, and was split.", *table.notices))
     return find_table(Sheet(cells, np.full(len(rows), cells.shape[1]), sheet.start[0] + 1), options.date_format)
 
 
 def _choose(book: Any, names: list[str], options: ReadOptions) -> Table:
     if len(names) == 1:
         return _table(book, names[0], options)
-    tables, merits = {}, {}
+    tables = {}
     for name in names:
-        try:
+        with contextlib.suppress(InputError):
             tables[name] = _table(book, name, options)
-        except InputError:
-            continue
-        merits[name] = _merit(tables[name], options)
-    if not (ranked := sorted((name for name in tables if merits[name][-1]), key=lambda it: merits[it], reverse=True)):
-        raise InputError(f"None of the sheets {listed([*map(quoted, names)], 12)} holds a table of numbers.")
-    *best, size = merits[ranked[0]]
-    rivals = [name for name in tables if list(merits[name][:-1]) == best and merits[name][-1] * 4 > size]
-    if len(rivals) > 1:
-        raise InputError(f"The sheets {listed([*map(quoted, rivals)], 12)} all hold data. Choose one with --sheet.")
-    table = tables[ranked[0]]
-    return replace(table, notices=(f"Read the sheet {quoted(ranked[0])}; --sheet chooses another.", *table.notices))
-
-
-def _merit(table: Table, options: ReadOptions) -> tuple[int, int, int]:
-    """Whether the table has the column asked for, whether it has times, and how many numbers it holds."""
-    kinds = [column_kind(column, options.date_format) for column in table.columns[:100]]
-    size = kinds.count("number") * len(table.rows)
-    timed = "date" in kinds or any(names_time(column.name) or column.name[:4].isdigit() for column in table.columns)
-    asked = isinstance(options.value_column, str) and bool(table.matching(options.value_column))
-    return asked, timed and size >= limits.MIN_OBSERVATIONS, size
+    return choose_table(tables, names, "sheet", options)

@@ -31,7 +31,7 @@ def _at(grid: Grid, position: int) -> str:
 
 
 def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:
-    """The sum, mean or last of the values in each slot from 0 up to `length`; NaN where there is none."""
+    """The mean, the last or else the sum of the values in each slot up to `length`; NaN where there is none."""
     kept = np.isfinite(values) & (slots >= 0) & (slots < length)
     values, slots, result = values[kept], slots[kept], np.full(length, np.nan)
     if how == "last":
@@ -53,7 +53,9 @@ def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None
     start = int(positions[0])
     grid, slots = placement.grid.shifted(start), positions - start
     repeats, notices = np.flatnonzero(np.diff(slots) == 0), []
-    if len(repeats) and aggregate:
+    if aggregate == "count":
+        notices.append(f"Counted the rows in each step of {grid.frequency or grid.step}; --frequency sets another.")
+    elif len(repeats) and aggregate:
         notices.append(f"Combined {len(slots):,} rows into {len(slots) - len(repeats):,} values by their {aggregate}.")
     elif len(repeats):
         differing = repeats[values[repeats] != values[repeats + 1]]
@@ -65,15 +67,17 @@ def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None
             remedy = f"--id-column {id_hint}" if id_hint else "--id-column"
             raise InputError(
                 f"There are several values for {_at(grid, int(slots[at]))} ({where}). "
-                f"Combine them with --aggregate sum, mean or last, or keep several series apart with {remedy}."
+                f"Combine them with --aggregate sum, mean, last or count, or keep several series apart with "
+                f"{remedy}."
             )
         notices.append(f"Left out {counted(len(repeats), 'row')} repeating another's time and value, as in {where}.")
     result = combine(values, slots, int(slots[-1]) + 1, aggregate or "last")
-    require_observations(len(slots) - len(repeats))
+    require_observations(len(result) if aggregate == "count" else len(slots) - len(repeats))
     if (empty := np.isnan(result)).any():
         counts = np.unique(slots, return_counts=True)[1]
         uneven = np.bincount(counts).max() < 0.7 * len(counts)
-        if aggregate == "sum" and (placement.events or (uneven and len(repeats) * 5 > len(slots) > 0)):
+        events = placement.events or (uneven and len(repeats) * 5 > len(slots) and not placement.readings)
+        if aggregate == "count" or (aggregate == "sum" and events):
             result[empty] = 0
             notices.append(f"The rows were taken for events, so {counted(int(empty.sum()), 'step')} without any got 0.")
         else:

@@ -3,65 +3,94 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from tspo.errors import InputError
 from tspo.reading.options import ReadOptions
-from tspo.reading.placement.clock_changes import guess_zone, localise
+from tspo.reading.placement.clocks import Clocks, guess_clocks, on_clock_of, read_clocks, refuse_long_days
 from tspo.reading.placement.frequencies import agrees, parse_frequency, periods
 from tspo.reading.placement.inference import Fit, event_step, infer, lies_on
+from tspo.reading.placement.step_changes import StepChange, find_step_change, longest_steps
 from tspo.reading.table import Dates, Mask, counted, listed
 from tspo.series.grid import BUSINESS_DAYS, DAY_CODES, Grid
-from tspo.series.zones import DAY, HOUR, NO_TIME, Ints, iso, offset_name, to_utc, to_wall
+from tspo.series.zones import DAY, HOUR, NO_TIME, Ints, iso
+
+__all__ = ["FEW_STAMPS", "Placement", "on_clock_of", "place", "place_as_declared"]
 
 # Fewer stamps than this say too little about their step to contradict other evidence.
 FEW_STAMPS = 8
+_INCOMPLETE = "The first or the last period is incomplete, so its sum is too low; consider cutting its rows."
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """`positions` is NO_TIME for a row that is left out. `events` says that the rows keep to no step of their own."""
+    """`positions` is NO_TIME for a row that is left out.
+
+    `events` says that the rows keep to no step of their own, and `readings` that they do, however unevenly they fill
+    the slots.
+    """
 
     grid: Grid
     positions: Ints
     notices: tuple[str, ...] = ()
     events: bool = False
+    readings: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class _Clocks:
-    """The stamps on the wall clock and, where a zone is known, in UTC. `zoned` is a grid that carries that zone."""
+def place(
+    dates: Dates, observed: Mask, telling: Mask, rows: Ints, options: ReadOptions, usual: Grid | None = None
+) -> Placement:
+    """Place rows that all have a stamp. Those that are `observed` have a value, and the `telling` ones show the step.
 
-    wall: Ints
-    utc: Ints | None
-    zoned: Grid
-    notices: tuple[str, ...] = ()
-
-    def on(self, grid: Grid) -> Ints:
-        return self.utc if grid.clock == "elapsed" and self.utc is not None else self.wall
-
-    def stamp(self, grid: Grid) -> Grid:
-        return replace(grid, timezone=self.zoned.timezone, zone_source=self.zoned.zone_source)
-
-
-def place(dates: Dates, observed: Mask, rows: Ints, options: ReadOptions, usual: Grid | None = None) -> Placement:
-    """Place rows that all have a stamp. `usual` is the grid of similar series, for stamps too few to tell."""
+    `usual` is the grid of similar series, for stamps too few to tell.
+    """
     if dates.counts:
         first = int(dates.wall.min())
         step = max(int(np.gcd.reduce(dates.wall - first)), 1)
         grid = Grid(origin=first, step=step, numbered=True) if dates.numbered else Grid()
         return Placement(grid, (dates.wall - first) // step)
-    clocks = _clocks(dates, options)
-    fit = _fit(clocks, np.ones(len(rows), dtype=bool))
-    if clocks.zoned.timezone is None and fit and fit.exact and not options.aggregate:
-        clocks, fit = _across_clock_changes(clocks, fit)
+    clocks = read_clocks(dates, observed, options)
+    fit = _fit(clocks, np.ones(len(clocks.wall), dtype=bool))
+    change = None if options.aggregate == "count" else find_step_change(_distinct(dates.wall[telling]))
+    if clocks.zoned.timezone is None:
+        clocks, fit = _across_clock_changes(dates, observed, clocks, fit, change, options)
+    if clocks.zoned.timezone is None:
+        refuse_long_days(dates, observed)
+    telling, rows = telling[clocks.kept], rows[clocks.kept]
+    if change and not options.frequency and _needs_longest_step(change, clocks, fit, options):
+        placement = _over_longest_step(change, clocks, options)
+    else:
+        placement = _at_one_step(clocks, fit, change, telling, rows, options, usual)
+        if change:
+            notice = f"{change}; the step {placement.grid.frequency} is kept throughout, and --frequency sets another."
+            placement = replace(placement, notices=(notice, *placement.notices), events=False, readings=True)
+    positions = np.full(len(dates), NO_TIME)
+    positions[clocks.kept] = placement.positions
+    return replace(placement, positions=positions)
+
+
+def _at_one_step(
+    clocks: Clocks,
+    fit: Fit | None,
+    change: StepChange | None,
+    observed: Mask,
+    rows: Ints,
+    options: ReadOptions,
+    usual: Grid | None,
+) -> Placement:
     if options.frequency:
         wanted = parse_frequency(options.frequency)
-        if not (fit and agrees(fit.grid, wanted)):
+        # Rows that are to be combined belong to the period that they lie in, however near the next one is.
+        binned = (options.aggregate or change) and wanted.clock == "wall" and wanted.step <= DAY
+        if not (fit and agrees(fit.grid, wanted)) or (binned and not fit.exact):
             return _in_periods(clocks, wanted, fit, options)
     elif usual and usual.clock != "none" and (not fit or len(rows) < FEW_STAMPS) and lies_on(usual, clocks.on(usual)):
         fit = Fit(usual, True)
     elif fit and FEW_STAMPS <= observed.sum() < len(rows):
         fit = _without_empty_rows(clocks, fit, observed)
+    if fit and options.aggregate == "count" and not options.frequency:
+        # Events that happen to keep to a step of minutes are not meant to be counted at it.
+        fit = fit if fit.grid.clock == "months" or fit.grid.step >= (HOUR if fit.exact else DAY) else None
     if fit:
         return _on_grid(clocks, fit, observed, rows, options)
     distinct = np.unique(clocks.wall)
@@ -71,7 +100,8 @@ def place(dates: Dates, observed: Mask, rows: Ints, options: ReadOptions, usual:
     if not options.aggregate:
         raise InputError(
             f"The times from {iso(distinct[0])} to {iso(distinct[-1])} keep to no regular step. Say how to combine "
-            f"the rows with --aggregate sum, mean or last, and over what step with --frequency (such as {alias})."
+            f"the rows with --aggregate sum, mean, last or count, and over what step with --frequency "
+            f"(such as {alias})."
         )
     placement = _in_periods(clocks, parse_frequency(alias), None, options)
     notice = f"The times keep to no regular step, so the step {alias} was chosen; --frequency sets another."
@@ -89,51 +119,12 @@ def place_as_declared(dates: Dates, grid: Grid) -> Placement | None:
     return Placement(grid, np.arange(len(dates))) if fits else None
 
 
-def on_clock_of(grid: Grid, dates: Dates) -> Ints:
-    """Stamps as `grid` counts them. Those without an offset are taken to be in its zone."""
-    if grid.clock == "elapsed" and dates.offsets is not None:
-        return dates.wall - dates.offsets
-    if grid.clock == "elapsed" and grid.timezone:
-        utc = localise(dates.wall, grid.timezone)
-        return to_utc(dates.wall, grid.timezone)[0] if utc is None else utc
-    if dates.offsets is not None and grid.timezone and "/" in grid.timezone:
-        return to_wall(dates.wall - dates.offsets, grid.timezone)
-    return dates.wall
-
-
-def _clocks(dates: Dates, options: ReadOptions) -> _Clocks:
-    zone = None if options.timezone is None else str(options.timezone)
-    if dates.offsets is not None:
-        utc = dates.wall - dates.offsets
-        if zone or dates.zone:
-            return _Clocks(to_wall(utc, zone) if zone else dates.wall, utc, Grid(timezone=zone or dates.zone))
-        latest = int(dates.offsets[utc.argmax()])
-        zoned = Grid(timezone=offset_name(latest) if latest else "UTC")
-        notice = (
-            f"The offset from UTC changes, and the forecast keeps the last one, {offset_name(latest)}; "
-            "--timezone names the zone."
-        )
-        return _Clocks(dates.wall, utc, zoned, (notice,) if (dates.offsets != latest).any() else ())
-    if zone is None:
-        return _Clocks(dates.wall, None, Grid())
-    zoned, gaps = Grid(timezone=zone, zone_source="option"), np.diff(np.unique(dates.wall))
-    if not len(gaps) or np.median(gaps) > 1.5 * HOUR:
-        return _Clocks(dates.wall, None, zoned)
-    if (local := localise(dates.wall, zone)) is None:
-        skipped = dates.wall[~to_utc(dates.wall, zone)[2]][0]
-        raise InputError(
-            f"The clocks of {zone} skip {iso(skipped)}, so the times are not in that zone. "
-            "Leave --timezone out, or give a fixed offset such as +01:00."
-        )
-    return _Clocks(dates.wall, local, zoned)
-
-
 def _distinct(stamps: Ints) -> Ints:
     ordered = np.sort(stamps, kind="stable")
     return ordered[np.diff(ordered, prepend=ordered[0] - 1) > 0]
 
 
-def _fit(clocks: _Clocks, chosen: Mask) -> Fit | None:
+def _fit(clocks: Clocks, chosen: Mask) -> Fit | None:
     """Days and longer steps follow the wall clock; shorter ones follow elapsed time where that is known."""
     wall = infer(_distinct(clocks.wall[chosen]))
     calendar = wall is not None and bool(wall.grid.month_days or wall.grid.step >= DAY)
@@ -145,19 +136,54 @@ def _fit(clocks: _Clocks, chosen: Mask) -> Fit | None:
     return wall
 
 
-def _across_clock_changes(clocks: _Clocks, fit: Fit) -> tuple[_Clocks, Fit]:
-    grid = fit.grid
-    if grid.clock != "wall" or HOUR % grid.step or grid.session or grid.weekdays:
+def _across_clock_changes(
+    dates: Dates, observed: Mask, clocks: Clocks, fit: Fit | None, change: StepChange | None, options: ReadOptions
+) -> tuple[Clocks, Fit | None]:
+    if change:
+        steps = change.steps.tolist()
+    elif fit and fit.exact and fit.grid.clock == "wall" and not (fit.grid.session or fit.grid.weekdays):
+        steps = [fit.grid.step]
+    else:
         return clocks, fit
-    if not (guess := guess_zone(clocks.wall, grid.step)):
+    # Among rows that are to be combined, a repeated time proves nothing, unless hardly any other repeats.
+    is_log = options.aggregate and dates.days is None and len(_distinct(dates.wall)) < 0.99 * len(dates) - 4
+    if is_log or any(HOUR % step for step in steps) or not (guess := guess_clocks(dates, observed, steps, options)):
         return clocks, fit
-    notice = f"The times repeat or skip an hour when the clocks change in {guess[0]}, and were read as local time"
-    zoned = Grid(timezone=guess[0], zone_source="guess")
-    grid = replace(grid, clock="elapsed", origin=int(guess[1].min()))
-    return _Clocks(clocks.wall, guess[1], zoned, (f"{notice}; --timezone names the zone.",)), Fit(grid, True)
+    if change or guess.utc is None:
+        return guess, _fit(guess, np.ones(len(guess.wall), dtype=bool))
+    if options.aggregate and not guess.zoned.ends and np.array_equal(guess.wall, dates.wall[guess.kept]):
+        return clocks, fit  # The wall clock alone puts each row in its period.
+    return guess, Fit(Grid("elapsed", int(guess.utc.min()), steps[0]), True)
 
 
-def _without_empty_rows(clocks: _Clocks, fit: Fit, observed: Mask) -> Fit:
+def _needs_longest_step(change: StepChange, clocks: Clocks, fit: Fit | None, options: ReadOptions) -> bool:
+    if fit is None:
+        return True
+    if options.aggregate:
+        return not change.is_episode or change.longest == 0
+    # Empty rows that fill the longer steps declare them to be gaps.
+    has_gaps = fit.exact and (change.leaves_gaps or find_step_change(_distinct(clocks.wall)) is None)
+    return not (change.is_episode or has_gaps)
+
+
+def _over_longest_step(change: StepChange, clocks: Clocks, options: ReadOptions) -> Placement:
+    longest, shortest = change.alias(change.longest), change.alias(int(change.steps.argmin()))
+    if not options.aggregate:
+        raise InputError(
+            f"{change}. Combine the rows into steps of {longest} with --aggregate sum, mean or last, or keep the "
+            f"shorter step, with gaps, with --frequency {shortest}."
+        )
+    stamps = clocks.utc if clocks.utc is not None and change.steps.max() <= HOUR else clocks.wall
+    grid, positions = longest_steps(change, clocks.wall, stamps, clocks.ends)
+    grid = replace(grid, clock="elapsed") if stamps is clocks.utc else grid
+    notices = [*clocks.notices, f"{change}; the step {longest} serves throughout, and --frequency sets another."]
+    counts = np.unique(positions, return_counts=True)[1]
+    if options.aggregate == "sum" and len(counts) > 2 and (counts[[0, -1]] < 0.9 * counts[[1, -2]]).any():
+        notices.append(_INCOMPLETE)
+    return Placement(clocks.stamp(grid), positions, tuple(notices), readings=True)
+
+
+def _without_empty_rows(clocks: Clocks, fit: Fit, observed: Mask) -> Fit:
     """The sparser grid of the values, as when weekends are empty or a monthly table has a quarterly column."""
     sparse = _fit(clocks, observed)
     if not sparse or not sparse.exact:
@@ -166,9 +192,11 @@ def _without_empty_rows(clocks: _Clocks, fit: Fit, observed: Mask) -> Fit:
     return sparse if spans[0] < spans[1] and observed.sum() >= 0.85 * spans[0] else fit
 
 
-def _on_grid(clocks: _Clocks, fit: Fit, observed: Mask, rows: Ints, options: ReadOptions) -> Placement:
+def _on_grid(clocks: Clocks, fit: Fit, observed: Mask, rows: Ints, options: ReadOptions) -> Placement:
     grid, stamps = clocks.stamp(fit.grid), clocks.on(fit.grid)
     positions, notices = fit.positions(stamps), list(clocks.notices)
+    if not fit.exact and grid.clock != "months" and grid.step < DAY:
+        positions = _strays_in_their_steps(grid, stamps, positions, clocks.ends)
     distance = np.abs(grid.stamps(positions) - stamps)
     if grid.session or grid.weekdays not in ((), BUSINESS_DAYS):
         days = listed([DAY_CODES[day].title() for day in grid.weekdays], 7) or "all days"
@@ -197,16 +225,37 @@ def _on_grid(clocks: _Clocks, fit: Fit, observed: Mask, rows: Ints, options: Rea
     return Placement(grid, positions, tuple(notices))
 
 
-def _in_periods(clocks: _Clocks, wanted: Grid, fit: Fit | None, options: ReadOptions) -> Placement:
+def _strays_in_their_steps(grid: Grid, stamps: Ints, nearest: Ints, ends: bool) -> Ints:
+    """Only the reading of a step may come a little early for it (or, as an end, late). Others lie in the next one."""
+    early = (grid.stamps(nearest) - stamps) * (-1 if ends else 1)
+    closest = pd.Series(np.abs(early)).groupby(nearest).transform("min").to_numpy()
+    is_punctual = (early == 0).mean() >= 0.8
+    strays = (early > closest) | (is_punctual & (early >= grid.step / 4))
+    return nearest + strays * (1 if ends else -1)
+
+
+def _in_periods(clocks: Clocks, wanted: Grid, fit: Fit | None, options: ReadOptions) -> Placement:
     if clocks.utc is not None and wanted.clock == "wall" and wanted.step <= HOUR:
         wanted = replace(wanted, clock="elapsed")
-    grid, positions = periods(clocks.wall, clocks.on(wanted), wanted, snap=not options.aggregate)
+    is_short = wanted.clock != "months" and wanted.step < DAY
+    # An end belongs to the period that it closes. Periods of a day or more go by their dates, shorter ones by ends.
+    ends = clocks.ends and bool(options.aggregate or not is_short)
+    grid, positions = periods(
+        clocks.wall - ends, clocks.on(wanted) - ends, wanted, snap=not (options.aggregate or ends)
+    )
+    grid = grid.shifted(int(ends and is_short))
     notices = list(clocks.notices)
+    if options.aggregate and not clocks.ends and options.stamps is None and fit and _spans_days_by_ends(clocks, fit):
+        notices.append("The times run from one step after midnight to midnight; if they mark ends, add --stamps end.")
     if not options.aggregate and (grid.stamps(positions) != clocks.on(grid)).any():
         notices.append(f"Each time was replaced by that of its period at --frequency {grid.frequency}.")
     counts = np.unique(positions, return_counts=True)[1]
     # Repeated dates may be events too; readings at a regular step fill each period about equally.
     events = fit is None or len(_distinct(clocks.on(fit.grid))) < 0.9 * len(positions)
     if options.aggregate == "sum" and not events and len(counts) > 2 and min(counts[[0, -1]]) < 0.9 * np.median(counts):
-        notices.append("The first or the last period is incomplete, so its sum is too low; consider cutting its rows.")
+        notices.append(_INCOMPLETE)
     return Placement(clocks.stamp(grid), positions, tuple(notices), events=fit is None)
+
+
+def _spans_days_by_ends(clocks: Clocks, fit: Fit) -> bool:
+    return fit.grid.clock != "months" and clocks.wall.min() % DAY == fit.grid.step and clocks.wall.max() % DAY == 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from tspo.reading.dates.fields import assemble
 from tspo.reading.dates.text import read_clock, read_dates
-from tspo.reading.numbers import plain_floats
+from tspo.reading.numbers import is_number, plain_floats
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Column, Dates, Mask, Table, as_cells, cited, listed, quoted
 from tspo.reading.tables.kinds import column_kind, kind_of
@@ -18,6 +18,9 @@ from tspo.series.zones import DAY, NO_TIME
 
 # Fewer times of day than this may be separate variables.
 _FEWEST_TIMES = 6
+# Hours, half hours and quarter hours, with or without room for a day of 25 hours.
+_STEPS_A_DAY = (24, 25, 48, 50, 96, 100)
+_STEP_STEMS = "h|he|hr|hour|hh|sp|period|"
 # A thousand years of months, with a heading each.
 _MOST_PERIODS = 13_000
 
@@ -85,18 +88,25 @@ def periods_down(table: Table, years: list[Column], kept: list[Column]) -> Table
 def hours_across(table: Table, options: ReadOptions) -> Table | None:
     """A row for each day and a column for each time of day."""
     across = [column for column in table.columns if ":" in column.name and kind_of(column.name) == "clock"]
-    names, notices = [column.name for column in across], table.notices
-    hours = [] if across or options.value_column is not None else _numbered(table, "h|he|hr|hour|", 24)
-    if hours and any(_is_daily(column, options) for column in table.without(hours)[:10]):
-        across, names = hours, [f"{hour:02}:00" for hour in range(24)]
+    names, label = [column.name for column in across], None
+    notices = table.notices
+    steps = [] if across or options.value_column is not None else _numbered(table, _STEP_STEMS, *_STEPS_A_DAY)
+    # The columns beyond the 24th hour are for one day a year. If they are full, or --id names one, these are series.
+    spare = steps[len(steps) // 24 * 24 :]
+    if any(sum(map(is_number, it.sample())) > len(table.rows) / 50 + 1 for it in spare) or (
+        len(steps) > 24 and options.id is not None and table.matching(str(options.id))
+    ):
+        steps = []
+    if steps and any(_is_daily(column, options) for column in table.without(steps)[:10]):
+        across, label = steps, Column("period", np.arange(1, len(steps) + 1))
         notices += (
-            "The 24 numbered columns were read as the hours of each day, the first as starting at 00:00; "
+            f"The {len(steps)} numbered columns were read as the steps of each day, the first as starting at 00:00; "
             "--value-column reads them as separate series.",
         )
-    if len(across) < _FEWEST_TIMES or (read_clock(as_cells(names)) == NO_TIME).any():
+    elif len(across) < _FEWEST_TIMES or (read_clock(as_cells(names)) == NO_TIME).any():
         return None
     kept = [it for it in table.without(across) if column_kind(it, options.date_format) != "number"]
-    return replace(melt(table, across, kept, Column("time", as_cells(names))), notices=notices)
+    return replace(melt(table, across, kept, label or Column("time", as_cells(names))), notices=notices)
 
 
 def _is_daily(column: Column, options: ReadOptions) -> bool:
@@ -120,11 +130,12 @@ def days_across(table: Table, options: ReadOptions) -> Table | None:
     return _only(long, dates.wall != NO_TIME)
 
 
-def _numbered(table: Table, stems: str, count: int) -> list[Column]:
+def _numbered(table: Table, stems: str, *counts: int) -> list[Column]:
     """The columns that are numbered from 0 or 1, if there are just so many."""
-    pattern = re.compile(rf"(?:{stems})[ _]?(\d\d?)")
-    found = {it: int(name[1]) for it in table.columns[:100] if (name := pattern.fullmatch(fold(it.name)))}
-    return list(found) if list(found.values()) in ([*range(count)], [*range(1, count + 1)]) else []
+    pattern = re.compile(rf"(?:{stems})[ _]?(\d\d?\d?)")
+    found = {it: int(name[1]) for it in table.columns[:120] if (name := pattern.fullmatch(fold(it.name)))}
+    count = len(found)
+    return list(found) if count in counts and list(found.values()) in ([*range(count)], [*range(1, count + 1)]) else []
 
 
 def _only(table: Table, wanted: Mask) -> Table:

@@ -13,6 +13,7 @@ from tspo.reading.words import VALUE_NAMES, date_part, names_time, plain_name
 from tspo.series.zones import Ints
 
 _HEADER_ROWS = 12
+_FACT_ROWS = 40
 
 
 def years_above(upper: list[str], lower: list[str]) -> list[str] | None:
@@ -27,6 +28,8 @@ def years_above(upper: list[str], lower: list[str]) -> list[str] | None:
 
 def header_rows(above: Ints, profile: Profile) -> list[int]:
     """The unbroken rows above the data that say something about its columns."""
+    if facts := _names_and_facts(above, profile):
+        return facts
     rows: list[int] = []
     single = sum(kind != "empty" for kind in profile.kinds) == 1
     for row in above[::-1][:_HEADER_ROWS].tolist():
@@ -42,6 +45,29 @@ def header_rows(above: Ints, profile: Profile) -> list[int]:
     if len(rows) == 1 and not single and sum(kind != "empty" for kind in profile.row(rows[0])) == 1:
         return rows if profile.count(rows[0], "text", "number") and profile.row(rows[0])[0] == "empty" else []
     return rows[-1:] if single else rows
+
+
+def _names_and_facts(above: Ints, profile: Profile) -> list[int]:
+    """A row that names the columns, and below it rows with a label above the dates, such as Unit or Series start."""
+    key, rows = profile.key, []
+    if key is None or not profile.numeric or len(above) < 3:
+        return []
+    for row in above[::-1][:_FACT_ROWS].tolist():
+        label, kind = profile.cells[row, profile.judged[key]], profile.row(row)[key]
+        words = profile.count(row, "text")
+        # With one column of values, a fact about the whole file looks like a name, so nothing may part them.
+        if kind not in ("text", "empty") or (len(profile.numeric) == 1 and rows and row < rows[0] - 1):
+            break
+        if words and names_time(label) and not rows:
+            return []
+        if kind == "empty" and words < len(profile.numeric):
+            break
+        rows.insert(0, row)
+        if kind == "empty" or (words and names_time(label)):
+            break
+    while rows and profile.count(rows[0], "text") < len(profile.numeric):
+        del rows[0]
+    return rows if len(rows) >= 3 else []
 
 
 def column_names(
@@ -69,6 +95,10 @@ def column_names(
         # Titles and rows of units have their own number of words, so they do not line up with the columns.
         header = [row for row in header if sheet.widths[row] == usual] or header[-1:]
     main = max(header, key=merit)
+    if header == _names_and_facts(np.array(header), profile):
+        # Codes tell the columns apart where their names do not.
+        words = {row: set(sheet.cells[row, profile.judged[profile.numeric]]) for row in header}
+        main = max((row for row in header if profile.count(row, "text")), key=lambda row: (len(words[row]), -row))
     rows = [sheet.cells[row].tolist() for row in [main, *(row for row in header if row != main)]]
     if sheet.separator and not _fit_header(rows[0], int(sheet.widths[main]), sheet, body, profile):
         return [()] * width

@@ -9,9 +9,11 @@ import pandas as pd
 from tspo.errors import InputError
 from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.dates.text import read_dates
+from tspo.reading.ids import id_key
 from tspo.reading.numbers import plain_floats
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Cells, Column, Dates, Table, as_cells, listed, quoted
+from tspo.reading.tables.blocks import NUMBERED_RUN, one_block
 from tspo.reading.tables.calendar_layouts import (
     days_across,
     hours_across,
@@ -25,9 +27,6 @@ from tspo.reading.tables.melting import melt
 from tspo.reading.words import ID_NAMES, names_time
 from tspo.series.zones import NO_TIME
 
-# Fewer numbered columns than this may be separate variables, such as x1 to x4.
-_NUMBERED_RUN = 6
-
 
 def to_long(table: Table, options: ReadOptions) -> Table:
     """The table with time running down; unchanged if it already does."""
@@ -39,7 +38,11 @@ def to_long(table: Table, options: ReadOptions) -> Table:
     for reshape in () if one_column else (periods_across, days_across, hours_across):
         if long := reshape(table, options):
             return long
-    if options.time_column is None and not any(len(set(it.sample())) * 2 > len(it.sample()) > 1 for it in beside):
+    if any(len(set(it.sample())) * 2 > len(it.sample()) > 1 for it in beside):
+        return table
+    if not one_column and (block := one_block(table, options)):
+        return _dates_across(block, options) or _steps_across(block, options) or table
+    if options.time_column is None:
         return _dates_across(table, options) or _steps_across(table, options) or table
     return table
 
@@ -96,7 +99,7 @@ def _steps_across(table: Table, options: ReadOptions) -> Table | None:
     )
     if len(table.rows) == 1 and len(across) >= 3:
         named_rows = True
-    elif len(across) < _NUMBERED_RUN or (options.value_column is not None and not stem):
+    elif len(across) < NUMBERED_RUN or (options.value_column is not None and not stem):
         return None
     steps = Dates(np.arange(len(across)), counts=True)
     return _rows_as_series(table, across, kept, steps, options) if named_rows else None
@@ -110,11 +113,11 @@ def _rows_as_series(
     chosen = np.arange(len(table.rows))
     if wanted is not None:
         chosen = _rows_named(str(wanted), ids, kept)
-        ids = np.full(len(ids), str(wanted), dtype=object)
+        ids = ids if len(chosen) > 1 else np.full(len(ids), str(wanted), dtype=object)
     table = replace(table, rows=table.rows[chosen])
     id_ = Column("unique_id", ids[chosen])
     long = melt(table, [replace(it, cells=it.cells[chosen]) for it in across], [id_], Column("ds", dates))
-    return replace(long, id=long.columns[0] if kept or len(chosen) > 1 else None, time=long.columns[1])
+    return replace(long, id=long.columns[0] if kept or len(chosen) > 1 else None, time=long.columns[1], turned=True)
 
 
 def _row_ids(table: Table, kept: list[Column], options: ReadOptions) -> Cells:
@@ -145,11 +148,11 @@ def joined_ids(columns: list[Column]) -> Cells:
 
 
 def _rows_named(wanted: str, ids: Cells, kept: list[Column]) -> Cells:
-    """The one row that has this id, or this text in any of its leading columns."""
-    for same in (str.__eq__, lambda cell, name: cell.casefold() == name.casefold()):
+    """The row that has this id, or this text in any of its leading columns; one for each spelling of that id."""
+    for key in (id_key, lambda text: id_key(text).casefold()):
         for cells in (ids, *(column.text() for column in kept)):
-            found = np.flatnonzero([same(cell, wanted) for cell in cells])
-            if len(found) == 1:
+            found = np.flatnonzero(as_cells(map(key, cells)) == key(wanted))
+            if len(set(ids[found])) == len(found) and len(set(map(id_key, ids[found]))) == 1:
                 return found
             if len(found):
                 names = listed([quoted(name) for name in ids[found]])

@@ -45,10 +45,8 @@ def is_clock(column: Column) -> bool:
     return column_kind(column) == "clock" or (dotted and any(cell.endswith(".00.00") for cell in cells))
 
 
-def clock_beside(table: Table, free: list[Column], unique: bool) -> tuple[Ints | None, list[Column]]:
-    """The time of day from other columns, and those columns. Dates that are `unique` need none."""
-    if unique:
-        return None, []
+def clock_beside(table: Table, free: list[Column]) -> tuple[Ints | None, list[Column]]:
+    """The time of day from other columns, and those columns."""
     if clock := next(filter(is_clock, free[:50]), None):
         return read_clock(clock.text()), [clock]
     parts = named_parts(free)
@@ -88,6 +86,8 @@ def read_part(table: Table, part: str, column: Column) -> Ints:
             return np.nan if part in ("year", "month") else _NOT_A_PART
         worded = month_number(cell) if part == "month" else quarter_number(cell) if part == "quarter" else None
         digits = re.fullmatch(r"\D{0,5}([0-9]{1,4})(?:\.0*|:00)?\D{0,4}", cell)
+        if part in ("hour", "period"):
+            digits = digits or re.fullmatch(r"([0-2]?\d) ?[-–] ?[0-2]?\d", cell)  # A range stands for its start.
         return worded or (int(digits[1]) if digits else _NOT_A_PART)
 
     return pd.Series(np.array([number(cell) for cell in cells])[codes]).ffill().fillna(_NOT_A_PART).to_numpy(np.int64)

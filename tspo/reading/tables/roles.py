@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
+from tspo.reading.ids import id_key
 from tspo.reading.numbers import plain_floats
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Column, Table, quoted
+from tspo.reading.tables.identifiers import is_identifier
 from tspo.reading.tables.kinds import column_kind, counts_rows, kind_of
 from tspo.reading.tables.time_columns import Time, find_time
 from tspo.reading.words import ID_NAMES, ROW_NUMBER_NAMES, VALUE_NAMES, date_part, names_time, plain_name
@@ -58,18 +60,32 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     time = find_time(table, options, [*ids, *values, *(it for it in covariates if not date_part(it.name))])
     free = table.without((*ids, *values, *covariates, *(time.columns if time else ())))
     if options.id is not None and not ids and len(values) < 2:
-        ids = [column for column in free[:50] if (column.text() == str(options.id)).any()][:1]
+        ids = [column for column in free[:50] if _holds_id(column, str(options.id))][:1]
         values = values or ([] if ids else table.matching(str(options.id))[:1])
         if not ids and not (values and values[0] in table.matching(str(options.id))):
             raise InputError(f"--id {quoted(str(options.id))} is in no column. Name the ids' column with --id-column.")
     notices: tuple[str, ...] = ()
-    if not values:
+    if options.aggregate == "count" and time is None:
+        raise InputError("--aggregate count needs the time of each row. Name its column with --time-column.")
+    if not values and options.aggregate == "count":
+        values = [_ones(table)]
+    elif not values:
         values, notices = _obvious_values(table, [it for it in free if it not in ids], time, options)
     if time is None and (unused := [it for it in free[:50] if it not in values and _resembles_time(it)]):
         notices += (f"Column {table.label(unused[0])} holds no full dates, so the values were read in row order.",)
     if options.frequency and (time is None or time.dates.counts):
         notices += ("--frequency has no effect on a series without dates; --period gives the length of its season.",)
     return Roles(time, ids, values, covariates, notices)
+
+
+def _ones(table: Table) -> Column:
+    return Column("count", np.ones(len(table.rows)))
+
+
+def _holds_id(column: Column, id_: str) -> bool:
+    if (column.text() == id_).any():
+        return True
+    return column_kind(column) == "text" and id_key(id_) in map(id_key, pd.unique(column.text()))
 
 
 def _resembles_time(column: Column) -> bool:
@@ -103,25 +119,36 @@ def _obvious_values(
     table: Table, free: list[Column], time: Time | None, options: ReadOptions
 ) -> tuple[list[Column], tuple[str, ...]]:
     numeric = [column for column in free if _holds_numbers(column)]
+    labels = [it for it in numeric[:50] if time and is_identifier(table, it, time.dates, options.aggregate)]
+    numeric = [column for column in numeric if column not in labels]
     named = [it for it in free if plain_name(it.name) in VALUE_NAMES] or [
         it for it in numeric if it.is_called(VALUE_NAMES)
     ]
     named = [it for it in named if it in numeric or column_kind(it) == "empty"]
-    data = [column for column in numeric if not _is_bookkeeping(table, column, time is not None)] or numeric
+    data = [column for column in numeric if not _is_bookkeeping(table, column, time is not None)]
+    data = data or ([] if labels else numeric)
+    guessed = [column for column in labels if not _is_bookkeeping(table, column, True)]
     varying = [column for column in data if len(set(column.sample())) > 1]
     for candidates in ([it for it in named if it.is_called(_STRONGEST_VALUE_NAMES)], named, data, varying):
         if len(candidates) == 1:
-            others = [column for column in data if column is not candidates[0]]
-            notice = f"Took the values from column {table.label(candidates[0])}; --value-column chooses another."
+            others = [column for column in data if column is not candidates[0]] + guessed
+            notice = f"Took the values from column {table.label(candidates[0])}"
+            notice += f", and {table.labels(guessed)} for names rather than amounts" if guessed else ""
+            notice += "; --value-column chooses another."
             return candidates, (notice,) if others and not candidates[0].is_called(_STRONGEST_VALUE_NAMES) else ()
     if data:
         raise InputError(
             f"Several columns hold numbers: {table.labels(data)}. Choose one with --value-column, or several "
             "separated by commas."
         )
+    if labels:
+        raise InputError(
+            f"The numbers in {table.labels(labels)} look like names, such as those of receipts, and no other column "
+            "holds any. Count the rows with --aggregate count, or insist with --value-column."
+        )
     if time and options.aggregate == "sum":
-        return [Column("count", np.ones(len(table.rows)))], ("No column holds numbers, so the rows were counted.",)
+        return [_ones(table)], ("No column holds numbers, so the rows were counted.",)
     if len(free) == 1 and (column_kind(free[0]) == "empty" or time is None):
         return free, ()
-    advice = "Add a column with at least 3 values" + (", or count the rows with --aggregate sum" if time else "")
+    advice = "Add a column with at least 3 values" + (", or count the rows with --aggregate count" if time else "")
     raise InputError(f"No column holds numbers to forecast; the columns are {table.labels(table.columns)}. {advice}.")

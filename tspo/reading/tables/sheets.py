@@ -67,8 +67,12 @@ class Profile:
         """Whether the row holds years or 1, 2, 3, ... above the numeric columns."""
         cells = self.cells[row]
         run = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 9]
+        count = len(run)
+        again = run.index(run[0], 1) if run and run[0] in run[1:] else count
+        if run[again:] == run[: count - again]:
+            run = run[:again]  # Several blocks of the same columns.
         steps = [after - before for before, after in pairwise(run)]
-        if len(run) < 3 or len(run) * 2 < len(self.numeric) or not (min(steps) > 0 or max(steps) < 0):
+        if len(run) < 3 or count * 2 < len(self.numeric) or not (min(steps) > 0 or max(steps) < 0):
             return False
         if min(run) >= 1500 and max(run) <= 2200:
             return sum(abs(step) in (1, 5, 10) for step in steps) >= 0.7 * len(steps)

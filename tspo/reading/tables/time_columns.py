@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.dates.fields import assemble, century_notice, with_century
+from tspo.reading.dates.fields import assemble, century_notice, marks_ends, with_century
 from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.dates.text import read_dates
 from tspo.reading.numbers import plain_floats
@@ -15,6 +15,7 @@ from tspo.reading.options import ReadOptions
 from tspo.reading.placement.inference import infer
 from tspo.reading.placement.placing import FEW_STAMPS
 from tspo.reading.table import Column, Dates, Table, Typed, quoted
+from tspo.reading.tables.intervals import with_ends, with_hours, with_periods
 from tspo.reading.tables.kinds import column_kind, counts_rows
 from tspo.reading.tables.part_columns import (
     clock_beside,
@@ -41,8 +42,13 @@ class Time:
 
 def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time | None:
     """The table's time; None if it has none. Columns that are `taken` for something else are not considered."""
-    free = table.without(taken)
-    if options.time_column is not None:
+    time = _find(table, options, table.without(taken))
+    return time and replace(time, dates=with_ends(time.dates, time.columns, options.stamps))
+
+
+def _find(table: Table, options: ReadOptions, free: list[Column]) -> Time | None:
+    # In a table that was turned, --time-column has chosen the block of columns.
+    if options.time_column is not None and not table.turned:
         return _chosen(table, table.select(options.time_column, "--time-column"), free, options)
     if table.time:
         return _single(table, table.time, [], options)
@@ -55,7 +61,7 @@ def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time |
     variety = {column: len(set(column.sample())) for column in dated}
     dated = [column for column in dated if variety[column] >= 0.8 * max(variety.values())]
     dated.sort(key=lambda column: (column.name != "ds", column not in named))
-    parts = _from_parts(table, named_parts(free), free)
+    parts = _from_parts(table, named_parts(free), free, options)
     if dated and variety[dated[0]] > 1:
         time = _single(table, dated[0], free, options)
         if time and len(dated) > 1:
@@ -97,10 +103,10 @@ def _chosen(table: Table, columns: list[Column], free: list[Column], options: Re
     parts = named_parts(columns)
     if len(columns) > 1 and len(parts) < len(columns) and column_kind(columns[0]) == "number":
         parts = dict(zip(("year", "month", "day", "hour", "minute", "second"), columns))
-    time = _from_parts(table, parts, columns) if len(columns) > 1 else None
+    time = _from_parts(table, parts, columns, options) if len(columns) > 1 else None
     if len(columns) == 1 and parts and column_kind(columns[0]) != "date":
         # One part of a date stands for all of them.
-        whole = _from_parts(table, named_parts(free), free)
+        whole = _from_parts(table, named_parts(free), free, options)
         time = whole if whole and columns[0] in whole.columns else None
     time = time or _single(table, columns[0], columns[1:] or free, options)
     if time is None:
@@ -131,10 +137,23 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
     known = dates.wall != NO_TIME
     if dates.counts or (dates.wall[known] % DAY).any():
         return Time(dates, (column,))
-    clock, used = clock_beside(table, [it for it in free if it is not column], pd.Series(dates.wall[known]).is_unique)
-    if clock is not None:
-        dates = replace(dates, wall=np.where(known & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME))
+    if pd.Series(dates.wall[known]).is_unique:
+        return Time(dates, (column,))
+    dates, used = _within_days(table, dates, [it for it in free if it is not column], options)
     return Time(dates, (column, *used))
+
+
+def _within_days(table: Table, dates: Dates, free: list[Column], options: ReadOptions) -> tuple[Dates, list[Column]]:
+    """Dates that repeat, with the time of day or the numbered step from other columns; and those columns."""
+    clock, used = clock_beside(table, free)
+    if clock is None:
+        return with_periods(table, dates, free, options) or (dates, [])
+    if len(used) == 1 and named_parts(used).keys() == {"hour"} and not is_clock(used[0]):
+        hours = read_part(table, "hour", used[0])
+        if np.median(hours) < 100:
+            return with_hours(dates, hours, used[0]), used
+    wall = np.where((dates.wall != NO_TIME) & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME)
+    return replace(dates, wall=wall, ends=marks_ends(clock)), used
 
 
 def _with_serials(dates: Dates, column: Column) -> Dates:
@@ -165,7 +184,7 @@ def _steps(numbers: Floats, column: Column, options: ReadOptions) -> Dates | Non
     return Dates(np.where(known, np.where(known, numbers, 0).astype(np.int64), NO_TIME), counts=True, numbered=True)
 
 
-def _from_parts(table: Table, parts: dict[str, Column], free: list[Column]) -> Time | None:
+def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], options: ReadOptions) -> Time | None:
     """The time from a year and the finer columns that go with it."""
     if "year" not in parts:
         return None
@@ -187,13 +206,18 @@ def _from_parts(table: Table, parts: dict[str, Column], free: list[Column]) -> T
         notices = (century_notice(years),)
     dates = replace(assemble({name: arrays[name] for name in ("year", *chain)}), notices=notices)
     used = [parts[name] for name in ("year", *chain)]
+    if chain[-1] == "hour":
+        days = replace(assemble({name: arrays[name] for name in ("year", *chain[:-1])}), notices=notices)
+        if arrays["hour"].max() > 25 and (found := with_periods(table, days, used[-1:], ReadOptions())):
+            return Time(found[0], tuple(used))
+        return Time(with_hours(days, arrays["hour"], parts["hour"]), tuple(used))
     if chain in chains[:2]:
-        return _single_with(table, dates, used, free)
+        return _single_with(table, dates, used, free, options)
     return Time(dates, tuple(used))
 
 
-def _single_with(table: Table, dates: Dates, used: list[Column], free: list[Column]) -> Time:
-    time = _single(table, Column("", dates), [it for it in free if it not in used], ReadOptions())
+def _single_with(table: Table, dates: Dates, used: list[Column], free: list[Column], options: ReadOptions) -> Time:
+    time = _single(table, Column("", dates), [it for it in free if it not in used], options)
     return Time(time.dates, (*used, *time.columns[1:])) if time else Time(dates, tuple(used))
 
 
@@ -225,7 +249,7 @@ def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time 
                 break
             quarters = name == "month" and set(values) == {1, 2, 3, 4} and years.min() < years.max()
             parts["quarter" if quarters else name] = column
-        time = _from_parts(table, parts, free)
+        time = _from_parts(table, parts, free, options)
     if time is None and (dates := read_numeric_dates(first, numbers, named=False)):
         time = Time(dates, (first,))
     if time is None:

@@ -1,0 +1,71 @@
+"""Zip archives: the table among the files that describe it."""
+
+import io
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+from tspo.errors import InputError
+from tspo.reading.formats.containers import choose_table, merit
+from tspo.reading.formats.files import ZIP, read_within, refusing_damage, too_much_unpacked
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Table, listed, quoted
+from tspo.series import limits
+
+_TABLES = (".csv", ".tsv", ".dat", ".xlsx", ".xls", ".parquet", ".tsf")
+_DOCUMENTS = (".htm", ".html", ".xml", ".pdf", ".md", ".rst", ".doc", ".docx", ".odt", ".rtf", ".png", ".jpg", ".jpeg")
+_MOST_FILES = 200
+
+
+def is_archive(data: bytes) -> bool:
+    """Whether this is a zip file, and no workbook."""
+    if not data.startswith(ZIP):
+        return False
+    with refusing_damage():
+        names = zipfile.ZipFile(io.BytesIO(data)).namelist()
+    return not {"[Content_Types].xml", "xl/workbook.xml", "content.xml"} & set(names)
+
+
+def read_archive(data: bytes, options: ReadOptions, read: Callable[[bytes, ReadOptions], Table]) -> Table:
+    """The table in the file that --sheet names, or in the one that plainly holds the data. `read` reads a file."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = [each for each in archive.infolist() if each.file_size and not each.filename.startswith("__MACOSX")]
+    members.sort(key=lambda member: -member.file_size)
+    names = [member.filename for member in members]
+
+    def content(member: zipfile.ZipInfo) -> bytes:
+        with refusing_damage():
+            return read_within(archive.open(member), limits.MAX_UNPACKED_BYTES, too_much_unpacked())
+
+    for member in members:
+        if options.sheet in (member.filename, PurePosixPath(member.filename).name):
+            return read(content(member), replace(options, sheet=None))
+    if len(members) == 1:
+        return read(content(members[0]), options)
+    members = [member for member in members if not member.filename.lower().endswith(_DOCUMENTS)]
+    tables: dict[str, Table] = {}
+    errors, room = [], limits.MAX_UNPACKED_BYTES
+    for at, member in enumerate(members):
+        if at == _MOST_FILES or (room := room - member.file_size) < 0:
+            # What is left is too much to search, and matters only if it could rival what was found.
+            if tables and 2 * member.file_size <= members[0].file_size:
+                break
+            raise InputError(too_much_unpacked() if room < 0 else _holds(names))
+        unpacked = content(member)
+        try:
+            tables[member.filename] = read(unpacked, options)
+        except InputError as error:
+            errors.append(f"In the archive's file {quoted(member.filename)}: {error}")
+            # A smaller file must not stand in for a table that cannot be read.
+            if member.filename.lower().endswith(_TABLES) and not any(
+                merit(name, table, options)[1] for name, table in tables.items()
+            ):
+                raise InputError(errors[-1]) from None
+    if not tables:
+        raise InputError(errors[0] if errors else _holds(names))
+    return choose_table(tables, names, "file", options)
+
+
+def _holds(names: list[str]) -> str:
+    return f"The archive holds {listed([*map(quoted, names)]) or 'no file'}. Name the one with the series with --sheet."

@@ -1,0 +1,48 @@
+"""Among the sheets of a workbook or the files of an archive, the one table that holds the series."""
+
+import re
+from dataclasses import replace
+
+from tspo.errors import InputError
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Table, listed, quoted
+from tspo.reading.tables.continuation import continued, with_year
+from tspo.reading.tables.kinds import column_kind, kind_of
+from tspo.reading.words import fold, names_time
+from tspo.series import limits
+
+# A table with more than this share of the numbers of the largest may as well be the one that is meant.
+_RIVAL_SHARE = {"sheet": 0.25, "file": 0.5}
+_NOTES = re.compile(r"read.?me|meta.?dat|licen[cs]e|codebook|changelog|(?<![a-z])(about|notes?|legend)(?![a-z])")
+
+
+def choose_table(tables: dict[str, Table], names: list[str], noun: str, options: ReadOptions) -> Table:
+    """The table that plainly holds the data, with those that continue it. `noun` is "sheet" or "file"."""
+    dated = {name: with_year(name, table) for name, table in tables.items()}
+    merits = {name: merit(name, table, options) for name, table in dated.items()}
+    if not (ranked := sorted((name for name in tables if merits[name][-1]), key=merits.__getitem__, reverse=True)):
+        raise InputError(f"None of the {noun}s {listed([*map(quoted, names)], 12)} holds a table of numbers.")
+    *best, size = merits[main := ranked[0]]
+    table, joined = continued(main, dated, options) or (tables[main], [main])
+    rivals = [it for it in tables if list(merits[it][:-1]) == best and merits[it][-1] > _RIVAL_SHARE[noun] * size]
+    if not set(rivals) <= set(joined):
+        raise InputError(f"The {noun}s {listed([*map(quoted, rivals)], 12)} all hold data. Choose one with --sheet.")
+    notice = f"Read the {noun} {quoted(main)}; --sheet chooses another."
+    if len(joined) > 1:
+        notice = f"Joined the {noun}s {listed([*map(quoted, joined)], 12)}, which continue each other"
+        if others := [quoted(name) for name in names if name not in joined]:
+            notice += f", and left out {listed(others)}"
+        notice += "; --sheet reads one alone."
+    return replace(table, notices=(notice, *table.notices))
+
+
+def merit(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool, bool, int]:
+    """Whether the table has the column asked for, is not called a note, and has times; and its count of numbers."""
+    kinds = [column_kind(column, options.date_format) for column in table.columns[:100]]
+    size = kinds.count("number") * len(table.rows)
+    timed = "date" in kinds or any(
+        names_time(it.name) or it.name[:4].isdigit() or kind_of(it.name) == "date" for it in table.columns[:100]
+    )
+    asked = isinstance(options.value_column, str) and bool(table.matching(options.value_column))
+    is_data = size >= limits.MIN_OBSERVATIONS
+    return asked, is_data and not _NOTES.search(fold(name.rpartition("/")[2])), is_data and timed, size

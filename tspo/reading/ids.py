@@ -1,0 +1,30 @@
+"""Ids that look the same are the same."""
+
+import unicodedata
+from collections.abc import Iterable
+
+# Forms of a character that keep its meaning. Raised digits and fractions do not: m² is not m2.
+_SAME_MEANING = ("<noBreak>", "<compat>", "<wide>", "<narrow>")
+
+
+def id_key(text: str) -> str:
+    """The text with one kind of space, one Unicode form, and nothing invisible."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", "".join(map(_plain, text)))
+    return " ".join(text.split())
+
+
+def _plain(letter: str) -> str:
+    if unicodedata.category(letter) == "Cf" or "\ufe00" <= letter <= "\ufe0f":
+        return ""
+    is_variant = unicodedata.decomposition(letter).startswith(_SAME_MEANING)
+    return unicodedata.normalize("NFKC", letter).replace("\u2010", "-") if is_variant else letter
+
+
+def spellings(ids: Iterable[str]) -> list[list[str]]:
+    """The spellings of each id, in the order of their first appearance, but with the plain one first."""
+    found: dict[str, list[str]] = {}
+    for id_ in ids:
+        same = found.setdefault(key := id_key(id_), [])
+        same.insert(0 if id_ == key else len(same), id_)
+    return list(found.values())

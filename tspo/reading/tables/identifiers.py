@@ -1,0 +1,70 @@
+"""Columns of numbers that name things, such as receipts and tills, and measure nothing."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from tspo.reading.table import Column, Dates, Table
+from tspo.reading.tables.part_columns import numbers_in
+from tspo.reading.words import AMOUNT_WORDS, DOCUMENT_WORDS, LABEL_WORDS, NUMBER_WORDS, VALUE_NAMES, plain_name
+from tspo.series.timeseries import Floats
+from tspo.series.zones import DAY, NO_TIME, Ints
+
+_STUDIED_ROWS = 20_000
+# Fewer distinct numbers than this may rise by chance.
+_TELLING_COUNT = 8
+_NOUNS = DOCUMENT_WORDS | LABEL_WORDS
+# A noun alone, or with the word for a number on either side: Receipt, InvoiceNo, Belegnummer, num_ticket.
+_JOINED = re.compile(rf"(?:{'|'.join(_NOUNS)})s?(?:{'|'.join(NUMBER_WORDS)})")
+
+
+def is_identifier(table: Table, column: Column, dates: Dates, aggregate: str | None) -> bool:
+    """By its name where the rows are combined, and otherwise by its name and its numbers together."""
+    words = plain_name(column.name).split()
+    if column.is_called(VALUE_NAMES) or not AMOUNT_WORDS.isdisjoint(words):
+        return False
+    is_marked = not NUMBER_WORDS.isdisjoint(words) or "#" in column.name
+    nouns = [word for word in words if word in _NOUNS]
+    is_called_so = words[-1:] == ["id"] or any(map(_JOINED.fullmatch, words)) or (is_marked and bool(nouns))
+    is_noun = bool(nouns) and nouns[-1] == words[-1]
+    if not (is_called_so or is_noun or aggregate == "sum"):
+        return False
+    if is_called_so and aggregate:
+        return True
+    if not all(re.fullmatch(r"[^\W\d]?\d+[^\W\d]?(\.0)?", cell) for cell in column.sample()):
+        return False
+    head = Column(column.name, column.cells[:_STUDIED_ROWS])
+    numbers, wall = numbers_in(table, head), dates.wall[:_STUDIED_ROWS]
+    known = np.isfinite(numbers) & (wall != NO_TIME)
+    numbers, wall = numbers[known], wall[known]
+    if len(numbers) < 3:
+        return False
+    is_log = _is_log(wall)
+    if is_noun and is_log and nouns[-1] in LABEL_WORDS:
+        return True
+    if is_called_so or is_noun:
+        return _runs_on(numbers, wall, 3) or (is_log and _are_codes(numbers, wall))
+    return is_log and _runs_on(numbers, wall, _TELLING_COUNT)
+
+
+def _is_log(wall: Ints) -> bool:
+    """Whether times repeat, or keep to no step."""
+    gaps = np.diff(np.sort(wall))
+    return bool((gaps == 0).mean() > 0.1 or (np.abs(gaps - np.median(gaps)) > 0.15 * np.median(gaps)).mean() > 0.3)
+
+
+def _runs_on(numbers: Floats, wall: Ints, least: int) -> bool:
+    """Whether the numbers rise with the time, if only within each day."""
+    order = np.arange(len(wall))[:: -1 if wall[0] > wall[-1] else 1]
+    order = order[np.argsort(wall[order], kind="stable")]
+    moves, same_day = np.diff(numbers[order]), np.diff(wall[order] // DAY) == 0
+    if (moves[same_day] > 0).sum() >= 2 * _TELLING_COUNT:
+        moves = moves[same_day]
+    return bool((moves > 0).sum() >= least - 1 and (moves < 0).sum() * 10 <= (moves > 0).sum())
+
+
+def _are_codes(numbers: Floats, wall: Ints) -> bool:
+    """Whether each number belongs to one day, as when several tills count on their own. Amounts come again."""
+    days = pd.Series(wall // DAY).groupby(numbers).nunique()
+    return bool(numbers.min() >= 1000 and len(days) >= _TELLING_COUNT and (days == 1).all())

@@ -1,0 +1,116 @@
+"""Rows that stand for intervals: numbered hours and half hours, and stamps that mark an interval's end."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Column, Dates, Table
+from tspo.reading.tables.kinds import column_kind
+from tspo.reading.tables.part_columns import read_part
+from tspo.reading.words import END_WORDS, INTERVAL_WORDS, plain_name
+from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints
+
+_STEPS_A_DAY = (24, 48, 96, 144, 288)
+_FAR_BEYOND = 1000
+
+
+def with_hours(dates: Dates, hours: Ints, column: Column) -> Dates:
+    """The days with an hour each. Hours from 1 to 24 are named after their ends."""
+    known = (dates.wall != NO_TIME) & (hours <= 25)
+    low, high = (int(hours[known].min()), int(hours[known].max())) if known.any() else (0, 0)
+    ends = low >= 1 and (_names_an_end(column) or (low == 1 and high >= 24))
+    # Readings from 0 to 24 o'clock on every day are no days of 25 hours.
+    if not ends and (low > 1 or high < 22 or (hours == 24).sum() > max(1, (hours == 0).sum() // 5)):
+        return replace(dates, wall=np.where(known & (hours <= 24), dates.wall + hours * HOUR, NO_TIME))
+    return _numbered(dates, hours, HOUR, first=int(ends), ends=ends)
+
+
+def with_periods(
+    table: Table, dates: Dates, free: list[Column], options: ReadOptions
+) -> tuple[Dates, list[Column]] | None:
+    """The days with the step that a column numbers within each, such as half hours from 1 to 48; and that column."""
+    told = options.time_column is not None and len(free) == 1 and free[0] is not table.value
+    # An --aggregate without a --frequency asks for one value a date.
+    if options.aggregate and not options.frequency and table.value is None and not told:
+        return None
+    known = dates.wall != NO_TIME
+    for column in free[:20]:
+        cells = column.sample()
+        if column_kind(column) != "number" or not known.any() or any(len(cell) > 4 or "." in cell for cell in cells):
+            continue
+        is_named = not INTERVAL_WORDS.isdisjoint(plain_name(column.name).split())
+        numbers = read_part(table, "period", column)
+        valid = known & (numbers < _FAR_BEYOND)
+        if valid.sum() < 0.9 * known.sum() or (first := int(numbers[valid].min())) > 1:
+            continue
+        usual = float(pd.Series(numbers[valid]).groupby(dates.wall[valid]).max().quantile(0.75)) + 1 - first
+        count = next((count for count in _STEPS_A_DAY if abs(usual - count) <= count // 24), None)
+        # Without a telling name, only a count that nothing else has will do: there may well be 24 shops.
+        in_order = (np.abs(np.diff(numbers)) == 1).mean() > 0.9
+        if count and (is_named or (in_order and (told or (count > 24 and not options.aggregate)))):
+            # Some systems write every date as a midnight in UTC, though its steps are local.
+            plain = dates if dates.offsets is not None and dates.offsets.any() else Dates(dates.wall)
+            notice = (
+                f"Column {table.label(column)} was read as the number of each step of {DAY // count // MINUTE} minutes "
+                "in its day; --id-column reads it as an id instead."
+            )
+            days = replace(plain, notices=dates.notices + (() if table.value else (notice,)))
+            return _numbered(days, numbers, DAY // count, first, ends=bool(first) and _names_an_end(column)), [column]
+    return None
+
+
+def _numbered(dates: Dates, numbers: Ints, step: int, first: int, ends: bool) -> Dates:
+    slots, days = numbers - first, dates.wall
+    if step == HOUR:
+        # Some files call the repeated hour the 25th, and put it where it belongs.
+        again = np.flatnonzero((slots[1:] == 24) & (slots[:-1] < 4) & (days[1:] == days[:-1]))
+        slots[again + 1] = slots[again]
+    known = (days != NO_TIME) & (slots * step < DAY + HOUR)
+    wall = np.where(known, days + (slots + ends) * step, NO_TIME)
+    return replace(dates, wall=wall, days=days, ends=ends, period=step * first)
+
+
+def _names_an_end(column: Column) -> bool:
+    words = set(plain_name(column.name).split())
+    return not END_WORDS.isdisjoint(words) and words.isdisjoint(("start", "from", "von"))
+
+
+def with_ends(dates: Dates, columns: tuple[Column, ...], stamps: str | None) -> Dates:
+    """The stamps, marked as starts or ends by --stamps, or else by what the file shows."""
+    if dates.counts:
+        return dates
+    if stamps != "start" and dates.days is None:
+        dates = _with_closing_midnights(dates)
+    if stamps is not None:
+        return as_told(dates, stamps)
+    if dates.days is None and any(map(_names_an_end, columns)) and (dates.wall[dates.wall != NO_TIME] % DAY).any():
+        dates = replace(dates, ends=True)
+    if dates.ends:
+        return dates.noting(
+            "Each time was read as the end of its interval, and so are those of the forecast; --stamps start reads "
+            "them as starts."
+        )
+    return dates
+
+
+def as_told(dates: Dates, stamps: str) -> Dates:
+    """Written times stay as they are. A numbered step is stamped with its start or its end."""
+    ends = stamps == "end"
+    wall = np.where(dates.wall == NO_TIME, NO_TIME, dates.wall + (ends - dates.ends) * dates.period)
+    # Steps that are numbered from 0 have no number for the day's end.
+    return replace(dates, wall=wall, ends=ends, days=dates.days if dates.period or not ends else None)
+
+
+def _with_closing_midnights(dates: Dates) -> Dates:
+    """Where each day's rows end with 00:00 under that day's date, it stands for 24:00."""
+    wall = dates.wall
+    rows = np.flatnonzero((wall % DAY == 0) & (wall != NO_TIME))
+    since = wall[np.clip([rows - 1, rows + 1], 0, len(wall) - 1)] - wall[rows]
+    closing = ((since >= DAY - 2 * HOUR) & (since < DAY)).any(axis=0)
+    if len(rows) < 2 or closing.mean() < 0.9:
+        return dates
+    wall = wall.copy()
+    wall[rows] += DAY
+    return replace(dates, wall=wall, ends=True).noting("The time 00:00 closes the rows of its date, so it is 24:00.")

@@ -32,6 +32,8 @@ OPTIONS = [
     ReadOptions(aggregate="sum"),
     ReadOptions(frequency="D", aggregate="last"),
     ReadOptions(frequency="MS", aggregate="mean"),
+    ReadOptions(aggregate="count"),
+    ReadOptions(frequency="D", aggregate="sum", stamps="end"),
     ReadOptions(frequency="B"),
     ReadOptions(frequency="h", timezone="Europe/Berlin"),
     ReadOptions(timezone="America/New_York"),
@@ -44,6 +46,9 @@ SEEDS = [
     "a,13/01/21,1\na,13/02/21,2\na,13/03/21,<1\nb,13/01/21,4K\nb,13/02/21,5\nb,13/03/21,6\n",
     "t\ty\n" + "".join(f"2021-10-31T0{hour}:00:00+0{offset}:00\t{hour}\n" for hour, offset in ("12", "22", "21", "31")),
     "time,v\n2021-10-31 01:00,1\n2021-10-31 02:00,2\n2021-10-31 02:00,3\n2021-10-31 03:00,4\n",
+    "date,hour,y\n" + "".join(f"2021-10-31,{hour},{hour % 7}\n" for hour in range(1, 26)) + "2021-11-01,1,2\n",
+    "Date,Receipt\n" + "".join(f'"2020-01-0{n // 3 + 1} {n}:1{n},{n}"\n' for n in range(10)),
+    "t,y\n" + "".join(f"2020-01-{day:02},{day}\n" for day in (*range(1, 8), *range(8, 24, 2))),
     "# note\n1990  1  5.0\n1990  2  6.0\n1990  3  7.5\n1990  4  -999\n",
     "Year,Q1,Q2,Q3,Q4\n2019,1,2,3,4\n2020,5,6,***,***\n",
     "name,2018,2019,2020,2021\na,1,2,3,4\nb,5,:,7,8\n",
@@ -69,7 +74,7 @@ def read(data: bytes) -> None:
     for series in collection.series:
         json.dumps(describe(series), allow_nan=False)
         series.grid.index(len(series), len(series) + series.grid.default_horizon % 50)
-        if series.grid.offset_of(series.grid.shifted(2)) != (2 if series.grid.frequency else 0):
+        if series.grid.offset_of(series.grid.shifted(2)) != (2 if series.grid.frequency or series.grid.numbered else 0):
             raise AssertionError(f"{series.grid} does not line up with itself")
 
 

@@ -22,7 +22,8 @@ MEMORY_CAP = 2 * 10**9
 REFUSE = """
 import sys
 from tspo.errors import InputError
-from tspo.series import check_horizon, read_collection
+from tspo.reading.collection import read_collection
+from tspo.series import check_horizon
 try:
     check_horizon(10**9) if sys.argv[1] == "horizon" else read_collection(sys.argv[1])
 except InputError as error:

@@ -145,3 +145,8 @@ def test_columns_keep_their_names_above_rows_of_facts(read, count, corner):
         series = read(book, value_column=wanted)
         assert_is_the_table(series)
         assert series.name == names[0]
+
+
+def test_a_forecast_is_not_joined_to_the_observations(read):
+    series = read(workbook({"Actual": SHEETS["down"](TABLE[:26]), "Forecast": SHEETS["down"](TABLE[26:])}))
+    assert series.values.tolist() == VALUES[:26]

@@ -153,6 +153,11 @@ def test_a_25th_hour_in_the_place_of_the_repeated_one_is_that_hour(read):
     assert_array_equal(read(frame, timezone="America/Los_Angeles").values, values)
 
 
+def test_days_newest_first_keep_the_repeated_hour_in_order(read):
+    frame, values, _ = written("hours by the clock", days_from("2023-11-04", "2023-11-04", HOUR, "US/Eastern"), HOUR)
+    assert_array_equal(read(frame.sort_values("date", ascending=False, kind="stable")).values, values)
+
+
 def test_a_long_day_that_the_zone_does_not_have_is_refused(refusal):
     frame = written("periods", days_from("2023-10-28", "2023-10-28", HOUR, "Europe/Paris"), HOUR)[0]
     assert "2023-10-29 run past its 24 hours" in refusal(frame, timezone="America/New_York")

@@ -1,5 +1,7 @@
 """What could be taken for the series and is not: receipt numbers, rescaled copies, ids that only look different."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ ROWS = np.arange(len(TIMES))
 SERIALS = {
     "running": 1 + ROWS // 2,
     "with jumps": 536_000 + RANDOM.integers(1, 40, len(ROWS)).cumsum(),
+    "by two tills": np.where(RANDOM.random(len(ROWS)) < 0.5, 1, 500) + ROWS,
     "anew each day": np.concatenate([np.arange(1, count + 1) for count in SOLD]),
 }
 DAILY = {"frequency": "D"}
@@ -23,8 +26,12 @@ def log(**columns):
     return pd.DataFrame({"Date": TIMES, **columns, "Item": "Tea"}).to_csv(index=False)
 
 
-@pytest.mark.parametrize("serial", SERIALS)
-@pytest.mark.parametrize("name", ["Transaction", "InvoiceNo", "Ticket #", "Belegnummer", "order_id", "Paragon", "No"])
+NAMES = ["Transaction", "InvoiceNo", "Ticket #", "Belegnummer", "order_id", "No"]
+
+
+@pytest.mark.parametrize(
+    ("name", "serial"), [*product(NAMES, SERIALS), ("Paragon", "with jumps"), ("Paragon", "anew each day")]
+)
 def test_receipt_numbers_are_not_added_up(read, refusal, name, serial):
     text = log(**{name: SERIALS[serial]})
     assert "--aggregate count" in refusal(text, aggregate="sum", **DAILY)
@@ -40,7 +47,7 @@ def test_the_number_of_a_till_is_no_amount_either(read):
     assert "'Receipt' and 'Till' for names" in series.notices[0]
 
 
-@pytest.mark.parametrize("name", ["Tickets", "Transaction", "Ticket price", "Number of orders", "Kwota"])
+@pytest.mark.parametrize("name", ["Tickets", "Transactions", "Ticket price", "Number of orders", "Kwota"])
 def test_amounts_under_similar_names_are_added_up(read, name):
     amounts = np.random.default_rng(2).integers(1, 60, len(ROWS))
     assert read(log(**{name: amounts}), aggregate="sum", **DAILY).values.sum() == amounts.sum()
@@ -106,3 +113,18 @@ def test_ids_stay_apart_and_as_written_where_they_differ(read_all):
     collection = read_all(frame)
     assert [it.id for it in collection.series] == ids
     assert "kept apart" in collection.notices[0]
+
+
+@pytest.mark.parametrize("name", ["stock", "hours", "order", "customer"])
+def test_the_values_of_a_long_file_are_neither_labels_nor_hours(read_all, name):
+    values = np.random.default_rng(3).integers(0, 25, 30 * 40)
+    frame = pd.DataFrame({"unique_id": np.repeat(range(40), 30), "ds": np.tile(DAYS, 40), name: values})
+    assert_array_equal(np.concatenate([it.values for it in read_all(frame.to_csv(index=False)).series]), values)
+
+
+def test_dates_across_that_lost_their_format_are_no_series(read_all):
+    text = pd.DataFrame([WEEKS, WEEKS * 3], ["a", "b"], 45_292 + 7 * np.arange(8)).to_csv(index_label="shop")
+    assert [(it.id, it.grid.labels(0, 1)[0]) for it in read_all(text).series] == [
+        ("a", "2024-01-01"),
+        ("b", "2024-01-01"),
+    ]

@@ -92,9 +92,10 @@ DOCUMENT_WORDS = _set(
     "serial sequence seq document doc bon kassenbon beleg rechnung quittung auftrag bestellung bestell transaktion "
     "vorgang facture commande recu factura pedido recibo folio fattura scontrino ordine factuur kvitto"
 )
-LABEL_WORDS = _set(
-    "till register terminal pos store shop branch cashier clerk employee customer member account card table item "
-    "product article stock sku plu ean barcode zip postcode kasse filiale kunde kunden artikel caisse caja"
+LABEL_WORDS = _set("till register terminal cashier clerk sku plu ean barcode zip postcode kasse filiale caisse caja")
+# These are labels only with a word for a number: Stock is an amount, and StockCode is not.
+NUMBERED_WORDS = _set(
+    "pos store shop branch employee customer member account card table item product article stock kunde kunden artikel"
 )
 NUMBER_WORDS = _set("id no nr num number nummer numero n code key")
 AMOUNT_WORDS = _set(

@@ -47,6 +47,7 @@ _FILLERS = {
     "at",
     "um",
     "uhr",
+    "dst",
     "fy",
     "yr",
     "y",

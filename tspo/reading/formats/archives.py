@@ -13,7 +13,8 @@ from tspo.reading.options import ReadOptions
 from tspo.reading.table import Table, listed, quoted
 from tspo.series import limits
 
-_TABLES = (".csv", ".tsv", ".dat", ".xlsx", ".xls", ".parquet", ".tsf")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_TABLES = (".csv", ".tsv", ".dat", ".parquet", ".tsf", *_WORKBOOKS)
 _DOCUMENTS = (".htm", ".html", ".xml", ".pdf", ".md", ".rst", ".doc", ".docx", ".odt", ".rtf", ".png", ".jpg", ".jpeg")
 _MOST_FILES = 200
 
@@ -43,6 +44,8 @@ def read_archive(data: bytes, options: ReadOptions, read: Callable[[bytes, ReadO
             return read(content(member), replace(options, sheet=None))
     if len(members) == 1:
         return read(content(members[0]), options)
+    if options.sheet is not None and not any(name.lower().endswith(_WORKBOOKS) for name in names):
+        raise InputError(_holds(names))
     members = [member for member in members if not member.filename.lower().endswith(_DOCUMENTS)]
     tables: dict[str, Table] = {}
     errors, room = [], limits.MAX_UNPACKED_BYTES
@@ -58,13 +61,18 @@ def read_archive(data: bytes, options: ReadOptions, read: Callable[[bytes, ReadO
         except InputError as error:
             errors.append(f"In the archive's file {quoted(member.filename)}: {error}")
             # A smaller file must not stand in for a table that cannot be read.
-            if member.filename.lower().endswith(_TABLES) and not any(
+            if _looks_like_a_table(member.filename, unpacked) and not any(
                 merit(name, table, options)[1] for name, table in tables.items()
             ):
                 raise InputError(errors[-1]) from None
     if not tables:
         raise InputError(errors[0] if errors else _holds(names))
     return choose_table(tables, names, "file", options)
+
+
+def _looks_like_a_table(name: str, content: bytes) -> bool:
+    head = content[:20_000]
+    return name.lower().endswith(_TABLES) or 3 * sum(map(head.count, b"0123456789")) > len(head)
 
 
 def _holds(names: list[str]) -> str:

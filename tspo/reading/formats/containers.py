@@ -13,7 +13,9 @@ from tspo.series import limits
 
 # A table with more than this share of the numbers of the largest may as well be the one that is meant.
 _RIVAL_SHARE = {"sheet": 0.25, "file": 0.5}
-_NOTES = re.compile(r"read.?me|meta.?dat|licen[cs]e|codebook|changelog|(?<![a-z])(about|notes?|legend)(?![a-z])")
+# The name of a file that describes the data, and of a table that continues it with something else than observations.
+_NOTES = re.compile(r"(read.?me|meta.?dat|licen[cs]e|codebook|changelog|(^|/)(about|notes?|legend))[^/]*\.\w+$")
+_NOT_OBSERVED = re.compile(r"forecast|prognos|previsi|budget|project|predict|future|(?<![a-z])(plan|test)(?![a-z])")
 
 
 def choose_table(tables: dict[str, Table], names: list[str], noun: str, options: ReadOptions) -> Table:
@@ -23,7 +25,8 @@ def choose_table(tables: dict[str, Table], names: list[str], noun: str, options:
     if not (ranked := sorted((name for name in tables if merits[name][-1]), key=merits.__getitem__, reverse=True)):
         raise InputError(f"None of the {noun}s {listed([*map(quoted, names)], 12)} holds a table of numbers.")
     *best, size = merits[main := ranked[0]]
-    table, joined = continued(main, dated, options) or (tables[main], [main])
+    observed = {name: table for name, table in dated.items() if not _NOT_OBSERVED.search(fold(name))}
+    table, joined = (main in observed and continued(main, observed, options)) or (tables[main], [main])
     rivals = [it for it in tables if list(merits[it][:-1]) == best and merits[it][-1] > _RIVAL_SHARE[noun] * size]
     if not set(rivals) <= set(joined):
         raise InputError(f"The {noun}s {listed([*map(quoted, rivals)], 12)} all hold data. Choose one with --sheet.")
@@ -45,4 +48,4 @@ def merit(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool, bo
     )
     asked = isinstance(options.value_column, str) and bool(table.matching(options.value_column))
     is_data = size >= limits.MIN_OBSERVATIONS
-    return asked, is_data and not _NOTES.search(fold(name.rpartition("/")[2])), is_data and timed, size
+    return asked, is_data and not _NOTES.search(fold(name)), is_data and timed, size

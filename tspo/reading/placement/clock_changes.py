@@ -100,7 +100,8 @@ def _by_clock(dates: Dates, zone: str, lead: int) -> Ints:
     wall = dates.wall - lead
     first, last, shown = to_utc(wall, zone)
     twice = np.flatnonzero(first != last)
-    if wall[0] > wall[-1]:
+    # Days may come newest first and their hours still in order, so most rows decide.
+    if len(twice) and np.sign(np.diff(wall)).sum() < 0:
         twice = twice[::-1]
     again = twice[pd.Series(wall[twice]).duplicated().to_numpy()]
     first[again] = last[again]

@@ -63,7 +63,9 @@ def place(
         placement = _at_one_step(clocks, fit, change, telling, rows, options, usual)
         if change:
             notice = f"{change}; the step {placement.grid.frequency} is kept throughout, and --frequency sets another."
-            placement = replace(placement, notices=(notice, *placement.notices), events=False, readings=True)
+            readings = len(_distinct(dates.wall)) >= 0.9 * len(dates)
+            events = placement.events and not readings
+            placement = replace(placement, notices=(notice, *placement.notices), events=events, readings=readings)
     positions = np.full(len(dates), NO_TIME)
     positions[clocks.kept] = placement.positions
     return replace(placement, positions=positions)
@@ -177,6 +179,8 @@ def _over_longest_step(change: StepChange, clocks: Clocks, options: ReadOptions)
     grid, positions = longest_steps(change, clocks.wall, stamps, clocks.ends)
     grid = replace(grid, clock="elapsed") if stamps is clocks.utc else grid
     notices = [*clocks.notices, f"{change}; the step {longest} serves throughout, and --frequency sets another."]
+    if grid.clock != "months" and not clocks.ends and options.stamps is None:
+        notices.append("Each time was read as the start of its step; --stamps end reads it as the end.")
     counts = np.unique(positions, return_counts=True)[1]
     if options.aggregate == "sum" and len(counts) > 2 and (counts[[0, -1]] < 0.9 * counts[[1, -2]]).any():
         notices.append(_INCOMPLETE)

@@ -1,6 +1,6 @@
 """Stamps that keep to one step for a while, and then to another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,8 +22,7 @@ _FRIDAY = 4
 
 @dataclass(frozen=True, eq=False)
 class StepChange:
-    """The successive steps, each with its first stamp and the time for which it holds. `months` are their lengths in
-    calendar months, or 0."""
+    """The successive steps: the length of each, its first stamp, how long it holds, and its calendar months or 0."""
 
     steps: Ints
     starts: Ints
@@ -66,8 +65,7 @@ class StepChange:
 
     def alias(self, at: int) -> str:
         """That step as --frequency takes it."""
-        grid = self.grid(at)
-        return str((grid.shifted(-1) if grid.month_days == (LAST_DAY,) and grid.step == 1 else grid).frequency)
+        return str(replace(self.grid(at), origin=int(self.starts[at])).frequency)
 
 
 def find_step_change(stamps: Ints) -> StepChange | None:

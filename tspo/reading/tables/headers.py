@@ -49,7 +49,8 @@ def header_rows(above: Ints, profile: Profile) -> list[int]:
 
 def _names_and_facts(above: Ints, profile: Profile) -> list[int]:
     """A row that names the columns, and below it rows with a label above the dates, such as Unit or Series start."""
-    key, rows = profile.key, []
+    key = profile.key
+    rows: list[int] = []
     if key is None or not profile.numeric or len(above) < 3:
         return []
     for row in above[::-1][:_FACT_ROWS].tolist():

@@ -3,20 +3,29 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from tspo.reading.table import Column, Dates, Table
 from tspo.reading.tables.part_columns import numbers_in
-from tspo.reading.words import AMOUNT_WORDS, DOCUMENT_WORDS, LABEL_WORDS, NUMBER_WORDS, VALUE_NAMES, plain_name
+from tspo.reading.words import (
+    AMOUNT_WORDS,
+    DOCUMENT_WORDS,
+    LABEL_WORDS,
+    NUMBER_WORDS,
+    NUMBERED_WORDS,
+    VALUE_NAMES,
+    plain_name,
+)
 from tspo.series.timeseries import Floats
 from tspo.series.zones import DAY, NO_TIME, Ints
 
 _STUDIED_ROWS = 20_000
 # Fewer distinct numbers than this may rise by chance.
 _TELLING_COUNT = 8
-_NOUNS = DOCUMENT_WORDS | LABEL_WORDS
-# A noun alone, or with the word for a number on either side: Receipt, InvoiceNo, Belegnummer, num_ticket.
+_ROWS_A_RECEIPT = 10
+_NOUNS = DOCUMENT_WORDS | LABEL_WORDS | NUMBERED_WORDS
+# A noun and the word for a number, written as one: invoiceno, Belegnummer.
 _JOINED = re.compile(rf"(?:{'|'.join(_NOUNS)})s?(?:{'|'.join(NUMBER_WORDS)})")
+_WHOLE = re.compile(r"[^\W\d]?\d+[^\W\d]?(\.0)?")
 
 
 def is_identifier(table: Table, column: Column, dates: Dates, aggregate: str | None) -> bool:
@@ -25,32 +34,34 @@ def is_identifier(table: Table, column: Column, dates: Dates, aggregate: str | N
     if column.is_called(VALUE_NAMES) or not AMOUNT_WORDS.isdisjoint(words):
         return False
     is_marked = not NUMBER_WORDS.isdisjoint(words) or "#" in column.name
-    nouns = [word for word in words if word in _NOUNS]
-    is_called_so = words[-1:] == ["id"] or any(map(_JOINED.fullmatch, words)) or (is_marked and bool(nouns))
-    is_noun = bool(nouns) and nouns[-1] == words[-1]
+    has_noun = not _NOUNS.isdisjoint(words)
+    is_called_so = words[-1:] == ["id"] or any(map(_JOINED.fullmatch, words)) or (is_marked and has_noun)
+    is_noun = bool(words) and words[-1] in DOCUMENT_WORDS | LABEL_WORDS | {"no", "nr", "code"}
     if not (is_called_so or is_noun or aggregate == "sum"):
         return False
     if is_called_so and aggregate:
         return True
-    if not all(re.fullmatch(r"[^\W\d]?\d+[^\W\d]?(\.0)?", cell) for cell in column.sample()):
+    if sum(bool(_WHOLE.fullmatch(cell)) for cell in column.sample()) < 0.9 * len(column.sample()):
         return False
-    head = Column(column.name, column.cells[:_STUDIED_ROWS])
+    head = Column(table.label(column), column.cells[:_STUDIED_ROWS])
     numbers, wall = numbers_in(table, head), dates.wall[:_STUDIED_ROWS]
     known = np.isfinite(numbers) & (wall != NO_TIME)
     numbers, wall = numbers[known], wall[known]
     if len(numbers) < 3:
         return False
     is_log = _is_log(wall)
-    if is_noun and is_log and nouns[-1] in LABEL_WORDS:
+    if is_noun and is_log and aggregate and words[-1] in LABEL_WORDS:
         return True
     if is_called_so or is_noun:
-        return _runs_on(numbers, wall, 3) or (is_log and _are_codes(numbers, wall))
+        least = 3 if is_called_so or is_log else _TELLING_COUNT
+        return _runs_on(numbers, wall, least) or (is_log and bool(aggregate) and _are_codes(numbers, wall))
     return is_log and _runs_on(numbers, wall, _TELLING_COUNT)
 
 
 def _is_log(wall: Ints) -> bool:
     """Whether times repeat, or keep to no step."""
-    gaps = np.diff(np.sort(wall))
+    if not len(gaps := np.diff(np.sort(wall))):
+        return True
     return bool((gaps == 0).mean() > 0.1 or (np.abs(gaps - np.median(gaps)) > 0.15 * np.median(gaps)).mean() > 0.3)
 
 
@@ -65,6 +76,8 @@ def _runs_on(numbers: Floats, wall: Ints, least: int) -> bool:
 
 
 def _are_codes(numbers: Floats, wall: Ints) -> bool:
-    """Whether each number belongs to one day, as when several tills count on their own. Amounts come again."""
-    days = pd.Series(wall // DAY).groupby(numbers).nunique()
-    return bool(numbers.min() >= 1000 and len(days) >= _TELLING_COUNT and (days == 1).all())
+    """Whether a log has a new number every few rows, as when several tills count on their own."""
+    stamps, counts = np.unique(wall, return_counts=True)
+    # A file of several series repeats its times too, but equally often and at one step.
+    is_uneven = _is_log(stamps) or (np.diff(counts) != 0).mean() > 0.5
+    return bool(is_uneven and len(np.unique(numbers)) >= max(_TELLING_COUNT, len(numbers) / _ROWS_A_RECEIPT))

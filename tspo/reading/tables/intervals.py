@@ -14,6 +14,7 @@ from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints
 
 _STEPS_A_DAY = (24, 48, 96, 144, 288)
 _FAR_BEYOND = 1000
+_STUDIED_ROWS = 500
 
 
 def with_hours(dates: Dates, hours: Ints, column: Column) -> Dates:
@@ -35,30 +36,45 @@ def with_periods(
     # An --aggregate without a --frequency asks for one value a date.
     if options.aggregate and not options.frequency and table.value is None and not told:
         return None
-    known = dates.wall != NO_TIME
     for column in free[:20]:
-        cells = column.sample()
-        if column_kind(column) != "number" or not known.any() or any(len(cell) > 4 or "." in cell for cell in cells):
+        is_named = told or not INTERVAL_WORDS.isdisjoint(plain_name(column.name).split())
+        if (not is_named and options.aggregate) or not (found := _steps_in(table, column, dates.wall, is_named)):
             continue
-        is_named = not INTERVAL_WORDS.isdisjoint(plain_name(column.name).split())
-        numbers = read_part(table, "period", column)
-        valid = known & (numbers < _FAR_BEYOND)
-        if valid.sum() < 0.9 * known.sum() or (first := int(numbers[valid].min())) > 1:
-            continue
-        usual = float(pd.Series(numbers[valid]).groupby(dates.wall[valid]).max().quantile(0.75)) + 1 - first
-        count = next((count for count in _STEPS_A_DAY if abs(usual - count) <= count // 24), None)
-        # Without a telling name, only a count that nothing else has will do: there may well be 24 shops.
-        in_order = (np.abs(np.diff(numbers)) == 1).mean() > 0.9
-        if count and (is_named or (in_order and (told or (count > 24 and not options.aggregate)))):
-            # Some systems write every date as a midnight in UTC, though its steps are local.
-            plain = dates if dates.offsets is not None and dates.offsets.any() else Dates(dates.wall)
-            notice = (
-                f"Column {table.label(column)} was read as the number of each step of {DAY // count // MINUTE} minutes "
-                "in its day; --id-column reads it as an id instead."
-            )
-            days = replace(plain, notices=dates.notices + (() if table.value else (notice,)))
-            return _numbered(days, numbers, DAY // count, first, ends=bool(first) and _names_an_end(column)), [column]
+        numbers, first, count = found
+        notice = (
+            f"Column {table.label(column)} was read as the number of each step of {DAY // count // MINUTE} minutes in "
+            "its day; --id-column reads it as an id instead."
+        )
+        # Some systems write every date as a midnight in UTC, though its steps are local.
+        days = dates if dates.offsets is not None and dates.offsets.any() else Dates(dates.wall, notices=dates.notices)
+        days = days if table.value or told else days.noting(notice)
+        return _numbered(days, numbers, DAY // count, first, ends=bool(first) and _names_an_end(column)), [column]
     return None
+
+
+def _steps_in(table: Table, column: Column, days: Ints, is_named: bool) -> tuple[Ints, int, int] | None:
+    """The column's numbers, the first of a day and how many a day has, if they count through the days."""
+    cells = column.sample()
+    if column_kind(column) not in ("number", "text") or sum(len(cell) <= 7 for cell in cells) < 0.9 * len(cells):
+        return None
+    head = read_part(table, "period", Column("", column.cells[:_STUDIED_ROWS]))
+    moves = np.abs(np.diff(head))
+    if not is_named and (moves == 1).mean() < 0.9:
+        return None
+    numbers, known = read_part(table, "period", column), days != NO_TIME
+    valid = known & (numbers < _FAR_BEYOND)
+    if valid.sum() <= 0.9 * known.sum() or (first := int(numbers[valid].min())) > 1:
+        return None
+    usual = float(pd.Series(numbers[valid]).groupby(days[valid]).max().quantile(0.75)) + 1 - first
+    # Without a telling name, only a count that little else has will do: there may well be 24 shops.
+    count = next((it for it in _STEPS_A_DAY[0 if is_named else 1 :] if abs(usual - it) <= it // 24), None)
+    if count is None:
+        return None
+    # Hours worked reach 24 as well, but neither in order nor once a day each.
+    in_order = (moves <= 1).mean() >= 0.9 and np.bincount(numbers[valid]).max() < 0.2 * valid.sum()
+    slots = len(pd.unique(days[valid] + numbers[valid]))
+    once = slots > max(0.99 * valid.sum(), 0.8 * count * len(pd.unique(days[valid])))
+    return (numbers, first, count) if in_order or once else None
 
 
 def _numbered(dates: Dates, numbers: Ints, step: int, first: int, ends: bool) -> Dates:
@@ -73,7 +89,7 @@ def _numbered(dates: Dates, numbers: Ints, step: int, first: int, ends: bool) ->
 
 
 def _names_an_end(column: Column) -> bool:
-    words = set(plain_name(column.name).split())
+    words = set(plain_name(column.name.replace("(", " ")).split())
     return not END_WORDS.isdisjoint(words) and words.isdisjoint(("start", "from", "von"))
 
 

@@ -12,6 +12,9 @@ from tspo.reading.tables.kinds import Kind, kind_of, usual_kind
 from tspo.series.zones import Ints
 
 JUDGED_COLUMNS = 80
+# Dates that lost their format in a spreadsheet: the day numbers of 1968 to 2064, a day to a quarter apart.
+_SERIALS = (25_000, 60_000)
+_CALENDAR_STEPS = ({1}, {7}, {28, 29, 30, 31}, {90, 91, 92})
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ class Profile:
         return not self.is_data(row) and self.count(row, "text", "date") * 2 > len(self.numeric)
 
     def numbers_its_columns(self, row: int) -> bool:
-        """Whether the row holds years or 1, 2, 3, ... above the numeric columns."""
+        """Whether the row holds years, day numbers or 1, 2, 3, ... above the numeric columns."""
         cells = self.cells[row]
         run = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 9]
         count = len(run)
@@ -76,6 +79,8 @@ class Profile:
             return False
         if min(run) >= 1500 and max(run) <= 2200:
             return sum(abs(step) in (1, 5, 10) for step in steps) >= 0.7 * len(steps)
+        if min(run) >= _SERIALS[0] and max(run) < _SERIALS[1] and len(run) >= 6:
+            return any({*map(abs, steps)} <= each for each in _CALENDAR_STEPS)
         compact_dates = all(len(str(it)) in (6, 8) and str(it)[:2] in ("19", "20") for it in run)
         return (compact_dates and steps.count(1) * 2 > len(steps)) or (
             run[0] in (0, 1) and set(steps) == {1} and (len(run) > 3 or cells[0] == "")

@@ -208,7 +208,7 @@ def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], opti
     used = [parts[name] for name in ("year", *chain)]
     if chain[-1] == "hour":
         days = replace(assemble({name: arrays[name] for name in ("year", *chain[:-1])}), notices=notices)
-        if arrays["hour"].max() > 25 and (found := with_periods(table, days, used[-1:], ReadOptions())):
+        if arrays["hour"].max() > 25 and (found := with_periods(table, days, used[-1:], options)):
             return Time(found[0], tuple(used))
         return Time(with_hours(days, arrays["hour"], parts["hour"]), tuple(used))
     if chain in chains[:2]:

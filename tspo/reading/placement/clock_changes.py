@@ -55,13 +55,18 @@ def guess_zone(dates: Dates, observed: Mask, steps: Sequence[int], conventions: 
     """A zone whose clock changes explain the repeated or skipped hours among the stamps."""
     if not _hints_at_a_change(dates, observed, steps):
         return None
+    # The readings differ only around the Sundays of some months, so those rows decide.
+    rows = np.flatnonzero(np.isin(weekday(dates.wall), (_SUNDAY - 1, _SUNDAY, 0)))
+    sundays = dates.wall[rows] + ((_SUNDAY + 1 - weekday(dates.wall[rows])) % 7 - 1) * DAY
+    rows = rows[np.isin(month_of(sundays) % 12, _CHANGE_MONTHS)]
+    near = dates[rows]
     best, most = None, 0
-    for local in _readings(dates, observed, _RULES, conventions):
+    for local in _readings(near, observed[rows], _RULES if len(rows) else (), conventions):
         kept = local.utc != NO_TIME
-        mended = _breaks(dates.wall[kept]) + int(dates.past_midnight()[kept].sum()) - _breaks(local.utc[kept])
+        mended = _breaks(near.wall[kept]) + int(near.past_midnight()[kept].sum()) - _breaks(local.utc[kept])
         if mended > most:
             best, most = local, mended
-    return best
+    return best and next(_readings(dates, observed, [best.zone], [best.convention]), None)
 
 
 def _hints_at_a_change(dates: Dates, observed: Mask, steps: Sequence[int]) -> bool:

@@ -1,3 +1,5 @@
+import io
+
 import pytest
 
 from tspo.errors import InputError
@@ -40,3 +42,18 @@ def refusal(read_all):
         return str(caught.value)
 
     return refusal
+
+
+@pytest.fixture
+def workbook():
+    def workbook(**sheets):
+        book = pytest.importorskip("openpyxl").Workbook()
+        book.remove(book.active)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        book.save(buffer := io.BytesIO())
+        return buffer.getvalue()
+
+    return workbook

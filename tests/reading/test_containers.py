@@ -26,17 +26,6 @@ def zipped(files):
     return buffer.getvalue()
 
 
-def workbook(sheets):
-    book = pytest.importorskip("openpyxl").Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
 def in_quotes(line):
     return '"' + line.replace('"', '""') + '"'
 
@@ -60,8 +49,8 @@ def test_a_column_of_quoted_numbers_is_not_split(read):
     assert read('"Sales, EUR"\n"1,234.5"\n"2,000"\n"3,100"\n').values.tolist() == [1234.5, 2000, 3100]
 
 
-def test_whole_lines_in_a_workbooks_first_column_are_split(read):
-    assert_is_the_table(read(workbook({"A": [[line] for line in CSV.splitlines()]})))
+def test_whole_lines_in_a_workbooks_first_column_are_split(workbook, read):
+    assert_is_the_table(read(workbook(A=[[line] for line in CSV.splitlines()])))
 
 
 NOTES = {
@@ -108,9 +97,9 @@ SHEETS = {
 
 
 @pytest.mark.parametrize("layout", SHEETS)
-def test_sheets_that_continue_each_other_are_joined_in_any_order(read, layout):
+def test_sheets_that_continue_each_other_are_joined_in_any_order(workbook, read, layout):
     sheets = {"Notes": [["Made", date(2024, 1, 1)]]} | {f"FY {it}": SHEETS[layout](part) for it, part in YEARS.items()}
-    series = read(workbook(sheets), id="ours" if "across" in layout else None)
+    series = read(workbook(**sheets), id="ours" if "across" in layout else None)
     assert_is_the_table(series)
     assert "Joined the sheets" in series.notices[0]
 
@@ -122,13 +111,13 @@ def test_files_that_continue_each_other_are_joined_unless_one_is_named(read):
 
 
 @pytest.mark.parametrize("layout", ["down", "across"])
-def test_sheets_that_overlap_are_not_joined(refusal, layout):
-    assert "--sheet" in refusal(workbook({"A": SHEETS[layout](TABLE[:20]), "B": SHEETS[layout](TABLE[10:])}))
+def test_sheets_that_overlap_are_not_joined(workbook, refusal, layout):
+    assert "--sheet" in refusal(workbook(**{"A": SHEETS[layout](TABLE[:20]), "B": SHEETS[layout](TABLE[10:])}))
 
 
 @pytest.mark.parametrize("count", [1, 2, 5])
 @pytest.mark.parametrize("corner", [None, "Title"])
-def test_columns_keep_their_names_above_rows_of_facts(read, count, corner):
+def test_columns_keep_their_names_above_rows_of_facts(workbook, read, count, corner):
     names = [f"Turnover ; State {letter} ;" for letter in "ABCDE"[:count]]
     facts = [
         ["Unit", *["$ Millions"] * count],
@@ -140,13 +129,13 @@ def test_columns_keep_their_names_above_rows_of_facts(read, count, corner):
         ["Publication date", *[date(2023, 7, 1)] * count],
         ["Series ID", *(f"A33{at}X" for at in range(count))],
     ]
-    book = workbook({"Data": [[corner, *names], *facts, *([day, *[value] * count] for day, value in TABLE.values)]})
+    book = workbook(**{"Data": [[corner, *names], *facts, *([day, *[value] * count] for day, value in TABLE.values)]})
     for wanted in (names[0], "A330X"):
         series = read(book, value_column=wanted)
         assert_is_the_table(series)
         assert series.name == names[0]
 
 
-def test_a_forecast_is_not_joined_to_the_observations(read):
-    series = read(workbook({"Actual": SHEETS["down"](TABLE[:26]), "Forecast": SHEETS["down"](TABLE[26:])}))
+def test_a_forecast_is_not_joined_to_the_observations(workbook, read):
+    series = read(workbook(**{"Actual": SHEETS["down"](TABLE[:26]), "Forecast": SHEETS["down"](TABLE[26:])}))
     assert series.values.tolist() == VALUES[:26]

@@ -169,18 +169,7 @@ def test_standard_input_is_read(monkeypatch):
     assert read_collection("-").series[0].values.tolist() == VALUES
 
 
-def workbook(**sheets):
-    book = pytest.importorskip("openpyxl").Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-def test_the_sheet_with_the_data_is_found(read, refusal):
+def test_the_sheet_with_the_data_is_found(workbook, read, refusal):
     data = [["Sales"], [], [None, "date", "sales"], *([None, date.fromisoformat(d), v] for d, v in zip(DATES, VALUES))]
     series = read(workbook(Notes=[["Made", date(2021, 1, 1)], ["Version", 2]], Data=data))
     assert (series.values.tolist(), series.grid.labels(0, 4)) == (VALUES, DATES)
@@ -188,7 +177,7 @@ def test_the_sheet_with_the_data_is_found(read, refusal):
     assert read(workbook(North=data[:-1], South=data), sheet="south").values.tolist() == VALUES
 
 
-def test_a_workbook_number_is_not_read_in_the_dialect_of_its_text(read):
+def test_a_workbook_number_is_not_read_in_the_dialect_of_its_text(workbook, read):
     assert read(workbook(A=[["y"], [1.234], ["1.234"], ["2,5"]])).values.tolist() == [1.234, 1234, 2.5]
 
 

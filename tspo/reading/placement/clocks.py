@@ -15,7 +15,7 @@ from tspo.series.zones import HOUR, NO_TIME, Ints, iso, offset_name, to_utc, to_
 _REMARKS = {
     "ends": "At the clock changes, the times mark the ends of their intervals, and so do those of the forecast; "
     "--stamps says which they mark.",
-    "elapsed": "On the days of clock changes, the numbers count the steps since midnight; --timezone names the zone.",
+    "elapsed": "On the days of clock changes, the numbers count the steps since midnight.",
 }
 
 

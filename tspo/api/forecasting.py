@@ -61,7 +61,7 @@ def forecast(
 
     The result is that of `Pipeline.predict`; `out` also writes it as CSV, and `plot` as a picture (.png, .svg or .pdf).
     `pretrained` is the model of the method "pretrained", and `device` where such a model runs.
-    `options` are `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
+    `options` are `period`, `floor`, `cap`, `holidays`, `events`, `ignore`, and those of `read_series`.
     """
     if plot is not None and not isinstance(plot, str | PathLike):
         raise InputError(f"`plot` must be the name of a file, such as 'forecast.png'; got {plot!r}.")
@@ -112,8 +112,12 @@ def _fit(
     is_new = series is not None or options.get("future") is not None
     _download_for([plan for plan in stored.plans.values() if is_new or _is_beyond(settings.horizon, plan)], progress)
     if series is not None:
-        collection = read_data(series, stored.reading(options)).collection
-        return stored.refit(collection), collection.notices
+        data = read_data(series, stored.reading(options))
+        plans = dict(stored.plans)
+        for each in data.collection.series:
+            if (name := each.id if stored.many else None) in plans:
+                plans[name] = data.amended(stored.plans[name], each)
+        return replace(stored, plans=plans).refit(data.collection), data.collection.notices
     if unused := sorted(options.keys() - {"floor", "cap", "future"}):
         raise InputError(f"--{unused[0].replace('_', '-')} says how to read a series. Give --series too.")
     return stored, ()

@@ -3,17 +3,26 @@
 from typing import Any
 
 from tspo.api.options import read_data
+from tspo.pipeline.dataset import Dataset
+from tspo.pipeline.fitting import quietly
 from tspo.pipeline.preparation import Workbench
-from tspo.series import describe
+from tspo.pipeline.recipe import Inputs, Scheme
+from tspo.series import TimeSeries, describe
+
+
+def _periods(series: TimeSeries, data: Dataset) -> list[int]:
+    """The user's, or those that a forecast would find."""
+    if data.periods is not None:
+        return sorted(period for period in data.periods if period > 1)
+    scheme = Scheme(inputs=data.with_stretches(Inputs(holidays=data.holidays), series), diagnose=True)
+    with quietly():
+        return sorted(Workbench(series).marks(scheme).periods)
 
 
 def inspect(series: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The facts of one series; for several, a list of them under "series"."""
     data = read_data(series, options)
-    found = [
-        describe(each) | {"periods": sorted(Workbench(each, given=data.periods).periods(len(each)))}
-        for each in data.collection.series
-    ]
+    found = [describe(each) | {"periods": _periods(each, data)} for each in data.collection.series]
     if not data.collection.many:
         return found[0]
     collection = data.collection

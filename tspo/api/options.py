@@ -10,22 +10,27 @@ from tspo.errors import InputError
 from tspo.executors.pool import usable_cores
 from tspo.pipeline.dataset import Dataset
 from tspo.pipeline.ensemble import Bounds
-from tspo.pipeline.stages.inputs import check_holidays
+from tspo.pipeline.stages.almanac import check_holidays
 from tspo.reading.collection import read_collection
+from tspo.reading.events import check_owners, read_events, read_stretches
 from tspo.reading.options import ReadOptions
 
 READING = tuple(each.name for each in fields(ReadOptions))
+SHAPING = ("period", "floor", "cap", "holidays", "events", "ignore")
 
 
 def read_data(series: Any, options: dict[str, Any]) -> Dataset:
-    for name in options.keys() - {*READING, "period", "floor", "cap", "holidays"}:
-        raise TypeError(
-            f"Unexpected keyword {name!r}. A series takes period, floor, cap, holidays, {', '.join(READING)}."
-        )
+    for name in options.keys() - {*READING, *SHAPING}:
+        raise TypeError(f"Unexpected keyword {name!r}. A series takes {', '.join((*SHAPING, *READING))}.")
     periods, bounds = _periods(options.get("period")), parse_bounds(options.get("floor", "auto"), options.get("cap"))
     reading = ReadOptions(**{name: value for name, value in options.items() if name in READING})
     holidays = None if options.get("holidays") is None else check_holidays(options["holidays"])
-    return Dataset(read_collection(series, reading), periods, bounds, holidays)
+    events = None if options.get("events") is None else read_events(options["events"], reading)
+    ignore = () if options.get("ignore") is None else read_stretches(options["ignore"])
+    collection = read_collection(series, reading)
+    if events is not None:
+        check_owners(events, collection)
+    return Dataset(collection, periods, bounds, holidays, events, ignore)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:

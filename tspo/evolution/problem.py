@@ -4,7 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from tspo.evaluation.folds import Block, plan_blocks, validation_horizon
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.errors import InputError
+from tspo.evaluation.folds import Block, Validation, plan_blocks, validation_horizon
 from tspo.evaluation.metrics import Metric
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
@@ -13,10 +17,14 @@ from tspo.evolution.proposals import MAX_POINTS, propose_features
 from tspo.evolution.space.definition import Seed, Space
 from tspo.pipeline.features.calendar import calendar_fields
 from tspo.pipeline.features.ids import Shape, covariate_feature
+from tspo.pipeline.fitting import quietly
+from tspo.pipeline.forecaster import TOO_SHORT, truth
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
 from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
+from tspo.pipeline.stages.baseline import Span
 from tspo.pipeline.stages.inputs import names_of
+from tspo.pipeline.stages.marks import Marks, sound_origins
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.series.gaps import fill_gaps
 
@@ -48,9 +56,15 @@ class Problem:
     def seeds(self, offered: Sequence[Seed]) -> list[Seed]:
         """Those that suit this search, each recipe once."""
         is_pooled = len(set(self.scorer.series)) > 1
-        has = {"": True, "inputs": bool(self.inputs), "no-inputs": not self.inputs}
-        has |= {"pooled": is_pooled, "intermittent": self.is_intermittent}
-        suited = [seed for seed in offered if has[seed.needs] and seed.fits(self.length, self.cycle)]
+
+        def suits(seed: Seed) -> bool:
+            # A diagnosis takes the holidays out, which leaves a model nothing to read from them.
+            has_inputs = bool(names_of(replace(self.inputs, by_name=seed.recipe.scheme.diagnose)))
+            has = {"": True, "inputs": has_inputs, "no-inputs": not has_inputs}
+            has |= {"pooled": is_pooled, "intermittent": self.is_intermittent}
+            return has[seed.needs] and seed.fits(self.length, self.cycle)
+
+        suited = [seed for seed in offered if suits(seed)]
         if any(seed.needs == "intermittent" for seed in suited):
             # Most seeds forecast a median, which would pull the combination to zero.
             special = ("inputs", "pooled", "intermittent")
@@ -61,40 +75,71 @@ class Problem:
         return list(unique.values())
 
 
+def _horizon(length: int, marks: Marks, horizon: int) -> int:
+    return min(validation_horizon(length - marks.launch, horizon), length - marks.earliest_origin())
+
+
+def _rolling(
+    values: Floats, marks: Marks, surprises: Sequence[Span], horizon: int, validation: Validation, index: int
+) -> list[Block]:
+    """The rolling folds after the launch whose past can show the season, and does not end in a surprise."""
+    planned = plan_blocks(values[marks.launch :], horizon, replace(validation, kind="rolling"), 0, index)
+    shifted = [[stop + marks.launch for stop in block.stops] for block in planned]
+    groups = [[stop for stop in stops if stop >= marks.earliest_origin()] for stops in shifted]
+    sound = [each for stops in groups for each in sound_origins(stops, surprises)]
+    return [Block(tuple(stops), 0, index) for stops in sound or filter(None, groups)]
+
+
 def define_problem(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Metric) -> Problem | None:
     """The search that sets out to improve on `plan`; None if no fold has both a past and a truth.
 
-    Whatever shapes the search is read before the first validation window.
+    Whatever shapes the genes is read before the first validation window. What the whole series shows to be a launch, a
+    closure or a shock decides only which steps are scored.
     """
     periods, inputs = plan.ensemble.recipes[0].scheme.periods, plan.inputs
-    typical = sorted(members, key=lambda index: len(job.series[index]))[len(members) // 2]
-    length = len(job.series[typical])
-    horizon = validation_horizon(length, plan.horizon)
-    validation = space.validation if len(members) == 1 else replace(space.validation, folds=POOLED_FOLDS, refits=1)
+    if inputs.is_partial and len(members) > 1:
+        raise InputError("--pooled cannot share so many events that belong to single series. Drop it, or give fewer.")
+    with quietly():
+        marks = {each: job.bench(each).marks(plan.scheme) if len(members) > 1 else plan.marks for each in members}
+    # A series whose season only the whole of it shows has no fold that could tell a good pipeline from a bad one.
+    members = [each for each in members if marks[each].can_validate(len(job.series[each]))]
+    lengths = {each: len(job.series[each]) - marks[each].launch for each in members}
+    if not (members := [each for each in members if lengths[each] > TOO_SHORT or not marks[each].launch]):
+        return None
+    typical = sorted(members, key=lengths.__getitem__)[len(members) // 2]
+    length = lengths[typical]
+    horizon = _horizon(len(job.series[typical]), marks[typical], plan.horizon)
+    validation = space.validation if len(marks) == 1 else replace(space.validation, folds=POOLED_FOLDS, refits=1)
     blocks: list[Block] = []
-    shapes, cycles = {}, {}
-    for index in [each for each in members if validation_horizon(len(job.series[each]), horizon) == horizon]:
+    shapes, cycles, scored = {}, {}, {}
+    for index in [each for each in members if _horizon(len(job.series[each]), marks[each], horizon) == horizon]:
         series = job.series[index]
-        rolling = plan_blocks(series.values, horizon, replace(validation, kind="rolling"), 0, index)
+        scored[index] = np.where(marks[index].unscored(series, inputs), np.nan, series.values)
+        surprises = marks[index].surprises(series, inputs)
+        rolling = _rolling(scored[index], marks[index], surprises, horizon, validation, index)
         if not rolling:
             continue
         stop = rolling[0].stops[0]
-        known = job.bench(index).periods(stop) if periods is None else tuple(p for p in periods if p > 1)
+        with quietly():
+            known = job.bench(index).seasons(plan.scheme, stop)
         cycles[index] = cycle_of(series, known, stop)
-        usable = min(stop if validation.kind == "rolling" else len(series), max(HISTORY, 3 * max(known, default=0)))
+        usable = (stop if validation.kind == "rolling" else len(series)) - marks[index].launch
+        usable = min(usable, max(HISTORY, 3 * max(known, default=0)))
         seasons = tuple(sorted(known)) or ((cycles[index],) if cycles[index] > 1 else ())
         shapes[index] = Shape(usable, seasons, calendar_fields(series.grid, usable), space.features.window)
         is_rolling = validation.kind == "rolling"
-        blocks += rolling if is_rolling else plan_blocks(series.values, horizon, validation, shapes[index].reach, index)
+        blocks += rolling if is_rolling else plan_blocks(scored[index], horizon, validation, shapes[index].reach, index)
     if not blocks:
         return None
     shape = shapes.get(typical) or next(iter(shapes.values()))
     lags = {name: COVARIATE_LAGS if name in inputs.lagged else (0,) for name in names_of(inputs)}
     shape = replace(shape, covariates=tuple(covariate_feature(name, lag) for name in lags for lag in lags[name]))
     proposals: tuple[str, ...] = ()
-    past = job.series[blocks[0].series].values[: blocks[0].stops[0]]
-    if space.features.proposals and len(members) == 1:
+    first = blocks[0].series
+    past = scored[first][marks[first].launch if validation.kind == "rolling" else 0 : blocks[0].stops[0]]
+    if space.features.proposals and len(marks) == 1:
         proposals = propose_features(fill_gaps(past)[-MAX_POINTS:], shape.periods)
     scorer = Scorer(job.series, blocks, horizon, metric, cycles, plan.bounds)
+    scorer.actual = np.vstack([truth(scored[block.series], block.stops, horizon) for block in blocks])
     cycle = Counter(cycles.values()).most_common(1)[0][0]
     return Problem(scorer, Genes(space, shape, proposals), length, cycle, periods, inputs, is_intermittent(past))

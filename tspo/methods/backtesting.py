@@ -59,7 +59,7 @@ def _planner(
         raise InputError(f"The pipeline has no recipe for the series {series.id!r}. Give one of its own series.")
     steps = plan.horizon if horizon is None else check_horizon(horizon)
     bounds = plan.bounds if data.bounds == Bounds() else data.bounds
-    recipes = tuple(bind(each, data.periods, Inputs()) for each in plan.ensemble.recipes)
+    recipes = tuple(bind(each, data.periods, Inputs()) for each in data.amended(plan, series).ensemble.recipes)
     chosen = replace(plan, ensemble=replace(plan.ensemble, recipes=recipes), bounds=bounds)
     return lambda bench, stop: chosen, steps, source.own
 

@@ -43,6 +43,7 @@ def check_scheme(scheme: Scheme) -> None:
     check_word("decomposition", scheme.decomposition, DECOMPOSITIONS)
     check_setting("despike", scheme.despike, False)
     check_setting("regress", scheme.regress, False)
+    check_setting("diagnose", scheme.diagnose, False)
     for name in (*scheme.inputs.ahead, *scheme.inputs.lagged, scheme.inputs.holidays or ""):
         check_setting("An input", name, "text")
     options = DECOMPOSITIONS[scheme.decomposition].options

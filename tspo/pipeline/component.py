@@ -8,10 +8,13 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from telescope_core.stl import continue_season
+from tspo.combining.distribution import Distribution
 from tspo.pipeline.cache import Cache
 from tspo.pipeline.stages.effects import Effect, total_effect
 from tspo.pipeline.stages.inputs import InputColumns
+from tspo.pipeline.stages.restoring import Restoration
 from tspo.series import Grid
+from tspo.series.zones import HOUR
 
 T = TypeVar("T")
 
@@ -24,7 +27,8 @@ class Component:
     starts where the values of the whole decomposition did, at `season_start`. `effects` are those of the inputs that
     matter; `restores_effects` says that they were taken out, and that this component's forecast must put them back.
     `others` gives the pasts of the other series, where it is a whole series among many. `carries_noise` says
-    that the series' uncertainty is this component's. `device` is where a pretrained model runs.
+    that the series' uncertainty is this component's. `device` is where a pretrained model runs. `restoration` undoes
+    a diagnosis, and `rest` is the last cycle of the other components' sum.
     """
 
     values: Floats
@@ -42,10 +46,17 @@ class Component:
     others: Callable[[], list[Floats]]
     carries_noise: bool
     device: str
+    restoration: Restoration | None = None
+    rest: Floats | None = None
 
     @property
     def stop(self) -> int:
         return self.start + len(self.values)
+
+    @property
+    def slack(self) -> int:
+        """The further steps to forecast, because the wall clock may go forward."""
+        return HOUR // self.grid.step if self.restoration and self.restoration.elapsed else 0
 
     def since(self, start: int) -> "Component":
         return replace(self, values=self.values[start - self.start :], start=start) if start > self.start else self
@@ -59,9 +70,15 @@ class Component:
             ]
         return total
 
-    def removed_effects(self, horizon: int) -> Floats:
-        effects = self.effects if self.restores_effects else ()
-        return total_effect(effects, self.inputs, self.stop, self.stop + horizon)
+    def restored(self, forecast: Distribution, horizon: int) -> Distribution:
+        """A model's forecast, of the horizon and the slack, with what was taken out of these values."""
+        steps = horizon + self.slack
+        effects = total_effect(self.effects * self.restores_effects, self.inputs, self.stop, self.stop + steps)
+        forecast = Distribution(effects + forecast.point, forecast.offsets if self.carries_noise else None)
+        if self.restoration is None:
+            return forecast
+        others = self.season(steps)[-steps:] if self.seasons or self.rest is None else np.resize(self.rest, steps)
+        return self.restoration.apply(forecast, self.values, others, horizon)
 
     def shared(self, name: Hashable, make: Callable[[], T], size: int = 0) -> T:
         """Something computed from this component once, for every individual that asks."""

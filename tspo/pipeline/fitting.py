@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from telescope_core.arrays import Floats
-from tspo.combining.distribution import GRID, Distribution, add_up
+from tspo.combining.distribution import GRID, Distribution, add_up, stack
 from tspo.pipeline.component import Component
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.models.learners import OwnLearner
@@ -65,6 +65,7 @@ class FittedIndividual:
     model: Model | None
     start: int
     gives_quantiles: bool = False
+    slack: int = 0
 
 
 Request = tuple[FittedIndividual, Sequence[Component]]
@@ -74,14 +75,16 @@ def forecast_individuals(requests: Sequence[Request], horizon: int) -> list[Dist
     """A row for each past of each. Those of one kind of model are asked together, so that it can batch them."""
     requests = [(fitted, [past.since(fitted.start) for past in pasts]) for fitted, pasts in requests]
     made: dict[int, Distribution] = {}
-    for kind in dict.fromkeys(type(fitted.model) for fitted, _ in requests if fitted.model is not None):
-        own = {index: (each.model, pasts) for index, (each, pasts) in enumerate(requests) if type(each.model) is kind}
-        made |= dict(zip(own, kind.distributions(list(own.values()), horizon)))
+    kinds = [(type(fitted.model), pasts[0].slack) for fitted, pasts in requests]
+    for kind, slack in dict.fromkeys(kinds):
+        own = {index: (each.model, pasts) for index, (each, pasts) in enumerate(requests) if kinds[index] == (kind, slack)}
+        if issubclass(kind, Model):
+            made |= dict(zip(own, kind.distributions(list(own.values()), horizon + slack)))
     forecasts = []
     for index, (fitted, pasts) in enumerate(requests):
-        forecast = made.get(index) or _continued_line(pasts, horizon, fitted.gives_quantiles)
-        effects = np.array([past.removed_effects(horizon) for past in pasts])
-        forecasts.append(Distribution(effects + forecast.point, forecast.offsets if pasts[0].carries_noise else None))
+        forecast = made.get(index) or _continued_line(pasts, horizon + pasts[0].slack, fitted.gives_quantiles)
+        rows = [past.restored(forecast[row], horizon)[None] for row, past in enumerate(pasts)]
+        forecasts.append(stack(rows))
     return forecasts
 
 
@@ -105,8 +108,8 @@ def fit_individual(
     # The baselines are exact as they stand: the naive forecast of a line is its last value.
     if is_line and (model.library != "numpy" or model.takes_features or not _slope(past.values)):
         return FittedIndividual(None, past.start, model.gives_quantiles)
-    model.fit(past, horizon)
-    return FittedIndividual(model, past.start, model.gives_quantiles)
+    model.fit(past, horizon + past.slack)
+    return FittedIndividual(model, past.start, model.gives_quantiles, past.slack)
 
 
 def _slope(values: Floats) -> float:
@@ -121,7 +124,7 @@ class FittedRecipe:
 
     @property
     def max_horizon(self) -> float:
-        return min((each.model.max_horizon for each in self.individuals if each.model), default=np.inf)
+        return min((each.model.max_horizon - each.slack for each in self.individuals if each.model), default=np.inf)
 
     def forecast(self, bench: Workbench, stops: Sequence[int], horizon: int) -> Distribution:
         """In the user's units, a row for each of `stops`: the one of the fit, or later ones."""

@@ -10,16 +10,17 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.combining.calibration import fit_errors, unmeasured
-from tspo.combining.distribution import Distribution
+from tspo.combining.distribution import Distribution, stack
 from tspo.errors import InputError, TspoWarning
 from tspo.pipeline.columns import Columns
-from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_components, forecast_recipes
+from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_components, forecast_recipes, quietly
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.stages.inputs import require_future
+from tspo.pipeline.stages.marks import sound_origins
 from tspo.series import TimeSeries
 
 # Up to this many values there is too little to hold any back.
@@ -27,6 +28,8 @@ TOO_SHORT = 10
 CALIBRATION_ORIGINS = 12
 # One fit on part of the past errs more than the fit on all of it will.
 STALE_FIT = 0.9
+# With fewer cycles than this, a season is shrunk so far that it leaves some noise in its only cycle.
+MIN_CYCLES = 1.3
 SHOWN_POINTS = 1_000
 # This many series are fitted together: enough to fill a pretrained model's batches, and few enough to hold.
 SERIES_TOGETHER = 16
@@ -70,19 +73,34 @@ def calibrated(plan: Plan, bench: Workbench, own: OwnModels) -> Plan:
 
     A pretrained model brings its own quantiles, and measuring it would take a dozen times as long as its forecast.
     """
+    plan = _marked(plan, bench)
     if all(map(is_pretrained, plan.ensemble.recipes)):
         return replace(plan, errors=unmeasured(len(bench.series)))
-    values, horizon = bench.series.values, plan.horizon
-    length = len(values)
-    first = max(length - CALIBRATION_ORIGINS * max(horizon, 4), (3 * length) // 5)
-    if length <= TOO_SHORT or np.isfinite(values[:first]).sum() < 3:
+    series, marks, horizon = bench.series, plan.marks, plan.horizon
+    values = np.where(marks.unscored(series, plan.inputs), np.nan, series.values)
+    length, optimism = len(values), STALE_FIT
+    first = max(length - CALIBRATION_ORIGINS * max(horizon, 4), marks.launch + 3 * (length - marks.launch) // 5)
+    if length - marks.launch <= TOO_SHORT or np.isfinite(values[:first]).sum() < 3:
         return plan
+    if marks.can_validate(length):
+        first = max(first, marks.earliest_origin())
+    else:
+        # Only the whole series shows its season. As the mean of k cycles, that takes 1/k of the variance out of their
+        # errors, and adds it to those to come.
+        bench, cycles = bench.with_hindsight(), max((length - marks.launch) / min(marks.periods), MIN_CYCLES)
+        optimism *= ((cycles + 1) / (cycles - 1)) ** 0.5
     last = max(length - horizon, (first + length) // 2)
-    stops = np.unique(np.linspace(first, last, CALIBRATION_ORIGINS).round().astype(int)).tolist()
+    origins = np.unique(np.linspace(first, last, CALIBRATION_ORIGINS).round().astype(int)).tolist()
+    groups = sound_origins(origins, marks.surprises(series, plan.inputs)) or [origins]
     steps = min(horizon, length - first)
-    forecasts = forecast_from(plan, bench, stops, steps, own)
-    actual = truth(values, stops, steps)
-    return replace(plan, errors=fit_errors(values, actual, forecasts, (length - first) / horizon, STALE_FIT))
+    forecasts = stack([forecast_from(plan, bench, stops, steps, own) for stops in groups])
+    actual = truth(values, [stop for stops in groups for stop in stops], steps)
+    return replace(plan, errors=fit_errors(series.values, actual, forecasts, (length - first) / horizon, optimism))
+
+
+def _marked(plan: Plan, bench: Workbench) -> Plan:
+    with quietly():
+        return replace(plan, marks=bench.marks(plan.scheme))
 
 
 def forecast_from(plan: Plan, bench: Workbench, stops: Sequence[int], horizon: int, own: OwnModels) -> Distribution:
@@ -114,7 +132,7 @@ class Forecaster:
             ]
             members[horizon] = iter(fit_members(fits, horizon, own))
         return [
-            cls(plan, bench.series, tuple(next(members[plan.horizon]) for _ in plan.ensemble.recipes))
+            cls(_marked(plan, bench), bench.series, tuple(next(members[plan.horizon]) for _ in plan.ensemble.recipes))
             for plan, bench in wanted
         ]
 
@@ -125,12 +143,16 @@ class Forecaster:
         wanted, errors = columns.probabilities(), self.plan.errors
         quantiles = errors.spread(past, forecast.within(low, high)).quantiles(list(wanted.values()), errors.tail)
         table = {"forecast": forecast.point, **dict(zip(wanted, quantiles.T))}
+        if self.plan.marks.closures:
+            table = {name: np.where(forecast.point == 0, 0.0, column) for name, column in table.items()}
         if self.plan.bounds.floor == "auto" and any((column < low).any() for column in table.values()):
             notices.append(
                 "The series was never negative, so the forecast and its intervals stop at zero; "
                 "--floor none lets them go below."
             )
-        if len(past) <= TOO_SHORT or len(past) < 2 * min(self.series.grid.natural_periods, default=0) <= 2 * 53:
+        notices += self.plan.marks.notices(self.series, self.plan.scheme, horizon)
+        lacks_season = len(past) < 2 * min(self.series.grid.natural_periods, default=0) <= 2 * 53
+        if len(past) <= TOO_SHORT or (lacks_season and not self.plan.marks.periods):
             notices.append(
                 f"{len(past)} points are too little to validate a forecast or to learn a season; "
                 "this one is simple, and its intervals are rough."
@@ -140,7 +162,12 @@ class Forecaster:
         return {name: np.clip(column, low, high) for name, column in table.items()}, notices
 
     def stored_forecast(self) -> Distribution:
-        return self.plan.ensemble.combine([member.forecast for member in self.members])
+        return self._closed(self.plan.ensemble.combine([member.forecast for member in self.members]), self.series)
+
+    def _closed(self, forecast: Distribution, series: TimeSeries) -> Distribution:
+        """Exactly 0 where the series is closed, whatever a member or rounding says. `table` knows those steps by it."""
+        closed = self.plan.marks.closures.mask(series, self.plan.inputs, len(series), len(series) + len(forecast.point))
+        return replace(forecast, point=np.where(closed, 0.0, forecast.point))
 
     def forecast(self, horizon: int, bench: Workbench, own: OwnModels) -> Distribution:
         """Before calibration. `bench` holds this series, perhaps with another future of its covariates."""
@@ -163,7 +190,7 @@ class Forecaster:
                 TspoWarning,
                 stacklevel=3,
             )
-        return forecast
+        return self._closed(forecast, bench.series)
 
 
 def truth(values: Floats, stops: Sequence[int], horizon: int) -> Floats:

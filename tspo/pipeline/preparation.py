@@ -1,8 +1,8 @@
-"""From a series' past to its components: fill, find the periods, transform, decompose."""
+"""From a series' past to its components: diagnose or fill, find the periods, transform, decompose."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,17 +13,19 @@ from telescope_core.spikes import remove_spikes
 from tspo.pipeline.cache import Cache
 from tspo.pipeline.component import Component
 from tspo.pipeline.recipe import Inputs, Scheme
+from tspo.pipeline.stages.baseline import is_intermittent
+from tspo.pipeline.stages.clock import follows_wall_clock, local_stop, on_wall_clock
 from tspo.pipeline.stages.decompositions import NOISY, SEASONAL, decomposition_of
+from tspo.pipeline.stages.diagnosis import HISTORY, HISTORY_LIMIT, Diagnosis, diagnose, history_of
 from tspo.pipeline.stages.effects import Effect, fit_effects, total_effect
 from tspo.pipeline.stages.inputs import InputColumns
+from tspo.pipeline.stages.marks import Marks, marks_of
+from tspo.pipeline.stages.restoring import Restoration
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 
-# A fit sees this many of the latest points, or this many of the longest period if that is more, up to the limit.
-# Older points cost time and add little.
-HISTORY = 6_000
-HISTORY_CYCLES = 6
-HISTORY_LIMIT = 40_000
+__all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of", "is_intermittent"]
+
 # Up to this length a calendar's cycle is offered to the seasonal models even where the periodogram is in doubt.
 SHORT_CYCLE = 12
 # A learner that trains across series sees at most this many.
@@ -34,7 +36,10 @@ POWERS = {"boxcox": None, "sqrt": 0.5, "log": 0.0}
 
 @dataclass(frozen=True)
 class Preparation:
-    """What a scheme learns from the past of one fit. Later forecasts of that fit reuse it."""
+    """What a scheme learns from the past of one fit. Later forecasts of that fit reuse it.
+
+    With `is_local`, the positions count steps of the wall clock.
+    """
 
     start: int
     stop: int
@@ -42,12 +47,8 @@ class Preparation:
     cycle: int
     transform: BoxCox
     effects: tuple[Effect, ...]
-
-
-def is_intermittent(values: Floats) -> bool:
-    """Mostly zeros: such a series' median is no forecast of its rate."""
-    known = values[np.isfinite(values)]
-    return bool(known.any() and np.mean(known == 0) > 0.6)
+    diagnosis: Diagnosis | None = None
+    is_local: bool = False
 
 
 def cycle_of(series: TimeSeries, periods: tuple[int, ...], stop: int) -> int:
@@ -58,6 +59,21 @@ def cycle_of(series: TimeSeries, periods: tuple[int, ...], stop: int) -> int:
 
 def _despiked(values: Floats, scheme: Scheme, cycle: int) -> Floats:
     return remove_spikes(values, cycle) if scheme.despike and not is_intermittent(values) else values
+
+
+def _transform(values: Floats, scheme: Scheme, cycle: int) -> BoxCox:
+    values = _despiked(values, scheme, cycle)
+    if scheme.transform == "none" or is_intermittent(values):
+        return fit_scale(values)
+    return fit_boxcox(values, cycle, POWERS[scheme.transform])
+
+
+def _diagnosed_inputs(scheme: Scheme) -> Inputs | None:
+    """None for a scheme that needs no diagnosis, neither to find anything nor for what the user has named."""
+    inputs = scheme.inputs
+    if scheme.diagnose or (scheme.regress and (inputs.by_name or inputs.events or inputs.ignored)):
+        return replace(inputs, by_name=True)
+    return Inputs(inputs.ahead, inputs.lagged, ignored=inputs.ignored) if inputs.ignored else None
 
 
 class Workbench:
@@ -77,6 +93,7 @@ class Workbench:
         self._cache = cache or Cache(CACHE_BYTES)
         self._first = first
         self._identity = object()
+        self._whole: Workbench | None = None
 
     def periods(self, stop: int) -> tuple[int, ...]:
         def find() -> tuple[int, ...]:
@@ -95,16 +112,68 @@ class Workbench:
         size = 8 * (stop - preparation.start) * (3 + len(preparation.periods))
         return self._cache.get(key, lambda: self._decompose(scheme, preparation, stop, key), size)
 
+    def marks(self, scheme: Scheme) -> Marks:
+        """What this scheme finds in the whole series."""
+        if (inputs := _diagnosed_inputs(scheme)) is None:
+            return Marks()
+        diagnosis, is_local = self._diagnosis(scheme, inputs, len(self.series))
+        return marks_of(diagnosis, self.series, is_local)
+
+    def seasons(self, scheme: Scheme, stop: int) -> tuple[int, ...]:
+        """The periods that a diagnosis finds, or the scheme's own."""
+        return self._diagnosis(scheme, replace(scheme.inputs, by_name=True), stop)[0].all_periods
+
+    def with_hindsight(self) -> "Workbench":
+        """One whose fits know the diagnosis of the whole series: to measure the noise, never to judge a model."""
+        bench = Workbench(self.series, self._cache, self._first, self._siblings, self.given, self._device)
+        bench._whole = self
+        return bench
+
+    @cached_property
+    def _local(self) -> TimeSeries:
+        return on_wall_clock(self.series)
+
+    def _view(self, is_local: bool, stop: int) -> tuple[TimeSeries, int]:
+        """The series and this stop, on the wall clock or as they are."""
+        return (self._local, local_stop(self.series.grid, stop)) if is_local else (self.series, stop)
+
+    def _diagnosis(self, scheme: Scheme, inputs: Inputs, stop: int) -> tuple[Diagnosis, bool]:
+        """It serves all schemes. The second value says whether it is on the wall clock."""
+        given = self.given if scheme.periods is None else scheme.periods
+
+        def make() -> tuple[Diagnosis, bool]:
+            if self._whole is not None:
+                whole, is_local = self._whole._diagnosis(scheme, inputs, len(self.series))
+                return replace(whole, stop=self._view(is_local, stop)[1]), is_local
+            is_local = scheme.diagnose and follows_wall_clock(self.series, max(self._first, stop - HISTORY_LIMIT), stop)
+            series, end = self._view(is_local, stop)
+            return diagnose(series, self._first, end, inputs, given, scheme.diagnose), is_local
+
+        return self._cache.get((self._identity, "diagnosis", scheme.diagnose, given, inputs, stop), make)
+
+    def _cleaned(self, diagnosis: Diagnosis, series: TimeSeries, start: int, stop: int, regress: bool) -> Floats:
+        regress = regress and diagnosis.effects is not None
+        key = (self._identity, diagnosis, start, stop, regress)
+        return self._cache.get(key, lambda: diagnosis.cleaned(series, start, stop, regress)[0], 8 * (stop - start))
+
+    def _prepare_diagnosed(self, scheme: Scheme, inputs: Inputs, stop: int) -> Preparation:
+        diagnosis, is_local = self._diagnosis(scheme, inputs, stop)
+        series, stop = self._view(is_local, stop)
+        start = max(diagnosis.start, stop - history_of(diagnosis.periods))
+        has_none = scheme.periods == (1,) or (diagnosis.short_seasons and not diagnosis.periods)
+        cycle = 1 if has_none else cycle_of(series, diagnosis.periods, stop - start)
+        transform = _transform(self._cleaned(diagnosis, series, start, stop, scheme.regress), scheme, cycle)
+        periods = tuple(period for period in diagnosis.periods if 2 * period <= stop - start)
+        effects = diagnosis.effects.effects if diagnosis.effects else ()
+        return Preparation(start, stop, periods, cycle, transform, effects, diagnosis, is_local)
+
     def _prepare(self, scheme: Scheme, stop: int) -> Preparation:
+        if (inputs := _diagnosed_inputs(scheme)) is not None:
+            return self._prepare_diagnosed(scheme, inputs, stop)
         periods = self.periods(stop) if scheme.periods is None else tuple(p for p in scheme.periods if p > 1)
-        history = min(max(HISTORY, HISTORY_CYCLES * max(periods, default=1)), HISTORY_LIMIT)
-        start = max(self._first, stop - history)
+        start = max(self._first, stop - history_of(periods))
         cycle = 1 if scheme.periods == (1,) else cycle_of(self.series, periods, stop - start)
-        values = _despiked(self._filled(start, stop, cycle), scheme, cycle)
-        if scheme.transform == "none" or is_intermittent(values):
-            transform = fit_scale(values)
-        else:
-            transform = fit_boxcox(values, cycle, POWERS[scheme.transform])
+        transform = _transform(self._filled(start, stop, cycle), scheme, cycle)
         periods = tuple(period for period in periods if 2 * period <= stop - start)
         plain = Preparation(start, stop, periods, cycle, transform, ())
         if not scheme.inputs:
@@ -138,24 +207,34 @@ class Workbench:
                 pasts.append((fit_scale(past) if power is None else fit_boxcox(past, 1, power)).apply(past))
         return pasts
 
-    def _decompose(self, scheme: Scheme, preparation: Preparation, stop: int, key: object) -> tuple[Component, ...]:
-        start, cycle = preparation.start, preparation.cycle
-        transform, inputs = preparation.transform, InputColumns(self.series, scheme.inputs, preparation.stop, stop)
+    def _values(self, scheme: Scheme, preparation: Preparation, inputs: InputColumns, stop: int) -> Floats:
+        """What is decomposed."""
+        start, cycle, transform = preparation.start, preparation.cycle, preparation.transform
+        if preparation.diagnosis:
+            series, end = self._view(preparation.is_local, stop)
+            values = self._cleaned(preparation.diagnosis, series, start, end, scheme.regress)
+            return transform.apply(_despiked(values, scheme, cycle))
         values = self._filled(start, stop, cycle)
-        if scheme.regress and preparation.effects:
-            # Spikes go after the effects, for a promotion looks like one. A gap had no effect to take out.
-            adjusted = transform.apply(values) - total_effect(preparation.effects, inputs, start, stop)
-            adjusted[np.isnan(self.series.values[start:stop])] = np.nan
-            values = _despiked(fill_gaps(adjusted, cycle), scheme, cycle)
-        else:
-            values = transform.apply(_despiked(values, scheme, cycle))
-        decomposition = decomposition_of(scheme)
+        if not (scheme.regress and preparation.effects):
+            return transform.apply(_despiked(values, scheme, cycle))
+        # Spikes go after the effects, for a promotion looks like one. A gap had no effect to take out.
+        adjusted = transform.apply(values) - total_effect(preparation.effects, inputs, start, stop)
+        adjusted[np.isnan(self.series.values[start:stop])] = np.nan
+        return _despiked(fill_gaps(adjusted, cycle), scheme, cycle)
+
+    def _decompose(self, scheme: Scheme, preparation: Preparation, stop: int, key: object) -> tuple[Component, ...]:
+        start, cycle, diagnosis = preparation.start, preparation.cycle, preparation.diagnosis
+        series, end = self._view(preparation.is_local, stop)
+        named = diagnosis.inputs if diagnosis and diagnosis.inputs.by_name else scheme.inputs
+        inputs, decomposition = InputColumns(series, named, preparation.stop, end), decomposition_of(scheme)
+        values = self._values(scheme, preparation, inputs, stop)
         parts = decomposition.split(values, preparation.periods)
+        elapsed = (self.series.grid, stop) if preparation.is_local else None
         return tuple(
             Component(
                 values=part,
                 start=start,
-                grid=self.series.grid,
+                grid=series.grid,
                 periods=tuple(sorted(preparation.periods)),
                 cycle=cycle if name in SEASONAL or (name == "trend" and scheme.decomposition == "ssa") else 1,
                 seasons=parts.seasons,
@@ -164,10 +243,13 @@ class Workbench:
                 key=(key, name),
                 inputs=inputs,
                 effects=preparation.effects,
-                restores_effects=scheme.regress and name == decomposition.names[0],
+                restores_effects=scheme.regress and not index and not diagnosis,
                 others=partial(self._others, stop, preparation) if name == "series" else list,
                 carries_noise=name in NOISY,
                 device=self._device,
+                restoration=diagnosis
+                and Restoration(diagnosis, series, end, preparation.transform, scheme.regress, not index, elapsed),
+                rest=values[-cycle:] - part[-cycle:],
             )
-            for name, part in zip(decomposition.names, parts.components)
+            for index, (name, part) in enumerate(zip(decomposition.names, parts.components))
         )

@@ -32,14 +32,50 @@ def digest(plain: Any) -> str:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The covariates whose future is known, those that enter through their lags, and the country of the holidays."""
+    """The covariates whose future is known, those that enter through their lags, and the country of the holidays.
+
+    `by_name` gives each holiday its own effect even in a scheme that does not diagnose. `events` have a series' id or
+    none, a name, and a span of time like those `ignored`: microseconds on the wall clock, or positions without dates.
+    With `is_partial`, the events of the other series were left out.
+    """
 
     ahead: tuple[str, ...] = ()
     lagged: tuple[str, ...] = ()
     holidays: str | None = None
+    by_name: bool = False
+    events: tuple[tuple[str, str, int, int], ...] = ()
+    ignored: tuple[tuple[int, int], ...] = ()
+    is_partial: bool = False
 
     def __bool__(self) -> bool:
-        return bool(self.ahead or self.lagged or self.holidays)
+        """Whether any of them has an effect to learn."""
+        return bool(self.ahead or self.lagged or self.holidays or self.events)
+
+    def events_of(self, series_id: str | None) -> dict[str, list[tuple[int, int]]]:
+        """The spans of each name."""
+        found: dict[str, list[tuple[int, int]]] = {}
+        for owner, name, begin, end in self.events:
+            if is_for(owner, series_id):
+                found.setdefault(name, []).append((begin, end))
+        return found
+
+    def to_plain(self) -> dict[str, Any]:
+        """What came after the first release is left out where it is not used, so that the digests stay."""
+        later = {"by_name": self.by_name, "is_partial": self.is_partial}
+        spans = {"events": list(map(list, self.events)), "ignored": list(map(list, self.ignored))}
+        plain = {"ahead": list(self.ahead), "lagged": list(self.lagged), "holidays": self.holidays}
+        return plain | {name: value for name, value in (later | spans).items() if value}
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Inputs":
+        events = tuple((str(key), str(name), int(a), int(b)) for key, name, a, b in plain.get("events", ()))
+        ignored = tuple((int(a), int(b)) for a, b in plain.get("ignored", ()))
+        return replace(cls(**dict(params(plain))), events=events, ignored=ignored)  # type: ignore[arg-type]
+
+
+def is_for(owner: str, series_id: str | None) -> bool:
+    """Whether an event with this id is that series' own: it has no id, the series' id, or the start of its path."""
+    return not owner or series_id is None or f"{series_id}/".startswith(f"{owner}/")
 
 
 @dataclass(frozen=True)
@@ -47,6 +83,7 @@ class Scheme:
     """How a series becomes components. With `periods` None, each fit finds them in its own past.
 
     With `regress`, the effects of the `inputs` are taken out before the decomposition, and added to the forecast.
+    With `diagnose`, each fit first looks for a launch, closures, shocks, recurring dates and seasons of few cycles.
     """
 
     transform: str = "none"
@@ -56,13 +93,14 @@ class Scheme:
     periods: tuple[int, ...] | None = None
     regress: bool = True
     inputs: Inputs = Inputs()
+    diagnose: bool = False
 
     @cached_property
     def key(self) -> str:
         return digest(self.to_plain())
 
     def to_plain(self) -> dict[str, Any]:
-        periods, inputs = None if self.periods is None else list(self.periods), self.inputs
+        periods = None if self.periods is None else list(self.periods)
         return {
             "transform": self.transform,
             "decomposition": self.decomposition,
@@ -70,13 +108,13 @@ class Scheme:
             "despike": self.despike,
             "periods": periods,
             "regress": self.regress,
-            "inputs": {"ahead": list(inputs.ahead), "lagged": list(inputs.lagged), "holidays": inputs.holidays},
-        }
+            "inputs": self.inputs.to_plain(),
+        } | ({"diagnose": True} if self.diagnose else {})
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Scheme":
         periods = None if plain.get("periods") is None else tuple(plain["periods"])
-        inputs = Inputs(**dict(params(plain.get("inputs", {}))))  # type: ignore[arg-type]
+        inputs = Inputs.from_plain(plain.get("inputs", {}))
         return cls(**{**plain, "settings": params(plain.get("settings", {})), "periods": periods, "inputs": inputs})
 
 
@@ -127,4 +165,5 @@ class Recipe:
 def bind(recipe: Recipe, periods: tuple[int, ...] | None, inputs: Inputs) -> Recipe:
     """The recipe with what the user has said about the series, where they said anything."""
     scheme = recipe.scheme
-    return replace(recipe, scheme=replace(scheme, periods=periods or scheme.periods, inputs=inputs or scheme.inputs))
+    inputs = scheme.inputs if inputs == Inputs() else inputs
+    return replace(recipe, scheme=replace(scheme, periods=periods or scheme.periods, inputs=inputs))

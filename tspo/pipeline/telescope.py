@@ -16,7 +16,7 @@ TELESCOPE_PAPER = Recipe(
 
 # Every period, seasons that may drift, and the remainder kept with the trend, because it holds the current level.
 TELESCOPE = Recipe(
-    Scheme("boxcox", "stl", params({"span": 11, "shrink": True}), despike=True),
+    Scheme("boxcox", "stl", params({"span": 11, "shrink": True}), despike=True, diagnose=True),
     (Individual("smoothing"), _booster(10, 1.0)),
 )
 

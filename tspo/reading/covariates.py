@@ -21,6 +21,9 @@ from tspo.series import limits
 from tspo.series.timeseries import Covariate, Floats, TimeSeries
 from tspo.series.zones import DAY, NO_TIME, Ints, iso
 
+# The code of a category that the past does not hold, until it has replaced what an earlier future had in its place.
+UNSEEN = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Variable:
@@ -77,7 +80,7 @@ def align(
 
 def _unseen(name: str, categories: list[str]) -> str:
     names = listed([quoted(category) for category in categories])
-    return f"The future of {quoted(name)} holds {names}, which its past does not; those steps count as unknown."
+    return f"The future of {quoted(name)} holds {names}, which its past does not; those steps get the commonest category's effect."
 
 
 class Future:
@@ -130,15 +133,16 @@ class Future:
                 notices.append(f"--future has no column {name}, so only the past of that covariate is used.")
                 covariates.append(covariate)
                 continue
-            future = combine(
-                self._values(covariate, rows, notices), slots - length, int(slots.max()) + 1 - length, "last"
-            )
+            cells = self._values(covariate, rows, notices)
+            future = combine(cells, slots - length, int(slots.max()) + 1 - length, "last")
             values = np.pad(
                 covariate.values, (0, max(length + len(future) - len(covariate.values), 0)), constant_values=np.nan
             )
             np.copyto(values[length : length + len(future)], future, where=np.isfinite(future))
             if gaps := int(np.isnan(values[length:]).sum()):
                 notices.append(f"The future of {name} is unknown at {counted(gaps, 'step')} before its last row.")
+            if covariate.categories:
+                values[values == UNSEEN] = np.nan
             covariates.append(replace(covariate, values=values))
         return replace(series, covariates=tuple(covariates), notices=tuple(dict.fromkeys((*series.notices, *notices))))
 
@@ -148,6 +152,7 @@ class Future:
             cells, codes = column.text()[rows], {name: at for at, name in enumerate(covariate.categories)}
             if unseen := sorted({cell for cell in cells if cell not in codes and not is_missing(cell)}):
                 notices.append(_unseen(covariate.name, unseen))
+            codes |= dict.fromkeys(unseen, UNSEEN)
             return np.array([codes.get(cell, np.nan) for cell in cells], dtype=float)
         if (covariate.name, False) not in self.variables:
             self.variables[covariate.name, False] = read_variable(self.table, column, categorical=False)

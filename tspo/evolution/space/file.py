@@ -37,6 +37,8 @@ BUILT_IN = ("default", "fast", "thesis")
 # A file changes these tables key by key, and replaces the others whole.
 MERGED = ("search", "validation", "features", "genes")
 REPLACED = ("schemes", "models", "components", "seeds")
+# The keys of a scheme that take one value and no choices.
+FIXED = frozenset({"decomposition", "diagnose"})
 OWN_SEED = Individual("", ("calendar", "lags"), strategy="recursive", target="centred")
 
 OwnSpaces = Mapping[str, tuple[Any, Mapping[str, Any]]]
@@ -196,17 +198,27 @@ def _model(name: str, table: Any, genes: Mapping[str, Any], own: OwnModels) -> M
     return ModelSpace(hyperparameters, {key: ranges[key] for key in GENES}, table.get("weight", 1.0))
 
 
+class _Diagnosing(SchemeSpace):
+    def scheme(self, values: Mapping[str, Any]) -> Scheme:
+        return replace(super().scheme(values), diagnose=True)
+
+
+def _family(table: Mapping[str, Any], choices: Mapping[str, Range]) -> SchemeSpace:
+    check_setting("diagnose", table.get("diagnose", False), False)
+    return (_Diagnosing if table.get("diagnose") else SchemeSpace)(table.get("decomposition", "none"), choices)
+
+
 def _schemes(tables: list[dict[str, Any]]) -> tuple[SchemeSpace, ...]:
     if not tables:
         raise InputError("schemes: list at least one, as [[schemes]].")
     spaces = []
     for index, table in enumerate(tables, 1):
         choices = {}
-        for key in sorted(table.keys() - {"decomposition"}):
+        for key in sorted(table.keys() - FIXED):
             with _at(f"schemes[{index}].{key}"):
                 choices[key] = parse_range(table[key])
-        spaces.append(SchemeSpace(table.get("decomposition", "none"), choices))
         with _at(f"schemes[{index}]"):
+            spaces.append(_family(table, choices))
             for values in [{}, *({key: value} for key, each in choices.items() for value in each.values)]:
                 check_scheme(spaces[-1].scheme(values))
     return tuple(spaces)
@@ -238,9 +250,9 @@ def _seed(index: int, table: Mapping[str, Any], own: OwnModels) -> Seed:
             _table("individuals", {key: value for key, value in each.items() if key != "history"}, shapes)
             for feature in each.get("features", []):
                 check_setting("features", feature, "text")
-        choices = {key: parse_range([value]) for key, value in scheme.items() if key != "decomposition"}
+        choices = {key: parse_range([value]) for key, value in scheme.items() if key not in FIXED}
         recipe = Recipe(
-            SchemeSpace(scheme.get("decomposition", "none"), choices).scheme({}),
+            _family(scheme, choices).scheme({}),
             tuple(Individual.from_plain({"model": ""} | each) for each in individuals),
         )
         check_recipe(recipe, own)

@@ -29,7 +29,7 @@ def calendar_fields(grid: Grid, length: int) -> tuple[str, ...]:
     return tuple(name for name, (below, span) in FIELDS.items() if step < below and step * length >= span)
 
 
-def calendar_field(grid: Grid, name: str, start: int, stop: int) -> Floats:
+def calendar_field(grid: Grid, name: str, start: int, stop: int, weekend: tuple[int, ...] = (5, 6)) -> Floats:
     """The field at each position from `start` to before `stop`; zeros without dates."""
     stamps = grid.wall_clock(start, stop)
     if stamps is None:
@@ -42,7 +42,7 @@ def calendar_field(grid: Grid, name: str, start: int, stop: int) -> Floats:
         "minute": minutes % 60,
         "hour": minutes / 60,
         "weekday": weekday,
-        "weekend": weekday >= 5,
+        "weekend": np.isin(weekday, weekend),
         "day": (days - months).astype(np.int64) + 1,
         "week": (days - years).astype(np.int64) / 7,
         "month": months.astype(np.int64) % 12 + 1,

@@ -65,7 +65,7 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
         if kind == "covariate":
             return past.inputs.columns(":".join(arguments[1:]), int(arguments[0]), start, stop)
         if kind == "calendar":
-            return calendar_field(past.grid, arguments[0], start, stop)
+            return calendar_field(past.grid, arguments[0], start, stop, past.inputs.weekend)
         return fourier_terms(np.arange(start, stop), float(arguments[0]), int(arguments[1]))
 
     def shared(feature: str) -> Floats:

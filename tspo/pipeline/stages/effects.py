@@ -1,12 +1,15 @@
 """What covariates and holidays add to a series. With that taken out, every model can profit from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from telescope_core.arrays import Floats
+from telescope_core.boxcox import BoxCox, fit_boxcox, fit_scale
 from telescope_core.fourier import fourier_terms
 from tspo.pipeline.recipe import Inputs
+from tspo.pipeline.stages.baseline import Mask, is_intermittent, relative_scale
 from tspo.pipeline.stages.inputs import InputColumns, names_of
 
 # The chance that an input without effect is taken in.
@@ -21,6 +24,8 @@ SHAPE_HARMONICS = 4
 # The level is a moving mean over this many cycles, and this many values at least.
 LEVEL_CYCLES = 4
 LEVEL_POINTS = 25
+# Effects move to another scale than the likeliest one if the error there is below this share.
+CLEAR_GAIN = 0.97
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,44 @@ def total_effect(effects: tuple[Effect, ...], columns: InputColumns, start: int,
     return sum((each.basis(columns, start, end) @ each.weights for each in effects), np.zeros(end - start))
 
 
+@dataclass(frozen=True)
+class ScaledEffects:
+    """Effects on the scale that suits them. They count from `usual`, so that the series keeps its level."""
+
+    effects: tuple[Effect, ...]
+    scale: BoxCox
+    usual: float
+
+    def curve(self, columns: InputColumns, start: int, end: int) -> Floats:
+        return total_effect(self.effects, columns, start, end) - self.usual
+
+
+def fit_scaled_effects(
+    values: Floats, known: Mask, start: int, periods: tuple[int, ...], inputs: Inputs, columns: InputColumns
+) -> ScaledEffects | None:
+    """`fit_effects` on the Box-Cox scale; then as shares of the level or as amounts, if either fits better."""
+    reference = fit_scale(values) if is_intermittent(values) else fit_boxcox(values, min(periods, default=1))
+    if not (effects := fit_effects(reference.apply(values), known, start, periods, inputs, columns)):
+        return None
+    seasons, end, options = _seasons(periods, len(values)), start + len(values), []
+    tables = [_irregular(each.basis(columns, start, end), seasons)[known] for each in effects]
+    for scale in dict.fromkeys([reference, relative_scale(values), fit_scale(values)]):
+        refitted = _weighted(effects, tables, _irregular(scale.apply(values)[:, None], seasons)[known, 0])
+        curve = total_effect(refitted, columns, start, end)
+        usual = float(np.median(curve[known]))
+        miss = misfit(values, curve - usual, scale, reference, lambda rest: _irregular(rest[:, None], seasons)[:, 0])
+        options.append((miss[known].mean() * (1 if options else CLEAR_GAIN), ScaledEffects(refitted, scale, usual)))
+    return min(options, key=lambda option: option[0])[1]
+
+
+def misfit(
+    values: Floats, curve: Floats, scale: BoxCox, reference: BoxCox, irregular: Callable[[Floats], Floats]
+) -> Floats:
+    """The absolute errors in the user's units of effects on this scale, over a level and seasons on the `reference`."""
+    rest = reference.apply(scale.invert(scale.apply(values) - curve))
+    return np.abs(values - scale.invert(scale.apply(reference.invert(rest - irregular(rest))) + curve))
+
+
 def fit_effects(
     values: Floats, known: np.ndarray, start: int, periods: tuple[int, ...], inputs: Inputs, columns: InputColumns
 ) -> tuple[Effect, ...]:
@@ -53,7 +96,7 @@ def fit_effects(
     `known` marks the values that were observed and not filled in.
     """
     end = start + len(values)
-    seasons = [period for period in sorted(periods) if 4 * period <= len(values)]
+    seasons = _seasons(periods, len(values))
 
     def irregular(table: Floats) -> Floats:
         return _irregular(table, seasons)[known]
@@ -75,9 +118,16 @@ def fit_effects(
         if chance > RISK:
             break
         chosen[best.name] = best
-    weights = _fit([options[each][0] for each in chosen.values()], target)[0]
-    splits = np.split(weights, np.cumsum([options[each][0].shape[1] for each in chosen.values()]))
-    return tuple(replace(each, weights=tuple(own.tolist())) for each, own in zip(chosen.values(), splits))
+    return _weighted(tuple(chosen.values()), [options[each][0] for each in chosen.values()], target)
+
+
+def _seasons(periods: tuple[int, ...], length: int) -> list[int]:
+    return [period for period in sorted(periods) if 4 * period <= length]
+
+
+def _weighted(effects: tuple[Effect, ...], tables: list[Floats], target: Floats) -> tuple[Effect, ...]:
+    splits = np.split(_fit(tables, target)[0], np.cumsum([table.shape[1] for table in tables], dtype=int))
+    return tuple(replace(each, weights=tuple(own.tolist())) for each, own in zip(effects, splits))
 
 
 def _forms(plain: Effect, table: Floats, seasons: list[int]) -> list[Effect]:

@@ -1,12 +1,11 @@
 """Covariates and holidays as columns, as far as they are known at a cut-off."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.pipeline.recipe import Inputs
+from tspo.pipeline.stages.almanac import holidays_in, weekend_of
 from tspo.series import Grid, TimeSeries
 from tspo.series.gaps import fill_gaps
 
@@ -39,7 +38,8 @@ def require_future(series: TimeSeries, inputs: Inputs, horizon: int) -> None:
 
 
 def names_of(inputs: Inputs) -> tuple[str, ...]:
-    return (*inputs.ahead, *inputs.lagged, *([HOLIDAY] if inputs.holidays else []))
+    """Of those that come as columns. Holidays by name do not: their effects are always taken out."""
+    return (*inputs.ahead, *inputs.lagged, *([HOLIDAY] if inputs.holidays and not inputs.by_name else []))
 
 
 class InputColumns:
@@ -48,6 +48,7 @@ class InputColumns:
     def __init__(self, series: TimeSeries, inputs: Inputs, learned: int, stop: int) -> None:
         self._covariates = {each.name: each for each in series.covariates}
         self._grid, self._inputs, self._learned, self._stop = series.grid, inputs, learned, stop
+        self._length = len(series)
         for name in (*inputs.ahead, *inputs.lagged):
             if name not in self._covariates:
                 raise InputError(f"The pipeline uses the covariate {name!r}. Give it with --covariates.")
@@ -55,6 +56,11 @@ class InputColumns:
     @property
     def names(self) -> tuple[str, ...]:
         return names_of(self._inputs)
+
+    @property
+    def weekend(self) -> tuple[int, ...]:
+        """The country's. A scheme that takes all holidays for one keeps the weekend that it was fitted with."""
+        return weekend_of(self._inputs.holidays if self._inputs.by_name else None)
 
     def is_known_ahead(self, name: str) -> bool:
         return name not in self._inputs.lagged
@@ -73,36 +79,23 @@ class InputColumns:
         if covariate.categories:
             codes, counts = np.unique(table[: self._learned], return_counts=True)
             table = (table == codes[np.argsort(-counts, kind="stable")[1 : MAX_CATEGORIES + 1]]).astype(float)
+            # A category that the past has never seen is stored as a gap, and gets the commonest one's effect.
+            table[self._length :][np.isnan(known[self._length :])] = 0
         beyond = np.tile(table[-RECENT:].mean(axis=0), (max(end - len(table), 0), 1))
         return np.vstack([table, beyond])[np.maximum(np.arange(start, end) - lag, 0)]
 
 
-def check_holidays(code: str) -> str:
-    """A country such as DE, or a country and its subdivision such as DE-BY."""
-    _holidays_in(code := str(code).strip(), 2020, 2020)
-    return code
-
-
-@lru_cache(maxsize=32)
-def _holidays_in(code: str, first: int, last: int) -> np.ndarray:
-    import holidays
-
-    country, _, subdivision = code.upper().partition("-")
-    try:
-        days = holidays.country_holidays(country, subdivision or None, years=range(max(first, 1), min(last, 9998) + 1))
-    except (NotImplementedError, TypeError):
-        raise InputError(f"--holidays does not know {code!r}. Give an ISO code such as US, DE or DE-BY.") from None
-    return np.array(sorted(days), dtype="datetime64[D]")
-
-
 def _holiday_columns(grid: Grid, code: str, start: int, end: int) -> Floats:
-    """A holiday on a working day, one on a weekend, the day before and the day after; for longer steps, their count."""
+    """All holidays as one: on a working day, on a weekend, the day before and after; for longer steps, their count.
+
+    Stored fits rest on these columns, so they must not change.
+    """
     stamps = grid.wall_clock(start - 1, end + 1)
     if stamps is None:
         raise InputError("The pipeline uses holidays, so it needs a series with dates.")
     days = stamps.astype("datetime64[D]")
     first, last = (days[[0, -1]].astype("datetime64[Y]").astype(int) + 1970).tolist()
-    dates = _holidays_in(code, first - 1, last + 1)
+    dates = np.array(sorted(holidays_in(code, first - 1, last + 1)), dtype="datetime64[D]")
     if np.diff(days).min() > np.timedelta64(1, "D"):
         # A month's last day stands for the month before it, and any other stamp for the time after it.
         is_end = (grid.frequency or "").lstrip("0123456789B")[:2] in ("ME", "QE", "YE")

@@ -1,0 +1,153 @@
+"""On which days things fall: holidays by name, and the dates that come round each month or year."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from telescope_core.arrays import Ints
+from tspo.errors import InputError
+from tspo.series.grid import MONTH_CODES, month_start
+
+# A kind, a name and a number of days, such as ("holiday", "Christmas Day", -1) or ("date", "", 44).
+Key = tuple[str, str, int]
+
+# A holiday has its own effect on up to this many days before and after it.
+REACH = 7
+NO_DAY = -(10**9)
+YEARLY = ("date", "weekday of a month", "easter", "thanksgiving")
+MONTHLY = ("day", "month end", "working day before", "working day after", "weekday")
+# From Carnival to Corpus Christi, and from the eve of Thanksgiving to Cyber Monday.
+EASTER_DAYS = np.arange(-52, 61)
+THANKSGIVING_DAYS = np.arange(-1, 5)
+_LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="M8[D]")
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_ORDINALS = ("first", "second", "third", "fourth", "last")
+
+
+def check_holidays(code: str) -> str:
+    """A country such as DE, or a country and its subdivision such as DE-BY."""
+    holidays_in(code := str(code).strip(), 2020, 2020)
+    return code
+
+
+@lru_cache(maxsize=64)
+def holidays_in(code: str, first: int, last: int) -> Any:
+    """The library's calendar for these years, in English where it has that, whatever the locale."""
+    import holidays
+
+    country, _, part = code.partition("-")
+    try:
+        whole = holidays.country_holidays(country.upper())
+        parts = {each.casefold(): each for each in (*whole.subdivisions_aliases, *whole.subdivisions)}
+        return holidays.country_holidays(
+            country.upper(),
+            parts.get(part.casefold(), part) or None,
+            years=range(max(first, 1), min(last, 9998) + 1),
+            expand=False,
+            language="en_US" if "en_US" in whole.supported_languages else whole.default_language,
+        )
+    except (NotImplementedError, TypeError, AttributeError):
+        raise InputError(f"--holidays does not know {code!r}. Give an ISO code such as US, DE or DE-BY.") from None
+
+
+def weekend_of(code: str | None) -> tuple[int, ...]:
+    """Monday is 0."""
+    return tuple(sorted(holidays_in(code, 2024, 2024).weekend)) if code else (5, 6)
+
+
+def years_of(days: Ints) -> tuple[int, int]:
+    """With a year to spare at each end. Days count from 1970."""
+    first, last = (days[[0, -1]].view("M8[D]").astype("M8[Y]").view(np.int64) + 1970).tolist()
+    return first - 1, last + 1
+
+
+@lru_cache(maxsize=64)
+def holiday_days(code: str, first: int, last: int) -> Mapping[Key, Ints]:
+    """The days of all "holidays" and around them, then those of each by name. Of equal ones, the plainer come first."""
+    calendar, named, resting = holidays_in(code, first, last), defaultdict(list), []
+    for date in sorted(calendar):
+        day = int(np.datetime64(date, "D").view(np.int64))
+        # Some countries have moved their weekend, which older versions of the library cannot tell.
+        if calendar.is_weekend(date) if hasattr(calendar, "is_weekend") else date.weekday() in calendar.weekend:
+            resting.append(day)
+        for name in calendar.get_list(date):
+            named[re.sub(r" \([^)]*\d[^)]*\)| \(estimated\)|, estimated", "", name)].append(day)
+    every = np.unique(np.array([day for days in named.values() for day in days], dtype=np.int64))
+    found = {
+        ("holidays", "working day", 0): np.setdiff1d(every, resting),
+        ("holidays", "weekend", 0): np.intersect1d(every, resting).astype(np.int64),
+        **{("holidays", "", offset): np.setdiff1d(every + offset, every) for offset in (-1, 1)},
+    }
+    for name in sorted(named):
+        days = np.unique(named[name])
+        begins, ends = np.setdiff1d(days, days + 1), np.setdiff1d(days, days - 1)
+        found["holiday", name, 0] = days
+        found["holiday on a working day", name, 0] = np.setdiff1d(days, resting)
+        for index in range(int((ends - begins).max()) + 1 if len(begins) < len(days) else 0):
+            found["day of a holiday", name, index] = (begins + index)[begins + index <= ends]
+        for sign, edge in ((-1, begins), (1, ends)):
+            around = edge + sign * np.arange(1, REACH + 1)[:, None]
+            around = np.where(np.isin(around, every), NO_DAY, around)
+            for offset, row in enumerate(around, 1):
+                found["holiday", name, sign * offset] = row[row != NO_DAY]
+            found["week of a holiday", name, sign] = np.unique(around[around != NO_DAY])
+    return found
+
+
+@lru_cache(maxsize=128)
+def recurring_days(kind: str, first: int, last: int) -> Ints:
+    """A row for each date of this kind, with its day in each year or month, or `NO_DAY`."""
+    from dateutil.easter import easter
+
+    months = np.arange((first - 1970) * 12, (last - 1969) * 12)
+    begins, ends = month_start(months), month_start(months + 1)
+    if kind == "easter":
+        sundays = np.array([easter(min(max(year, 1), 9999)) for year in range(first, last + 1)], dtype="M8[D]")
+        return sundays.view(np.int64) + EASTER_DAYS[:, None]
+    if kind == "thanksgiving":
+        return recurring_days("weekday", first, last)[3 * 7 + 3, 10::12] + THANKSGIVING_DAYS[:, None]
+    if kind == "month end":
+        return ends - 1 - np.arange(3)[:, None]
+    if kind == "weekday":
+        starts = np.vstack([begins + 7 * np.arange(4)[:, None], ends - 7])[:, None, :]
+        return (starts + (np.arange(7)[:, None] - starts - 3) % 7).reshape(35, -1)
+    if kind == "weekday of a month":
+        return recurring_days("weekday", first, last).reshape(35, -1, 12).transpose(2, 0, 1).reshape(12 * 35, -1)
+    days = begins + np.arange(31)[:, None]
+    if kind.startswith("working day"):
+        stamps = np.minimum(days, ends - 1).view("M8[D]")
+        return np.busday_offset(stamps, 0, roll="backward" if kind.endswith("before") else "forward").view(np.int64)
+    days = np.where(days < ends, days, NO_DAY)
+    if kind == "day":
+        return days
+    month = _LEAP_YEAR.astype("M8[M]")
+    return days.reshape(31, -1, 12)[(_LEAP_YEAR - month).view(np.int64), :, month.view(np.int64) % 12]
+
+
+def days_of(key: Key, code: str | None, years: tuple[int, int]) -> Ints:
+    """Ascending."""
+    if key[0] in YEARLY + MONTHLY:
+        days = recurring_days(key[0], *years)[key[2]]
+        return days[days != NO_DAY]
+    return holiday_days(str(code), *years).get(key, np.arange(0))
+
+
+def date_words(key: Key) -> str:
+    kind, _, index = key
+    weekday = f"the {_ORDINALS[index % 35 // 7]} {_WEEKDAYS[index % 7]} of"
+    if kind == "date":
+        date = _LEAP_YEAR[index].item()
+        return f"{date.day} {MONTH_CODES[date.month - 1].title()}"
+    if kind.startswith("weekday"):
+        return f"{weekday} {'each month' if kind == 'weekday' else MONTH_CODES[index // 35].title()}"
+    if kind in ("easter", "thanksgiving"):
+        offset = int((EASTER_DAYS if kind == "easter" else THANKSGIVING_DAYS)[index])
+        return f"day {abs(offset)} {'before' if offset < 0 else 'after'} " * bool(offset) + kind.title()
+    if kind == "month end":
+        return f"the {('last', 'second last', 'third last')[index]} day of each month"
+    day = "the last day" if index == 30 and kind != "day" else f"day {index + 1}"
+    return f"{day} of each month" + f" or the {kind}" * (kind != "day")

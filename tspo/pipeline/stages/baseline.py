@@ -1,0 +1,113 @@
+"""What a series usually does: its level and its seasons, estimated so that gaps and odd stretches do not sway them."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from telescope_core.arrays import Floats, Ints
+from telescope_core.boxcox import BoxCox, fit_boxcox, fit_scale
+
+Mask = NDArray[np.bool_]
+# From a first position to before a last one.
+Span = tuple[int, int]
+
+# A value below this share of the mean counts as a zero, whose logarithm needs a shift.
+NEARLY_ZERO = 0.02
+# A gap's level is that of half a cycle of values on either side, within these limits.
+NEIGHBOURS = (3, 24)
+BACKFITS = 3
+
+
+def runs(mask: Mask) -> list[Span]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2]))
+
+
+def covered(spans: Iterable[Span], start: int, stop: int) -> Mask:
+    mask = np.zeros(stop - start, dtype=bool)
+    for first, last in spans:
+        mask[max(first - start, 0) : max(last - start, 0)] = True
+    return mask
+
+
+def is_intermittent(values: Floats) -> bool:
+    """Mostly zeros: such a series' median is no forecast of its rate."""
+    known = values[np.isfinite(values)]
+    return bool(known.any() and np.mean(known == 0) > 0.6)
+
+
+def relative_scale(values: Floats) -> BoxCox:
+    """The logarithm, on which what scales with the level is constant; the plain scale where there is no such level."""
+    known = values[np.isfinite(values)]
+    if known.min() < 0 or is_intermittent(known):
+        return fit_scale(known)
+    return fit_boxcox(known if known.min() > NEARLY_ZERO * known.mean() else np.r_[known, 0.0], 1, 0.0)
+
+
+def deviation(values: Floats) -> float:
+    """The standard deviation around zero of normal values, from a quantile that a fifth of outliers cannot move."""
+    rank = int(0.8 * (len(values) - 1) + 0.5)
+    return float(np.partition(np.abs(values), rank)[rank]) / 1.28
+
+
+def moving_median(values: Floats, window: int) -> Floats:
+    from scipy.ndimage import median_filter
+
+    return median_filter(values, min(window, len(values) - 1) | 1, mode="mirror")
+
+
+def moving_mean(table: Floats, known: Mask, window: int) -> Floats:
+    """Of each column's known rows, and 0 where there are none."""
+    from scipy.ndimage import uniform_filter1d
+
+    weights = known.astype(float)[:, None]
+    counts = uniform_filter1d(weights, window, axis=0, mode="constant")
+    sums = uniform_filter1d(table * weights, window, axis=0, mode="constant")
+    return sums * ((counts > 0.5 / window) / np.maximum(counts, 0.5 / window))
+
+
+def phase_means(table: Floats, known: Mask, phase: Ints) -> Floats:
+    """For each row, the mean of the known rows of its phase."""
+    counts = np.maximum(np.bincount(phase, known), 1)
+    return np.column_stack([np.bincount(phase, column * known) / counts for column in table.T])[phase]
+
+
+def irregular(table: Floats, known: Mask, phases: Sequence[Ints], window: int) -> Floats:
+    """Each column without its line, its moving level and its mean in each phase. Unknown rows get 0."""
+    time = (np.arange(len(table)) - np.flatnonzero(known).mean())[:, None]
+    rest = table - table[known].mean(axis=0)
+    rest = rest - time * (time[known].T @ rest[known]) / max(float((time[known] ** 2).sum()), 0.5)
+    for _ in range(2):
+        for phase in phases:
+            rest = rest - phase_means(rest, known, phase)
+        rest = rest - moving_mean(rest, known, window)
+    return rest * known[:, None]
+
+
+def fill_expected(values: Floats, periods: Sequence[int]) -> Floats:
+    """Each gap gets the mean season of its phase, at the level of the values on both sides of it."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    scale, time = relative_scale(values), np.arange(len(values))
+    scaled = scale.apply(np.where(known, values, values[known][0]))[:, None]
+    seasons = {period: np.zeros_like(scaled) for period in sorted(periods) if 1 < period < known.sum()}
+    adjusted = scaled
+    for period in [*seasons] * BACKFITS:
+        level = moving_mean(adjusted, known, period | 1)
+        adjusted = adjusted + seasons[period]
+        seasons[period] = phase_means(adjusted - level, known, time % period)
+        adjusted = adjusted - seasons[period]
+    count = int(np.clip(min(seasons, default=1) // 2, *NEIGHBOURS))
+    at, gaps, sums = time[known], time[~known], np.r_[0.0, np.cumsum(adjusted[known, 0])]
+    following = np.searchsorted(at, gaps)
+    before, after = np.maximum(following, 1), np.minimum(following, len(at) - 1)
+    first, last = np.maximum(before - count, 0), np.minimum(after + count, len(at))
+    left, right = (sums[before] - sums[first]) / (before - first), (sums[last] - sums[after]) / (last - after)
+    share = np.clip((gaps - at[before - 1]) / np.maximum(at[after] - at[before - 1], 1), 0, 1)
+    share = np.where(following == 0, 1.0, np.where(following == len(at), 0.0, share))
+    filled = values.copy()
+    guess = scale.invert(left + share * (right - left) + (scaled - adjusted)[~known, 0])
+    filled[~known] = np.clip(guess, values[known].min(), values[known].max())
+    return filled

@@ -1,0 +1,224 @@
+"""What a past holds besides level, season and noise. It is taken out before any model, and put back in the forecast."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from telescope_core.boxcox import BoxCox
+from telescope_core.periods import MAX_PERIODS, find_periods
+from tspo.pipeline.recipe import Inputs
+from tspo.pipeline.stages.almanac import Key
+from tspo.pipeline.stages.baseline import (
+    Mask,
+    Span,
+    covered,
+    fill_expected,
+    is_intermittent,
+    relative_scale,
+    runs,
+)
+from tspo.pipeline.stages.closures import Closures, find_closures, find_launch
+from tspo.pipeline.stages.effects import ScaledEffects, fit_scaled_effects
+from tspo.pipeline.stages.inputs import InputColumns, names_of
+from tspo.pipeline.stages.occasions import STRONG, Occasions, fit_occasions
+from tspo.pipeline.stages.shocks import adjusted_robustly, find_shocks
+from tspo.pipeline.stages.short_seasons import COMPARED_CYCLES, FEW_CYCLES, ShortSeason, fit_short_season, repeats
+from tspo.pipeline.stages.steps import EVENT, Steps, ignored, is_coarse, require_dates
+from tspo.series import TimeSeries
+from tspo.series.gaps import fill_gaps
+from tspo.series.limits import MIN_OBSERVATIONS
+
+# A fit sees this many of the latest points, or this many of the longest period if that is more, up to the limit.
+# Older points cost time and add little.
+HISTORY = 6_000
+HISTORY_CYCLES = 6
+HISTORY_LIMIT = 40_000
+# Steps under strong effects are filled in rather than corrected, while they are no more than this share of all.
+MAX_FILLED = 0.25
+
+
+def history_of(periods: tuple[int, ...]) -> int:
+    return min(max(HISTORY, HISTORY_CYCLES * max(periods, default=1)), HISTORY_LIMIT)
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """Of the positions from `start` to before `stop`. `periods` are those left to the models, the strongest first.
+
+    `launch` is where the zeros before the history end, or 0.
+    """
+
+    inputs: Inputs
+    start: int
+    stop: int
+    launch: int = 0
+    periods: tuple[int, ...] = ()
+    closures: Closures = Closures()
+    shocks: tuple[Span, ...] = ()
+    effects: ScaledEffects | None = None
+    occasions: tuple[Occasions, ...] = ()
+    short_seasons: tuple[ShortSeason, ...] = ()
+
+    @property
+    def all_periods(self) -> tuple[int, ...]:
+        return (*self.periods, *(len(each.profile) for each in self.short_seasons))
+
+    @property
+    def dates(self) -> list[Key]:
+        return [key for each in self.occasions for key in each.dates]
+
+    def left_out(self, series: TimeSeries, start: int, stop: int) -> Mask:
+        """The steps that say nothing about the series' usual course."""
+        closed = self.closures.mask(series, self.inputs, start, stop) & ~(series.values[start:stop] > 0)
+        return closed | covered(self.shocks, start, stop) | ignored(series, self.inputs, start, stop)
+
+    def cleaned(self, series: TimeSeries, start: int, stop: int, regress: bool = True) -> tuple[Floats, Mask]:
+        """The usual course alone, without gaps, and which of its values were observed."""
+        values, left_out = series.values[start:stop], self.left_out(series, start, stop)
+        for scale, curve, strong in self._layers(series, start, stop, stop, regress):
+            values = scale.invert(scale.apply(values) - curve)
+            # The latest steps stay, if they are several: nothing else tells the present level.
+            strong[max((a for a, b in runs(strong) if b == len(strong) and b - a > 3), default=len(strong)) :] = False
+            left_out |= strong & (strong.mean() <= MAX_FILLED)
+        known = np.isfinite(values) & ~left_out
+        if known.sum() < MIN_OBSERVATIONS:
+            return fill_gaps(np.nan_to_num(values) if np.isnan(values).all() else values), np.isfinite(values)
+        if left_out.any():
+            return fill_expected(np.where(known, values, np.nan), self.periods), known
+        return fill_gaps(values, min(self.periods, default=1)), known
+
+    def restoring(self, series: TimeSeries, stop: int, steps: int, regress: bool) -> Callable[[Floats], Floats] | None:
+        """The way back from `cleaned` for a forecast from `stop`, with the steps on the last axis; None if it is none."""
+        layers = list(self._layers(series, stop, stop + steps, stop, regress))
+
+        def restore(values: Floats) -> Floats:
+            for scale, curve, _ in reversed(layers):
+                values = scale.invert(scale.apply(values) + curve)
+            return values
+
+        return restore if layers else None
+
+    def _layers(
+        self, series: TimeSeries, start: int, end: int, stop: int, regress: bool
+    ) -> Iterator[tuple[BoxCox, Floats, Mask]]:
+        """Each effect's scale, its size on that scale, and where it drowns all else."""
+        if self.effects and regress:
+            curve = self.effects.curve(InputColumns(series, self.inputs, self.stop, stop), start, end)
+            yield self.effects.scale, curve, np.zeros(end - start, dtype=bool)
+        for each in self.occasions:
+            curve = each.curve(series, self.inputs, start, end)
+            yield each.scale, curve, np.abs(curve) > STRONG * each.noise
+        for season in self.short_seasons:
+            yield season.scale, season.curve(start, end), np.zeros(end - start, dtype=bool)
+
+
+def diagnose(
+    series: TimeSeries, first: int, stop: int, inputs: Inputs, given: tuple[int, ...] | None, finds: bool
+) -> Diagnosis:
+    """From the positions from `first` to before `stop`. `given` are the user's periods.
+
+    Without `finds`, it holds only what the user has named.
+    """
+    require_dates(series.grid, inputs)
+    found = _extent(series, max(first, stop - HISTORY_LIMIT), stop, inputs, finds)
+    start, calendar = found.start, [round(each) for each in series.grid.natural_periods]
+    usable = ~ignored(series, inputs, start, stop)
+    if finds:
+        found = replace(found, closures=find_closures(series.values[start:stop], usable, series, start, inputs))
+    # Until the periods are known, the calendar's fill what was left out.
+    likely = tuple(each for each in calendar if FEW_CYCLES * each <= stop - start)
+
+    def with_periods(found: Diagnosis) -> Diagnosis:
+        if given is not None:
+            return replace(found, periods=tuple(each for each in given if 1 < each < stop - start))
+        has_holes = found.left_out(series, start, stop).any()
+        values = replace(found, periods=likely * bool(has_holes)).cleaned(series, start, stop)[0]
+        return replace(found, periods=find_periods(values, series.grid.natural_periods))
+
+    found = _with_effects(with_periods(found), series)
+    values, known = found.cleaned(series, start, stop)
+    finds_patterns = finds and not is_intermittent(values) and bool(np.ptp(values))
+    if finds_patterns and (shocks := _shocks(values, known, found, series, given)):
+        found = with_periods(replace(found, shocks=shocks))
+        values, known = found.cleaned(series, start, stop)
+    seasons = {*found.periods, *(each for each in calendar if each <= 12 and series.grid.clock == "months")}
+    if occasions := fit_occasions(values, known, series, start, inputs, sorted(seasons), finds_patterns):
+        found = replace(found, occasions=occasions)
+        if found.dates:
+            closures = find_closures(series.values[start:stop], usable, series, start, inputs, found.dates)
+            found = replace(found, closures=closures)
+        found = with_periods(found)
+    if found.shocks or found.occasions:
+        found = _with_effects(found, series)
+    return _with_short_seasons(found, series, calendar * (given is None and finds_patterns)) if finds else found
+
+
+def _extent(series: TimeSeries, start: int, stop: int, inputs: Inputs, finds: bool) -> Diagnosis:
+    values = np.where(ignored(series, inputs, start, stop), np.nan, series.values[start:stop])
+    launch = find_launch(values) if finds else 0
+    observed = np.flatnonzero(np.isfinite(values))
+    first = max(launch, int(observed[0]) if len(observed) >= MIN_OBSERVATIONS else 0)
+    return Diagnosis(inputs, start + first, stop, launch and start + launch)
+
+
+def _with_effects(found: Diagnosis, series: TimeSeries) -> Diagnosis:
+    if not names_of(found.inputs):
+        return found
+    start, stop = max(found.start, found.stop - history_of(found.periods)), found.stop
+    values, known = found.cleaned(series, start, stop, regress=False)
+    calendar = tuple(round(each) for each in series.grid.natural_periods[:1] if each <= 12)
+    columns = InputColumns(series, found.inputs, stop, stop)
+    effects = fit_scaled_effects(values, known, start, found.periods or calendar, found.inputs, columns)
+    return replace(found, effects=effects)
+
+
+def _shocks(
+    values: Floats, known: Mask, found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | None
+) -> tuple[Span, ...]:
+    grid, inputs, cycles = series.grid, found.inputs, [*series.grid.natural_periods, *found.periods]
+    start = max(found.start, found.stop - history_of(found.periods))
+    values, known = values[start - found.start :], known[start - found.start :]
+    # What was seen once in a season that was seen once may well be that season.
+    if len(values) < 2 * max([*(given or ()), *(each for each in grid.natural_periods[:1] if each < 54)], default=0):
+        return ()
+    # A shock can hide a season from the periodogram.
+    periods = {*found.periods, *(round(each) for each in grid.natural_periods[:1] if each < 54)}
+    adjusted = adjusted_robustly(relative_scale(values).apply(values), sorted(periods))
+    spans = find_shocks(adjusted, cycles, 1 if is_coarse(grid) else 2)
+    keys: list[Key] = [(EVENT, name, 0) for name in inputs.events_of(series.id)]
+    if inputs.holidays and not is_coarse(grid):
+        keys += [("holidays", "working day", 0), ("holidays", "weekend", 0), ("holidays", "", -1), ("holidays", "", 1)]
+    explained = ~known
+    if spans and keys:
+        explained |= Steps.of(grid, start, found.stop).columns(keys, inputs, series.id).any(axis=1)
+    # Closed hours are filled in, so a shock that lasts for days holds many of them.
+    return tuple(
+        (start + first, start + last)
+        for first, last in spans
+        if 2 * np.sum(~explained[first:last]) > np.sum(known[first:last])
+    )
+
+
+def _with_short_seasons(found: Diagnosis, series: TimeSeries, calendar: list[int]) -> Diagnosis:
+    """With those of the `calendar` that two cycles bear out, and with the seasons that are too short for the models."""
+    length, new = found.stop - found.start, []
+    untried = [each for each in calendar if 2 * each <= length < COMPARED_CYCLES * each and each not in found.periods]
+    if not untried and FEW_CYCLES * max(found.periods, default=0) <= length:
+        return found
+    values = found.cleaned(series, found.start, found.stop)[0]
+    for period in untried:
+        shorter = [each for each in found.periods if COMPARED_CYCLES * each <= length]
+        if repeats(values, period, [each for each in shorter if period % each or 5 * each <= period]):
+            # A peak at half or a third of it was one of its harmonics.
+            kept = [each for each in found.periods if 5 * each <= period or each in calendar]
+            found, new = replace(found, periods=(*kept[: MAX_PERIODS - 1], period)), [*new, period]
+    for period in sorted(found.periods):
+        is_for_models = period not in new and period > min(found.all_periods) and 2 * period <= length
+        if length < FEW_CYCLES * period and not is_for_models:
+            season = fit_short_season(values, found.start, period, [each for each in found.periods if each < period])
+            values = season.scale.invert(season.scale.apply(values) - season.curve(found.start, found.stop))
+            periods = tuple(each for each in found.periods if each != period)
+            found = replace(found, periods=periods, short_seasons=(*found.short_seasons, season))
+    return found

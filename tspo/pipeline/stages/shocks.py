@@ -1,0 +1,120 @@
+"""Stretches that happened once: the series left its usual course abruptly, went far, and came back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.pipeline.stages.baseline import Span, deviation, moving_median, runs
+
+MIN_LENGTH = 16
+# With fewer cycles, a phase cannot tell which of its values is the odd one.
+MIN_CYCLES = 3
+# A stretch is looked at if it lies this many deviations from the moving median, and it ends at half of that.
+SUSPECT = 4.0
+# It is a shock if it lies this many times further from both its sides than the series moves in such a time anyway.
+DEPTH = 4.0
+# A single step has no neighbour to bear it out.
+DEPTH_OF_ONE = 5.0
+# What happens more often than this, at half the depth, is a habit of the series.
+MAX_ALIKE = 3
+# A feast that follows the moon moves by up to this share of the year.
+DRIFT = 0.09
+SUSPECTS_OF_A_WINDOW = 4
+
+
+def adjusted_robustly(values: Floats, periods: Sequence[int]) -> Floats:
+    """Without the median of each phase."""
+    from scipy.ndimage import uniform_filter1d
+
+    for period in sorted(each for each in periods if each > 1 and MIN_CYCLES * each <= len(values)):
+        line = np.arange(len(values)) * np.median(values[period:] - values[:-period]) / period
+        rest, season = values - line, np.zeros(len(values))
+        # The first window evens the season out, and the second follows a change of level.
+        for window in (2 * period, period):
+            detrended = np.r_[rest - moving_median(rest - season, max(window, 7)), [np.inf] * (-len(values) % period)]
+            ranked = np.sort(detrended.reshape(-1, period), axis=0)
+            counts, phases = np.isfinite(ranked).sum(axis=0), np.arange(period)
+            profile = (ranked[(counts - 1) // 2, phases] + ranked[counts // 2, phases]) / 2
+            if period > 60 and len(values) < 8 * period and period != min(periods):
+                profile = uniform_filter1d(profile, period // 50 | 1, mode="wrap")
+            season = np.resize(profile, len(values))
+        values = values - season
+    return values
+
+
+def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int) -> list[Span]:
+    """`adjusted` has neither gaps nor seasons. What comes back after one of the `cycles` is no shock."""
+    length, found = len(adjusted), list[Span]()
+    if length < MIN_LENGTH:
+        return found
+    changes = np.diff(adjusted)
+    slope = np.median(changes)
+    noise = max(deviation(changes - slope) / np.sqrt(2), 1e-3 * float(np.ptp(adjusted)), 1e-9)
+    half = length // 2
+    values = adjusted - np.arange(length) * np.median(adjusted[half:] - adjusted[:-half]) / half
+    window = 2 * length // 3
+    while window >= 7:
+        smooth = moving_median(values, window // 24) if window >= 48 else values
+        departure = smooth - moving_median(values, window)
+        usual = max(deviation(departure), noise / np.sqrt(max(window // 24, 1)))
+        for sign in (-1, 1):
+            for span in _suspects(sign * departure, usual):
+                span = _trimmed(sign * (values - smooth + departure), span, SUSPECT / 2 * usual)
+                is_new = not any(first < span[1] and span[0] < last for first, last in found)
+                if is_new and span[1] - span[0] >= shortest and _is_shock(sign * values, span, noise, cycles):
+                    found.append(span)
+        window //= 3
+    return sorted(found)
+
+
+def _suspects(departure: Floats, usual: float) -> list[Span]:
+    if departure.max() <= SUSPECT * usual:
+        return []
+    spans = np.array(runs(departure > SUSPECT / 2 * usual))
+    sums, peaks = np.r_[0.0, np.cumsum(departure)], np.maximum.reduceat(departure, spans[:, 0])
+    spans = spans[peaks > SUSPECT * usual]
+    order = np.argsort(sums[spans[:, 0]] - sums[spans[:, 1]], kind="stable")
+    return [(first, last) for first, last in spans[order[:SUSPECTS_OF_A_WINDOW]].tolist()]
+
+
+def _trimmed(departure: Floats, span: Span, limit: float) -> Span:
+    """The stretch around the peak that exceeds the limit by most in all, so that one ordinary step does not end it."""
+    first, last = span
+    peak, reach = first + int(departure[first:last].argmax()), last - first
+    low, high = max(first - reach, 0), min(last + reach, len(departure))
+    sums = np.r_[0.0, np.cumsum(departure[low:high] - limit)]
+    return low + int(sums[: peak - low + 1].argmin()), peak + 1 + int(sums[peak - low + 1 :].argmax())
+
+
+def _is_shock(values: Floats, span: Span, noise: float, cycles: Sequence[float]) -> bool:
+    """For a stretch that lies above its surroundings."""
+    first, last = span
+    size = last - first
+    if min(first, len(values) - last) < max(2, size // 8) or 3 * size > len(values):
+        return False
+    side = max(size // 2, 3)
+    level = max(np.median(values[max(first - side, 0) : first]), np.median(values[last : last + side]))
+    depth = float(np.sort(values[first:last])[3 * size // 4] - level)
+    if depth <= 0:
+        return False
+    blur = size // 3 | 1
+    rest = np.r_[values[:first], values[last:]]
+    rest = moving_median(rest, blur) if blur > 1 else rest
+    lag = size // 2 + 1
+    usual = max(deviation(rest[lag:] - rest[:-lag]), noise * np.sqrt(2 / blur))
+    if depth < (DEPTH if size > 1 else DEPTH_OF_ONE) * usual:
+        return False
+    departure = (moving_median(values, blur) if blur > 1 else values) - moving_median(values, 6 * size + 5)
+    alike = departure > min(depth, departure[first:last].max()) / 2
+    alike[max(first - side, 0) : last + side] = False
+    return len(runs(alike)) < MAX_ALIKE and not any(_recurs(alike, span, cycle) for cycle in cycles if cycle > size)
+
+
+def _recurs(alike: np.ndarray, span: Span, cycle: float) -> bool:
+    """Whether half of the other cycles have its like at about the same place."""
+    places = np.arange(span[0] % cycle, len(alike) - (span[1] - span[0]) / 2, cycle).round().astype(int)
+    places, slack = places[np.abs(places - span[0]) > cycle / 2], int(DRIFT * cycle)
+    counts = np.r_[0, np.cumsum(alike)]
+    seen = counts[np.minimum(places + span[1] - span[0] + slack, len(alike))] > counts[np.maximum(places - slack, 0)]
+    return bool(len(places)) and bool(seen.mean() > 0.5)

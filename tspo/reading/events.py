@@ -1,0 +1,149 @@
+"""The user's own events, and the stretches to ignore, as spans of time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError
+from tspo.reading.dates.text import read_dates
+from tspo.reading.formats.sources import read_table
+from tspo.reading.options import ReadOptions
+from tspo.reading.table import Column, Dates, Table, cited, quoted
+from tspo.reading.words import ID_NAMES
+from tspo.series import Collection, Grid
+from tspo.series.zones import DAY, NO_TIME, Ints, to_wall
+
+NAMES = frozenset({"name", "event", "holiday"})
+STARTS = frozenset({"start", "from", "begin", "date", "ds"})
+ENDS = frozenset({"end", "to", "until"})
+_LAYOUT = "It needs the columns name and start, and may have end and an id."
+_STAMP = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """A row for each time that an event takes place. An empty id stands for all series."""
+
+    names: Sequence[str]
+    ids: Sequence[str]
+    starts: Dates
+    ends: Dates
+
+    def on(self, grid: Grid) -> tuple[tuple[str, str, int, int], ...]:
+        """Id, name, and from when to before when, on this grid's wall clock. An end without a time includes its day."""
+        starts, ends = _wall(self.starts, grid), _wall(self.ends, grid)
+        ends = np.maximum(ends + DAY * ((self.ends.wall % DAY == 0) & (self.starts.wall % DAY == 0)), starts + 1)
+        return tuple(sorted(set(zip(self.ids, self.names, starts.tolist(), ends.tolist()))))
+
+
+def _wall(dates: Dates, grid: Grid) -> Ints:
+    if dates.offsets is None or not grid.timezone:
+        return dates.wall
+    return to_wall(dates.wall - dates.offsets, grid.timezone)
+
+
+def read_events(source: Any, options: ReadOptions) -> Events:
+    """From a file or a frame with the columns name, start and, optionally, end and an id."""
+    try:
+        table = read_table(source, ReadOptions())
+    except InputError as error:
+        raise InputError(f"--events: {error}") from None
+    name, start, end, key = (
+        next((each for each in table.columns if each.is_called(names)), None)
+        for names in (NAMES, STARTS, ENDS, ID_NAMES - NAMES)
+    )
+    if isinstance(options.id_column, str):
+        key = next((each for each in table.matching(options.id_column) if each is not name), key)
+    if name is None or start is None:
+        raise InputError(f"--events has the columns {table.labels(table.columns)}. {_LAYOUT}")
+    if (unnamed := name.text() == "").any():
+        raise InputError(f"In --events, row {table.rows[unnamed][0]} has no name. Give it one.")
+    starts, ends = _dates(table, start, end or start, options)
+    if (reversed_ := ends.wall < starts.wall).any():
+        raise InputError(f"In --events, row {table.rows[reversed_][0]} ends before it starts. Correct its dates.")
+    ids = [""] * len(table.rows) if key is None else list(map(str, key.text()))
+    return Events(list(map(str, name.text())), ids, starts, ends)
+
+
+def check_owners(events: Events, collection: Collection) -> None:
+    """Events that belong to no series would be left out in silence."""
+    owners, ids = set(events.ids) - {""}, [each.id for each in collection.series]
+    if not collection.many and ids[0] is None and len(owners) > 1:
+        raise InputError("--events holds several ids, but the series has none. Keep only its rows.")
+    paths = {"/".join(str(each).split("/")[:depth]) for each in ids for depth in range(1, str(each).count("/") + 2)}
+    if owners and collection.many and not owners & paths:
+        raise InputError(
+            f"No id of --events, such as {quoted(min(owners))}, is that of a series, such as {quoted(str(ids[0]))}. "
+            "Correct the ids, or leave them out."
+        )
+
+
+def _dates(table: Table, start: Column, end: Column, options: ReadOptions) -> tuple[Dates, Dates]:
+    """Both columns are read as one, so that both have the day first or neither has. An empty end is the start."""
+    count, cells = len(table.rows), np.r_[start.text(), np.where(end.text() == "", start.text(), end.text())]
+    is_iso = all(_STAMP.match(cell) and cell[4:5] == "-" for cell in cells)
+    try:
+        dates = read_dates(cells, ReadOptions(date_format=None if is_iso else options.date_format))
+    except InputError as error:
+        raise InputError(f"--events: {error}") from None
+    if (bad := dates.wall == NO_TIME).any():
+        where = cited(cells[bad][:1], np.tile(table.rows, 2)[bad][:1])
+        raise InputError(f"In --events, {where} is not a date. Write it like 2024-12-31.")
+    starts, ends = dates[:count], dates[count:]
+    # An event with a time that ends on a bare date lasts through that day.
+    is_bare = np.array([":" not in cell for cell in cells[count:]], dtype=bool) & (starts.wall % DAY > 0)
+    return starts, replace(ends, wall=ends.wall + DAY * is_bare)
+
+
+def read_stretches(given: Any) -> tuple[tuple[str, str], ...]:
+    """One or several of "FROM..TO", or of pairs. Each end is kept as text, for its meaning depends on the series."""
+    stretches = []
+    for each in given if isinstance(given, list | tuple) and not _is_pair(given) else [given]:
+        ends = each.split("..") if isinstance(each, str) else each if isinstance(each, list | tuple) else ()
+        texts = [_text(end) for end in ends]
+        if len(texts) not in (1, 2) or not any(texts) or not all(_is_end(text) for text in texts):
+            raise InputError(f"--ignore must be like 2020-03-15..2020-06-01; got {quoted(str(each))}.")
+        stretches.append((texts[0], texts[-1]))
+    return tuple(stretches)
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, tuple) and len(given) == 2 and not any(isinstance(e, list | tuple) or ".." in str(e) for e in given)
+
+
+def _text(end: Any) -> str:
+    if hasattr(end, "isoformat") and end is not pd.NaT:
+        return pd.Timestamp(end).tz_localize(None).isoformat(timespec="seconds").removesuffix("T00:00:00")
+    return "" if end is None else str(end).strip()
+
+
+def _is_end(text: str) -> bool:
+    return not text or bool(_STAMP.fullmatch(text) or re.fullmatch(r"\d{1,15}", text))
+
+
+def stretch_on(grid: Grid, stretch: tuple[str, str], length: int) -> tuple[int, int]:
+    """From when to before when, on the wall clock; without dates, in positions. Both named ends are included."""
+    first, last = stretch
+    shown = quoted("..".join(stretch))
+    if grid.frequency is None:
+        if not all(each.isdecimal() for each in stretch if each):
+            raise InputError(f"The series has no dates, so --ignore takes the numbers of its steps; got {shown}.")
+        origin, step = (int(grid.labels(at, at + 1)[0]) for at in (0, 1))
+        step -= origin
+        span = -((origin - int(first)) // step) if first else 0, (int(last) - origin) // step + 1 if last else length
+    else:
+        ends = np.asarray(grid.wall_clock(0, length + 1))[[0, -1]]
+        try:
+            if not all(_STAMP.fullmatch(each) for each in stretch if each):
+                raise ValueError(shown)
+            stamps = np.datetime64(first) if first else ends[0], np.datetime64(last) + 1 if last else ends[1]
+        except ValueError:
+            raise InputError(f"--ignore must name dates that exist, like 2020-03-15..2020-06-01; got {shown}.") from None
+        span = int(stamps[0].astype("M8[us]").view(np.int64)), int(stamps[1].astype("M8[us]").view(np.int64))
+    if first and last and span[0] >= span[1]:
+        raise InputError(f"--ignore {shown} ends before it starts. Give the earlier end first.")
+    return span

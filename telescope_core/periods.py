@@ -33,8 +33,11 @@ SIDEBAND = 0.17
 MIN_LENGTH = 9
 
 
-def find_periods(values: Floats, calendar: Sequence[float] = ()) -> tuple[int, ...]:
-    """Whole periods, the strongest first; none for noise or a random walk. `values` have no gaps."""
+def find_periods(values: Floats, calendar: Sequence[float] = (), risk: float = CALENDAR_RISK) -> tuple[int, ...]:
+    """Whole periods, the strongest first; none for noise or a random walk. `values` have no gaps.
+
+    `risk` is that of each of the calendar's periods.
+    """
     spectrum = _spectrum(values)
     if spectrum is None:
         return ()
@@ -42,7 +45,7 @@ def find_periods(values: Floats, calendar: Sequence[float] = ()) -> tuple[int, .
     peaks = _peak_periods(spectrum)
     for period in sorted(calendar):
         if len(values) > 2 * period:
-            _try_period(spectrum, period, found, CALENDAR_RISK, _stray_order(period, peaks, found, spectrum.length))
+            _try_period(spectrum, period, found, risk, _stray_order(period, peaks, found, spectrum.length))
     expected = set(found)
     for peak in sorted(peaks, reverse=True):
         period = _snap(peak, (STRICT_DRIFT if calendar else SNAP_DRIFT) / spectrum.length)

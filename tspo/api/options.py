@@ -10,7 +10,7 @@ from tspo.errors import InputError
 from tspo.executors.pool import usable_cores
 from tspo.pipeline.dataset import Dataset
 from tspo.pipeline.ensemble import Bounds
-from tspo.pipeline.stages.almanac import check_holidays
+from tspo.pipeline.stages.calendar.almanac import check_holidays
 from tspo.reading.collection import read_collection
 from tspo.reading.events import check_owners, read_events, read_stretches
 from tspo.reading.options import ReadOptions

@@ -9,8 +9,8 @@ from tspo.errors import InputError
 from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.recipe import Inputs, bind, digest, is_for
+from tspo.pipeline.stages.calendar.steps import ignored, require_dates
 from tspo.pipeline.stages.inputs import choose_inputs
-from tspo.pipeline.stages.steps import ignored, require_dates
 from tspo.reading.events import Events, stretch_on
 from tspo.series import Collection, TimeSeries, check_horizon
 from tspo.series.limits import MIN_OBSERVATIONS
@@ -54,7 +54,9 @@ class Dataset:
 
     def amended(self, plan: Plan, series: TimeSeries) -> Plan:
         """A stored plan with these events and ignored stretches in place of its own, where any were given."""
-        recipes = tuple(bind(each, None, self.with_stretches(each.scheme.inputs, series)) for each in plan.ensemble.recipes)
+        recipes = tuple(
+            bind(each, None, self.with_stretches(each.scheme.inputs, series)) for each in plan.ensemble.recipes
+        )
         return replace(plan, ensemble=replace(plan.ensemble, recipes=recipes))
 
     def with_stretches(self, inputs: Inputs, series: TimeSeries) -> Inputs:
@@ -67,5 +69,7 @@ class Dataset:
         if self.ignore:
             inputs = replace(inputs, ignored=tuple(stretch_on(series.grid, each, len(series)) for each in self.ignore))
             if (left := np.isfinite(series.values[~ignored(series, inputs, 0, len(series))]).sum()) < MIN_OBSERVATIONS:
-                raise InputError(f"--ignore leaves {left} values, and a forecast needs {MIN_OBSERVATIONS}. Ignore less.")
+                raise InputError(
+                    f"--ignore leaves {left} values, and a forecast needs {MIN_OBSERVATIONS}. Ignore less."
+                )
         return inputs

@@ -77,7 +77,9 @@ def forecast_individuals(requests: Sequence[Request], horizon: int) -> list[Dist
     made: dict[int, Distribution] = {}
     kinds = [(type(fitted.model), pasts[0].slack) for fitted, pasts in requests]
     for kind, slack in dict.fromkeys(kinds):
-        own = {index: (each.model, pasts) for index, (each, pasts) in enumerate(requests) if kinds[index] == (kind, slack)}
+        own = {
+            index: (each.model, pasts) for index, (each, pasts) in enumerate(requests) if kinds[index] == (kind, slack)
+        }
         if issubclass(kind, Model):
             made |= dict(zip(own, kind.distributions(list(own.values()), horizon + slack)))
     forecasts = []

@@ -14,7 +14,7 @@ from tspo.pipeline.cache import Cache
 from tspo.pipeline.component import Component
 from tspo.pipeline.recipe import Inputs, Scheme
 from tspo.pipeline.stages.baseline import is_intermittent
-from tspo.pipeline.stages.clock import follows_wall_clock, local_stop, on_wall_clock
+from tspo.pipeline.stages.calendar.clock import follows_wall_clock, local_stop, on_wall_clock
 from tspo.pipeline.stages.decompositions import NOISY, SEASONAL, decomposition_of
 from tspo.pipeline.stages.diagnosis import HISTORY, HISTORY_LIMIT, Diagnosis, diagnose, history_of
 from tspo.pipeline.stages.effects import Effect, fit_effects, total_effect

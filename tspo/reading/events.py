@@ -112,7 +112,11 @@ def read_stretches(given: Any) -> tuple[tuple[str, str], ...]:
 
 
 def _is_pair(given: Any) -> bool:
-    return isinstance(given, tuple) and len(given) == 2 and not any(isinstance(e, list | tuple) or ".." in str(e) for e in given)
+    return (
+        isinstance(given, tuple)
+        and len(given) == 2
+        and not any(isinstance(e, list | tuple) or ".." in str(e) for e in given)
+    )
 
 
 def _text(end: Any) -> str:
@@ -142,7 +146,9 @@ def stretch_on(grid: Grid, stretch: tuple[str, str], length: int) -> tuple[int, 
                 raise ValueError(shown)
             stamps = np.datetime64(first) if first else ends[0], np.datetime64(last) + 1 if last else ends[1]
         except ValueError:
-            raise InputError(f"--ignore must name dates that exist, like 2020-03-15..2020-06-01; got {shown}.") from None
+            raise InputError(
+                f"--ignore must name dates that exist, like 2020-03-15..2020-06-01; got {shown}."
+            ) from None
         span = int(stamps[0].astype("M8[us]").view(np.int64)), int(stamps[1].astype("M8[us]").view(np.int64))
     if first and last and span[0] >= span[1]:
         raise InputError(f"--ignore {shown} ends before it starts. Give the earlier end first.")

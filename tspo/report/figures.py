@@ -14,6 +14,13 @@ INK, BLUE, ORANGE, GREY = "#3b4453", "#1d63c9", "#d9730d", "#8b94a3"
 BANDS = ("#b4cdf0", "#dbe7f8", "#edf3fc")
 # Okabe and Ito's colours, which stay apart for most colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#e3d534", "#3b4453")
+# The name and the colour of each kind of stretch.
+STRETCHES = {
+    "shock": ("shock", "#d55e00"),
+    "ignored": ("ignored", "#cc79a7"),
+    "closed": ("closed", GREY),
+    "event": ("event", "#009e73"),
+}
 # A chart opens on this many horizons of the past, or this many points, so that the forecast is more than a sliver.
 RECENT_HORIZONS, RECENT_POINTS = 6, 150
 RECENT_FOLDS = 5
@@ -49,6 +56,13 @@ class Timeline:
         if self._times is None:
             return list(at)
         return np.datetime_as_string(self._times[list(at)], unit=self._unit).tolist()
+
+    def before(self, position: int) -> Any:
+        """Halfway between this position and the one before, or the end of the axis."""
+        if self._times is None:
+            return position - 0.5
+        early, late = self._times[np.clip([position - 1, position], 0, len(self._times) - 1)]
+        return str(np.datetime_as_string(early + (late - early) // 2, unit="ms"))
 
     def figure(self, traces: list[Plain], spans: Mapping[str, tuple[int, int]], title: str = "") -> Plain:
         """`spans` are the views to offer, by name. It opens on the first."""
@@ -110,7 +124,19 @@ def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
     }
     figure = time.figure(traces, spans, name)
     figure["layout"]["legend"] = {"traceorder": "reversed"}
+    figure["layout"]["shapes"] = [shape for each in detail.get("stretches", ()) for shape in _shaded(each, time)]
     return figure
+
+
+def _shaded(stretches: Plain, time: Timeline) -> list[Plain]:
+    """A band behind each stretch of one kind, and one entry in the legend."""
+    name, colour = STRETCHES[stretches["kind"]]
+    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
+    band |= {"fillcolor": colour, "opacity": 0.3, "name": name, "legendgroup": name}
+    return [
+        band | {"x0": time.before(first), "x1": time.before(last), "showlegend": not index}
+        for index, (first, last, _) in enumerate(stretches["spans"])
+    ]
 
 
 def backtest(folds: Plain, time: Timeline, name: str) -> Plain:

@@ -26,6 +26,7 @@ MAX_BYTES = 6_000_000
 OVERVIEW_BYTES = 1_800_000
 CONTENT_BYTES = 3_200_000
 MAX_NOTICES = 100
+MAX_STRETCHES = 6
 MAX_NAME, MAX_NOTICE = 200, 600
 # Where the library goes. No user's text can spell it, because that is escaped.
 LIBRARY = b"<!-- plotly.js -->"
@@ -179,4 +180,14 @@ def _section(record: Plain, detail: Plain) -> str:
         charts=charts,
         span=[str(each).replace("T", " ") for each in time([row["length"], row["length"] + detail["horizon"] - 1])],
         zone=grid.shown_zone,
+        stretches=[_listed(each, time) for each in detail.get("stretches", ())],
     )
+
+
+def _listed(stretches: Plain, time: figures.Timeline) -> Plain:
+    """The latest stretches of one kind, each with its name and its first and last time."""
+    shown = [
+        {"name": name, "ends": [str(each).replace("T", " ") for each in time([first, last - 1])]}
+        for first, last, name in stretches["spans"][-MAX_STRETCHES:]
+    ]
+    return stretches | {"shown": shown}

@@ -163,6 +163,7 @@ def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
         "grid": series.grid.to_plain(),
         "horizon": len(columns["forecast"]),
         "notices": list(series.notices),
+        "stretches": _stretches(subject.pipeline, len(columns["forecast"]), points // 15),
         "history": _curve(series.values, thin_history(series.values, 2 * points)),
         "forecast": _curve(columns["forecast"], steps, len(series)),
         "bands": [
@@ -180,6 +181,12 @@ def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
         # A pooled search's folds are those of a sample of the series.
         "backtest": _backtest(series.values, findings, points) if findings and not pooled else None,
     }
+
+
+def _stretches(pipeline: Forecaster, horizon: int, most: int) -> list[Plain]:
+    """What was treated as a shock, as ignored, as closed or as an event: how many of each, and the latest of them."""
+    found = pipeline.plan.marks.stretches(pipeline.series, pipeline.plan.inputs, horizon)
+    return [{"kind": kind, "count": len(each), "spans": list(map(list, each[-most:]))} for kind, each in found.items()]
 
 
 def _components(winner: Forecaster, points: int) -> list[Plain]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.pipeline.recipe import Inputs
-from tspo.pipeline.stages.almanac import Key, holiday_days, years_of
 from tspo.pipeline.stages.baseline import Mask, Span, runs
-from tspo.pipeline.stages.steps import EVENT, Steps, is_coarse
+from tspo.pipeline.stages.calendar.almanac import Key, holiday_days, years_of
+from tspo.pipeline.stages.calendar.steps import EVENT, Steps, is_coarse
 from tspo.series import Grid, TimeSeries
 from tspo.series.grid import month_of
 from tspo.series.timeseries import Covariate
@@ -47,7 +47,9 @@ class Closures:
     def mask(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Mask:
         closed = np.zeros(stop - start, dtype=bool)
         if self.hours:
-            closed |= np.searchsorted(np.ravel(self.hours), _places(series.grid, start, stop, self.cycle), "right") % 2 > 0
+            closed |= (
+                np.searchsorted(np.ravel(self.hours), _places(series.grid, start, stop, self.cycle), "right") % 2 > 0
+            )
         for covariate in series.covariates:
             for name, level in self.levels:
                 closed |= name == covariate.name and _has_level(covariate, level, start, stop)

@@ -9,7 +9,6 @@ from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from telescope_core.periods import MAX_PERIODS, find_periods
 from tspo.pipeline.recipe import Inputs
-from tspo.pipeline.stages.almanac import Key
 from tspo.pipeline.stages.baseline import (
     Mask,
     Span,
@@ -19,16 +18,18 @@ from tspo.pipeline.stages.baseline import (
     relative_scale,
     runs,
 )
+from tspo.pipeline.stages.calendar.almanac import Key
+from tspo.pipeline.stages.calendar.occasions import STRONG, Occasions, fit_occasions
+from tspo.pipeline.stages.calendar.steps import EVENT, Steps, ignored, is_coarse, require_dates
 from tspo.pipeline.stages.closures import Closures, find_closures, find_launch
 from tspo.pipeline.stages.effects import ScaledEffects, fit_scaled_effects
 from tspo.pipeline.stages.inputs import InputColumns, names_of
-from tspo.pipeline.stages.occasions import STRONG, Occasions, fit_occasions
-from tspo.pipeline.stages.shocks import adjusted_robustly, find_shocks
+from tspo.pipeline.stages.shocks import DEPTH, DEPTH_WITHIN_DAYS, adjusted_robustly, find_shocks
 from tspo.pipeline.stages.short_seasons import COMPARED_CYCLES, FEW_CYCLES, ShortSeason, fit_short_season, repeats
-from tspo.pipeline.stages.steps import EVENT, Steps, ignored, is_coarse, require_dates
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 from tspo.series.limits import MIN_OBSERVATIONS
+from tspo.series.zones import DAY
 
 # A fit sees this many of the latest points, or this many of the longest period if that is more, up to the limit.
 # Older points cost time and add little.
@@ -37,6 +38,10 @@ HISTORY_CYCLES = 6
 HISTORY_LIMIT = 40_000
 # Steps under strong effects are filled in rather than corrected, while they are no more than this share of all.
 MAX_FILLED = 0.25
+# The risk of each of the calendar's periods, where the past holds one of them twice, and where it holds several.
+PERIOD_RISKS = (0.01, 0.003)
+# A shorter periodogram has too few frequencies to tell a peak from the rest.
+PERIODOGRAM_LENGTH = 16
 
 
 def history_of(periods: tuple[int, ...]) -> int:
@@ -127,15 +132,20 @@ def diagnose(
     usable = ~ignored(series, inputs, start, stop)
     if finds:
         found = replace(found, closures=find_closures(series.values[start:stop], usable, series, start, inputs))
-    # Until the periods are known, the calendar's fill what was left out.
-    likely = tuple(each for each in calendar if FEW_CYCLES * each <= stop - start)
+    # What was left out is filled by the periods found so far and the calendar's first. Any other would be planted.
+    likely = [each for each in calendar[:1] if FEW_CYCLES * each <= stop - start]
 
     def with_periods(found: Diagnosis) -> Diagnosis:
         if given is not None:
             return replace(found, periods=tuple(each for each in given if 1 < each < stop - start))
+        if calendar and stop - start < PERIODOGRAM_LENGTH:
+            return found
+        risk = PERIOD_RISKS[sum(2 * each < stop - start for each in calendar) > 1]
         has_holes = found.left_out(series, start, stop).any()
-        values = replace(found, periods=likely * bool(has_holes)).cleaned(series, start, stop)[0]
-        return replace(found, periods=find_periods(values, series.grid.natural_periods))
+        values = replace(found, periods=tuple({*found.periods, *likely * bool(has_holes)})).cleaned(
+            series, start, stop
+        )[0]
+        return replace(found, periods=find_periods(values, series.grid.natural_periods, risk))
 
     found = _with_effects(with_periods(found), series)
     values, known = found.cleaned(series, start, stop)
@@ -186,7 +196,8 @@ def _shocks(
     # A shock can hide a season from the periodogram.
     periods = {*found.periods, *(round(each) for each in grid.natural_periods[:1] if each < 54)}
     adjusted = adjusted_robustly(relative_scale(values).apply(values), sorted(periods))
-    spans = find_shocks(adjusted, cycles, 1 if is_coarse(grid) else 2)
+    least = DEPTH_WITHIN_DAYS if grid.clock in ("wall", "elapsed") and grid.step < DAY else DEPTH
+    spans = find_shocks(adjusted, cycles, 1 if is_coarse(grid) else 2, least)
     keys: list[Key] = [(EVENT, name, 0) for name in inputs.events_of(series.id)]
     if inputs.holidays and not is_coarse(grid):
         keys += [("holidays", "working day", 0), ("holidays", "weekend", 0), ("holidays", "", -1), ("holidays", "", 1)]
@@ -208,9 +219,10 @@ def _with_short_seasons(found: Diagnosis, series: TimeSeries, calendar: list[int
     if not untried and FEW_CYCLES * max(found.periods, default=0) <= length:
         return found
     values = found.cleaned(series, found.start, found.stop)[0]
+    is_only_try = length < PERIODOGRAM_LENGTH or length <= 2 * min(calendar, default=0)
     for period in untried:
         shorter = [each for each in found.periods if COMPARED_CYCLES * each <= length]
-        if repeats(values, period, [each for each in shorter if period % each or 5 * each <= period]):
+        if repeats(values, period, [each for each in shorter if period % each or 5 * each <= period], is_only_try):
             # A peak at half or a third of it was one of its harmonics.
             kept = [each for each in found.periods if 5 * each <= period or each in calendar]
             found, new = replace(found, periods=(*kept[: MAX_PERIODS - 1], period)), [*new, period]

@@ -5,7 +5,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.pipeline.recipe import Inputs
-from tspo.pipeline.stages.almanac import holidays_in, weekend_of
+from tspo.pipeline.stages.calendar.almanac import holidays_in, weekend_of
 from tspo.series import Grid, TimeSeries
 from tspo.series.gaps import fill_gaps
 

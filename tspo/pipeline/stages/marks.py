@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from tspo.pipeline.recipe import Inputs, Scheme
-from tspo.pipeline.stages.almanac import date_words
 from tspo.pipeline.stages.baseline import Mask, Span, covered, runs
-from tspo.pipeline.stages.clock import local_positions
+from tspo.pipeline.stages.calendar.almanac import date_words
+from tspo.pipeline.stages.calendar.clock import local_positions
+from tspo.pipeline.stages.calendar.steps import EVENT, Steps, ignored
 from tspo.pipeline.stages.closures import Closures
 from tspo.pipeline.stages.diagnosis import Diagnosis
-from tspo.pipeline.stages.steps import EVENT, Steps, ignored
 from tspo.reading.table import listed, quoted
 from tspo.series import TimeSeries
 
@@ -104,7 +104,10 @@ class Marks:
         if self.dates:
             notices.append(f"The series stands out on {listed(self.dates)}, so the forecast does too.")
         if self.idle_events:
-            events, ahead = scheme.inputs.events_of(series.id), Steps.of(series.grid, len(series), len(series) + horizon)
+            events, ahead = (
+                scheme.inputs.events_of(series.id),
+                Steps.of(series.grid, len(series), len(series) + horizon),
+            )
             if names := [quoted(name) for name in self.idle_events if ahead.share_in(events.get(name, ())).any()]:
                 notices.append(f"The past shows no effect of {listed(names)}, so the forecast has none.")
         if scheme.inputs.ignored and not ignored(series, scheme.inputs, 0, len(series)).any():
@@ -149,7 +152,9 @@ def marks_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Marks:
     if is_local:
         positions = np.searchsorted(np.maximum.accumulate(local_positions(series.grid, 0, len(series))), positions)
     launch, *edges = positions.tolist()
-    active = {key[:2] for keys in (diagnosis.closures.occasions, *(each.keys for each in diagnosis.occasions)) for key in keys}
+    active = {
+        key[:2] for keys in (diagnosis.closures.occasions, *(each.keys for each in diagnosis.occasions)) for key in keys
+    }
     idle = tuple(name for name in diagnosis.inputs.events_of(series.id) if (EVENT, name) not in active)
     shocks, dates = tuple(zip(edges[::2], edges[1::2])), tuple(map(date_words, diagnosis.dates))
     return Marks(launch, shocks, diagnosis.closures, diagnosis.all_periods, dates, idle)

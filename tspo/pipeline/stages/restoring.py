@@ -7,7 +7,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from tspo.combining.distribution import Distribution
-from tspo.pipeline.stages.clock import local_positions
+from tspo.pipeline.stages.calendar.clock import local_positions
 from tspo.pipeline.stages.diagnosis import Diagnosis
 from tspo.series import Grid, TimeSeries
 

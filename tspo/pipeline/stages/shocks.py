@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from telescope_core.arrays import Floats
-from tspo.pipeline.stages.baseline import Span, deviation, moving_median, runs
+from tspo.pipeline.stages.baseline import Span, covered, deviation, moving_median, runs
 
 MIN_LENGTH = 16
 # With fewer cycles, a phase cannot tell which of its values is the odd one.
@@ -16,11 +16,16 @@ SUSPECT = 4.0
 DEPTH = 4.0
 # A single step has no neighbour to bear it out.
 DEPTH_OF_ONE = 5.0
+# In steps shorter than a day the past is a few months, in which weather and holidays too seem to happen once.
+DEPTH_WITHIN_DAYS = 7.0
+# The series has come back if its two sides differ by less than this share of the depth.
+MAX_SHIFT = 0.8
 # What happens more often than this, at half the depth, is a habit of the series.
 MAX_ALIKE = 3
 # A feast that follows the moon moves by up to this share of the year.
 DRIFT = 0.09
 SUSPECTS_OF_A_WINDOW = 4
+NEARBY = 60
 
 
 def adjusted_robustly(values: Floats, periods: Sequence[int]) -> Floats:
@@ -43,8 +48,11 @@ def adjusted_robustly(values: Floats, periods: Sequence[int]) -> Floats:
     return values
 
 
-def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int) -> list[Span]:
-    """`adjusted` has neither gaps nor seasons. What comes back after one of the `cycles` is no shock."""
+def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int, least: float = DEPTH) -> list[Span]:
+    """`adjusted` has neither gaps nor seasons. What comes back after one of the `cycles` is no shock.
+
+    A shock has `shortest` steps, and the `least` depth.
+    """
     length, found = len(adjusted), list[Span]()
     if length < MIN_LENGTH:
         return found
@@ -62,10 +70,10 @@ def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int) -> lis
             for span in _suspects(sign * departure, usual):
                 span = _trimmed(sign * (values - smooth + departure), span, SUSPECT / 2 * usual)
                 is_new = not any(first < span[1] and span[0] < last for first, last in found)
-                if is_new and span[1] - span[0] >= shortest and _is_shock(sign * values, span, noise, cycles):
+                if is_new and span[1] - span[0] >= shortest and _is_shock(sign * values, span, noise, cycles, least):
                     found.append(span)
         window //= 3
-    return sorted(found)
+    return runs(covered(found, 0, length))
 
 
 def _suspects(departure: Floats, usual: float) -> list[Span]:
@@ -87,23 +95,25 @@ def _trimmed(departure: Floats, span: Span, limit: float) -> Span:
     return low + int(sums[: peak - low + 1].argmin()), peak + 1 + int(sums[peak - low + 1 :].argmax())
 
 
-def _is_shock(values: Floats, span: Span, noise: float, cycles: Sequence[float]) -> bool:
+def _is_shock(values: Floats, span: Span, noise: float, cycles: Sequence[float], least: float) -> bool:
     """For a stretch that lies above its surroundings."""
     first, last = span
     size = last - first
     if min(first, len(values) - last) < max(2, size // 8) or 3 * size > len(values):
         return False
     side = max(size // 2, 3)
-    level = max(np.median(values[max(first - side, 0) : first]), np.median(values[last : last + side]))
-    depth = float(np.sort(values[first:last])[3 * size // 4] - level)
-    if depth <= 0:
+    sides = np.median(values[max(first - side, 0) : first]), np.median(values[last : last + side])
+    depth = float(np.sort(values[first:last])[3 * size // 4] - max(sides))
+    if MAX_SHIFT * depth <= max(sides) - min(sides):
         return False
     blur = size // 3 | 1
     rest = np.r_[values[:first], values[last:]]
     rest = moving_median(rest, blur) if blur > 1 else rest
     lag = size // 2 + 1
-    usual = max(deviation(rest[lag:] - rest[:-lag]), noise * np.sqrt(2 / blur))
-    if depth < (DEPTH if size > 1 else DEPTH_OF_ONE) * usual:
+    moves, near = rest[lag:] - rest[:-lag], max(4 * size, NEARBY)
+    # A series may be calm in one half of the year and restless in the other.
+    usual = max(deviation(moves), deviation(moves[max(first - near, 0) : first + near]), noise * np.sqrt(2 / blur))
+    if depth < (least if size > 1 else DEPTH_OF_ONE) * usual:
         return False
     departure = (moving_median(values, blur) if blur > 1 else values) - moving_median(values, 6 * size + 5)
     alike = departure > min(depth, departure[first:last].max()) / 2

@@ -15,7 +15,7 @@ FEW_CYCLES = 3
 COMPARED_CYCLES = 4
 # The chances of a false season: from noise, judged by the values, and from a random walk, judged by their changes.
 RISKS = (0.035, 0.08)
-# Beyond two cycles the periodogram has had a try too, and taken its part of the risk.
+# Where the periodogram has had a try too, it has taken its part of the risk.
 SECOND_TRY = 0.3
 # A longer season is compared in the means of this many parts.
 PARTS = 12
@@ -34,7 +34,7 @@ class ShortSeason:
         return self.profile[np.arange(start, stop) % len(self.profile)]
 
 
-def repeats(values: Floats, period: int, shorter: Sequence[int]) -> bool:
+def repeats(values: Floats, period: int, shorter: Sequence[int], is_only_try: bool) -> bool:
     """Whether the cycles agree more than chance has them do. `values` have no gaps, and two cycles at least."""
     from scipy.special import fdtrc
 
@@ -54,7 +54,7 @@ def repeats(values: Floats, period: int, shorter: Sequence[int]) -> bool:
         )
         free = len(table) - plain.shape[1] - parts + 1
         ratio = max(without - with_it, 0) / (parts - 1) / (with_it / max(free, 1) + 1e-300)
-        if free < 1 or fdtrc(parts - 1, free, ratio) > risk * (SECOND_TRY if len(values) > 2 * period else 1):
+        if free < 1 or fdtrc(parts - 1, free, ratio) > risk * (1 if is_only_try else SECOND_TRY):
             return False
     return True
 

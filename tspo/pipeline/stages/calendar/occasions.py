@@ -12,11 +12,11 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from telescope_core.boxcox import BoxCox, fit_scale
 from tspo.pipeline.recipe import Inputs
-from tspo.pipeline.stages.almanac import MONTHLY, REACH, YEARLY, Key, holiday_days, years_of
 from tspo.pipeline.stages.baseline import Mask, irregular, relative_scale
-from tspo.pipeline.stages.dates import find_dates
+from tspo.pipeline.stages.calendar.almanac import MONTHLY, REACH, YEARLY, Key, holiday_days, years_of
+from tspo.pipeline.stages.calendar.dates import find_dates
+from tspo.pipeline.stages.calendar.steps import EVENT, Steps, is_coarse, is_labelled_by_end
 from tspo.pipeline.stages.effects import CLEAR_GAIN, misfit
-from tspo.pipeline.stages.steps import EVENT, Steps, is_coarse, is_labelled_by_end
 from tspo.series import TimeSeries
 from tspo.series.zones import DAY, HOUR, WEEK
 
@@ -144,27 +144,34 @@ def _fit(
     if not len(seen):
         return None
     keys, columns = [keys[index] for index in seen], columns[:, seen]
-    table, target = past.irregular(columns), past.irregular(scaled)
+    table = past.irregular(columns)
     # A column that the season and the level all but explain cannot be told from them.
     table *= (table**2).sum(axis=0) > 0.01 * (columns[past.known] ** 2).sum(axis=0)
     free = past.known.sum() * (1 - 1 / past.window) - sum(len(np.unique(phase)) for phase in past.phases) - 1
-    chosen, gains = _select(table, target, np.array([_risk(key) for key in keys]), free)
-    if not chosen:
+    risks, options = np.array([_risk(key) for key in keys]), []
+    for scale in dict.fromkeys([relative, fit_scale(past.values.ravel())]):
+        target = past.irregular(scale.apply(past.values))
+        chosen, gains = _select(table, target, risks, free)
+        if not chosen:
+            break
+        weights = np.linalg.lstsq(table[:, chosen], target, rcond=None)[0] * gains[:, None]
+        left = float(((target - table[:, chosen] @ weights) ** 2).sum())
+        misses = misfit(past.values, columns[:, chosen] @ weights, scale, relative, past.irregular)
+        options.append((misses, scale, chosen, weights, left))
+    if not options:
         return None
-    table, columns, options = table[:, chosen], columns[:, chosen], []
-    rows = past.known & columns.any(axis=1)
-    for scale, handicap in ((relative, CLEAR_GAIN), (fit_scale(past.values.ravel()), 1.0)):
-        own = past.irregular(scale.apply(past.values))
-        weights = np.linalg.lstsq(table, own, rcond=None)[0] * gains[:, None]
-        left = float(((own - table @ weights) ** 2).sum())
-        miss = misfit(past.values, columns @ weights, scale, relative, past.irregular)[rows].mean()
-        options.append((miss * handicap, scale, weights, left))
-    _, scale, weights, left = min(options, key=lambda option: option[0])
+    # Effects are shares of the level, unless amounts do clearly better, or as well with fewer of them.
+    rows = past.known & columns[:, [index for option in options for index in option[2]]].any(axis=1)
+    shares, amounts = options[0], options[-1]
+    margin = CLEAR_GAIN ** np.sign(len(amounts[2]) - len(shares[2]) + 0.5)
+    _, scale, chosen, weights, left = amounts if amounts[0][rows].sum() < margin * shares[0][rows].sum() else shares
     noise = float(np.sqrt(left / free / weights.shape[1]))
     if past.hours is not None:
         weights = np.array([np.interp(np.arange(24), past.hours, row) for row in weights])
-    fitted = Occasions(tuple(keys[index] for index in chosen), weights, scale, noise, past.hours is not None, past.at_end)
-    return fitted, options[0][3]
+    fitted = Occasions(
+        tuple(keys[index] for index in chosen), weights, scale, noise, past.hours is not None, past.at_end
+    )
+    return fitted, shares[-1]
 
 
 def _risk(key: Key) -> float:

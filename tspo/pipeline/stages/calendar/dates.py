@@ -3,9 +3,9 @@
 import numpy as np
 
 from telescope_core.arrays import Floats
-from tspo.pipeline.stages.almanac import MONTHLY, NO_DAY, YEARLY, Key, recurring_days, years_of
 from tspo.pipeline.stages.baseline import Mask, deviation, moving_median
-from tspo.pipeline.stages.steps import Steps
+from tspo.pipeline.stages.calendar.almanac import MONTHLY, NO_DAY, YEARLY, Key, recurring_days, years_of
+from tspo.pipeline.stages.calendar.steps import Steps
 from tspo.series.zones import DAY
 
 # The chance of a false date, for each kind of date.

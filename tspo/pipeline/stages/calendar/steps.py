@@ -8,8 +8,8 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from tspo.errors import InputError
 from tspo.pipeline.recipe import Inputs
-from tspo.pipeline.stages.almanac import Key, days_of, years_of
 from tspo.pipeline.stages.baseline import Mask
+from tspo.pipeline.stages.calendar.almanac import Key, days_of, years_of
 from tspo.series import Grid, TimeSeries
 from tspo.series.grid import LAST_DAY, month_of, month_start, weekday
 from tspo.series.zones import DAY, WEEK

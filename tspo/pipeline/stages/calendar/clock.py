@@ -69,7 +69,10 @@ def on_wall_clock(series: TimeSeries) -> TimeSeries:
         result[positions[positions >= 0]] = values[firsts[positions >= 0]]
         return result
 
-    values, origin = moved(series.values), grid.origin + int(offsets_at(grid.stamps(np.arange(1)), str(grid.timezone))[0])
+    values, origin = (
+        moved(series.values),
+        grid.origin + int(offsets_at(grid.stamps(np.arange(1)), str(grid.timezone))[0]),
+    )
     values[-1] = series.values[-1] if np.isnan(values[-1]) else values[-1]
     covariates = tuple(replace(each, values=moved(each.values)) for each in series.covariates)
     return replace(series, values=values, grid=Grid("wall", origin, grid.step), covariates=covariates)

@@ -1,0 +1,1 @@
+"""What the calendar does to a series: holidays, events, recurring dates and clock changes."""

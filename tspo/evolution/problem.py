@@ -1,12 +1,12 @@
 """What one search is about: its series, their folds, and the genes that suit them."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.evaluation.folds import Block, Validation, plan_blocks, validation_horizon
 from tspo.evaluation.metrics import Metric
@@ -18,11 +18,10 @@ from tspo.evolution.space.definition import Seed, Space
 from tspo.pipeline.features.calendar import calendar_fields
 from tspo.pipeline.features.ids import Shape, covariate_feature
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.forecaster import TOO_SHORT, truth
+from tspo.pipeline.forecaster import TOO_SHORT
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
 from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
-from tspo.pipeline.stages.baseline import Span
 from tspo.pipeline.stages.inputs import names_of
 from tspo.pipeline.stages.marks import Marks, sound_origins
 from tspo.pipeline.telescope import TELESCOPE
@@ -31,6 +30,8 @@ from tspo.series.gaps import fill_gaps
 # In a pooled search the series supply the variety, so each brings few folds and one fit. With three, the fold that is
 # kept from evolution is the middle one of every series, a time that evolution has seen in none.
 POOLED_FOLDS = 3
+# So many folds of one fit are asked whether their past shows a shock.
+TRIES = 3
 COVARIATE_LAGS = (1, 2, 3, 4, 7, 12, 24)
 
 
@@ -76,18 +77,35 @@ class Problem:
 
 
 def _horizon(length: int, marks: Marks, horizon: int) -> int:
-    return min(validation_horizon(length - marks.launch, horizon), length - marks.earliest_origin())
+    return min(validation_horizon(length - marks.launch, horizon), length - marks.earliest_origin(length, horizon))
 
 
-def _rolling(
-    values: Floats, marks: Marks, surprises: Sequence[Span], horizon: int, validation: Validation, index: int
-) -> list[Block]:
-    """The rolling folds after the launch whose past can show the season, and does not end in a surprise."""
-    planned = plan_blocks(values[marks.launch :], horizon, replace(validation, kind="rolling"), 0, index)
-    shifted = [[stop + marks.launch for stop in block.stops] for block in planned]
-    groups = [[stop for stop in stops if stop >= marks.earliest_origin()] for stops in shifted]
-    sound = [each for stops in groups for each in sound_origins(stops, surprises)]
-    return [Block(tuple(stops), 0, index) for stops in sound or filter(None, groups)]
+def _can_validate(length: int, marks: Marks, horizon: int) -> bool:
+    """Where only the whole series shows its first season, no fold could tell a good pipeline from a bad one."""
+    has_past = not marks.launch or length - marks.launch > TOO_SHORT
+    return has_past and min(marks.periods, default=0) not in marks.lacking(length, horizon)
+
+
+def _rolling(job: Job, index: int, plan: Plan, marks: Marks, horizon: int, validation: Validation) -> list[Block]:
+    """The rolling folds after the launch whose past can show the seasons, and does not end in a surprise."""
+    series, earliest = job.series[index], marks.earliest_origin(len(job.series[index]), horizon)
+    planned = plan_blocks(series.values[marks.launch :], horizon, replace(validation, kind="rolling"), 0, index)
+    groups = []
+    for block in planned:
+        stops = [stop + marks.launch for stop in block.stops if stop + marks.launch >= earliest]
+        is_scored = np.isfinite(marks.truth(series, plan.inputs, stops, horizon)).any(axis=1)
+        groups.append(list(itertools.compress(stops, is_scored)))
+    sound = [sound_origins(stops, marks.surprises(series, plan.inputs)) for stops in groups]
+    if breaks := [(last - first, first) for first, last in marks.shocks] + [(len(series), at) for at in marks.shifts]:
+        # The folds after the gravest one need a fit of their own. Those that cannot yet tell it measure only that.
+        at = max(breaks)[1]
+        sound = [part for stops in sound for part in ([s for s in stops if s <= at], [s for s in stops if s > at])]
+        for stops in [each for each in sound if each and each[0] > at]:
+            for stop in stops[:: max(len(stops) // TRIES, 1)]:
+                if job.bench(index).marks(plan.scheme, stop).knows(at):
+                    break
+                stops[:] = [each for each in stops if each > stop]
+    return [Block(tuple(stops), 0, index) for stops in (sound if any(sound) else groups) if stops]
 
 
 def define_problem(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Metric) -> Problem | None:
@@ -101,11 +119,9 @@ def define_problem(job: Job, members: Sequence[int], plan: Plan, space: Space, m
         raise InputError("--pooled cannot share so many events that belong to single series. Drop it, or give fewer.")
     with quietly():
         marks = {each: job.bench(each).marks(plan.scheme) if len(members) > 1 else plan.marks for each in members}
-    # A series whose season only the whole of it shows has no fold that could tell a good pipeline from a bad one.
-    members = [each for each in members if marks[each].can_validate(len(job.series[each]))]
-    lengths = {each: len(job.series[each]) - marks[each].launch for each in members}
-    if not (members := [each for each in members if lengths[each] > TOO_SHORT or not marks[each].launch]):
+    if not (members := [each for each in members if _can_validate(len(job.series[each]), marks[each], plan.horizon)]):
         return None
+    lengths = {each: len(job.series[each]) - marks[each].launch for each in members}
     typical = sorted(members, key=lengths.__getitem__)[len(members) // 2]
     length = lengths[typical]
     horizon = _horizon(len(job.series[typical]), marks[typical], plan.horizon)
@@ -115,13 +131,13 @@ def define_problem(job: Job, members: Sequence[int], plan: Plan, space: Space, m
     for index in [each for each in members if _horizon(len(job.series[each]), marks[each], horizon) == horizon]:
         series = job.series[index]
         scored[index] = np.where(marks[index].unscored(series, inputs), np.nan, series.values)
-        surprises = marks[index].surprises(series, inputs)
-        rolling = _rolling(scored[index], marks[index], surprises, horizon, validation, index)
+        with quietly():
+            rolling = _rolling(job, index, plan, marks[index], horizon, validation)
         if not rolling:
             continue
         stop = rolling[0].stops[0]
         with quietly():
-            known = job.bench(index).seasons(plan.scheme, stop)
+            known = job.bench(index).marks(plan.scheme, stop).periods
         cycles[index] = cycle_of(series, known, stop)
         usable = (stop if validation.kind == "rolling" else len(series)) - marks[index].launch
         usable = min(usable, max(HISTORY, 3 * max(known, default=0)))
@@ -140,6 +156,8 @@ def define_problem(job: Job, members: Sequence[int], plan: Plan, space: Space, m
     if space.features.proposals and len(marks) == 1:
         proposals = propose_features(fill_gaps(past)[-MAX_POINTS:], shape.periods)
     scorer = Scorer(job.series, blocks, horizon, metric, cycles, plan.bounds)
-    scorer.actual = np.vstack([truth(scored[block.series], block.stops, horizon) for block in blocks])
+    scorer.actual = np.vstack(
+        [marks[each.series].truth(job.series[each.series], inputs, each.stops, horizon) for each in blocks]
+    )
     cycle = Counter(cycles.values()).most_common(1)[0][0]
     return Problem(scorer, Genes(space, shape, proposals), length, cycle, periods, inputs, is_intermittent(past))

@@ -10,7 +10,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.combining.calibration import fit_errors, unmeasured
-from tspo.combining.distribution import Distribution, stack
+from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
 from tspo.pipeline.columns import Columns
 from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_components, forecast_recipes, quietly
@@ -71,30 +71,30 @@ def fit_members(wanted: Sequence[tuple[Recipe, Workbench, int]], horizon: int, o
 def calibrated(plan: Plan, bench: Workbench, own: OwnModels) -> Plan:
     """For a plan that no search has validated: one more fit, on less of the past, measures its errors.
 
+    Like the fit whose errors it stands for, that one knows the shocks, and a season that only the whole series shows.
     A pretrained model brings its own quantiles, and measuring it would take a dozen times as long as its forecast.
     """
     plan = _marked(plan, bench)
     if all(map(is_pretrained, plan.ensemble.recipes)):
         return replace(plan, errors=unmeasured(len(bench.series)))
     series, marks, horizon = bench.series, plan.marks, plan.horizon
-    values = np.where(marks.unscored(series, plan.inputs), np.nan, series.values)
-    length, optimism = len(values), STALE_FIT
-    first = max(length - CALIBRATION_ORIGINS * max(horizon, 4), marks.launch + 3 * (length - marks.launch) // 5)
-    if length - marks.launch <= TOO_SHORT or np.isfinite(values[:first]).sum() < 3:
+    length, scored = len(series), np.isfinite(series.values) & ~marks.unscored(series, plan.inputs)
+    begin = int(scored.argmax()) if plan.inputs.ignored else marks.launch
+    first = max(length - CALIBRATION_ORIGINS * max(horizon, 4), begin + 3 * (length - begin) // 5)
+    if length - begin <= TOO_SHORT or scored[:first].sum() < 3:
         return plan
-    if marks.can_validate(length):
-        first = max(first, marks.earliest_origin())
-    else:
-        # Only the whole series shows its season. As the mean of k cycles, that takes 1/k of the variance out of their
-        # errors, and adds it to those to come.
-        bench, cycles = bench.with_hindsight(), max((length - marks.launch) / min(marks.periods), MIN_CYCLES)
+    first, optimism = max(first, marks.earliest_origin(length, horizon)), STALE_FIT
+    if lacking := marks.lacking(length, horizon):
+        # As the mean of k cycles, a season takes 1/k of the variance out of their errors, and adds it to those to come.
+        cycles = max((length - begin) / max(lacking), MIN_CYCLES)
         optimism *= ((cycles + 1) / (cycles - 1)) ** 0.5
+    if lacking or marks.shocks or marks.shifts:
+        bench = bench.with_hindsight()
     last = max(length - horizon, (first + length) // 2)
     origins = np.unique(np.linspace(first, last, CALIBRATION_ORIGINS).round().astype(int)).tolist()
-    groups = sound_origins(origins, marks.surprises(series, plan.inputs)) or [origins]
+    stops = sound_origins(origins, marks.surprises(series, plan.inputs)) or origins
     steps = min(horizon, length - first)
-    forecasts = stack([forecast_from(plan, bench, stops, steps, own) for stops in groups])
-    actual = truth(values, [stop for stops in groups for stop in stops], steps)
+    forecasts, actual = forecast_from(plan, bench, stops, steps, own), marks.truth(series, plan.inputs, stops, steps)
     return replace(plan, errors=fit_errors(series.values, actual, forecasts, (length - first) / horizon, optimism))
 
 

@@ -23,6 +23,7 @@ from tspo.pipeline.stages.marks import Marks, marks_of
 from tspo.pipeline.stages.restoring import Restoration
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
+from tspo.series.limits import MIN_OBSERVATIONS
 
 __all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of", "is_intermittent"]
 
@@ -112,16 +113,12 @@ class Workbench:
         size = 8 * (stop - preparation.start) * (3 + len(preparation.periods))
         return self._cache.get(key, lambda: self._decompose(scheme, preparation, stop, key), size)
 
-    def marks(self, scheme: Scheme) -> Marks:
-        """What this scheme finds in the whole series."""
+    def marks(self, scheme: Scheme, stop: int | None = None) -> Marks:
+        """What this scheme finds before `stop`, or in the whole series."""
         if (inputs := _diagnosed_inputs(scheme)) is None:
             return Marks()
-        diagnosis, is_local = self._diagnosis(scheme, inputs, len(self.series))
+        diagnosis, is_local = self._diagnosis(scheme, inputs, stop or len(self.series))
         return marks_of(diagnosis, self.series, is_local)
-
-    def seasons(self, scheme: Scheme, stop: int) -> tuple[int, ...]:
-        """The periods that a diagnosis finds, or the scheme's own."""
-        return self._diagnosis(scheme, replace(scheme.inputs, by_name=True), stop)[0].all_periods
 
     def with_hindsight(self) -> "Workbench":
         """One whose fits know the diagnosis of the whole series: to measure the noise, never to judge a model."""
@@ -144,7 +141,9 @@ class Workbench:
         def make() -> tuple[Diagnosis, bool]:
             if self._whole is not None:
                 whole, is_local = self._whole._diagnosis(scheme, inputs, len(self.series))
-                return replace(whole, stop=self._view(is_local, stop)[1]), is_local
+                end = self._view(is_local, stop)[1]
+                start = whole.start if whole.start + MIN_OBSERVATIONS <= end else max(end - HISTORY_LIMIT, 0)
+                return replace(whole, start=start, stop=end), is_local
             is_local = scheme.diagnose and follows_wall_clock(self.series, max(self._first, stop - HISTORY_LIMIT), stop)
             series, end = self._view(is_local, stop)
             return diagnose(series, self._first, end, inputs, given, scheme.diagnose), is_local

@@ -80,7 +80,7 @@ def align(
 
 def _unseen(name: str, categories: list[str]) -> str:
     names = listed([quoted(category) for category in categories])
-    return f"The future of {quoted(name)} holds {names}, which its past does not; those steps get the commonest category's effect."
+    return f"The future of {quoted(name)} holds {names}, which its past does not; it counts as the commonest category."
 
 
 class Future:

@@ -21,6 +21,7 @@ NAMES = frozenset({"name", "event", "holiday"})
 STARTS = frozenset({"start", "from", "begin", "date", "ds"})
 ENDS = frozenset({"end", "to", "until"})
 _LAYOUT = "It needs the columns name and start, and may have end and an id."
+_EXAMPLE = "2020-03-15..2020-06-01"
 _STAMP = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?)?")
 
 
@@ -106,7 +107,7 @@ def read_stretches(given: Any) -> tuple[tuple[str, str], ...]:
         ends = each.split("..") if isinstance(each, str) else each if isinstance(each, list | tuple) else ()
         texts = [_text(end) for end in ends]
         if len(texts) not in (1, 2) or not any(texts) or not all(_is_end(text) for text in texts):
-            raise InputError(f"--ignore must be like 2020-03-15..2020-06-01; got {quoted(str(each))}.")
+            raise InputError(f"--ignore must be like {_EXAMPLE}; got {quoted(str(each))}.")
         stretches.append((texts[0], texts[-1]))
     return tuple(stretches)
 
@@ -147,7 +148,7 @@ def stretch_on(grid: Grid, stretch: tuple[str, str], length: int) -> tuple[int, 
             stamps = np.datetime64(first) if first else ends[0], np.datetime64(last) + 1 if last else ends[1]
         except ValueError:
             raise InputError(
-                f"--ignore must name dates that exist, like 2020-03-15..2020-06-01; got {shown}."
+                f"--ignore needs dates that exist, like {_EXAMPLE}; got {shown}."
             ) from None
         span = int(stamps[0].astype("M8[us]").view(np.int64)), int(stamps[1].astype("M8[us]").view(np.int64))
     if first and last and span[0] >= span[1]:

@@ -78,7 +78,10 @@ def find_launch(values: Floats) -> int:
     zeros, after = np.count_nonzero(values[first:launch] == 0), sold[launch:]
     if sold[:launch].mean() > TEST_SALES or after.sum() < MIN_SALES or launch - first <= 3 * later:
         return 0
-    return launch if ((np.sum(values[launch:] == 0) + 1) / (len(after) + 2)) ** zeros < LAUNCH_RISK else 0
+    # The chance that the sales would all come so late, were they spread at random.
+    steps, sales = np.count_nonzero(np.isfinite(values[launch:])), int(after.sum())
+    chance = np.sum(np.log((steps - np.arange(sales)) / (zeros + steps - np.arange(sales))))
+    return launch if chance < np.log(LAUNCH_RISK) else 0
 
 
 def find_closures(

@@ -1,7 +1,8 @@
 """What a past holds besides level, season and noise. It is taken out before any model, and put back in the forecast."""
 
+import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,11 +21,11 @@ from tspo.pipeline.stages.baseline import (
 )
 from tspo.pipeline.stages.calendar.almanac import Key
 from tspo.pipeline.stages.calendar.occasions import STRONG, Occasions, fit_occasions
-from tspo.pipeline.stages.calendar.steps import EVENT, Steps, ignored, is_coarse, require_dates
+from tspo.pipeline.stages.calendar.steps import Steps, ignored, is_coarse, require_dates
 from tspo.pipeline.stages.closures import Closures, find_closures, find_launch
 from tspo.pipeline.stages.effects import ScaledEffects, fit_scaled_effects
 from tspo.pipeline.stages.inputs import InputColumns, names_of
-from tspo.pipeline.stages.shocks import DEPTH, DEPTH_WITHIN_DAYS, adjusted_robustly, find_shocks
+from tspo.pipeline.stages.shocks import DEPTH, DEPTH_WITHIN_DAYS, Shifts, adjusted_robustly, find_shifts, find_shocks
 from tspo.pipeline.stages.short_seasons import COMPARED_CYCLES, FEW_CYCLES, ShortSeason, fit_short_season, repeats
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
@@ -38,6 +39,8 @@ HISTORY_CYCLES = 6
 HISTORY_LIMIT = 40_000
 # Steps under strong effects are filled in rather than corrected, while they are no more than this share of all.
 MAX_FILLED = 0.25
+# A new level must have held for this many steps.
+MIN_SHIFTED = 3
 # The risk of each of the calendar's periods, where the past holds one of them twice, and where it holds several.
 PERIOD_RISKS = (0.01, 0.003)
 # A shorter periodogram has too few frequencies to tell a peak from the rest.
@@ -60,8 +63,9 @@ class Diagnosis:
     stop: int
     launch: int = 0
     periods: tuple[int, ...] = ()
-    closures: Closures = Closures()
+    closures: Closures = field(default_factory=Closures)
     shocks: tuple[Span, ...] = ()
+    shifts: Shifts | None = None
     effects: ScaledEffects | None = None
     occasions: tuple[Occasions, ...] = ()
     short_seasons: tuple[ShortSeason, ...] = ()
@@ -95,7 +99,7 @@ class Diagnosis:
         return fill_gaps(values, min(self.periods, default=1)), known
 
     def restoring(self, series: TimeSeries, stop: int, steps: int, regress: bool) -> Callable[[Floats], Floats] | None:
-        """The way back from `cleaned` for a forecast from `stop`, with the steps on the last axis; None if it is none."""
+        """The way back from `cleaned`, if any, for a forecast from `stop` with the steps on its last axis."""
         layers = list(self._layers(series, stop, stop + steps, stop, regress))
 
         def restore(values: Floats) -> Floats:
@@ -115,8 +119,8 @@ class Diagnosis:
         for each in self.occasions:
             curve = each.curve(series, self.inputs, start, end)
             yield each.scale, curve, np.abs(curve) > STRONG * each.noise
-        for season in self.short_seasons:
-            yield season.scale, season.curve(start, end), np.zeros(end - start, dtype=bool)
+        for layer in filter(None, (self.shifts, *self.short_seasons)):
+            yield layer.scale, layer.curve(start, end), np.zeros(end - start, dtype=bool)
 
 
 def diagnose(
@@ -148,19 +152,16 @@ def diagnose(
         return replace(found, periods=find_periods(values, series.grid.natural_periods, risk))
 
     found = _with_effects(with_periods(found), series)
-    values, known = found.cleaned(series, start, stop)
+    values = found.cleaned(series, start, stop)[0]
     finds_patterns = finds and not is_intermittent(values) and bool(np.ptp(values))
-    if finds_patterns and (shocks := _shocks(values, known, found, series, given)):
-        found = with_periods(replace(found, shocks=shocks))
-        values, known = found.cleaned(series, start, stop)
-    seasons = {*found.periods, *(each for each in calendar if each <= 12 and series.grid.clock == "months")}
-    if occasions := fit_occasions(values, known, series, start, inputs, sorted(seasons), finds_patterns):
-        found = replace(found, occasions=occasions)
+    if finds_patterns and (surprised := _with_surprises(found, series, given)) is not found:
+        found = with_periods(surprised)
+    if (found := _with_occasions(found, series, finds_patterns)).occasions:
         if found.dates:
             closures = find_closures(series.values[start:stop], usable, series, start, inputs, found.dates)
             found = replace(found, closures=closures)
         found = with_periods(found)
-    if found.shocks or found.occasions:
+    if found.shocks or found.shifts or found.occasions:
         found = _with_effects(found, series)
     return _with_short_seasons(found, series, calendar * (given is None and finds_patterns)) if finds else found
 
@@ -184,32 +185,54 @@ def _with_effects(found: Diagnosis, series: TimeSeries) -> Diagnosis:
     return replace(found, effects=effects)
 
 
-def _shocks(
-    values: Floats, known: Mask, found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | None
-) -> tuple[Span, ...]:
-    grid, inputs, cycles = series.grid, found.inputs, [*series.grid.natural_periods, *found.periods]
+def _adjusted(found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | None) -> tuple[int, BoxCox, Floats] | None:
+    """Where the latest points begin, their scale, and those points on it without their seasons."""
     start = max(found.start, found.stop - history_of(found.periods))
-    values, known = values[start - found.start :], known[start - found.start :]
+    # A shock can hide the calendar's season from the periodogram.
+    calendar = [round(each) for each in series.grid.natural_periods[:1] if each < 54]
     # What was seen once in a season that was seen once may well be that season.
-    if len(values) < 2 * max([*(given or ()), *(each for each in grid.natural_periods[:1] if each < 54)], default=0):
-        return ()
-    # A shock can hide a season from the periodogram.
-    periods = {*found.periods, *(round(each) for each in grid.natural_periods[:1] if each < 54)}
-    adjusted = adjusted_robustly(relative_scale(values).apply(values), sorted(periods))
-    least = DEPTH_WITHIN_DAYS if grid.clock in ("wall", "elapsed") and grid.step < DAY else DEPTH
-    spans = find_shocks(adjusted, cycles, 1 if is_coarse(grid) else 2, least)
-    keys: list[Key] = [(EVENT, name, 0) for name in inputs.events_of(series.id)]
-    if inputs.holidays and not is_coarse(grid):
-        keys += [("holidays", "working day", 0), ("holidays", "weekend", 0), ("holidays", "", -1), ("holidays", "", 1)]
-    explained = ~known
-    if spans and keys:
-        explained |= Steps.of(grid, start, found.stop).columns(keys, inputs, series.id).any(axis=1)
-    # Closed hours are filled in, so a shock that lasts for days holds many of them.
-    return tuple(
-        (start + first, start + last)
-        for first, last in spans
-        if 2 * np.sum(~explained[first:last]) > np.sum(known[first:last])
-    )
+    if found.stop - start < 2 * max([*(given or ()), *calendar], default=0):
+        return None
+    values = found.cleaned(series, start, found.stop)[0]
+    scale = relative_scale(values)
+    return start, scale, adjusted_robustly(scale.apply(values), sorted({*found.periods, *calendar}))
+
+
+def _with_surprises(found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | None) -> Diagnosis:
+    """With its shocks, and then the changes of level in what they leave."""
+    grid, cycles = series.grid, [*series.grid.natural_periods, *found.periods]
+    if (past := _adjusted(found, series, given)) is None:
+        return found
+    least = DEPTH_WITHIN_DAYS if grid.frequency and not is_coarse(grid) and grid.step < DAY else DEPTH
+
+    def search(start: int, adjusted: Floats) -> list[Span]:
+        return [(start + a, start + b) for a, b in find_shocks(adjusted, cycles, 1 if is_coarse(grid) else 2, least)]
+
+    start, scale, adjusted = past
+    shocks, events = search(start, adjusted), found.inputs.events_of(series.id)
+    if shocks and found.inputs.holidays:
+        # A feast that moves, or that the past holds once, is no shock.
+        feasts = _with_occasions(found, series, finds=False)
+        left = covered(search(start, (_adjusted(feasts, series, given) or past)[2]), 0, found.stop)
+        shocks = [(first, last) for first, last in shocks if left[first:last].any()]
+    named = np.zeros(found.stop, dtype=bool)
+    if events:
+        named[start:] = Steps.of(grid, start, found.stop).share_in([*itertools.chain(*events.values())]) > 0
+    if shocks := [(first, last) for first, last in shocks if named[first:last].mean() < 0.5]:
+        found = replace(found, shocks=tuple(shocks))
+        start, scale, adjusted = _adjusted(found, series, given) or past
+    # In days and hours a new level must have held for two cycles, or it may be a holiday's.
+    side = max(2 * min(found.periods, default=0) * (not is_coarse(grid)), MIN_SHIFTED) | 1
+    jumps = [(start + at, size) for at, size in find_shifts(adjusted, cycles, side)]
+    jumps = [(at, size) for at, size in jumps if not named[at - 1 : at + 1].any()]
+    return replace(found, shifts=Shifts(scale, tuple(jumps))) if jumps else found
+
+
+def _with_occasions(found: Diagnosis, series: TimeSeries, finds: bool) -> Diagnosis:
+    values, known = found.cleaned(series, found.start, found.stop)
+    year = [round(each) for each in series.grid.natural_periods if series.grid.clock == "months"]
+    seasons = sorted({*found.periods, *year})
+    return replace(found, occasions=fit_occasions(values, known, series, found.start, found.inputs, seasons, finds))
 
 
 def _with_short_seasons(found: Diagnosis, series: TimeSeries, calendar: list[int]) -> Diagnosis:
@@ -226,11 +249,9 @@ def _with_short_seasons(found: Diagnosis, series: TimeSeries, calendar: list[int
             # A peak at half or a third of it was one of its harmonics.
             kept = [each for each in found.periods if 5 * each <= period or each in calendar]
             found, new = replace(found, periods=(*kept[: MAX_PERIODS - 1], period)), [*new, period]
-    for period in sorted(found.periods):
-        is_for_models = period not in new and period > min(found.all_periods) and 2 * period <= length
-        if length < FEW_CYCLES * period and not is_for_models:
-            season = fit_short_season(values, found.start, period, [each for each in found.periods if each < period])
-            values = season.scale.invert(season.scale.apply(values) - season.curve(found.start, found.stop))
-            periods = tuple(each for each in found.periods if each != period)
-            found = replace(found, periods=periods, short_seasons=(*found.short_seasons, season))
+    for period in [each for each in sorted(found.periods) if length < FEW_CYCLES * each or each in new]:
+        season = fit_short_season(values, found.start, period, [each for each in found.periods if each < period])
+        values = season.scale.invert(season.scale.apply(values) - season.curve(found.start, found.stop))
+        periods = tuple(each for each in found.periods if each != period)
+        found = replace(found, periods=periods, short_seasons=(*found.short_seasons, season))
     return found

@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from telescope_core.arrays import Floats
 from tspo.pipeline.recipe import Inputs, Scheme
 from tspo.pipeline.stages.baseline import Mask, Span, covered, runs
 from tspo.pipeline.stages.calendar.almanac import date_words
@@ -17,20 +18,22 @@ from tspo.pipeline.stages.diagnosis import Diagnosis
 from tspo.reading.table import listed, quoted
 from tspo.series import TimeSeries
 
-# A season that was left out gets a notice once the past holds it, or the horizon reaches over this share of it.
+# A season matters to a horizon that reaches over this share of it.
 TELLING_SHARE = 1 / 6
+MIN_ORIGINS = 6
 
 
 @dataclass(frozen=True)
 class Marks:
-    """`launch` and `shocks` are positions. `periods` are the seasons in use, and `dates` the recurring ones in words.
+    """`launch`, `shocks` and the `shifts` of level are positions. `periods` are the seasons in use.
 
-    `idle_events` have shown no effect.
+    `dates` are the recurring ones, in words. `idle_events` have shown no effect.
     """
 
     launch: int = 0
     shocks: tuple[Span, ...] = ()
-    closures: Closures = Closures()
+    shifts: tuple[int, ...] = ()
+    closures: Closures = field(default_factory=Closures)
     periods: tuple[int, ...] = ()
     dates: tuple[str, ...] = ()
     idle_events: tuple[str, ...] = ()
@@ -43,6 +46,7 @@ class Marks:
         return cls(
             int(plain["launch"]),
             tuple((int(first), int(last)) for first, last in plain["shocks"]),
+            tuple(map(int, plain["shifts"])),
             Closures.from_plain(plain["closures"]),
             tuple(map(int, plain["periods"])),
             tuple(map(str, plain["dates"])),
@@ -62,13 +66,32 @@ class Marks:
         closed = self.closures.mask(series, inputs, 0, len(series)) & ~(series.values > 0)
         return closed | covered([(0, self.launch), *self.surprises(series, inputs)], 0, len(series))
 
-    def earliest_origin(self) -> int:
-        """Before it, a fit lacks the two cycles that show the shortest season."""
-        return self.launch + 2 * min(self.periods, default=0)
+    def knows(self, position: int) -> bool:
+        """Whether a shock or a change of level begins at about this position."""
+        spans = [*self.shocks, *((at, at + 1) for at in self.shifts)]
+        return any(2 * first - last - 1 <= position <= last for first, last in spans)
 
-    def can_validate(self, length: int) -> bool:
-        """Whether half a cycle is left after the earliest origin."""
-        return length >= self.earliest_origin() + min(self.periods, default=0) / 2
+    def truth(self, series: TimeSeries, inputs: Inputs, stops: Sequence[int], horizon: int) -> Floats:
+        """A row of what followed each stop. It is NaN where that is unknown, unscored, or beyond a change of level."""
+        values = np.r_[np.where(self.unscored(series, inputs), np.nan, series.values), np.full(horizon, np.nan)]
+        targets = np.array(stops, dtype=np.int64)[:, None] + np.arange(horizon)
+        is_beyond = np.searchsorted(self.shifts, targets, "right") > np.searchsorted(self.shifts, targets[:, :1])
+        return np.where(is_beyond, np.nan, values[targets])
+
+    def lacking(self, length: int, horizon: int) -> list[int]:
+        """The seasons that matter to this horizon, and of which next to no past but the whole has two cycles."""
+        return [
+            period
+            for period in self._telling(horizon)
+            if length < self.launch + 2 * period + min(period / 2, max(horizon, MIN_ORIGINS))
+        ]
+
+    def earliest_origin(self, length: int, horizon: int) -> int:
+        """Before it, a fit lacks the two cycles of a season that matters, and that later fits have."""
+        return self.launch + 2 * max({*self._telling(horizon)} - {*self.lacking(length, horizon)}, default=0)
+
+    def _telling(self, horizon: int) -> list[int]:
+        return [each for each in self.periods if each == min(self.periods) or horizon >= TELLING_SHARE * each]
 
     def stretches(self, series: TimeSeries, inputs: Inputs, horizon: int) -> dict[str, list[tuple[int, int, str]]]:
         """By kind, each from a position to before another, and with its name if it has one."""
@@ -99,6 +122,8 @@ class Marks:
                 f"Taken for a shock that happened once, and kept out of the season and the intervals: {listed(spans)}. "
                 "If it will come again, name it with --events."
             )
+        if changes := listed([at(each) for each in self.shifts]):
+            notices.append(f"The level changed at {changes} and stayed there, so the forecast follows the new level.")
         if self.closures:
             notices.append(f"The series was taken for closed {listed(self._closed_words())}; its forecast is 0 then.")
         if self.dates:
@@ -131,7 +156,7 @@ class Marks:
         length = len(series) - self.launch
         if given is not None:
             return [
-                f"The season of {period} steps was left out: it needs more than one cycle, and there are {length} points."
+                f"The season of {period} steps was left out: it needs more than one cycle, and has {length} points."
                 for period in given
                 if period >= length
             ]
@@ -148,24 +173,23 @@ class Marks:
 
 def marks_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Marks:
     """`is_local` says that the diagnosis is of this series on its wall clock."""
-    positions = np.array([diagnosis.launch, *np.ravel(diagnosis.shocks)], dtype=np.int64)
-    if is_local:
-        positions = np.searchsorted(np.maximum.accumulate(local_positions(series.grid, 0, len(series))), positions)
-    launch, *edges = positions.tolist()
+
+    def placed(positions: Any) -> list[Any]:
+        if not is_local:
+            return list(positions)
+        local = np.maximum.accumulate(local_positions(series.grid, 0, len(series)))
+        return np.searchsorted(local, positions).tolist()
+
+    shocks = tuple((first, last) for first, last in placed(diagnosis.shocks))
+    shifts = tuple(placed([at for at, _ in diagnosis.shifts.jumps])) if diagnosis.shifts else ()
     active = {
         key[:2] for keys in (diagnosis.closures.occasions, *(each.keys for each in diagnosis.occasions)) for key in keys
     }
     idle = tuple(name for name in diagnosis.inputs.events_of(series.id) if (EVENT, name) not in active)
-    shocks, dates = tuple(zip(edges[::2], edges[1::2])), tuple(map(date_words, diagnosis.dates))
-    return Marks(launch, shocks, diagnosis.closures, diagnosis.all_periods, dates, idle)
+    dates = tuple(map(date_words, diagnosis.dates))
+    return Marks(placed([diagnosis.launch])[0], shocks, shifts, diagnosis.closures, diagnosis.all_periods, dates, idle)
 
 
-def sound_origins(stops: Sequence[int], surprises: Sequence[Span]) -> list[list[int]]:
-    """Without the origins in a surprise or just after it, where it still looks like a new level.
-
-    They come in two groups if the longest surprise lies among them, for those after it need a fit that knows of it.
-    """
-    kept = [stop for stop in stops if not any(a < stop < b + max(2, (b - a) // 4) for a, b in surprises)]
-    among = [(b - a, a) for a, b in surprises if kept and kept[0] <= a < kept[-1]]
-    cut = int(np.searchsorted(kept, max(among)[1], side="right")) if among else 0
-    return [group for group in (kept[:cut], kept[cut:]) if group]
+def sound_origins(stops: Sequence[int], surprises: Sequence[Span]) -> list[int]:
+    """Without the origins in a surprise or just after it, where it still looks like a new level."""
+    return [stop for stop in stops if not any(a < stop < b + max(2, (b - a) // 4) for a, b in surprises)]

@@ -1,10 +1,12 @@
-"""Stretches that happened once: the series left its usual course abruptly, went far, and came back."""
+"""What happened once: stretches from which a series came back, and changes of level from which it did not."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from telescope_core.arrays import Floats
+from telescope_core.boxcox import BoxCox
 from tspo.pipeline.stages.baseline import Span, covered, deviation, moving_median, runs
 
 MIN_LENGTH = 16
@@ -26,6 +28,22 @@ MAX_ALIKE = 3
 DRIFT = 0.09
 SUSPECTS_OF_A_WINDOW = 4
 NEARBY = 60
+# A change of level is this many times the series' ordinary move, and the series has no more than so many.
+SHIFT = 5.0
+MAX_SHIFTS = 2
+# This share of it happens at once.
+ABRUPT = 0.7
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """Each has its position and its size on `scale`. What came before it is moved to the level after it."""
+
+    scale: BoxCox
+    jumps: tuple[tuple[int, float], ...]
+
+    def curve(self, start: int, stop: int) -> Floats:
+        return sum((-size * (np.arange(start, stop) < at) for at, size in self.jumps), np.zeros(stop - start))
 
 
 def adjusted_robustly(values: Floats, periods: Sequence[int]) -> Floats:
@@ -74,6 +92,38 @@ def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int, least:
                     found.append(span)
         window //= 3
     return runs(covered(found, 0, length))
+
+
+def find_shifts(adjusted: Floats, cycles: Sequence[float], side: int) -> list[tuple[int, float]]:
+    """Where the level jumped for good, and by how much. It is the median of `side` steps, which must have followed."""
+    length, half = len(adjusted), side // 2
+    if length < max(MIN_LENGTH, 6 * side):
+        return []
+    values = adjusted - np.arange(length) * np.median(adjusted[side:] - adjusted[:-side]) / side
+    levels = moving_median(values, side)
+    jumps = np.zeros(length)
+    jumps[side : length - side + 1] = (
+        levels[side + half : length - side + 1 + half] - levels[half : length - 2 * side + 1 + half]
+    )
+    noise = max(deviation(np.diff(values)) / np.sqrt(side), 1e-3 * float(np.ptp(adjusted)), 1e-9)
+    peak = int(np.abs(jumps).argmax())
+    usual = max(deviation(jumps[side:-side]), deviation(jumps[max(peak - NEARBY, 0) : peak + NEARBY]), noise)
+    alike = np.abs(jumps) > max(abs(jumps[peak]), SHIFT * usual) / 2
+    if abs(jumps[peak]) < SHIFT * usual or len(spans := runs(alike)) > MAX_SHIFTS:
+        return []
+    found = []
+    for first, last in spans:
+        jump, low = jumps[first + np.abs(jumps[first:last]).argmax()], max(first - side, 0)
+        near = values[low : last + side]
+        at = low + 1 + int(np.argmin(np.sign(jump) * np.cumsum(near - near.mean())[:-1]))
+        size = float(np.median(values[at : at + 2 * side]) - np.median(values[max(at - 2 * side, 0) : at]))
+        others = alike & ~covered([(first, last)], 0, length) & (jumps * jump > 0)
+        at_once = np.sign(jump) * (values[at : at + half + 1].mean() - values[max(at - half - 1, 0) : at].mean())
+        if min(abs(size), at_once / ABRUPT) >= max(SHIFT * usual, ABRUPT * abs(jump)):
+            found += [(at, size)] * (
+                not any(_recurs(others, (first, last), each) for each in cycles if each > 4 * side)
+            )
+    return found
 
 
 def _suspects(departure: Floats, usual: float) -> list[Span]:

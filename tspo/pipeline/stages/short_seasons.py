@@ -21,6 +21,8 @@ SECOND_TRY = 0.3
 PARTS = 12
 # Higher harmonics are judged together with their neighbours, or some would always pass by chance.
 OWN_HARMONICS = 6
+# From this many steps that were seen twice, their differences alone tell the noise.
+MIN_PAIRS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,12 @@ def fit_short_season(values: Floats, start: int, period: int, shorter: Sequence[
     def spectrum(rise: float) -> np.ndarray:
         return np.fft.rfft(np.bincount(phase, rest - rise * time / period) / counts)
 
-    # Where the cycles hardly overlap, only the roughness of the profile tells the noise.
-    rough = np.median(np.abs(spectrum(rises.mean())[period // 4 + 1 :]) ** 2) / np.sum(1 / counts)
-    variance = (((rises - rises.mean()) ** 2).sum() / 2 + rough * (len(rises) < 4)) / (len(rises) - (len(rises) >= 4))
+    if len(rises) >= MIN_PAIRS:
+        variance = rises.var(ddof=1) / 2
+    else:
+        # Where the cycles hardly overlap, the noise is at most the profile's roughness, and about what they differ by.
+        rough = np.median(np.abs(spectrum(rises.mean())[period // 4 + 1 :]) ** 2) / np.sum(1 / counts)
+        variance = min(rough, (rough + 3 * np.mean(rises**2) / 2) / 4)
     doubt = 2 * variance / len(rises)
     harmonics = spectrum(rises.mean() * max(1 - doubt / max(rises.mean() ** 2, 1e-300), 0))
     power, noise = np.abs(harmonics) ** 2, variance * np.sum(1 / counts)

@@ -20,7 +20,7 @@ LEVEL_DAYS, LEVEL_STEPS = 15, 5
 
 
 def find_dates(values: Floats, known: Mask, steps: Steps) -> list[Key]:
-    """`values` has a row without gaps for each of `steps`, which are days or weeks, and a column for each time of day."""
+    """`values` has a row without gaps for each of `steps`, which are days or weeks, and a column for each hour."""
     first, last = steps.begins // DAY, (steps.ends - 1) // DAY
     departures, years = _departures(values.mean(axis=1), known, steps), years_of(first)
     suspects, explained = [], np.zeros(len(first), dtype=bool)

@@ -86,13 +86,15 @@ def fit_occasions(
     if is_coarse(grid):
         # Months hold the same holidays each year, which are the season's. Weeks do not keep step with the year.
         seasons = [period for period in periods if period < 50 and 2 * period <= len(values)]
+        # Whether a label is the first or the last day of its step is open, except for a single month.
         is_open = grid.step > 1 or len(grid.month_days) > 1
+        phases, custom = [time % period for period in seasons], is_labelled_by_end(grid)
         pasts = [
-            _Past(values[:, None], known, Steps.of(grid, start, stop, at_end), [time % p for p in seasons], LEVEL_STEPS, at_end)
-            for at_end in [is_labelled_by_end(grid), not is_labelled_by_end(grid)][: 1 + is_open]
-        ]  # fmt: skip
-        fits = [_fit(past, keys, inputs, series.id, finds) for past in pasts[: 1 + bool(events or inputs.holidays)]]
-        fits = sorted(filter(None, fits), key=lambda fit: fit[1] * (1 if fit[0].at_end == pasts[0].at_end else 1.03))
+            _Past(values[:, None], known, Steps.of(grid, start, stop, at_end), phases, LEVEL_STEPS, at_end)
+            for at_end in [custom, not custom][: 1 + (is_open and bool(events or inputs.holidays))]
+        ]
+        fits = list(filter(None, (_fit(past, keys, inputs, series.id, finds) for past in pasts)))
+        fits.sort(key=lambda fit: fit[1] * (CLEAR_GAIN if fit[0].at_end == custom else 1))
         return tuple(fit[0] for fit in fits[:1])
     steps, found = Steps.of(grid, start, stop), []
     days = _by_day(values, known, steps, grid.step)

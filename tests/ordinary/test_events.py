@@ -101,7 +101,7 @@ def test_the_report_marks_shocks_closures_and_events(tmp_path):
     ("text", "message"),
     [
         ("what,when\nfair,2023-01-01\n", "needs the columns name and start"),
-        ("name,start\nfair,2023-01-01\nfair,soon\n", "'soon'.*row 3.*is not a date"),
+        ("name,start\nfair,2023-01-01\nfair,soon\nfair,2023-03-01\n", "'soon'.*row 3.*is not a date"),
         ("name,start,end\nfair,2023-01-05,2023-01-02\n", "row 2 ends before it starts"),
         ("name,start\nfair,2023-01-01\n,2023-01-05\n", "row 3 has no name"),
         ("name,start,id\nfair,2023-01-01,a\nfair,2023-01-05,b\n", "several ids"),
@@ -111,6 +111,11 @@ def test_a_faulty_file_is_refused_with_its_row(text, message, tmp_path):
     (tmp_path / "events.csv").write_text(text)
     with pytest.raises(tspo.InputError, match=message):
         tspo.forecast(shop(), events=tmp_path / "events.csv")
+
+
+def test_a_row_that_was_skipped_gets_a_notice(tmp_path):
+    (tmp_path / "events.csv").write_text("name,start\nfair,2023-01-01\nfair,soon\n")
+    assert "In --events: Skipped 1 row" in said(tspo.forecast(shop(), events=tmp_path / "events.csv"))
 
 
 def test_events_need_dates():

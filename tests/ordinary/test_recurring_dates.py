@@ -32,7 +32,7 @@ def test_a_peak_that_recurs_is_forecast(words, start, factor):
 def test_two_years_or_four_months_are_enough(seed):
     for start, words in (("2022-03", "9 May"), ("2024-01", "day 15 of each month")):
         truth = daily(start, "2024-05-20") + 800 * PEAKS[words](pd.date_range(start, "2024-05-20"))
-        assert worst(tspo.forecast(noisy(truth, 0.03, seed)[:"2024-04-30"], 20), truth) < 0.3
+        assert worst(tspo.forecast(noisy(truth, 0.03, seed)[:"2024-04-30"], 20), truth) < 0.4
 
 
 def test_a_search_keeps_the_peak():

@@ -12,7 +12,7 @@ from tspo.pipeline.dataset import Dataset
 from tspo.pipeline.ensemble import Bounds
 from tspo.pipeline.stages.calendar.almanac import check_holidays
 from tspo.reading.collection import read_collection
-from tspo.reading.events import check_owners, read_events, read_stretches
+from tspo.reading.events import read_events, read_stretches
 from tspo.reading.options import ReadOptions
 
 READING = tuple(each.name for each in fields(ReadOptions))
@@ -25,11 +25,10 @@ def read_data(series: Any, options: dict[str, Any]) -> Dataset:
     periods, bounds = _periods(options.get("period")), parse_bounds(options.get("floor", "auto"), options.get("cap"))
     reading = ReadOptions(**{name: value for name, value in options.items() if name in READING})
     holidays = None if options.get("holidays") is None else check_holidays(options["holidays"])
-    events = None if options.get("events") is None else read_events(options["events"], reading)
     ignore = () if options.get("ignore") is None else read_stretches(options["ignore"])
-    collection = read_collection(series, reading)
-    if events is not None:
-        check_owners(events, collection)
+    collection, events = read_collection(series, reading), None
+    if options.get("events") is not None:
+        events, collection = read_events(options["events"], reading, collection)
     return Dataset(collection, periods, bounds, holidays, events, ignore)
 
 

@@ -1,6 +1,5 @@
 """What one search is about: its series, their folds, and the genes that suit them."""
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -93,8 +92,8 @@ def _rolling(job: Job, index: int, plan: Plan, marks: Marks, horizon: int, valid
     groups = []
     for block in planned:
         stops = [stop + marks.launch for stop in block.stops if stop + marks.launch >= earliest]
-        is_scored = np.isfinite(marks.truth(series, plan.inputs, stops, horizon)).any(axis=1)
-        groups.append(list(itertools.compress(stops, is_scored)))
+        truths = marks.truth(series, plan.inputs, stops, horizon)
+        groups.append([stop for stop, row in zip(stops, truths) if np.isfinite(row).any()])
     sound = [sound_origins(stops, marks.surprises(series, plan.inputs)) for stops in groups]
     if breaks := [(last - first, first) for first, last in marks.shocks] + [(len(series), at) for at in marks.shifts]:
         # The folds after the gravest one need a fit of their own. Those that cannot yet tell it measure only that.

@@ -69,7 +69,5 @@ class Dataset:
         if self.ignore:
             inputs = replace(inputs, ignored=tuple(stretch_on(series.grid, each, len(series)) for each in self.ignore))
             if (left := np.isfinite(series.values[~ignored(series, inputs, 0, len(series))]).sum()) < MIN_OBSERVATIONS:
-                raise InputError(
-                    f"--ignore leaves {left} values, and {MIN_OBSERVATIONS} are needed. Ignore less."
-                )
+                raise InputError(f"--ignore leaves {left} values, and {MIN_OBSERVATIONS} are needed. Ignore less.")
         return inputs

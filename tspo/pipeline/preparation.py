@@ -229,6 +229,9 @@ class Workbench:
         values = self._values(scheme, preparation, inputs, stop)
         parts = decomposition.split(values, preparation.periods)
         elapsed = (self.series.grid, stop) if preparation.is_local else None
+        restoration = None
+        if diagnosis is not None:
+            restoration = Restoration(diagnosis, series, end, preparation.transform, scheme.regress, True, elapsed)
         return tuple(
             Component(
                 values=part,
@@ -246,8 +249,7 @@ class Workbench:
                 others=partial(self._others, stop, preparation) if name == "series" else list,
                 carries_noise=name in NOISY,
                 device=self._device,
-                restoration=diagnosis
-                and Restoration(diagnosis, series, end, preparation.transform, scheme.regress, not index, elapsed),
+                restoration=None if restoration is None else replace(restoration, bears=not index),
                 rest=values[-cycle:] - part[-cycle:],
             )
             for index, (name, part) in enumerate(zip(decomposition.names, parts.components))

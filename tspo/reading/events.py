@@ -20,6 +20,7 @@ from tspo.series.zones import DAY, NO_TIME, Ints, to_wall
 NAMES = frozenset({"name", "event", "holiday"})
 STARTS = frozenset({"start", "from", "begin", "date", "ds"})
 ENDS = frozenset({"end", "to", "until"})
+IDS = ID_NAMES | {"id", "series"}
 _LAYOUT = "It needs the columns name and start, and may have end and an id."
 _EXAMPLE = "2020-03-15..2020-06-01"
 _STAMP = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?)?")
@@ -47,18 +48,20 @@ def _wall(dates: Dates, grid: Grid) -> Ints:
     return to_wall(dates.wall - dates.offsets, grid.timezone)
 
 
-def read_events(source: Any, options: ReadOptions) -> Events:
-    """From a file or a frame with the columns name, start and, optionally, end and an id."""
+def read_events(source: Any, options: ReadOptions, collection: Collection) -> tuple[Events, Collection]:
+    """From a file or a frame with name, start and, optionally, end and an id; and the series with its notices."""
     try:
         table = read_table(source, ReadOptions())
     except InputError as error:
         raise InputError(f"--events: {error}") from None
     name, start, end, key = (
-        next((each for each in table.columns if each.is_called(names)), None)
-        for names in (NAMES, STARTS, ENDS, ID_NAMES - NAMES)
+        next((each for each in table.columns if each.is_called(names)), None) for names in (NAMES, STARTS, ENDS, IDS)
     )
+    paths = _paths(collection)
     if isinstance(options.id_column, str):
         key = next((each for each in table.matching(options.id_column) if each is not name), key)
+    others = [each for each in table.columns if each not in (name, start, end)]
+    key = key or next((each for each in others if paths.intersection(each.text())), None)
     if name is None or start is None:
         raise InputError(f"--events has the columns {table.labels(table.columns)}. {_LAYOUT}")
     if (unnamed := name.text() == "").any():
@@ -67,20 +70,26 @@ def read_events(source: Any, options: ReadOptions) -> Events:
     if (reversed_ := ends.wall < starts.wall).any():
         raise InputError(f"In --events, row {table.rows[reversed_][0]} ends before it starts. Correct its dates.")
     ids = [""] * len(table.rows) if key is None else list(map(str, key.text()))
-    return Events(list(map(str, name.text())), ids, starts, ends)
-
-
-def check_owners(events: Events, collection: Collection) -> None:
-    """Events that belong to no series would be left out in silence."""
-    owners, ids = set(events.ids) - {""}, [each.id for each in collection.series]
-    if not collection.many and ids[0] is None and len(owners) > 1:
+    owners = set(ids) - {""}
+    if not paths and len(owners) > 1:
         raise InputError("--events holds several ids, but the series has none. Keep only its rows.")
-    paths = {"/".join(str(each).split("/")[:depth]) for each in ids for depth in range(1, str(each).count("/") + 2)}
     if owners and collection.many and not owners & paths:
         raise InputError(
-            f"No id of --events, such as {quoted(min(owners))}, is that of a series, such as {quoted(str(ids[0]))}. "
+            f"No id of --events, such as {quoted(min(owners))}, is that of a series, such as {quoted(min(paths))}. "
             "Correct the ids, or leave them out."
         )
+    events = Events(list(map(str, name.text())), ids, starts, ends)
+    notices = tuple(f"In --events: {each}" for each in (*table.notices, *starts.notices))
+    if collection.many:
+        return events, replace(collection, notices=(*collection.notices, *notices))
+    series = tuple(replace(each, notices=(*each.notices, *notices)) for each in collection.series)
+    return events, replace(collection, series=series)
+
+
+def _paths(collection: Collection) -> set[str]:
+    """Each id, and the first parts of those that join several columns."""
+    parts = [each.id.split("/") for each in collection.series if each.id is not None]
+    return {"/".join(each[: depth + 1]) for each in parts for depth in range(len(each))}
 
 
 def _dates(table: Table, start: Column, end: Column, options: ReadOptions) -> tuple[Dates, Dates]:
@@ -147,9 +156,7 @@ def stretch_on(grid: Grid, stretch: tuple[str, str], length: int) -> tuple[int, 
                 raise ValueError(shown)
             stamps = np.datetime64(first) if first else ends[0], np.datetime64(last) + 1 if last else ends[1]
         except ValueError:
-            raise InputError(
-                f"--ignore needs dates that exist, like {_EXAMPLE}; got {shown}."
-            ) from None
+            raise InputError(f"--ignore needs dates that exist, like {_EXAMPLE}; got {shown}.") from None
         span = int(stamps[0].astype("M8[us]").view(np.int64)), int(stamps[1].astype("M8[us]").view(np.int64))
     if first and last and span[0] >= span[1]:
         raise InputError(f"--ignore {shown} ends before it starts. Give the earlier end first.")

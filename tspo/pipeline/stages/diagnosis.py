@@ -210,8 +210,8 @@ def _with_surprises(found: Diagnosis, series: TimeSeries, given: tuple[int, ...]
 
     start, scale, adjusted = past
     shocks, events = search(start, adjusted), found.inputs.events_of(series.id)
-    if shocks and found.inputs.holidays:
-        # A feast that moves, or that the past holds once, is no shock.
+    if shocks and (found.inputs.holidays or events):
+        # What the user's events explain is no shock, and neither is a feast that moves or that the past holds once.
         feasts = _with_occasions(found, series, finds=False)
         left = covered(search(start, (_adjusted(feasts, series, given) or past)[2]), 0, found.stop)
         shocks = [(first, last) for first, last in shocks if left[first:last].any()]
@@ -237,7 +237,7 @@ def _with_occasions(found: Diagnosis, series: TimeSeries, finds: bool) -> Diagno
 
 def _with_short_seasons(found: Diagnosis, series: TimeSeries, calendar: list[int]) -> Diagnosis:
     """With those of the `calendar` that two cycles bear out, and with the seasons that are too short for the models."""
-    length, new = found.stop - found.start, []
+    length, new = found.stop - found.start, list[int]()
     untried = [each for each in calendar if 2 * each <= length < COMPARED_CYCLES * each and each not in found.periods]
     if not untried and FEW_CYCLES * max(found.periods, default=0) <= length:
         return found

@@ -69,7 +69,8 @@ def fit_scaled_effects(
     reference = fit_scale(values) if is_intermittent(values) else fit_boxcox(values, min(periods, default=1))
     if not (effects := fit_effects(reference.apply(values), known, start, periods, inputs, columns)):
         return None
-    seasons, end, options = _seasons(periods, len(values)), start + len(values), []
+    seasons, end = _seasons(periods, len(values)), start + len(values)
+    options: list[tuple[float, ScaledEffects]] = []
     tables = [_irregular(each.basis(columns, start, end), seasons)[known] for each in effects]
     for scale in dict.fromkeys([reference, relative_scale(values), fit_scale(values)]):
         refitted = _weighted(effects, tables, _irregular(scale.apply(values)[:, None], seasons)[known, 0])

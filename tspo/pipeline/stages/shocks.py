@@ -43,7 +43,7 @@ class Shifts:
     jumps: tuple[tuple[int, float], ...]
 
     def curve(self, start: int, stop: int) -> Floats:
-        return sum((-size * (np.arange(start, stop) < at) for at, size in self.jumps), np.zeros(stop - start))
+        return np.sum([-size * (np.arange(start, stop) < at) for at, size in self.jumps], axis=0)
 
 
 def adjusted_robustly(values: Floats, periods: Sequence[int]) -> Floats:

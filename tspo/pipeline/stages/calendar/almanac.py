@@ -87,14 +87,13 @@ def holiday_days(code: str, first: int, last: int) -> Mapping[Key, Ints]:
         begins, ends = np.setdiff1d(days, days + 1), np.setdiff1d(days, days - 1)
         found["holiday", name, 0] = days
         found["holiday on a working day", name, 0] = np.setdiff1d(days, resting)
-        for index in range(int((ends - begins).max()) + 1 if len(begins) < len(days) else 0):
-            found["day of a holiday", name, index] = (begins + index)[begins + index <= ends]
         for sign, edge in ((-1, begins), (1, ends)):
-            around = edge + sign * np.arange(1, REACH + 1)[:, None]
-            around = np.where(np.isin(around, every), NO_DAY, around)
-            for offset, row in enumerate(around, 1):
-                found["holiday", name, sign * offset] = row[row != NO_DAY]
-            found["week of a holiday", name, sign] = np.unique(around[around != NO_DAY])
+            for offset in range(1, REACH + 1):
+                found["holiday", name, sign * offset] = edge + sign * offset
+            found["week of a holiday", name, sign] = np.unique(edge + sign * np.arange(1, REACH + 1)[:, None])
+        # A long feast's days off differ from year to year, so its days count from its first.
+        for index in range(int((ends - begins).max()) + REACH if len(begins) < len(days) else 0):
+            found["day of a holiday", name, index] = begins + index
     return found
 
 

@@ -218,7 +218,9 @@ def _with_surprises(found: Diagnosis, series: TimeSeries, given: tuple[int, ...]
     named = np.zeros(found.stop, dtype=bool)
     if events:
         named[start:] = Steps.of(grid, start, found.stop).share_in([*itertools.chain(*events.values())]) > 0
-    if shocks := [(first, last) for first, last in shocks if named[first:last].mean() < 0.5]:
+    # Each reaches from its first observed step to its last: what was filled in beside it is no part of it.
+    seen = [a + np.flatnonzero(np.isfinite(series.values[a:b]) & ~found.left_out(series, a, b)) for a, b in shocks]
+    if shocks := [(int(at[0]), int(at[-1]) + 1) for at in seen if len(at) and named[at].mean() < 0.5]:
         found = replace(found, shocks=tuple(shocks))
         start, scale, adjusted = _adjusted(found, series, given) or past
     # In days and hours a new level must have held for two cycles, or it may be a holiday's.

@@ -118,12 +118,24 @@ def find_shifts(adjusted: Floats, cycles: Sequence[float], side: int) -> list[tu
         at = low + 1 + int(np.argmin(np.sign(jump) * np.cumsum(near - near.mean())[:-1]))
         size = float(np.median(values[at : at + 2 * side]) - np.median(values[max(at - 2 * side, 0) : at]))
         others = alike & ~covered([(first, last)], 0, length) & (jumps * jump > 0)
-        at_once = np.sign(jump) * (values[at : at + half + 1].mean() - values[max(at - half - 1, 0) : at].mean())
-        if min(abs(size), at_once / ABRUPT) >= max(SHIFT * usual, ABRUPT * abs(jump)):
-            found += [(at, size)] * (
-                not any(_recurs(others, (first, last), each) for each in cycles if each > 4 * side)
-            )
+        recurs = any(_recurs(others, (first, last), each) for each in cycles if each > 4 * side)
+        if (
+            side <= at <= length - side
+            and abs(size) >= SHIFT * usual
+            and _is_abrupt(values, at, side, size)
+            and not recurs
+        ):
+            found.append((at, size))
     return found
+
+
+def _is_abrupt(values: Floats, at: int, side: int, size: float) -> bool:
+    """Whether most of the change came at once, with little movement before and after it: a steep curve is no jump."""
+    half = side // 2 + 1
+    before, after = values[max(at - 2 * half, 0) : at], values[at : at + 2 * half]
+    at_once = after[:half].mean() - before[-half:].mean()
+    drift = max(abs(np.diff([np.mean(part) for part in np.array_split(each, 2)])[0]) for each in (before, after))
+    return bool(at_once / size >= ABRUPT and drift <= (1 - ABRUPT) * abs(at_once))
 
 
 def _suspects(departure: Floats, usual: float) -> list[Span]:

@@ -60,6 +60,15 @@ def test_a_week_gets_the_holidays_inside_it_however_it_is_labelled(day, by_end):
     assert worst(tspo.forecast(noisy(truth, 0.02)[:"2024-04-01"], 10, holidays="DE"), truth) < 0.08
 
 
+@pytest.mark.parametrize(("stamps", "week"), [("start", "2024-05-08"), ("end", "2024-05-15")])
+def test_the_user_may_say_which_end_of_a_week_its_label_is(stamps, week):
+    truth = pd.Series(100.0, pd.date_range("2022", "2024-06-01", freq="W-WED"))
+    events = pd.DataFrame({"name": "fair", "start": ["2023-03-01", "2024-05-10"]})
+    truth["2023-03-01"] = 200
+    table = tspo.forecast(noisy(truth)[:"2024-04-15"], 6, events=events, stamps=stamps)
+    assert table["forecast"].idxmax() == pd.Timestamp(week)
+
+
 @pytest.mark.parametrize("freq", ["MS", "ME"])
 def test_a_month_gets_its_easter(freq):
     truth = monthly(132)

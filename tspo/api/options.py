@@ -29,7 +29,7 @@ def read_data(series: Any, options: dict[str, Any]) -> Dataset:
     collection, events = read_collection(series, reading), None
     if options.get("events") is not None:
         events, collection = read_events(options["events"], reading, collection)
-    return Dataset(collection, periods, bounds, holidays, events, ignore)
+    return Dataset(collection, periods, bounds, holidays, events, ignore, reading.stamps)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:

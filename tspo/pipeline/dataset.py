@@ -29,6 +29,7 @@ class Dataset:
     holidays: str | None
     events: Events | None = None
     ignore: tuple[tuple[str, str], ...] = ()
+    stamps: str | None = None
 
     def identity(self) -> dict[str, Any]:
         """What the user has said, as a run folder stores it. What was not said is None."""
@@ -70,4 +71,5 @@ class Dataset:
             inputs = replace(inputs, ignored=tuple(stretch_on(series.grid, each, len(series)) for each in self.ignore))
             if (left := np.isfinite(series.values[~ignored(series, inputs, 0, len(series))]).sum()) < MIN_OBSERVATIONS:
                 raise InputError(f"--ignore leaves {left} values, and {MIN_OBSERVATIONS} are needed. Ignore less.")
-        return inputs
+        is_placed = inputs.holidays or inputs.events or inputs.ignored
+        return replace(inputs, stamps=self.stamps) if self.stamps and is_placed else inputs

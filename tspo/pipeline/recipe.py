@@ -36,7 +36,7 @@ class Inputs:
 
     `by_name` gives each holiday its own effect even in a scheme that does not diagnose. `events` have a series' id or
     none, a name, and a span of time like those `ignored`: microseconds on the wall clock, or positions without dates.
-    With `is_partial`, the events of the other series were left out.
+    With `is_partial`, the events of the other series were left out. `stamps` is the option of that name.
     """
 
     ahead: tuple[str, ...] = ()
@@ -46,6 +46,7 @@ class Inputs:
     events: tuple[tuple[str, str, int, int], ...] = ()
     ignored: tuple[tuple[int, int], ...] = ()
     is_partial: bool = False
+    stamps: str | None = None
 
     def __bool__(self) -> bool:
         """Whether any of them has an effect to learn."""
@@ -61,7 +62,7 @@ class Inputs:
 
     def to_plain(self) -> dict[str, Any]:
         """What came after the first release is left out where it is not used, so that the digests stay."""
-        later = {"by_name": self.by_name, "is_partial": self.is_partial}
+        later = {"by_name": self.by_name, "is_partial": self.is_partial, "stamps": self.stamps}
         spans = {"events": list(map(list, self.events)), "ignored": list(map(list, self.ignored))}
         plain = {"ahead": list(self.ahead), "lagged": list(self.lagged), "holidays": self.holidays}
         return plain | {name: value for name, value in (later | spans).items() if value}

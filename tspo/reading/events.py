@@ -112,7 +112,8 @@ def _dates(table: Table, start: Column, end: Column, options: ReadOptions) -> tu
 def read_stretches(given: Any) -> tuple[tuple[str, str], ...]:
     """One or several of "FROM..TO", or of pairs. Each end is kept as text, for its meaning depends on the series."""
     stretches = []
-    for each in given if isinstance(given, list | tuple) and not _is_pair(given) else [given]:
+    listed = given if isinstance(given, list | tuple) and not _is_pair(given) else [given]
+    for each in [part for one in listed for part in (one.split(",") if isinstance(one, str) else [one])]:
         ends = each.split("..") if isinstance(each, str) else each if isinstance(each, list | tuple) else ()
         texts = [_text(end) for end in ends]
         if len(texts) not in (1, 2) or not any(texts) or not all(_is_end(text) for text in texts):

@@ -42,7 +42,7 @@ MAX_FILLED = 0.25
 # A new level must have held for this many steps.
 MIN_SHIFTED = 3
 # The risk of each of the calendar's periods, where the past holds one of them twice, and where it holds several.
-PERIOD_RISKS = (0.01, 0.003)
+PERIOD_RISKS = (0.007, 0.002)
 # A shorter periodogram has too few frequencies to tell a peak from the rest.
 PERIODOGRAM_LENGTH = 16
 

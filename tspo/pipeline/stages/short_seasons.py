@@ -14,9 +14,9 @@ FEW_CYCLES = 3
 # Below this many, the cycles are compared with each other where the periodogram has found nothing.
 COMPARED_CYCLES = 4
 # The chances of a false season: from noise, judged by the values, and from a random walk, judged by their changes.
-RISKS = (0.035, 0.08)
+RISKS = (0.03, 0.06)
 # Where the periodogram has had a try too, it has taken its part of the risk.
-SECOND_TRY = 0.3
+SECOND_TRY = 0.15
 # A longer season is compared in the means of this many parts.
 PARTS = 12
 # Higher harmonics are judged together with their neighbours, or some would always pass by chance.

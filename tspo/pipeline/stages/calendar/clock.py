@@ -30,7 +30,8 @@ def changes_clocks(grid: Grid, stop: int) -> bool:
 
 def follows_wall_clock(series: TimeSeries, first: int, stop: int) -> bool:
     """True unless the daily profile has kept to elapsed time at the clock changes before `stop`."""
-    if not changes_clocks(series.grid, stop):
+    # Less than two days show no daily profile to follow.
+    if (stop - first) * series.grid.step < 2 * DAY or not changes_clocks(series.grid, stop):
         return False
     day, moves = DAY // series.grid.step, np.diff(shifts(series.grid, first, stop))
     elapsed = wall = 0.0

@@ -12,7 +12,7 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from telescope_core.boxcox import BoxCox, fit_scale
 from tspo.pipeline.recipe import Inputs
-from tspo.pipeline.stages.baseline import Mask, irregular, relative_scale
+from tspo.pipeline.stages.baseline import Mask, deviation, irregular, relative_scale
 from tspo.pipeline.stages.calendar.almanac import MONTHLY, REACH, YEARLY, Key, holiday_days, years_of
 from tspo.pipeline.stages.calendar.dates import find_dates
 from tspo.pipeline.stages.calendar.steps import EVENT, Steps, is_coarse, is_labelled_by_end
@@ -29,6 +29,9 @@ MIN_DAYS, MIN_STEPS = 14, 8
 MAX_DAYS = 3_660
 # An effect of this many deviations drowns what else its step could tell.
 STRONG = 3.0
+# The noise's tail is measured at this quantile, on so many ordinary steps at least, relative to a normal one's.
+TAIL, MIN_ORDINARY = 0.99, 50
+MAX_TAIL, TAIL_POWER = 2.0, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +89,9 @@ def fit_occasions(
     if is_coarse(grid):
         # Months hold the same holidays each year, which are the season's. Weeks do not keep step with the year.
         seasons = [period for period in periods if period < 50 and 2 * period <= len(values)]
-        # Whether a label is the first or the last day of its step is open, except for a single month.
-        is_open = grid.step > 1 or len(grid.month_days) > 1
-        phases, custom = [time % period for period in seasons], is_labelled_by_end(grid)
+        # Whether a label is the first or the last day of its step is open, unless it is a month or the user has said.
+        is_open = inputs.stamps is None and (grid.step > 1 or len(grid.month_days) > 1)
+        phases, custom = [time % period for period in seasons], is_labelled_by_end(grid, inputs.stamps)
         pasts = [
             _Past(values[:, None], known, Steps.of(grid, start, stop, at_end), phases, LEVEL_STEPS, at_end)
             for at_end in [custom, not custom][: 1 + (is_open and bool(events or inputs.holidays))]
@@ -132,6 +135,8 @@ def _fit(
     past: _Past, events: Sequence[Key], inputs: Inputs, series_id: str | None, finds: bool
 ) -> tuple[Occasions, float] | None:
     """The effects, and the squared error that they leave; None if there are none."""
+    from scipy.special import fdtri
+
     keys, relative = list(events), relative_scale(past.values)
     if inputs.holidays:
         named = holiday_days(inputs.holidays, *years_of(past.steps.begins // DAY))
@@ -153,7 +158,8 @@ def _fit(
     risks, options = np.array([_risk(key) for key in keys]), []
     for scale in dict.fromkeys([relative, fit_scale(past.values.ravel())]):
         target = past.irregular(scale.apply(past.values))
-        chosen, gains = _select(table, target, risks, free)
+        limits = fdtri(1, max(free, 1), 1 - risks) * _caution(columns, target, past.known) ** (risks < LIKELY_RISK)
+        chosen, gains = _select(table, target, limits, free)
         if not chosen:
             break
         weights = np.linalg.lstsq(table[:, chosen], target, rcond=None)[0] * gains[:, None]
@@ -182,12 +188,31 @@ def _risk(key: Key) -> float:
     return NAMED_RISK if key[0] == "holiday" and key[2] == 0 else OTHER_RISK
 
 
-def _select(table: Floats, target: Floats, risks: Floats, free: float) -> tuple[list[int], Floats]:
-    """Stepwise regression by F tests: the columns that pass at their `risks`, and by how much to shrink each."""
-    from scipy.special import fdtri
+def _caution(columns: Floats, target: Floats, known: Mask) -> Floats:
+    """By how much more each column must stand out than in normal noise.
 
+    Real noise has heat waves: it is far out more often, and stays so for days. That misleads most where a column has
+    come up once or twice, or covers several steps in a row.
+    """
+    from scipy.special import ndtri
+
+    ordinary = target[known & ~columns.any(axis=1)]
+    if len(ordinary) < MIN_ORDINARY or not ordinary.any():
+        return np.ones(columns.shape[1])
+    sizes = np.sqrt((ordinary**2).mean(axis=1))
+    tail = max(np.quantile(sizes, TAIL) / max(deviation(sizes), 1e-300) / ndtri(0.5 + TAIL / 2), 1)
+    is_on = (columns > 0) & known[:, None]
+    times = np.maximum((np.diff(is_on, axis=0, prepend=False) & is_on).sum(axis=0), 1)
+    memory = np.clip((ordinary[1:] * ordinary[:-1]).sum() / (ordinary**2).sum(), 0, 0.9) * (
+        1 - times / is_on.sum(axis=0)
+    )
+    return min(tail, MAX_TAIL) ** (TAIL_POWER / times) * (1 + memory) / (1 - memory)
+
+
+def _select(table: Floats, target: Floats, limits: Floats, free: float) -> tuple[list[int], Floats]:
+    """Stepwise regression by F tests: the columns that pass their `limits`, and by how much to shrink each."""
     gram, products, total = table.T @ table, table.T @ target, float((target**2).sum())
-    limits, floor = fdtri(1, max(free, 1), 1 - risks), 1e-12 * total + 1e-20
+    floor = 1e-12 * total + 1e-20
     chosen, rest, left, error = list[int](), gram.copy(), products.copy(), total
     while len(chosen) < free / 2 - 1:
         is_new = np.diag(rest) > 0.02 * np.diag(gram) + 1e-12

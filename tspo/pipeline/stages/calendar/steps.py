@@ -72,8 +72,10 @@ def is_coarse(grid: Grid) -> bool:
     return grid.clock == "months" or (grid.clock != "none" and grid.step > DAY)
 
 
-def is_labelled_by_end(grid: Grid) -> bool:
-    """By custom: a month's last day, and a week's Friday, Saturday or Sunday."""
+def is_labelled_by_end(grid: Grid, stamps: str | None = None) -> bool:
+    """As the user's `stamps` say, or by custom: a month's last day, and a week's Friday, Saturday or Sunday."""
+    if stamps is not None:
+        return stamps == "end"
     if grid.clock == "months":
         return grid.month_days[-1] == LAST_DAY
     return grid.step % WEEK == 0 and int(weekday(np.array([grid.origin]))[0]) >= 4
@@ -83,7 +85,9 @@ def ignored(series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Mask:
     """The steps that the user's stretches touch."""
     if not inputs.ignored:
         return np.zeros(stop - start, dtype=bool)
-    return Steps.of(series.grid, start, stop).share_in(inputs.ignored) > 0
+    return (
+        Steps.of(series.grid, start, stop, is_labelled_by_end(series.grid, inputs.stamps)).share_in(inputs.ignored) > 0
+    )
 
 
 def require_dates(grid: Grid, inputs: Inputs) -> None:

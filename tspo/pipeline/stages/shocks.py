@@ -86,7 +86,9 @@ def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int, least:
         usual = max(deviation(departure), noise / np.sqrt(max(window // 24, 1)))
         for sign in (-1, 1):
             for span in _suspects(sign * departure, usual):
-                span = _trimmed(sign * (values - smooth + departure), span, SUSPECT / 2 * usual)
+                # Its edges are told from single steps, which are noisier than their medians.
+                edge = min(SUSPECT / 2 * noise, float((sign * departure[span[0] : span[1]]).max()) / 4)
+                span = _trimmed(sign * (values - smooth + departure), span, max(SUSPECT / 2 * usual, edge))
                 is_new = not any(first < span[1] and span[0] < last for first, last in found)
                 if is_new and span[1] - span[0] >= shortest and _is_shock(sign * values, span, noise, cycles, least):
                     found.append(span)

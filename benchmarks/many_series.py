@@ -2,20 +2,25 @@
 
 python benchmarks/many_series.py pooled [BUDGET]
 python benchmarks/many_series.py speed
+python benchmarks/many_series.py scale COUNT [OPTIONS OF tspo search, such as --time-budget 10m]
 """
 
+import contextlib
 import json
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 
 import numpy as np
 import pandas as pd
+import psutil
 from tasks import Task, competition, mase, ratio, spread, statsforecast_ensemble
 
 import tspo
+from tspo.series.hierarchy import Path
 
 
 def long_frame(tasks: list[Task]) -> pd.DataFrame:
@@ -67,5 +72,50 @@ def speed() -> None:
     print(f"AutoARIMA: {time.process_time() - started:.1f} s of CPU for {fitted} of the 1000")
 
 
-if __name__ == "__main__":
+def generated(count: int, length: int) -> np.ndarray:
+    """Monthly sales of any size: one of five seasons, a level that wanders, partly with the market, and noise."""
+    random, months = np.random.default_rng(0), np.arange(length) % 12
+    seasons = random.normal(0, 0.2, (5, 12))[random.integers(0, 5, count)][:, months] * random.uniform(
+        0, 1.5, (count, 1)
+    )
+    levels = np.cumsum(random.normal(0, 0.02, (count, length)) + random.normal(0, 0.01, length), axis=1)
+    noise = random.normal(0, 1, (count, length)) * random.uniform(0.05, 0.3, (count, 1))
+    return np.round(np.exp(random.uniform(3, 8, (count, 1)) + seasons + levels + noise))
+
+
+def scale(count: int, options: list[str]) -> None:
+    """The whole command on generated series of 200 points. Telescope is scored on 500 of them."""
+    values, months = generated(count, 212), pd.date_range("2000-01-01", periods=200, freq="MS")
+    frame = pd.DataFrame(
+        {"unique_id": np.repeat(np.arange(count), 200), "ds": np.tile(months, count), "y": values[:, :200].ravel()}
+    )
+    with tempfile.TemporaryDirectory() as home:
+        frame.to_csv(path := Path(home) / "sales.csv", index=False)
+        started, peak, main_peak = time.monotonic(), 0.0, 0.0
+        with psutil.Popen(
+            [sys.executable, "-m", "tspo", "search", f"--series={path}", f"--out={home}/run", *options]
+        ) as process:
+            while process.poll() is None:
+                with contextlib.suppress(psutil.Error):
+                    sizes = [each.memory_full_info().pss / 1e6 for each in (process, *process.children(recursive=True))]
+                    peak, main_peak = max(peak, sum(sizes)), max(main_peak, sizes[0])
+                time.sleep(0.5)
+        seconds, ours = time.monotonic() - started, pd.read_csv(f"{home}/run/forecast.csv")
+        board = pd.read_csv(f"{home}/run/leaderboard.csv").query("weight > 0")
+    print(f"{count} series: {seconds:.0f} s, {peak:.0f} MB in all and {main_peak:.0f} MB in the main process")
+    print(f"Series with more than Telescope: {board[board['name'] != 'telescope']['unique_id'].nunique()}")
+    print((board.groupby("name")["weight"].sum() / count).round(2).to_dict())
+    rows = np.linspace(0, count - 1, min(count, 500)).astype(int)
+    theirs = tspo.forecast(frame[frame["unique_id"].isin(rows)])["forecast"].to_numpy().reshape(-1, 12)
+    errors = [
+        np.abs(each - values[rows, 200:]).mean(axis=1)
+        for each in (ours["forecast"].to_numpy().reshape(-1, 12)[rows], theirs)
+    ]
+    inside = ours["lo_80"].le(truth := values[:, 200:].ravel()) & ours["hi_80"].ge(truth)
+    print(f"Error relative to Telescope's: {ratio(*errors)}. The 80% interval covers {inside.mean():.3f}.")
+
+
+if __name__ == "__main__" and sys.argv[1] == "scale":
+    scale(int(sys.argv[2]), sys.argv[3:])
+elif __name__ == "__main__":
     {"pooled": pooled, "speed": speed, "telescope": telescope}[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -28,8 +28,9 @@ from simulated_cluster import Network, Recording, Simulated, Sleeping, measure_n
 from tasks import monthly_series
 
 import tspo
+from tspo.evaluation.group_tasks import Several
 from tspo.evaluation.tasks import Calibrate, Evaluate
-from tspo.executors.base import Executor, attempt
+from tspo.executors.base import Executor, Outcome, attempt
 from tspo.executors.pool import Pool
 from tspo.run.search.queue import joined
 
@@ -43,7 +44,7 @@ def search(data: Any, generations: int, make: Callable[[Any], Executor]) -> Any:
     made = []
     patch = mock.patch("tspo.run.resources.Cluster", lambda job, _: made.append(make(job)) or made[0])
     with patch, tempfile.TemporaryDirectory() as out:
-        tspo.search(data, generations=generations, scheduler="", pretrained="none", out=out)
+        tspo.search(data, generations=generations, scheduler="", pretrained="none", pooled=False, out=out)
     return made[0]
 
 
@@ -118,7 +119,8 @@ def many(given: argparse.Namespace, client: Client, network: Network, folder: Pa
             for task, outcome in super().run(
                 tasks, stop, limit, lambda by, note: notes.setdefault(by, []).append(note)
             ):
-                recorded[place(task)] = Recording(outcome, notes.pop(task, []))
+                for each, own in zip(task.tasks, outcome.value) if isinstance(task, Several) else [(task, outcome)]:
+                    recorded[place(each)] = Recording(own, notes.pop(task, []))
                 yield task, outcome
 
     def copies(count: int) -> pd.DataFrame:
@@ -126,6 +128,9 @@ def many(given: argparse.Namespace, client: Client, network: Network, folder: Pa
         return pd.concat(groups[index % RECORDED].assign(unique_id=f"s{index}") for index in range(count))
 
     def recall(job: Any, task: Any) -> Recording:
+        if isinstance(task, Several):
+            outcomes = [recorded[place(each)].outcome for each in task.tasks]
+            return Recording(Outcome(outcomes, seconds=sum(each.seconds for each in outcomes)))
         # The notes keep the names of the original's journal: nothing reads them again.
         return recorded[place(task)]
 

@@ -38,7 +38,13 @@ def test_python_examples_run(code, capsys, tmp_path):
         pytest.importorskip("sktime")
     names = {}
     exec(code, names)
-    assert capsys.readouterr().out or "result" in names or len(list(tmp_path.iterdir())) > 1
+    printed, tables = (
+        capsys.readouterr().out,
+        [each.forecast for each in names.values() if isinstance(each, tspo.SearchResult)],
+    )
+    assert all(each.select_dtypes("number").notna().all(axis=None) for each in tables)
+    assert not re.search(r"\b(nan|NaN|inf)\b", printed)
+    assert re.search(r"\d", printed) or tables or len(list(tmp_path.iterdir())) > 1
 
 
 @pytest.mark.parametrize("text", [each for each in blocks("", "sh") if commands(each.values[0])])

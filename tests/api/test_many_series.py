@@ -53,7 +53,7 @@ def test_a_search_keeps_ids_as_text_and_goes_on_past_a_bad_series(tmp_path):
 def test_a_pooled_search_fits_one_choice_to_every_series(tmp_path):
     seed = '[[seeds]]\nneeds = "pooled"\nweight = 1.0\nindividuals = [{ model = "across" }]\n'
     result = tspo.search(long(shops()), 6, 1, pooled=True, space=space_file(tmp_path, TINY_SPACE + seed))
-    assert len({plan.ensemble for plan in forecaster_of(result.pipeline).plans.values()}) == 1
+    assert len({plan.ensemble.recipes for plan in forecaster_of(result.pipeline).plans.values()}) == 1
     assert "across" in " ".join(result.leaderboard["pipeline"])
     for index, name in enumerate(IDS):
         truth = (1 + index) * seasonal(66 + 5 * index, index)[-6:].to_numpy()
@@ -63,10 +63,10 @@ def test_a_pooled_search_fits_one_choice_to_every_series(tmp_path):
     pd.testing.assert_frame_equal(result.pipeline.refit(long(shops())).predict(), result.forecast)
 
 
-def test_a_refit_gives_telescope_to_a_series_that_is_new(tmp_path):
+def test_a_refit_gives_telescope_to_a_new_series_that_has_no_other_to_learn_from(tmp_path):
     pipeline = tspo.search(long(shops()), horizon=3, time_budget=0.01).pipeline
     with pytest.warns(tspo.TspoWarning, match="'new': not in the pipeline"):
-        table = pipeline.refit(long({"007": seasonal(61), "new": seasonal()})).predict()
+        table = pipeline.refit(long({"007": seasonal(5), "new": seasonal()})).predict()
     assert list(table["forecast"][3:]) == list(tspo.forecast(seasonal(), 3)["forecast"])
 
 

@@ -144,6 +144,6 @@ def test_a_resumed_run_that_gets_less_far_leaves_the_earlier_files(space, tmp_pa
     options = {"space": space, "out": tmp_path / "run"}
     tspo.search(seasonal(), generations=2, **options)
     before = (tmp_path / "run" / "summary.json").read_text()
-    result = tspo.search(seasonal(), generations=0, time_budget="1h", resume=True, **options)
+    result = tspo.search(seasonal(), generations=0, time_budget=1e-6, resume=True, **options)
     assert "stay those of the earlier" in " ".join(result.summary["notices"])
     assert (tmp_path / "run" / "summary.json").read_text() == before

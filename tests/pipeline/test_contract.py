@@ -2,6 +2,7 @@
 
 import importlib.util
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,13 @@ def test_forecast_is_finite_repeatable_and_survives_a_pickle(pipeline):
     assert table.shape == (6, 5)
     assert np.isfinite(table.to_numpy()).all()
     pd.testing.assert_frame_equal(pipeline.refit(gappy()).predict(6), table, check_exact=True)
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fitted)).predict(6), table, check_exact=True)
+    with warnings.catch_warnings(action="error", category=tspo.TspoWarning):
+        loaded = pickle.loads(pickle.dumps(fitted))
+    pd.testing.assert_frame_equal(loaded.predict(6), table, check_exact=True)
+    # That was the stored forecast. The stored state must give it too.
+    (forecaster,) = forecaster_of(loaded).forecasters
+    again = forecaster.members[0].fitted().forecast(Workbench(forecaster.series), [72], 6).point[0]
+    assert again == pytest.approx(forecaster.members[0].forecast.point)
 
 
 def test_a_constant_stays_that_constant(pipeline):

@@ -161,3 +161,40 @@ def test_cuda_without_a_gpu_is_an_error():
         pytest.skip("this machine has a GPU")
     with pytest.raises(tspo.InputError, match="cuda"):
         tspo.forecast(seasonal(), method="pretrained", pretrained=TINY, device="cuda")
+
+
+def followers(length=200, lead=4):
+    """A wide table in which each column repeats the noise of the first, some steps later."""
+    leader = 100 + 10 * noise(length + lead)
+    return pd.DataFrame(
+        {"leader": leader[lead:], "follower": leader[:-lead]}, pd.date_range("2021-01-01", periods=length)
+    )
+
+
+def fold_forecasts(table, tmp_path, **genes):
+    job = Job(read_collection(table, ReadOptions(value_column="leader,follower")).series, 0, {})
+    recipes = forecaster_of(recipe(tmp_path, [member(DEFAULT, context=256, **genes)])).plans[None].ensemble.recipes
+    return Evaluate(candidates_of(recipes[0])[0], (Block((180, 190), 0, 1),), 4)(job)[0].point
+
+
+def test_series_that_are_read_together_inform_each_other_up_to_the_folds_date(tmp_path):
+    table = followers()
+    later, earlier = table.copy(), table.copy()
+    later.iloc[180:] *= 3
+    earlier.iloc[170:180, 0] += 30
+    together = fold_forecasts(table, tmp_path, together=True)
+    assert np.array_equal(fold_forecasts(later, tmp_path, together=True)[0], together[0])
+    assert not np.allclose(fold_forecasts(earlier, tmp_path, together=True)[0], together[0], rtol=1e-3)
+    assert np.array_equal(fold_forecasts(earlier, tmp_path), fold_forecasts(table, tmp_path))
+
+
+def test_reading_together_is_the_librarys_cross_learning(tmp_path):
+    import torch
+    from chronos import BaseChronosPipeline
+
+    table = followers()[:180]
+    library = BaseChronosPipeline.from_pretrained(DEFAULT)
+    inputs = [torch.tensor(table[name].to_numpy()).float() for name in table]
+    expected = library.predict_quantiles(inputs, 4, quantile_levels=[0.5], cross_learning=True)[1][1].numpy().ravel()
+    # The forecasts are in the unit that the scheme chose: the power of two next to the mean.
+    assert 128 * fold_forecasts(followers(), tmp_path, together=True)[0] == pytest.approx(expected, rel=2e-3)

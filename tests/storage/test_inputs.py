@@ -1,5 +1,8 @@
 import os
+import subprocess
+import sys
 
+import pandas as pd
 import pytest
 from constructed import seasonal
 
@@ -28,6 +31,10 @@ def alias(request, data):
 
 def test_no_function_writes_over_its_series(data, alias):
     with pytest.raises(tspo.InputError, match=REFUSAL):
+        tspo.forecast(data, out=alias)
+    with pytest.raises(tspo.InputError, match=REFUSAL), data.open() as file:
+        tspo.forecast(file, out=alias)
+    with pytest.raises(tspo.InputError, match=REFUSAL):
         tspo.benchmark(data, "naive", out=alias)
     with pytest.raises(tspo.InputError, match=REFUSAL):
         tspo.train("fforms", data.parent, alias)
@@ -40,3 +47,25 @@ def test_a_run_folder_may_hold_no_link_to_the_series(data, tmp_path):
     (tmp_path / "run/forecast.csv").symlink_to(data)
     with pytest.raises(tspo.InputError, match=REFUSAL):
         tspo.search(data, **options)
+
+
+def test_the_command_does_not_write_over_its_standard_input(data):
+    line = [sys.executable, "-m", "tspo", "forecast", "--series", "-", "--out", data]
+    with data.open() as file:
+        done = subprocess.run(line, stdin=file, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert REFUSAL in done.stderr
+
+
+def test_no_other_input_is_overwritten_either(data, tmp_path):
+    series = pd.read_csv(data).assign(price=1.0)
+    with pytest.raises(tspo.InputError, match=REFUSAL):
+        tspo.forecast(series, covariates="price", future=data, out=data)
+    tspo.search(data, time_budget=1e-6, out=tmp_path / "run")
+    for pipeline in ("run", "run/pipeline.pkl"):
+        with pytest.raises(tspo.InputError, match=REFUSAL):
+            tspo.forecast(pipeline=tmp_path / pipeline, out=tmp_path / "run/pipeline.pkl")
+    with pytest.raises(tspo.InputError, match=REFUSAL):
+        tspo.forecast(series, method=f"fforms:{data}", out=data)
+    with pytest.raises(tspo.InputError, match="Two outputs"):
+        tspo.forecast(data, out=tmp_path / "both.svg", plot=tmp_path / "both.svg")

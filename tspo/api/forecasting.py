@@ -26,6 +26,7 @@ from tspo.report.record import panels_of
 from tspo.report.tables import to_csv
 from tspo.series import check_horizon
 from tspo.storage.files import read_bytes, read_json, write_whole
+from tspo.storage.inputs import refuse_overwriting, sources_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,7 @@ def run_forecast(
 ) -> tuple[pd.DataFrame, str]:
     """The forecast as a frame and as CSV. The files that `settings` name are written."""
     Columns().changed(settings.level, settings.quantile)
+    refuse_overwriting([settings.out, settings.plot], sources_of(series, options, *_own_files(settings)))
     if settings.plot is not None:
         from tspo.report.plotting import picture_format, write_picture
 
@@ -91,6 +93,12 @@ def run_forecast(
     if settings.plot is not None:
         write_picture(panels_of(fitted.series, table), settings.plot)
     return table, text
+
+
+def _own_files(settings: ForecastSettings) -> list[Any]:
+    """A trained recommender, and a stored pipeline or its run's."""
+    stored = [] if settings.pipeline is None or isinstance(settings.pipeline, Pipeline) else [Path(settings.pipeline)]
+    return [str(settings.method).partition(":")[2], *stored, *(each / "pipeline.pkl" for each in stored)]
 
 
 def _fit(
@@ -139,9 +147,7 @@ def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline
         path /= "pipeline.pkl"
     if path.suffix.lower() != ".json":
         return restore(storage.loads(read_bytes(path), path))
-    own = own_estimators(models)
-    plans, columns = storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path)
-    return Pipeline(CollectionForecaster(plans, (), columns, own))
+    return Pipeline(storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own_estimators(models), path))
 
 
 def _is_beyond(horizon: int | None, plan: Plan) -> bool:

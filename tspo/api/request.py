@@ -42,7 +42,7 @@ def make_request(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     warm_start: str | PathLike[str] | None = None,
-    pooled: bool = False,
+    pooled: bool | None = None,
     models: OwnSpaces | None = None,
     is_command: bool = False,
     quantile: Numbers = None,
@@ -77,14 +77,14 @@ def make_request(
         "quantile": list(columns.quantiles),
         "pretrained": "auto" if choice.is_auto else choice.name or "none",
         "device": None if device == "auto" else device,
-        "pooled": bool(pooled),
+        "pooled": pooled,
         "models": sorted(own),
         **{name: _plain(value) for name, value in given.items()},
     }
     warm_seeds = () if warm_start is None else _warm_seeds(Path(warm_start), own)
     search = SearchSettings(
-        **checked, space=loaded, metric=chosen, columns=columns, pretrained=choice, pooled=bool(pooled), own=own,
-        warm_seeds=warm_seeds,
+        **checked, space=loaded, metric=chosen, columns=columns, pretrained=choice, own=own,
+        pooled=None if pooled is None else bool(pooled),        warm_seeds=warm_seeds,
     )  # fmt: skip
     folder = None if out is None else Path(out)
     running = RunSettings(
@@ -113,6 +113,6 @@ def _warm_seeds(folder: Path, own: OwnModels) -> tuple[Seed, ...]:
         raise InputError(f"--warm-start needs the folder of an earlier search, and {folder} has no pipeline.json.")
     recipes = []
     for path in filter(Path.is_file, (folder / "winner.json", folder / "pipeline.json")):
-        plans, _ = storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path)
+        plans = storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path).plans
         recipes += [recipe for plan in plans.values() for recipe in plan.ensemble.recipes]
     return tuple(Seed("warm start", recipe) for recipe in list(dict.fromkeys(recipes))[:MAX_WARM_SEEDS])

@@ -39,7 +39,7 @@ def search(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     warm_start: str | PathLike[str] | None = None,
-    pooled: bool = False,
+    pooled: bool | None = None,
     models: OwnSpaces | None = None,
     progress: bool = False,
     **options: Any,
@@ -49,7 +49,8 @@ def search(
     With neither `generations` nor `time_budget` it runs 15 generations. `jobs` None uses every core. `scheduler` is a
     Dask address or client. `metric` is a name, or a function of (actual, forecast) for which lower is better. `models`
     adds your own scikit-learn regressors as `{name: (estimator, ranges)}`. Files are written only with `out` or
-    `resume`. `pretrained` is "auto", "none", or a Chronos model's name or folder, which runs on `device`. `options` are
+    `resume`. `pooled` None lets tspo choose between one search for all series and one for each.
+    `pretrained` is "auto", "none", or a Chronos model's name or folder, which runs on `device`. `options` are
     `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
 
     The first KeyboardInterrupt returns the best result so far, with a warning.

@@ -23,6 +23,8 @@ _OPTIONS = {
     "sheet": ("NAME", READING, "The sheet of a workbook."),
     "period": ("N,M", SHAPING, "The seasons' lengths in steps, or 1 for none. Found from the data otherwise."),
     "covariates": ("A,B", SHAPING, "Columns that help to explain the series."),
+    "static": ("A,B", SHAPING, "Columns that describe each series, such as its region, for learning across them."),
+    "hierarchy": ("A,B", SHAPING, "Id columns from the top down. Their totals are forecast too, and all adds up."),
     "future": ("FILE", SHAPING, "The covariates' future, unless the series' file ends with it."),
     "holidays": ("COUNTRY", SHAPING, "Use the public holidays of a country such as US, or of a part such as DE-BY."),
     "events": ("FILE", SHAPING, "Your own events, past and future, as rows of name, start and end."),

@@ -34,8 +34,14 @@ def search(
     metric: Annotated[str | None, _option("NAME", "mase, mae, mse, rmse, mape, smape or pinball.", "Search")] = None,
     warm_start: Annotated[Path | None, _option("DIR", "Seed it with an earlier run's pipelines.", "Search")] = None,
     pooled: Annotated[
-        bool, typer.Option("--pooled/--no-pooled", help="One search for all series.", rich_help_panel="Search")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--pooled/--no-pooled",
+            help="One search for all series, or one for each. tspo chooses by default.",
+            rich_help_panel="Search",
+            show_default=False,
+        ),
+    ] = None,
     out: Annotated[Path | None, _option("DIR", "The run folder; else a new one under runs/.", "Running")] = None,
     resume: Annotated[
         bool,

@@ -13,6 +13,8 @@ from tspo.run.search.findings import Findings
 def summary_text(result: RunResult) -> str:
     answers, summary = tuple(result.answers.values()), result.summary
     lines = _of_many(answers, len(summary["failed_series"])) if "unique_id" in result.forecast else _of_one(answers[0])
+    if "reconciliation" in summary:
+        lines.append(f"The forecasts add up, by {summary['reconciliation']}.")
     if summary["mode"] == "search":
         lines += [
             "",

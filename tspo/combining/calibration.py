@@ -38,7 +38,7 @@ OWN_STRETCHES = ((0.95, 1.0), (0.94, 1.07), (0.85, 1.1))
 def unmeasured(length: int) -> ErrorModel:
     """For a forecast whose models all give quantiles, where there is no time to measure any error."""
     # On a skewed series its lowest quantiles lie too high, and there are no folds to tell whether this is one.
-    stretch = np.where(GRID < 0.1, _own_stretch(OWN_LENGTHS[-1]), _own_stretch(length))
+    stretch = np.where(GRID < 0.1, own_stretch(OWN_LENGTHS[-1]), own_stretch(length))
     return ErrorModel(curve=0.0, own_share=1.0, stretch=tuple(stretch.tolist()))
 
 
@@ -68,13 +68,13 @@ def fit_errors(
     errors = SkewedScale(past, point, curve).straighten(errors[..., None])[..., 0]
     inflation = optimism * (INFLATION + INFLATION_OF_ONE_WINDOW / max(windows, 1) ** 2)
     model = replace(_sized(past, point, errors, windows), curve=curve, own_share=share)
-    prior = share * _own_stretch(len(past)) + (1 - share) * inflation
+    prior = share * own_stretch(len(past)) + (1 - share) * inflation
     offsets = model.straight_offsets(past, forecasts)[known] * prior
-    stretch = prior * _stretch(inflation * errors[known], offsets, count)
+    stretch = prior * conformal_stretch(inflation * errors[known], offsets, count)
     return replace(model, stretch=tuple(stretch.tolist()))
 
 
-def _own_stretch(length: int) -> Floats:
+def own_stretch(length: int) -> Floats:
     return _on_grid([np.interp(np.log(length), np.log(OWN_LENGTHS), each) for each in OWN_STRETCHES])
 
 
@@ -87,14 +87,14 @@ def _sized(past: Floats, point: Floats, signed: Floats, windows: float) -> Error
     errors, steps, levels = np.abs(signed[known]), np.nonzero(known)[1] + 1.0, levels_of(past, point[known])
     trust = windows / (windows + PRIOR_WINDOWS)
     logs = np.log(errors + 0.2 * errors.mean() + 1e-300)
-    power = _slope(np.log(levels), logs, PRIOR_POWER, trust) if np.nanmin(past) >= 0 else 0.0
-    growth = _slope(np.log(steps), logs - power * np.log(levels), PRIOR_GROWTH, trust)
+    power = shrunk_slope(np.log(levels), logs, PRIOR_POWER, trust) if np.nanmin(past) >= 0 else 0.0
+    growth = shrunk_slope(np.log(steps), logs - power * np.log(levels), PRIOR_GROWTH, trust)
     scaled = errors / (steps**growth * levels**power)
     typical = (np.quantile(scaled, 0.8) + QUANTILE_OVER_MEAN * scaled.mean()) / 2
     return ErrorModel(float(typical / (unit_of(past, power) or 1.0)), growth, power)
 
 
-def _slope(x: Floats, y: Floats, prior: float, trust: float) -> float:
+def shrunk_slope(x: Floats, y: Floats, prior: float, trust: float) -> float:
     centred = x - x.mean()
     # Where x hardly varies, the data cannot tell the slope. The 1.25 undoes the flattening by the logarithm's offset.
     spread = float(centred @ centred) / len(x)
@@ -124,7 +124,7 @@ def _curve(past: Floats, point: Floats, errors: Floats, sizes: Floats, count: fl
     return float(np.clip(weights @ CURVES / weights.sum(), 0, 1))
 
 
-def _stretch(errors: Floats, offsets: Floats, count: float) -> Floats:
+def conformal_stretch(errors: Floats, offsets: Floats, count: float) -> Floats:
     """The conformal factor by which each quantile would have held its share of the errors, drawn toward 1.
 
     It is trusted as far as a sample of `count` independent errors can tell that quantile.

@@ -46,6 +46,15 @@ def standard_errors(before: Floats, after: Floats) -> float:
     return float(gains.mean() * np.sqrt(len(gains)) / (gains.std(ddof=1) + 1e-3))
 
 
+def luck(before: Floats, after: Floats, windows: float) -> float:
+    """The chance of so clear a gain on these folds if `after` is no better: a t test on their independent windows."""
+    from scipy.special import stdtr
+
+    if len(before) < 2 or windows <= 1:
+        return 1.0
+    return float(stdtr(windows - 1, -standard_errors(before, after) * np.sqrt(windows / len(before))))
+
+
 def chance_to_beat(theirs: Floats, ours: Floats, windows: float) -> float:
     """That ours is lower on one new window: a t prediction from the gains on these."""
     from scipy.special import stdtr

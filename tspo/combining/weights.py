@@ -7,14 +7,14 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.combining.averaging import combine
-from tspo.combining.evidence import Folds, Split, standard_errors
+from tspo.combining.evidence import Folds, Split, luck
 
 MAX_CHALLENGERS = 3
 # Added to each fold's error before its logarithm is taken, as a share of the usual error: a fold may be met exactly.
 LOG_OFFSET = 0.05
-# Evolved recipes get no weight until their gain on the held-out folds is this many standard errors, and all at that.
-NO_EVIDENCE = 1.0
-FULL_EVIDENCE = 3.0
+# Evolved recipes get weight once luck would give their gain on the held-out folds this seldom: half of it at the first
+# of these chances, and all at the second. The first is below 5% because neighbouring folds are not quite independent.
+LUCK = (0.04, 0.005)
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Weighting:
 
 
 CLASSICAL = Weighting(0.7, 8.0, 7.0, is_geometric=False, max_seeds=10, min_weight=0.03, trim=0.25)
+# Many series tell the seeds apart more surely than one, and the few that are hard to forecast must not decide.
+POOLED = Weighting(1.3, 10.0, 14.0, is_geometric=True, max_seeds=10, min_weight=0.03, trim=0.1)
 # A pretrained model is often far ahead or far behind on single folds, so the folds vote by their ratios. Its seeds
 # err alike, and a wide trim would leave nothing but them.
 WITH_PRETRAINED = Weighting(0.8, 10.0, 14.0, is_geometric=True, max_seeds=12, min_weight=0.02, trim=0.1)
@@ -59,7 +61,7 @@ def default_weights(forecasts: Floats, priors: Floats, folds: Folds, rule: Weigh
 def final_weights(
     seeds: Floats, weights: Floats, challengers: Floats, folds: Folds, split: Split, rule: Weighting
 ) -> Floats:
-    """Weights for the seeds and then the challengers, which were bred on `split.seen` and flatter themselves there."""
+    """Weights for the seeds and then the challengers, which were bred and picked on `split.seen` alone."""
     everyone = np.concatenate([seeds, challengers])
     start = np.r_[weights, np.zeros(len(challengers))]
     if not len(challengers) or not len(split.held_out):
@@ -81,9 +83,9 @@ def final_weights(
         picked, best, share = [*picked, index], error, each
     if not picked:
         return start
-    gain = standard_errors(errors(start, split.held_out), errors(mixed(picked, share), split.held_out))
-    gain *= np.sqrt(folds.windows(split.held_out) / len(split.held_out))
-    evidence = float(np.clip((gain - NO_EVIDENCE) / (FULL_EVIDENCE - NO_EVIDENCE), 0, 1))
+    held = split.held_out
+    chance = luck(errors(start, held), errors(mixed(picked, share), held), folds.windows(held))
+    evidence = float(np.interp(-np.log(chance + 1e-300), -np.log(LUCK), (0.5, 1.0), left=0.0))
     return _pruned(mixed(picked, share * evidence), rule.min_weight)
 
 

@@ -1,11 +1,14 @@
 """Where a series is cut for validation. The cuts depend on its length and its gaps, never on its values."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
+from tspo.pipeline.panel.alignment import Panel
 
 KINDS = ("rolling", "blocks")
 MIN_FOLDS = 6
@@ -15,6 +18,9 @@ MAX_SHORT_FOLDS = 48
 SHORT_HORIZON = 8
 MIN_PAST = 8
 FEWEST_VALUES = 3
+# In a pooled search the series supply the variety, so each brings few folds and one fit. With three, the fold that is
+# kept from evolution is the middle one of every series, a time that evolution has seen in none.
+POOLED_FOLDS = 3
 
 
 @dataclass(frozen=True)
@@ -81,3 +87,43 @@ def _disjoint(length: int, horizon: int, lag: int, count: int) -> list[tuple[int
     buffer = (length - held * size) // max(held - 1, 1)
     ends = [length - back * (size + buffer) for back in reversed(range(min(held, count or MAX_FOLDS)))]
     return [(end - size, end - horizon) for end in ends]
+
+
+@dataclass(frozen=True)
+class CommonFolds:
+    """`blocks` go by the index of the series."""
+
+    horizon: int
+    blocks: dict[int, Block]
+
+
+def common_folds(panel: Panel, indexes: Sequence[int], horizon: int) -> CommonFolds:
+    """For those of these series that have a past and a truth at each of a few dates, which all on a timeline share.
+
+    The last date lies a horizon before the end that half of them reach.
+    """
+    horizon, count = validation_horizon(int(np.median([len(panel[each]) for each in indexes])), horizon), POOLED_FOLDS
+    lines: dict[int, list[int]] = defaultdict(list)
+    for index in indexes:
+        lines[panel.place(index)[0]].append(index)
+    blocks = {}
+    for members in lines.values():
+        starts = np.array([panel.start(each) for each in members])
+        ends = starts + [len(panel[each]) for each in members]
+        end = int(np.sort(ends)[len(ends) // 2 - (len(ends) % 2 == 0)])
+        length = int(np.median(end - starts[(ends >= end) & (starts < end)]))
+        if length - horizon - count + 1 < FEWEST_VALUES:
+            continue
+        times = np.array(rolling_stops(length, horizon, count)) + end - length
+        for index, start in zip(members, starts.tolist()):
+            stops, known = (times - start).tolist(), np.isfinite(panel[index].values)
+            has_past = stops[0] > 0 and known[: stops[0]].sum() >= min(
+                MIN_PAST, max(times[0] + length - end, FEWEST_VALUES)
+            )
+            if (
+                has_past
+                and stops[-1] + horizon <= len(known)
+                and all(known[each : each + horizon].any() for each in stops)
+            ):
+                blocks[index] = Block(tuple(stops), 0, index)
+    return CommonFolds(horizon, dict(sorted(blocks.items())))

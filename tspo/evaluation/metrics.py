@@ -25,11 +25,12 @@ OwnMetric = Callable[[Floats, Floats], float]
 class Metric:
     """A metric by name, or a function of (actual, forecast) for which lower is better.
 
-    `quantiles` are those that the pinball loss scores.
+    `quantiles` are those that the pinball loss scores. One that `is_scaled` is taken of the values divided as for MASE.
     """
 
     choice: str | OwnMetric
     quantiles: tuple[float, ...] = DECILES
+    is_scaled: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.choice, str) and self.choice.lower() in NAMES:
@@ -40,7 +41,7 @@ class Metric:
     @property
     def name(self) -> str:
         if isinstance(self.choice, str):
-            return NAMES[self.choice]
+            return "scaled " * self.is_scaled + NAMES[self.choice]
         # The brackets keep a function called mae from passing for the built-in metric.
         return f"{getattr(self.choice, '__name__', 'metric')}()"
 
@@ -59,6 +60,8 @@ class Metric:
         median alone it equals MASE.
         """
         known = np.isfinite(actual)
+        if self.is_scaled:
+            actual, forecast = actual / scale[:, None], forecast / scale[:, None]
         if not isinstance(self.choice, str):
             return np.array([self.choice(a[keep], f[keep]) for a, f, keep in zip(actual, forecast, known)], dtype=float)
         with np.errstate(all="ignore"):

@@ -42,7 +42,6 @@ class Scorer:
         self.ages = np.array([len(series[block.series]) - stop for block, stop in folds]) / horizon - 1
         self.rows = np.arange(len(folds))
         self.block_rows = np.split(self.rows, np.cumsum([len(block.stops) for block in blocks])[:-1])
-        self._is_pooled = len(set(self.series)) > 1
 
     def bounded(self, forecast: Floats) -> Floats:
         return np.clip(forecast, _by_fold(self._low, forecast), _by_fold(self._high, forecast))
@@ -75,9 +74,6 @@ class Scorer:
         actual, bounded, scale = self.actual[rows], self.bounded(forecast)[rows], self.scale[rows]
         if not np.isfinite(bounded).all():
             return np.full(len(rows), np.inf)
-        if self._is_pooled:
-            # Errors in the series' own units would let the largest series decide.
-            actual, bounded, scale = actual / scale[:, None], bounded / _by_fold(scale, bounded), np.ones(len(rows))
         return np.nan_to_num(self.metric(actual, bounded, scale), nan=np.inf, posinf=np.inf)
 
     def error(self, forecast: Floats, rows: Ints | None = None) -> float:

@@ -17,6 +17,7 @@ from tspo.pipeline.fitting import fit_individual, forecast_individuals, librarie
 from tspo.pipeline.forecaster import Forecaster, Member, calibrated, fit_members
 from tspo.pipeline.models.pretrained import PATCH
 from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import CACHE_BYTES, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
@@ -36,7 +37,7 @@ class Job:
 
     def __init__(self, series: tuple[TimeSeries, ...], seed: int, own: OwnModels, device: str = "auto") -> None:
         self.series, self.seed, self.own, self.device = series, seed, own, device
-        self._cache = Cache(CACHE_BYTES)
+        self.panel, self._cache = Panel(series), Cache(CACHE_BYTES)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.series, self.seed, self.own, self.device)
@@ -44,7 +45,7 @@ class Job:
     def bench(self, series: int, first: int = 0) -> Workbench:
         return self._cache.get(
             ("bench", series, first),
-            lambda: Workbench(self.series[series], self._cache, first, self.series, device=self.device),
+            lambda: Workbench(self.series[series], self._cache, first, self.panel, device=self.device),
         )
 
 

@@ -11,7 +11,7 @@ from deap import tools
 from telescope_core.arrays import Floats
 from tspo.combining.averaging import combine
 from tspo.combining.evidence import Split, split_folds
-from tspo.combining.weights import CLASSICAL, WITH_PRETRAINED, Weighting, default_weights, final_weights
+from tspo.combining.weights import CLASSICAL, POOLED, WITH_PRETRAINED, Weighting, default_weights, final_weights
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.evolution.fitness import COMPLETE, FitnessFunction
@@ -59,7 +59,7 @@ class Evolution:
     @property
     def weighting(self) -> Weighting:
         is_mixed = any(seed.weight and is_pretrained(seed.recipe) and self._works(seed.recipe) for seed in self.seeds)
-        return WITH_PRETRAINED if is_mixed else CLASSICAL
+        return POOLED if self.problem.is_pooled else WITH_PRETRAINED if is_mixed else CLASSICAL
 
     def seed_candidates(self, count: int | None = None) -> list[Candidate]:
         """Of the references and of all seeds, or the first `count`. They must be in the store before `ask`."""
@@ -122,9 +122,13 @@ class Evolution:
 
     def finalists(self) -> list[Recipe]:
         """Every complete recipe that may be the winner."""
-        evolved = [each.recipe for each in (*self._hall, *(island.best for island in self._islands)) if each]
-        recipes = [*(seed.recipe for seed in self.seeds), *evolved, *filter(None, [self._champion])]
+        recipes = [*self._contenders(), *filter(None, [self._champion])]
         return [each for each in dict.fromkeys(recipes) if self._works(each)]
+
+    def _contenders(self) -> list[Recipe]:
+        """The seeds, and what evolution holds best. The champion may be one that only the held-out folds have kept."""
+        evolved = [each.recipe for each in (*self._hall, *(island.best for island in self._islands)) if each]
+        return [each for each in dict.fromkeys([*(seed.recipe for seed in self.seeds), *evolved]) if self._works(each)]
 
     def error(self, recipe: Recipe) -> float:
         """On all folds, of a recipe that is complete."""
@@ -141,7 +145,7 @@ class Evolution:
             winner = self.winner()
             return Ensemble((winner,)) if winner else None
         defaults = {seed.recipe for seed in self.seeds if seed.weight}
-        challengers = [each for each in self.finalists() if each not in defaults]
+        challengers = [each for each in self._contenders() if each not in defaults]
         theirs = np.array([self.store.forecast(each) for each in challengers]).reshape(-1, *forecasts.shape[1:])
         weights = final_weights(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
         members = sorted(zip([*seeds, *challengers], weights.tolist()), key=lambda member: -member[1])

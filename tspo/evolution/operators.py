@@ -9,7 +9,7 @@ from tspo.evolution.space.definition import SCHEME_GENES, ModelSpace, SchemeSpac
 from tspo.evolution.space.ranges import Range
 from tspo.pipeline.features.ids import Shape, expand
 from tspo.pipeline.models import pretrained
-from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.models.registry import MODELS, learns_across
 from tspo.pipeline.recipe import Individual, Scheme, params
 from tspo.pipeline.stages.decompositions import decomposition_of
 
@@ -43,6 +43,7 @@ class Genes:
 
     def models_for(self, component: str, retired: Collection[str]) -> list[str]:
         usable = [name for name, each in self.space.models.items() if each.weight and name not in retired]
+        usable = [name for name in usable if component == "series" or not learns_across(name)]
         named = [name for name in self.space.components.get(component, ()) if name in usable or name == "continued"]
         return named or usable or ["naive"]
 

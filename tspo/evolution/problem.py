@@ -1,13 +1,14 @@
 """What one search is about: its series, their folds, and the genes that suit them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from telescope_core.arrays import Floats
 from tspo.errors import InputError
-from tspo.evaluation.folds import Block, Validation, plan_blocks, validation_horizon
+from tspo.evaluation.folds import FEWEST_VALUES, Block, CommonFolds, Validation, plan_blocks, validation_horizon
 from tspo.evaluation.metrics import Metric
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
@@ -18,19 +19,25 @@ from tspo.pipeline.features.calendar import calendar_fields
 from tspo.pipeline.features.ids import Shape, covariate_feature
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.forecaster import TOO_SHORT
+from tspo.pipeline.models.pretrained import NAME, is_pretrained
+from tspo.pipeline.models.registry import MODELS, learns_across
+from tspo.pipeline.panel.borrowing import reads_others
+from tspo.pipeline.panel.learners import are_counts
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
 from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
 from tspo.pipeline.stages.inputs import names_of
 from tspo.pipeline.stages.marks import Marks, sound_origins
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 
-# In a pooled search the series supply the variety, so each brings few folds and one fit. With three, the fold that is
-# kept from evolution is the middle one of every series, a time that evolution has seen in none.
-POOLED_FOLDS = 3
 # So many folds of one fit are asked whether their past shows a shock.
 TRIES = 3
+# Up to this many series that are searched one by one may still be read together, which costs each of them all.
+FEW_SERIES = 8
+# Beside global learners, a model whose fit costs more than this is not worth one for every series.
+DEAREST_POOLED = 0.1
 COVARIATE_LAGS = (1, 2, 3, 4, 7, 12, 24)
 
 
@@ -45,6 +52,9 @@ class Problem:
     periods: tuple[int, ...] | None
     inputs: Inputs
     is_intermittent: bool
+    is_pooled: bool = False
+    has_peers: bool = False
+    are_counts: bool = False
 
     def scheme(self, scheme: Scheme) -> Scheme:
         return self.recipe(Recipe(scheme, ())).scheme
@@ -55,19 +65,21 @@ class Problem:
 
     def seeds(self, offered: Sequence[Seed]) -> list[Seed]:
         """Those that suit this search, each recipe once."""
-        is_pooled = len(set(self.scorer.series)) > 1
 
         def suits(seed: Seed) -> bool:
             # A diagnosis takes the holidays out, which leaves a model nothing to read from them.
             has_inputs = bool(names_of(replace(self.inputs, by_name=seed.recipe.scheme.diagnose)))
-            has = {"": True, "inputs": has_inputs, "no-inputs": not has_inputs}
-            has |= {"pooled": is_pooled, "intermittent": self.is_intermittent}
+            has = {"": True, "inputs": has_inputs, "no-inputs": not has_inputs, "intermittent": self.is_intermittent}
+            has |= {"pooled": self.is_pooled, "peers": self.has_peers, "counts": self.are_counts}
             return has[seed.needs] and seed.fits(self.length, self.cycle)
 
         suited = [seed for seed in offered if suits(seed)]
+        if self.is_pooled and any(is_pretrained(seed.recipe) and reads_others(seed.recipe) for seed in suited):
+            # A pass over all series is dear, and one that reads them together is the better.
+            suited = [seed for seed in suited if reads_others(seed.recipe) or not is_pretrained(seed.recipe)]
         if any(seed.needs == "intermittent" for seed in suited):
             # Most seeds forecast a median, which would pull the combination to zero.
-            special = ("inputs", "pooled", "intermittent")
+            special = ("inputs", "counts", "intermittent")
             suited = [seed for seed in suited if seed.needs in special or not seed.weight or seed.recipe == TELESCOPE]
         unique: dict[Recipe, Seed] = {}
         for seed in suited:
@@ -107,56 +119,87 @@ def _rolling(job: Job, index: int, plan: Plan, marks: Marks, horizon: int, valid
     return [Block(tuple(stops), 0, index) for stops in (sound if any(sound) else groups) if stops]
 
 
-def define_problem(job: Job, members: Sequence[int], plan: Plan, space: Space, metric: Metric) -> Problem | None:
-    """The search that sets out to improve on `plan`; None if no fold has both a past and a truth.
+def define_problem(
+    job: Job, plans: Mapping[int, Plan], space: Space, metric: Metric, common: CommonFolds | None = None
+) -> Problem | None:
+    """The search that sets out to improve on these plans, by series; None if no fold has both a past and a truth.
 
-    Whatever shapes the genes is read before the first validation window. What the whole series shows to be a launch, a
-    closure or a shock decides only which steps are scored.
+    With `common` folds it is pooled. Whatever shapes the genes is read before the first validation window. What the
+    whole series shows to be a launch, a closure or a shock decides only which steps are scored.
     """
+    plan, validation = next(iter(plans.values())), space.validation
     periods, inputs = plan.ensemble.recipes[0].scheme.periods, plan.inputs
-    if inputs.is_partial and len(members) > 1:
-        raise InputError("--pooled cannot share so many events that belong to single series. Drop it, or give fewer.")
-    with quietly():
-        marks = {each: job.bench(each).marks(plan.scheme) if len(members) > 1 else plan.marks for each in members}
-    if not (members := [each for each in members if _can_validate(len(job.series[each]), marks[each], plan.horizon)]):
+    if inputs.is_partial and common:
+        raise InputError(
+            "--pooled cannot share so many events that belong to single series. Give --no-pooled, or fewer."
+        )
+    lengths = {index: len(job.series[index]) - each.marks.launch for index, each in plans.items()}
+    typical = sorted(plans, key=lengths.__getitem__)[len(plans) // 2]
+    if not common and not _can_validate(len(job.series[typical]), plan.marks, plan.horizon):
         return None
-    lengths = {each: len(job.series[each]) - marks[each].launch for each in members}
-    typical = sorted(members, key=lengths.__getitem__)[len(members) // 2]
-    length = lengths[typical]
-    horizon = _horizon(len(job.series[typical]), marks[typical], plan.horizon)
-    validation = space.validation if len(marks) == 1 else replace(space.validation, folds=POOLED_FOLDS, refits=1)
+    horizon = common.horizon if common else _horizon(len(job.series[typical]), plan.marks, plan.horizon)
+    is_rolling = bool(common) or validation.kind == "rolling"
     blocks: list[Block] = []
-    shapes, cycles, scored = {}, {}, {}
-    for index in [each for each in members if _horizon(len(job.series[each]), marks[each], horizon) == horizon]:
-        series = job.series[index]
-        scored[index] = np.where(marks[index].unscored(series, inputs), np.nan, series.values)
+    shapes, cycles, pasts = {}, {}, []
+    for index, own in plans.items():
+        series, marks = job.series[index], own.marks
         with quietly():
-            rolling = _rolling(job, index, plan, marks[index], horizon, validation)
-        if not rolling:
-            continue
-        stop = rolling[0].stops[0]
-        with quietly():
-            known = job.bench(index).marks(plan.scheme, stop).periods
+            rolling = (
+                _scored(series, own, common.blocks[index], horizon)
+                if common
+                else _rolling(job, index, own, marks, horizon, validation)
+            )
+            if not rolling:
+                continue
+            stop = rolling[0].stops[0]
+            known = job.bench(index).marks(own.scheme, stop).periods
         cycles[index] = cycle_of(series, known, stop)
-        usable = (stop if validation.kind == "rolling" else len(series)) - marks[index].launch
-        usable = min(usable, max(HISTORY, 3 * max(known, default=0)))
+        usable = min((stop if is_rolling else len(series)) - marks.launch, max(HISTORY, 3 * max(known, default=0)))
         seasons = tuple(sorted(known)) or ((cycles[index],) if cycles[index] > 1 else ())
         shapes[index] = Shape(usable, seasons, calendar_fields(series.grid, usable), space.features.window)
-        is_rolling = validation.kind == "rolling"
-        blocks += rolling if is_rolling else plan_blocks(scored[index], horizon, validation, shapes[index].reach, index)
+        scored = np.where(marks.unscored(series, own.inputs), np.nan, series.values)
+        added = rolling if is_rolling else plan_blocks(scored, horizon, validation, shapes[index].reach, index)
+        pasts += [scored[marks.launch * is_rolling : each.stops[0]] for each in added[:1]]
+        blocks += added
     if not blocks:
         return None
     shape = shapes.get(typical) or next(iter(shapes.values()))
     lags = {name: COVARIATE_LAGS if name in inputs.lagged else (0,) for name in names_of(inputs)}
     shape = replace(shape, covariates=tuple(covariate_feature(name, lag) for name in lags for lag in lags[name]))
     proposals: tuple[str, ...] = ()
-    first = blocks[0].series
-    past = scored[first][marks[first].launch if validation.kind == "rolling" else 0 : blocks[0].stops[0]]
-    if space.features.proposals and len(marks) == 1:
-        proposals = propose_features(fill_gaps(past)[-MAX_POINTS:], shape.periods)
+    if space.features.proposals and not common:
+        proposals = propose_features(fill_gaps(pasts[0])[-MAX_POINTS:], shape.periods)
     scorer = Scorer(job.series, blocks, horizon, metric, cycles, plan.bounds)
-    scorer.actual = np.vstack(
-        [marks[each.series].truth(job.series[each.series], inputs, each.stops, horizon) for each in blocks]
-    )
+    scorer.actual = np.vstack([_truth(job.series[each.series], plans[each.series], each, horizon) for each in blocks])
     cycle = Counter(cycles.values()).most_common(1)[0][0]
-    return Problem(scorer, Genes(space, shape, proposals), length, cycle, periods, inputs, is_intermittent(past))
+    has_peers = bool(common) or 1 < len(job.series) <= FEW_SERIES
+    genes = Genes(_suited(space, bool(common), has_peers), shape, proposals)
+    is_sparse, values = 2 * sum(map(is_intermittent, pasts)) > len(pasts), np.concatenate(pasts)
+    is_counted = bool(common) and (is_sparse or are_counts(values[np.isfinite(values)]))
+    inputs = replace(inputs, is_shared=bool(common and inputs.ahead))
+    return Problem(
+        scorer, genes, lengths[typical], cycle, periods, inputs, is_sparse, bool(common), has_peers, is_counted
+    )
+
+
+def _truth(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> Floats:
+    return plan.marks.truth(series, plan.inputs, block.stops, horizon)
+
+
+def _scored(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> list[Block]:
+    """A pooled search's block, if it starts after the launch and each of its folds has something to score."""
+    has_truths = np.isfinite(_truth(series, plan, block, horizon)).any(axis=1).all()
+    return [block] if has_truths and block.stops[0] - plan.marks.launch >= FEWEST_VALUES else []
+
+
+def _suited(space: Space, is_pooled: bool, has_peers: bool) -> Space:
+    """Without the models and the gene that need more series than this search has, or fewer."""
+    models = {name: each for name, each in space.models.items() if is_pooled or not learns_across(name)}
+    if NAME in models and not has_peers:
+        genes = {name: each for name, each in models[NAME].params.items() if name != "together"}
+        models[NAME] = replace(models[NAME], params=genes)
+    if not any(map(learns_across, models)):
+        return replace(space, models=models)
+    dear = {name for name, each in MODELS.items() if each.cost > DEAREST_POOLED and name != NAME}
+    seeds = tuple(seed for seed in space.seeds if dear.isdisjoint(each.model for each in seed.recipe.individuals))
+    return replace(space, models={name: each for name, each in models.items() if name not in dear}, seeds=seeds)

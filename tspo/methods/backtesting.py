@@ -13,6 +13,7 @@ from tspo.pipeline.dataset import Dataset
 from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.forecaster import forecast_from
 from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.recipe import Inputs, bind
@@ -25,11 +26,11 @@ def backtest_collection(
     source: CollectionForecaster | Method, data: Dataset, horizon: int | None, validation: Validation, device: str
 ) -> pd.DataFrame:
     collection, tables = data.collection, []
-    failed = dict(collection.failed)
+    failed, panel = dict(collection.failed), Panel(collection.series)
     for each in collection.series:
         try:
             table = _backtest(
-                Workbench(each, siblings=collection.series, given=data.periods, device=device),
+                Workbench(each, panel=panel, given=data.periods, device=device),
                 *_planner(source, each, data, horizon),
                 validation,
             )

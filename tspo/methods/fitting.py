@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from tspo.errors import InputError
 from tspo.executors.base import attempt
 from tspo.methods.registry import Method
-from tspo.pipeline.collection import CollectionForecaster, warn_of_failures
+from tspo.pipeline.collection import CollectionForecaster, Structure, warn_of_failures
 from tspo.pipeline.columns import Columns
 from tspo.pipeline.dataset import Dataset
 from tspo.pipeline.ensemble import Ensemble
@@ -37,7 +37,7 @@ class _FitMethod:
 def fit_method(method: Method, data: Dataset, horizon: int | None, device: str) -> CollectionForecaster:
     fit, collection = _FitMethod(method, data, horizon, device), data.collection
     if not collection.many:
-        return CollectionForecaster.of(fit(collection.series), False, Columns(), {}, device)
+        return CollectionForecaster.of(fit(collection.series), False, Columns(), {}, device, Structure())
     forecasters, failed = [], {}
     for start in range(0, len(collection.series), SERIES_TOGETHER):
         group = collection.series[start : start + SERIES_TOGETHER]
@@ -52,4 +52,4 @@ def fit_method(method: Method, data: Dataset, horizon: int | None, device: str) 
     if not forecasters:
         raise InputError(next(iter(failed.values())))
     warn_of_failures(collection.failed | failed)
-    return CollectionForecaster.of(forecasters, True, Columns(), {}, device)
+    return CollectionForecaster.of(forecasters, True, Columns(), {}, device, Structure.of(collection))

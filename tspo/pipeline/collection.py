@@ -1,27 +1,45 @@
 """The plans of a collection's series, and their fits: what a user's pipeline holds."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
 from tspo.pipeline.columns import Columns
-from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import SERIES_TOGETHER, Forecaster, calibrated
 from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.panel.alignment import Panel
+from tspo.pipeline.panel.borrowing import Newcomers
+from tspo.pipeline.panel.reconciling import Hierarchy, reconciled
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.telescope import TELESCOPE
 from tspo.reading.collection import with_future
 from tspo.series import Collection, TimeSeries, check_horizon
+from tspo.series.hierarchy import is_total, with_totals
 
 # New points warn when their mean error is this many times half the 80% interval: about four times the expected error.
 DRIFT_FACTOR = 2.5
 UNUSED_FUTURE = "This pipeline cannot use the future of"
+
+
+@dataclass(frozen=True)
+class Structure:
+    """How the series of a collection belong together. `static` names the columns that describe them."""
+
+    is_pooled: bool = False
+    static: tuple[str, ...] = ()
+    hierarchy: Hierarchy | None = None
+
+    @classmethod
+    def of(cls, collection: Collection, is_pooled: bool = False) -> "Structure":
+        static = tuple(name for name in collection.series[0].static if name not in collection.levels)
+        return cls(is_pooled, static, Hierarchy(collection.levels) if collection.levels else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +54,20 @@ class CollectionForecaster:
     columns: Columns
     own: OwnModels
     device: str = "auto"
+    structure: Structure = field(default_factory=Structure)
 
     @classmethod
     def of(
-        cls, forecasters: Sequence[Forecaster], many: bool, columns: Columns, own: OwnModels, device: str
+        cls,
+        forecasters: Sequence[Forecaster],
+        many: bool,
+        columns: Columns,
+        own: OwnModels,
+        device: str,
+        structure: Structure,
     ) -> "CollectionForecaster":
-        return cls(
-            {each.series.id if many else None: each.plan for each in forecasters}, forecasters, columns, own, device
-        )
+        plans = {each.series.id if many else None: each.plan for each in forecasters}
+        return cls(plans, forecasters, columns, own, device, structure)
 
     @property
     def many(self) -> bool:
@@ -53,24 +77,34 @@ class CollectionForecaster:
     def series(self) -> list[TimeSeries]:
         return [each.series for each in self.forecasters]
 
+    def distributions(self, horizon: int | None, panel: Panel) -> tuple[Sequence[Forecaster], list[Distribution]]:
+        """Each series' forecast before calibration, and what calibrates it. `panel` has these series."""
+        forecasts = []
+        for each, series in zip(self.forecasters, panel):
+            steps = each.plan.horizon if horizon is None else check_horizon(horizon)
+            forecasts.append(each.forecast(steps, Workbench(series, panel=panel, device=self.device), self.own))
+        if self.structure.hierarchy is None:
+            return self.forecasters, forecasts
+        return reconciled(self.forecasters, forecasts, self.structure.hierarchy)
+
     def predict(self, horizon: int | None = None, future: Any = None, columns: Columns | None = None) -> pd.DataFrame:
         if not self.forecasters:
             raise InputError("This pipeline is a recipe without data. Give it a series with --series, or `refit`.")
-        siblings = self.series
-        tables, indexes, ids = [], [], []
+        panel = Panel(self.series if future is None else self._with_future(future))
+        tables, spans, ids = [], [], []
         notices: dict[str, list[str | None]] = {}
-        for each in self.forecasters:
-            steps = each.plan.horizon if horizon is None else check_horizon(horizon)
-            series = each.series if future is None else with_future(each.series, future)
-            forecast = each.forecast(steps, Workbench(series, siblings=siblings, device=self.device), self.own)
+        for each, forecast, series in zip(*self.distributions(horizon, panel), panel):
             table, said = each.table(forecast, columns or self.columns)
             tables.append(table)
-            indexes.append(each.series.grid.index(len(each.series), len(each.series) + steps))
-            ids += [each.series.id] * steps
+            spans.append((series.grid, len(series), len(series) + len(forecast.point)))
+            ids += [series.id] * len(forecast.point)
             for notice in (*series.notices, *said, *_unused_futures(each.plan, series)):
-                notices.setdefault(notice, []).append(each.series.id)
+                notices.setdefault(notice, []).append(series.id)
         frame = pd.DataFrame({name: np.concatenate([each[name] for each in tables]) for name in tables[0]})
-        frame.index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
+        indexes = {span: span[0].index(*span[1:]) for span in set(spans)}
+        frame.index = (
+            indexes[spans[0]].append([indexes[each] for each in spans[1:]]) if spans[1:] else indexes[spans[0]]
+        )
         if self.many:
             frame.insert(0, "unique_id", ids)
         frame.attrs["notices"] = [about(named) + notice if self.many else notice for notice, named in notices.items()]
@@ -78,35 +112,53 @@ class CollectionForecaster:
             warnings.warn(notice, TspoWarning, stacklevel=3)
         return frame
 
+    def _with_future(self, source: Any) -> Sequence[TimeSeries]:
+        levels = self.structure.hierarchy.levels if self.structure.hierarchy else ()
+        leaves = with_future([each for each in self.series if not is_total(each, levels)], source, levels)
+        if not levels:
+            return leaves
+        nodes = {each.id: each for each in with_totals(leaves, levels)}
+        return [nodes[each.id] for each in self.series]
+
     def reading(self, options: dict[str, Any]) -> dict[str, Any]:
-        """These options, asking also for the covariates that the recipes use."""
-        inputs = next(iter(self.plans.values())).inputs
-        names = [*inputs.ahead, *inputs.lagged]
-        return {"covariates": names} | options if names else options
+        """These options, asking also for the columns that the recipes use."""
+        inputs, structure = next(iter(self.plans.values())).inputs, self.structure
+        levels = structure.hierarchy.levels if structure.hierarchy else ()
+        needed = {"covariates": [*inputs.ahead, *inputs.lagged], "static": structure.static, "hierarchy": levels}
+        return {name: list(columns) for name, columns in needed.items() if columns} | options
 
     def refit(self, collection: Collection) -> "CollectionForecaster":
         earlier = {each.series.id if self.many else None: each for each in self.forecasters}
-        forecasters, waiting, unknown = [], [], []
-        for series in collection.series:
+        panel, newcomers = Panel(collection.series), Newcomers(self.plans.values(), self.structure.is_pooled)
+        forecasters, waiting, unknown = [], [], defaultdict(list)
+        for index, series in enumerate(collection.series):
             name = series.id if self.many else None
-            bench = Workbench(series, siblings=collection.series, device=self.device)
+            bench = Workbench(series, panel=panel, device=self.device)
             if name in self.plans:
-                waiting.append((self.plans[name], bench))
+                plan = self.plans[name]
             elif name is None:
                 raise InputError("This pipeline forecasts several series by their ids. Give data with an id column.")
+            elif borrowed := newcomers.plan(panel, index):
+                plan = borrowed
+                unknown["with what the other series teach"].append(name)
             else:
-                plan = replace(next(iter(self.plans.values())), ensemble=Ensemble((TELESCOPE,)))
-                waiting.append((calibrated(plan, bench, self.own), bench))
-                unknown.append(name)
+                plan = calibrated(newcomers.telescope(), bench, self.own)
+                unknown["by Telescope"].append(name)
+            waiting.append((plan, bench))
             if len(waiting) == SERIES_TOGETHER or series is collection.series[-1]:
                 forecasters += Forecaster.fit_together(waiting, self.own)
                 waiting = []
             if name in earlier and (name is not None or not collection.many):
                 _warn_of_drift(earlier[name], series)
-        if unknown:
-            warnings.warn(about(unknown) + "not in the pipeline, so forecast by Telescope.", TspoWarning, stacklevel=4)
+        for how, ids in unknown.items():
+            warnings.warn(f"{about(ids)}not in the pipeline, so forecast {how}.", TspoWarning, stacklevel=4)
         warn_of_failures(collection.failed)
-        return self.of(forecasters, collection.many, self.columns, self.own, self.device)
+        structure = Structure.of(collection, self.structure.is_pooled)
+        if structure.hierarchy and self.structure.hierarchy:
+            structure = replace(
+                structure, hierarchy=replace(structure.hierarchy, method=self.structure.hierarchy.method)
+            )
+        return self.of(forecasters, collection.many, self.columns, self.own, self.device, structure)
 
 
 def _unused_futures(plan: Plan, series: TimeSeries) -> list[str]:

@@ -10,6 +10,7 @@ from telescope_core.arrays import Floats
 from telescope_core.stl import continue_season
 from tspo.combining.distribution import Distribution
 from tspo.pipeline.cache import Cache
+from tspo.pipeline.panel.alignment import Peers
 from tspo.pipeline.stages.effects import Effect, total_effect
 from tspo.pipeline.stages.inputs import InputColumns
 from tspo.pipeline.stages.restoring import Restoration
@@ -26,9 +27,9 @@ class Component:
     `periods` are the series', ascending. `cycle` is the season that is still in these values, or 1. Each of `seasons`
     starts where the values of the whole decomposition did, at `season_start`. `effects` are those of the inputs that
     matter; `restores_effects` says that they were taken out, and that this component's forecast must put them back.
-    `others` gives the pasts of the other series, where it is a whole series among many. `carries_noise` says
-    that the series' uncertainty is this component's. `device` is where a pretrained model runs. `restoration` undoes
-    a diagnosis, and `rest` is the last cycle of the other components' sum.
+    `peers` leads to the other series of its collection. `carries_noise` says that the series' uncertainty is this
+    component's. `device` is where a pretrained model runs. `restoration` undoes a diagnosis, and `rest` is the last
+    cycle of the other components' sum.
     """
 
     values: Floats
@@ -43,7 +44,7 @@ class Component:
     inputs: InputColumns
     effects: tuple[Effect, ...]
     restores_effects: bool
-    others: Callable[[], list[Floats]]
+    peers: Peers
     carries_noise: bool
     device: str
     restoration: Restoration | None = None

@@ -17,6 +17,7 @@ from tspo.pipeline.component import Component
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS, OwnModels, make_model
+from tspo.pipeline.panel.learners import SHORT
 from tspo.pipeline.preparation import Preparation, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
 from tspo.pipeline.stages.decompositions import decomposition_of
@@ -85,6 +86,10 @@ def forecast_individuals(requests: Sequence[Request], horizon: int) -> list[Dist
     forecasts = []
     for index, (fitted, pasts) in enumerate(requests):
         forecast = made.get(index) or _continued_line(pasts, horizon + pasts[0].slack, fitted.gives_quantiles)
+        if fitted.model is not None and fitted.model.learns_across:
+            # It forecasts the series as it was read, so there is nothing to put back.
+            forecasts.append(forecast[:, :horizon])
+            continue
         rows = [past.restored(forecast[row], horizon)[None] for row, past in enumerate(pasts)]
         forecasts.append(stack(rows))
     return forecasts
@@ -107,6 +112,8 @@ def fit_individual(
         past = past.since(past.stop - max(int(individual.history * len(past.values)), shortest))
     steps = np.diff(past.values) - _slope(past.values)
     is_line = np.abs(steps).max(initial=0) <= 1e-14 * np.abs(past.values).max()
+    # A few values may lie on a line by chance, and a global learner knows better.
+    is_line &= not (model.learns_across and past.stop <= SHORT and len(past.peers.panel) > 1)
     # The baselines are exact as they stand: the naive forecast of a line is its last value.
     if is_line and (model.library != "numpy" or model.takes_features or not _slope(past.values)):
         return FittedIndividual(None, past.start, model.gives_quantiles)

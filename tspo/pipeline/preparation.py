@@ -1,6 +1,5 @@
 """From a series' past to its components: diagnose or fill, find the periods, transform, decompose."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -12,6 +11,8 @@ from telescope_core.periods import find_periods
 from telescope_core.spikes import remove_spikes
 from tspo.pipeline.cache import Cache
 from tspo.pipeline.component import Component
+from tspo.pipeline.panel.alignment import Panel, Peers
+from tspo.pipeline.panel.effects import shared_effects
 from tspo.pipeline.recipe import Inputs, Scheme
 from tspo.pipeline.stages.baseline import is_intermittent
 from tspo.pipeline.stages.calendar.clock import follows_wall_clock, local_stop, on_wall_clock
@@ -29,8 +30,6 @@ __all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of", "is
 
 # Up to this length a calendar's cycle is offered to the seasonal models even where the periodogram is in doubt.
 SHORT_CYCLE = 12
-# A learner that trains across series sees at most this many.
-MAX_SIBLINGS = 200
 CACHE_BYTES = 96_000_000
 POWERS = {"boxcox": None, "sqrt": 0.5, "log": 0.0}
 
@@ -39,7 +38,7 @@ POWERS = {"boxcox": None, "sqrt": 0.5, "log": 0.0}
 class Preparation:
     """What a scheme learns from the past of one fit. Later forecasts of that fit reuse it.
 
-    With `is_local`, the positions count steps of the wall clock.
+    With `is_local`, the positions count steps of the wall clock. `asked` is the stop in the series' own steps.
     """
 
     start: int
@@ -50,6 +49,7 @@ class Preparation:
     effects: tuple[Effect, ...]
     diagnosis: Diagnosis | None = None
     is_local: bool = False
+    asked: int = 0
 
 
 def cycle_of(series: TimeSeries, periods: tuple[int, ...], stop: int) -> int:
@@ -85,12 +85,12 @@ class Workbench:
         series: TimeSeries,
         cache: Cache | None = None,
         first: int = 0,
-        siblings: Sequence[TimeSeries] = (),
+        panel: Panel | None = None,
         given: tuple[int, ...] | None = None,
         device: str = "auto",
     ) -> None:
-        """`siblings` are the series of the same file, this one included or not. `given` are the user's periods."""
-        self.series, self._siblings, self.given, self._device = series, siblings, given, device
+        """`panel` has the series of the same file, this one included. `given` are the user's periods."""
+        self.series, self._panel, self.given, self._device = series, panel or Panel([series]), given, device
         self._cache = cache or Cache(CACHE_BYTES)
         self._first = first
         self._identity = object()
@@ -106,7 +106,9 @@ class Workbench:
         return self._cache.get((self._identity, "periods", stop), find)
 
     def prepare(self, scheme: Scheme, stop: int) -> Preparation:
-        return self._cache.get((self._identity, scheme.key, stop), lambda: self._prepare(scheme, stop))
+        return self._cache.get(
+            (self._identity, scheme.key, stop), lambda: replace(self._prepare(scheme, stop), asked=stop)
+        )
 
     def components(self, scheme: Scheme, preparation: Preparation, stop: int) -> tuple[Component, ...]:
         key = (self._identity, scheme.key, preparation, stop)
@@ -122,7 +124,7 @@ class Workbench:
 
     def with_hindsight(self) -> "Workbench":
         """One whose fits know the diagnosis of the whole series: to measure the noise, never to judge a model."""
-        bench = Workbench(self.series, self._cache, self._first, self._siblings, self.given, self._device)
+        bench = Workbench(self.series, self._cache, self._first, self._panel, self.given, self._device)
         bench._whole = self
         return bench
 
@@ -146,7 +148,10 @@ class Workbench:
                 return replace(whole, start=start, stop=end), is_local
             is_local = scheme.diagnose and follows_wall_clock(self.series, max(self._first, stop - HISTORY_LIMIT), stop)
             series, end = self._view(is_local, stop)
-            return diagnose(series, self._first, end, inputs, given, scheme.diagnose), is_local
+            shared = (
+                shared_effects(self._panel, self._panel.indexes[series.id], inputs, stop) if inputs.is_shared else None
+            )
+            return diagnose(series, self._first, end, inputs, given, scheme.diagnose, shared), is_local
 
         return self._cache.get((self._identity, "diagnosis", scheme.diagnose, given, inputs, stop), make)
 
@@ -196,15 +201,22 @@ class Workbench:
             values = np.r_[fill_gaps(self.series.values[: start + 1])[-1], values[1:]]
         return fill_gaps(values, cycle)
 
-    def _others(self, stop: int, preparation: Preparation) -> list[Floats]:
-        """The other series before the time of position `stop`, each under a transform of the same power."""
-        pasts, power = [], preparation.transform.power
-        for other in self._siblings[:: len(self._siblings) // MAX_SIBLINGS + 1]:
-            offset = self.series.grid.offset_of(other.grid)
-            if other.id != self.series.id and offset is not None and stop - offset > 1:
-                past = fill_gaps(other.values[: stop - offset], preparation.cycle)[-HISTORY:]
-                pasts.append((fit_scale(past) if power is None else fit_boxcox(past, 1, power)).apply(past))
-        return pasts
+    def _peers(self, scheme: Scheme, preparation: Preparation, stop: int, component: int) -> Peers:
+        panel, own = self._panel, self._panel.indexes[self.series.id]
+        asked = preparation.asked or preparation.stop
+
+        def component_of(index: int) -> Component | None:
+            other, shift = panel[index], panel.start(own) - panel.start(index)
+            prepared = asked + shift
+            if stop + shift > len(other) or np.isfinite(other.values[: max(prepared, 0)]).sum() < MIN_OBSERVATIONS:
+                return None
+            bench = self._cache.get(
+                ("peer", panel, index), lambda: Workbench(other, self._cache, 0, panel, self.given, self._device)
+            )
+            return bench.components(scheme, bench.prepare(scheme, prepared), stop + shift)[component]
+
+        marks = partial(self.marks, scheme, asked)
+        return Peers(panel, own, scheme, component, asked, stop, preparation.transform, marks, component_of)
 
     def _values(self, scheme: Scheme, preparation: Preparation, inputs: InputColumns, stop: int) -> Floats:
         """What is decomposed."""
@@ -246,7 +258,7 @@ class Workbench:
                 inputs=inputs,
                 effects=preparation.effects,
                 restores_effects=scheme.regress and not index and not diagnosis,
-                others=partial(self._others, stop, preparation) if name == "series" else list,
+                peers=self._peers(scheme, preparation, stop, index),
                 carries_noise=name in NOISY,
                 device=self._device,
                 restoration=None if restoration is None else replace(restoration, bears=not index),

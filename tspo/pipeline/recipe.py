@@ -36,7 +36,8 @@ class Inputs:
 
     `by_name` gives each holiday its own effect even in a scheme that does not diagnose. `events` have a series' id or
     none, a name, and a span of time like those `ignored`: microseconds on the wall clock, or positions without dates.
-    With `is_partial`, the events of the other series were left out. `stamps` is the option of that name.
+    With `is_partial`, the events of the other series were left out. `stamps` is the option of that name. With
+    `is_shared`, a diagnosis starts from the effects that all series of the collection show.
     """
 
     ahead: tuple[str, ...] = ()
@@ -47,6 +48,7 @@ class Inputs:
     ignored: tuple[tuple[int, int], ...] = ()
     is_partial: bool = False
     stamps: str | None = None
+    is_shared: bool = False
 
     def __bool__(self) -> bool:
         """Whether any of them has an effect to learn."""
@@ -62,7 +64,7 @@ class Inputs:
 
     def to_plain(self) -> dict[str, Any]:
         """What came after the first release is left out where it is not used, so that the digests stay."""
-        later = {"by_name": self.by_name, "is_partial": self.is_partial, "stamps": self.stamps}
+        later = {name: getattr(self, name) for name in ("by_name", "is_partial", "stamps", "is_shared")}
         spans = {"events": list(map(list, self.events)), "ignored": list(map(list, self.ignored))}
         plain = {"ahead": list(self.ahead), "lagged": list(self.lagged), "holidays": self.holidays}
         return plain | {name: value for name, value in (later | spans).items() if value}

@@ -10,7 +10,7 @@ import sys
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple
+from dataclasses import asdict, astuple, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -20,13 +20,16 @@ import cloudpickle
 import numpy as np
 
 from tspo.combining.distribution import Distribution
+from tspo.combining.reconciliation import METHODS
 from tspo.errors import InputError, TspoWarning
-from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.collection import CollectionForecaster, Structure
 from tspo.pipeline.columns import Columns
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.forecaster import Forecaster, Member, fit_members
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
+from tspo.pipeline.panel.alignment import Panel
+from tspo.pipeline.panel.reconciling import Hierarchy
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
 from tspo.series import TimeSeries
@@ -35,6 +38,8 @@ from tspo.version import __version__
 
 FORMAT_VERSION = 2
 PROTOCOL = 4
+# Nobody reads the recipes of more series than this, and indenting them is slow.
+INDENTED_UP_TO = 100
 # The one function that a pickle names.
 RESTORE = ("tspo", "_restore")
 # The distributions whose objects can be in a fitted state.
@@ -55,16 +60,18 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def recipes_to_plain(plans: Plans, columns: Columns) -> dict[str, Any]:
+def recipes_to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
+    plans, columns, structure = forecaster.plans, forecaster.columns, forecaster.structure
     return {
         "format_version": FORMAT_VERSION,
         "levels": list(columns.levels),
         "quantiles": list(columns.quantiles),
+        **({} if structure == Structure() else {"structure": json.loads(json.dumps(asdict(structure)))}),
         "pipelines": [{"id": name, **plan.to_plain()} for name, plan in plans.items()],
     }
 
 
-def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> tuple[Plans, Columns]:
+def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> CollectionForecaster:
     """Version 1 has no quantiles, and its error models lack the numbers whose defaults keep intervals symmetric."""
     with _well_formed(source):
         try:
@@ -76,17 +83,26 @@ def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object)
         bounds = [each for plan in plans.values() for each in astuple(plan.bounds) if isinstance(each, float)]
         if not (plans and are_named and all(map(math.isfinite, bounds))):
             raise damaged(source)
-        return plans, columns
+        return CollectionForecaster(plans, (), columns, own, structure=_structure(plain.get("structure", {})))
+
+
+def _structure(plain: Mapping[str, Any]) -> Structure:
+    hierarchy = plain.get("hierarchy") and Hierarchy(tuple(plain["hierarchy"]["levels"]), plain["hierarchy"]["method"])
+    structure = Structure(bool(plain.get("is_pooled")), tuple(plain.get("static", ())), hierarchy or None)
+    names = [*structure.static, *(hierarchy.levels if hierarchy else ())]
+    if not all(isinstance(each, str) for each in names) or (hierarchy and hierarchy.method not in METHODS):
+        raise ValueError("this is no structure")
+    return structure
 
 
 def to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
-    plans, forecasters, columns, own = forecaster.plans, forecaster.forecasters, forecaster.columns, forecaster.own
+    plans, forecasters, own = forecaster.plans, forecaster.forecasters, forecaster.own
     used = {each.model for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
     fitted = [
         {"series": each.series.to_plain(), "members": list(map(_member_to_plain, each.members))} for each in forecasters
     ]
     models = {name: cloudpickle.dumps(estimator) for name, estimator in own.items() if name in used}
-    plain = recipes_to_plain(plans, columns) | {"versions": library_versions(), "fitted": fitted, "models": models}
+    plain = recipes_to_plain(forecaster) | {"versions": library_versions(), "fitted": fitted, "models": models}
     return plain | {"checksum": _checksum(plain)}
 
 
@@ -103,6 +119,7 @@ def _checksum(plain: Mapping[str, Any]) -> int:
     vital = [plain["pipelines"], plain["levels"], plain["models"], series, [each["forecast"] for each in members]]
     if plain["format_version"] > 1:
         vital += [plain["quantiles"], [each.get("offsets") for each in members]]
+    vital += [plain["structure"]] if "structure" in plain else []
     return zlib.crc32(json.dumps(vital, default=zlib.crc32).encode())
 
 
@@ -113,7 +130,7 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
         if plain["checksum"] != _checksum(plain):
             raise damaged(source)
         own = {name: _load_model(name, data) for name, data in plain["models"].items()}
-        plans, columns = recipes_from_plain(plain, own, source)
+        recipes = recipes_from_plain(plain, own, source)
         stored = [(TimeSeries.from_plain(each["series"]), each["members"]) for each in plain["fitted"]]
         now = library_versions()
         changed = [
@@ -121,9 +138,9 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
             for name, then in plain["versions"].items()
             if now.get(name, then) != then
         ]
-    forecasters, broken, siblings = [], False, [series for series, _ in stored]
-    for plan, (series, entries) in zip(plans.values(), stored):
-        bench, members = Workbench(series, siblings=siblings), []
+    forecasters, broken, panel = [], False, Panel([series for series, _ in stored])
+    for plan, (series, entries) in zip(recipes.plans.values(), stored):
+        bench, members = Workbench(series, panel=panel), []
         for recipe, entry in zip(plan.ensemble.recipes, entries):
             if not changed and (not entry["state"] or _state_loads(entry)):
                 members.append(Member(entry["state"], _stored_forecast(entry)))
@@ -137,13 +154,13 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
     if broken:
         reason = f"was saved under {', '.join(changed)}" if changed else "has a fitted state that does not load"
         warnings.warn(f"This pipeline {reason}, so it was refitted from its recipe.", TspoWarning, stacklevel=3)
-    return CollectionForecaster(plans, forecasters, columns, own)
+    return replace(recipes, forecasters=forecasters)
 
 
 def save(forecaster: CollectionForecaster, path: Path) -> None:
     """A pickle that opens as a `tspo.Pipeline`; or the recipes alone, if the name ends in .json."""
     if path.suffix.lower() == ".json":
-        write_json(path, recipes_to_plain(forecaster.plans, forecaster.columns))
+        write_json(path, recipes_to_plain(forecaster), is_indented=len(forecaster.plans) <= INDENTED_UP_TO)
     else:
         write_whole(path, pickle.dumps(_Pickled(forecaster), PROTOCOL))
 

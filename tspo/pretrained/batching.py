@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from telescope_core.arrays import Floats
 
 PATCH = 16
@@ -30,6 +32,19 @@ def trimmed(query: Query, horizon: int, context: int, takes_covariates: bool) ->
         return Query(query.target[-context:])
     past = tuple(values[-context:] for values in query.past)
     return Query(query.target[-context:], past, tuple(values[-context - horizon :] for values in query.known))
+
+
+def padded(queries: Sequence[Query], horizon: int) -> list[Query]:
+    """With as many covariates each, as one call needs. Those that are added are zero."""
+    past, known = (max(len(getattr(each, kind)) for each in queries) for kind in ("past", "known"))
+    return [
+        Query(
+            each.target,
+            each.past + (np.zeros(len(each.target)),) * (past - len(each.past)),
+            each.known + (np.zeros(len(each.target) + horizon),) * (known - len(each.known)),
+        )
+        for each in queries
+    ]
 
 
 def batches(queries: Sequence[Query], horizon: int, copies: int = 1) -> list[list[int]]:

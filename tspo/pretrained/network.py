@@ -11,7 +11,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.pretrained import contents, loading
-from tspo.pretrained.batching import Query, batches, trimmed
+from tspo.pretrained.batching import Query, batches, padded, trimmed
 from tspo.pretrained.checkpoint import Checkpoint, Traits, traits_of
 from tspo.pretrained.fetching import folder_of
 from tspo.pretrained.loading import MODULE
@@ -70,11 +70,12 @@ def _read(checkpoint: Checkpoint, device: str) -> Model:
 
 
 def predict(
-    checkpoint: Checkpoint, device: str, queries: Sequence[Query], horizon: int
+    checkpoint: Checkpoint, device: str, queries: Sequence[Query], horizon: int, together: bool = False
 ) -> tuple[tuple[float, ...], Floats]:
     """The model's quantile levels, and its quantiles as (queries, horizon, levels). They may cross.
 
-    No query's values bear on another's forecast. The shapes of the others bear on its rounding.
+    No query's values bear on another's forecast, and the shapes of the others only on its rounding; unless they are
+    read `together`, as series that end at the same time.
     """
     model = load(checkpoint, device)
     queries = [trimmed(query, horizon, model.traits.context, model.traits.takes_covariates) for query in queries]
@@ -86,18 +87,21 @@ def predict(
         else:
             # Beyond one pass, the library continues each series along each of its deciles.
             copies = len(DECILES) if horizon > model.pipeline.model_prediction_length else 1
-            for batch in batches(queries, horizon, copies):
-                quantiles[batch] = _direct(model, [queries[at] for at in batch], horizon)
+            queries = padded(queries, horizon) if together else queries
+            for batch in [list(range(len(queries)))] if together else batches(queries, horizon, copies):
+                quantiles[batch] = _direct(model, [queries[at] for at in batch], horizon, together)
     if not np.isfinite(quantiles).all():
         raise contents.damaged(folder_of(checkpoint), "its forecasts are not finite")
     return model.levels, quantiles
 
 
-def _direct(model: Model, queries: list[Query], horizon: int) -> Floats:
+def _direct(model: Model, queries: list[Query], horizon: int, together: bool) -> Floats:
     import torch
 
     accepted = inspect.signature(model.pipeline.predict).parameters
-    options = {name: False for name in TURNED_OFF if name in accepted}
+    options: dict[str, Any] = {name: False for name in TURNED_OFF if name in accepted}
+    if together and "cross_learning" in accepted:
+        options |= {"cross_learning": True, "batch_size": sum(1 + len(each.past + each.known) for each in queries)}
     inputs = [_with_covariates(query) if query.past or query.known else _tensor(query.target) for query in queries]
     with torch.no_grad():
         forecasts = model.pipeline.predict(inputs, prediction_length=horizon, **options)

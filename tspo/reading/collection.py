@@ -1,6 +1,7 @@
 """Files, frames and sequences as series."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from tspo.reading.formats.sources import read_table
 from tspo.reading.ids import id_key, spellings
 from tspo.reading.numbered_future import NumberedFuture
 from tspo.reading.options import Columns, ReadOptions
+from tspo.reading.panel import Static, as_hierarchy, level_values, noting_the_ended, static_values
 from tspo.reading.placement.frequencies import parse_frequency
 from tspo.reading.table import Column, counted, quoted
 from tspo.reading.tables.layouts import joined_ids, to_long, unknown_id
@@ -30,7 +32,7 @@ def read_collection(source: Any, options: ReadOptions | None = None) -> Collecti
     """Read every series in a path, standard input ("-"), a pandas or Polars object, or a sequence of numbers."""
     options = options or ReadOptions()
     if isinstance(source, TimeSeries):
-        return Collection((source if options.future is None else with_future(source, options.future),))
+        return Collection((source if options.future is None else with_future([source], options.future)[0],))
     if options.frequency is not None:
         parse_frequency(options.frequency)
     try:
@@ -44,16 +46,23 @@ def read_collection(source: Any, options: ReadOptions | None = None) -> Collecti
 
 
 def _read(source: Any, options: ReadOptions) -> Collection:
-    table = to_long(read_table(source, options), options)
+    # In a table with a row for each series, the levels are the columns that name the rows.
+    table = to_long(read_table(source, options), replace(options, id_column=options.id_column or options.hierarchy))
     if not len(table.rows):
         raise InputError(f"The series has no values; at least {limits.MIN_OBSERVATIONS} are needed for a forecast.")
     assembler = Assembler(table, assign_roles(table, options), options)
     members, notices = _members(assembler, options)
+    places = {id_ or "": rows for id_, (_, rows) in members.items()}
+    static = static_values(table, assembler.roles.static, places)
+    if options.hierarchy is not None:
+        paths = level_values(table, assembler.roles, options, places)
+        leaves = _many(assembler, members, notices, {id_: static[id_] | paths[id_] for id_ in places}, options)
+        return as_hierarchy(leaves, tuple(next(iter(paths.values()))))
     if len(members) > 1 or (options.id_column is not None and options.id is None):
-        return _many(assembler, members, notices, options)
+        return noting_the_ended(_many(assembler, members, notices, static, options))
     ((id_, (column, rows)),) = members.items()
     series = assembler.build(column, rows, id_)
-    series = replace(series, notices=notices + series.notices)
+    series = replace(series, notices=notices + series.notices, static=static[id_ or ""])
     if options.future is not None:
         series = NumberedFuture(options.future, series.covariates, options).attach(series)
     return Collection((series,))
@@ -111,7 +120,9 @@ def _merged(groups: dict[str, Ints], assembler: Assembler) -> tuple[dict[str, In
     return merged, tuple(notices)
 
 
-def _many(assembler: Assembler, members: Members, notices: tuple[str, ...], options: ReadOptions) -> Collection:
+def _many(
+    assembler: Assembler, members: Members, notices: tuple[str, ...], static: dict[str, Static], options: ReadOptions
+) -> Collection:
     read: dict[str, TimeSeries] = {}
     failed: dict[str, str] = {}
     gaps = 0
@@ -132,10 +143,13 @@ def _many(assembler: Assembler, members: Members, notices: tuple[str, ...], opti
         id_, reason = next(iter(failed.items()))
         raise InputError(f"None of the {len(failed):,} series can be read. For {quoted(id_)}: {reason}")
     if options.future is not None:
-        _attach_futures(read, NumberedFuture(options.future, next(iter(read.values())).covariates, options))
+        ids = [each.name for each in assembler.roles.ids] if options.hierarchy is not None else options.id_column
+        _attach_futures(
+            read, NumberedFuture(options.future, next(iter(read.values())).covariates, replace(options, id_column=ids))
+        )
     order = [id_ or "" for id_ in members]
     return Collection(
-        tuple(read[id_] for id_ in order if id_ in read),
+        tuple(replace(read[id_], static=static[id_]) if static[id_] else read[id_] for id_ in order if id_ in read),
         {id_: failed[id_] for id_ in order if id_ in failed},
         True,
         notices,
@@ -155,9 +169,10 @@ def _attach_futures(read: dict[str, TimeSeries], future: Future) -> None:
         raise errors[0]
 
 
-def with_future(series: TimeSeries, future: Any) -> TimeSeries:
-    """Attach future values of the series' covariates from a path or a frame: the rows of its id, if there are ids."""
-    return NumberedFuture(future, series.covariates, ReadOptions()).attach(series)
+def with_future(series: Sequence[TimeSeries], source: Any, ids: Sequence[str] = ()) -> list[TimeSeries]:
+    """With future values of their covariates from a path or a frame: each the rows of its id, if there are `ids`."""
+    future = NumberedFuture(source, series[0].covariates, ReadOptions(id_column=ids or None))
+    return [future.attach(each) for each in series]
 
 
 def read_series(
@@ -175,6 +190,8 @@ def read_series(
     covariates: Columns | None = None,
     future: str | os.PathLike[str] | pd.DataFrame | None = None,
     stamps: str | None = None,
+    static: Columns | None = None,
+    hierarchy: Columns | None = None,
 ) -> pd.Series | pd.DataFrame:
     """Read `source` as every command does, and return it on its regular grid with NaN for gaps.
 
@@ -184,7 +201,7 @@ def read_series(
     """
     options = ReadOptions(
         time_column, value_column, id_column, id, frequency, date_format, timezone, aggregate, sheet, covariates,
-        future, stamps,
+        future, stamps, static, hierarchy
     )  # fmt: skip
     collection = read_collection(source, options)
     first = collection.series[0]
@@ -224,5 +241,10 @@ def _long_frame(members: tuple[TimeSeries, ...]) -> pd.DataFrame:
             "unique_id": np.repeat(np.array([series.id for series in members], dtype=object), lengths),
             "ds": indexes[keys[0]].append([indexes[key] for key in keys[1:]]),
             **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+            **{
+                name: pd.Series([series.static[name] for series in members]).repeat(lengths).to_numpy()
+                for name in members[0].static
+                if name not in ("unique_id", "ds", *parts[0])
+            },
         }
     )

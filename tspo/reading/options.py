@@ -30,11 +30,15 @@ class ReadOptions:
     covariates: Columns | None = None
     future: str | PathLike[str] | pd.DataFrame | None = None
     stamps: str | None = None
+    static: Columns | None = None
+    hierarchy: Columns | None = None
 
     def __post_init__(self) -> None:
         if self.aggregate is not None and self.aggregate not in AGGREGATES:
             raise InputError(f"--aggregate must be sum, mean, last or count; got {self.aggregate!r}.")
         if self.stamps is not None and self.stamps not in STAMPS:
             raise InputError(f"--stamps must be start or end; got {self.stamps!r}.")
+        if self.hierarchy is not None and self.id is not None:
+            raise InputError("--hierarchy adds up all the series, and --id takes one. Drop either.")
         if self.timezone is not None:
             find_zone(str(self.timezone))

@@ -43,7 +43,7 @@ class Timeline:
     """The positions of one series and its forecast, as plotly takes them: local times, or numbers without dates."""
 
     def __init__(self, grid: Grid, length: int, horizon: int) -> None:
-        self.length, self.horizon = length, horizon
+        self.length, self.horizon, self._grid = length, horizon, grid
         times = grid.wall_clock(0, length + horizon)
         # plotly's years have four digits.
         self._times = times if times is not None and times[-1] < np.datetime64("9999") else None
@@ -54,15 +54,18 @@ class Timeline:
 
     def __call__(self, at: Sequence[int]) -> list[Any]:
         if self._times is None:
-            return list(at)
+            return [self._number(each) for each in at]
         return np.datetime_as_string(self._times[list(at)], unit=self._unit).tolist()
 
     def before(self, position: int) -> Any:
         """Halfway between this position and the one before, or the end of the axis."""
         if self._times is None:
-            return position - 0.5
+            return self._number(position - 0.5)
         early, late = self._times[np.clip([position - 1, position], 0, len(self._times) - 1)]
         return str(np.datetime_as_string(early + (late - early) // 2, unit="ms"))
+
+    def _number(self, position: float) -> float:
+        return self._grid.origin + position * self._grid.step if self._grid.numbered else position
 
     def figure(self, traces: list[Plain], spans: Mapping[str, tuple[int, int]], title: str = "") -> Plain:
         """`spans` are the views to offer, by name. It opens on the first."""

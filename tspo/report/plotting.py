@@ -98,6 +98,7 @@ def _draw(ax: Axes, series: TimeSeries, columns: Mapping[str, Floats], ticks: in
     # matplotlib's dates end with the year 9999, and the axis reaches a little beyond the data.
     if times is None or times[-1] >= np.datetime64("9500"):
         times = np.arange(first, length + horizon)
+        times = series.grid.stamps(times) if series.grid.numbered else times
     else:
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=ticks))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

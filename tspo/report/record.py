@@ -160,7 +160,7 @@ def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
     ensemble, steps = subject.pipeline.plan.ensemble, thin(columns["forecast"], points // 2)
     return {
         "journal_name": "pooled" if pooled else str(subject.index),
-        "grid": series.grid.to_plain(),
+        "grid": series.grid.to_plain(whole=True),
         "horizon": len(columns["forecast"]),
         "notices": list(series.notices),
         "stretches": _stretches(subject.pipeline, len(columns["forecast"]), points // 15),

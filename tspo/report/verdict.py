@@ -54,6 +54,8 @@ def verdict_of_series(record: Plain, detail: Plain) -> Verdict:
     if row["uncertainty"] is not None:
         share = percent(row["uncertainty"])
         interval = [f"The {row['level']}% interval reaches {share} of the recent level either way, on average."]
+    if search is None and "global-" in detail["members"][0]["pipeline"]:
+        return Verdict("The series is too short for a search, so it borrows what the others teach.", tuple(interval))
     if search is None:
         return Verdict(
             f"{_why_telescope(record)}, so this is Telescope's forecast, with no gain over it.", tuple(interval)

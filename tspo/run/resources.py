@@ -2,7 +2,7 @@
 
 import contextlib
 import multiprocessing
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,15 +43,16 @@ class Resources:
 
 
 @contextlib.contextmanager
-def open_resources(request: Request, clock: Clock, progress: Progress) -> Iterator[Resources]:
+def open_resources(request: Request, chosen: Collection[str], clock: Clock, progress: Progress) -> Iterator[Resources]:
+    """`chosen` names the settings that were tspo's choice. A resumed run keeps its own."""
     settings, running = request.search, request.running
     job = Job(request.data.collection.series, settings.seed, settings.own, settings.pretrained.device)
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(contextlib.closing(_executor(request, job, clock, progress)))
         folder = None
         if running.keeps_files:
-            identity, kept = settings.identity(request.data), ["pretrained"] * settings.pretrained.is_auto
-            folder = stack.enter_context(run_folder(running.out, identity, running.resume, progress.notice, kept))
+            identity = settings.identity(request.data)
+            folder = stack.enter_context(run_folder(running.out, identity, running.resume, progress.notice, chosen))
             refuse_overwriting([folder / name for name in (JOURNAL, *FILES)], running.sources)
         journal = stack.enter_context(contextlib.closing(Journal(folder and folder / JOURNAL)))
         yield Resources(job, executor, folder, journal, clock, progress)

@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from tspo.executors.clock import Clock
-from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.collection import CollectionForecaster, Structure
+from tspo.pipeline.panel.borrowing import is_global
+from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.storage import library_versions
 from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
@@ -26,6 +28,7 @@ class RunState:
 
     failed: dict[str, str]
     notices: list[str]
+    structure: Structure
     answers: dict[int, Answer] = field(default_factory=dict)
     telescope_seconds: dict[int, float] = field(default_factory=dict)
     tally: Tally = field(default_factory=Tally)
@@ -59,7 +62,7 @@ class RunResult:
 
 def make_result(request: Request, state: RunState, status: str, clock: Clock, folder: Path | None) -> RunResult:
     many, answers, tally = request.data.collection.many, tuple(state.answers.values()), state.tally
-    shared = many, request.search.columns, request.search.own, request.search.pretrained.device
+    shared = many, request.search.columns, request.search.own, request.search.pretrained.device, state.structure
     pipeline = CollectionForecaster.of([each.pipeline for each in answers], *shared)
     winner = CollectionForecaster.of([each.winner for each in answers], *shared)
     forecast = pipeline.predict()
@@ -79,6 +82,7 @@ def make_result(request: Request, state: RunState, status: str, clock: Clock, fo
         "seconds_by_model": {model: round(seconds, 3) for model, seconds in sorted(tally.seconds.items())},
         "validation": None if many else _validation(answers[0]),
         "pretrained": state.checkpoint and asdict(state.checkpoint),
+        **({"reconciliation": state.structure.hierarchy.method} if state.structure.hierarchy else {}),
         "notices": list(forecast.attrs["notices"]),
         "settings": request.running.as_given,
         "versions": library_versions(),
@@ -102,13 +106,27 @@ def _validation(answer: Answer) -> dict[str, Any] | None:
     }
 
 
+def _unsearched(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "name": "global" if is_global(recipe) else "telescope",
+        "pipeline": recipe_line(recipe),
+        "weight": 1.0,
+        "winner": True,
+    }
+
+
 def _leaderboard(answers: tuple[Answer, ...], many: bool) -> pd.DataFrame:
     rows = []
     for answer in answers:
-        line = recipe_line(answer.pipeline.plan.ensemble.recipes[0])
-        alone = [{"name": "telescope", "pipeline": line, "weight": 1.0, "winner": True}]
-        rows += [
-            {"unique_id": answer.pipeline.series.id, **row}
-            for row in (answer.findings.leaderboard if answer.findings else alone)
-        ]
+        own = (
+            answer.findings.leaderboard if answer.findings else [_unsearched(answer.pipeline.plan.ensemble.recipes[0])]
+        )
+        if answer.findings and answer.findings.recipes:
+            ensemble = answer.pipeline.plan.ensemble
+            weights = dict(zip(ensemble.recipes, ensemble.weights))
+            own = [
+                row | {"weight": weights.get(each, 0.0)} if each else row
+                for row, each in zip(own, answer.findings.recipes)
+            ]
+        rows += [{"unique_id": answer.pipeline.series.id, **row} for row in own]
     return pd.DataFrame(rows, columns=["unique_id"] * many + LEADERBOARD_COLUMNS)

@@ -39,10 +39,10 @@ def take_over(settings: SearchSettings, resources: Resources) -> Resumed:
     if generations is None and budget is None:
         generations = max(DEFAULT_GENERATIONS, terms["generations"] or 0, summary.get("generations", 0))
     journal.record(TERMS, terms | {"generations": generations or terms["generations"]})
-    pretrained = (
-        replace(settings.pretrained, name=stored_identity(folder).get("pretrained")) if folder else settings.pretrained
-    )
+    settings = replace(settings, generations=generations)
+    if folder:
+        stored = stored_identity(folder)
+        pretrained = replace(settings.pretrained, name=stored.get("pretrained"))
+        settings = replace(settings, pretrained=pretrained, pooled=bool(stored.get("pooled")))
     earlier = summary.get("evaluations", 0) if summary.get("mode") == "search" else 0
-    return Resumed(
-        replace(settings, generations=generations, pretrained=pretrained), terms["epoch"], has_more_time, earlier
-    )
+    return Resumed(settings, terms["epoch"], has_more_time, earlier)

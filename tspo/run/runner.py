@@ -8,14 +8,16 @@ import numpy as np
 from tspo.errors import InputError
 from tspo.evolution.space.pretrained import seeds_for, space_for
 from tspo.executors.clock import Clock
-from tspo.pipeline.collection import about
+from tspo.pipeline.collection import Structure, about
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import TOO_SHORT
 from tspo.pipeline.models import pretrained
 from tspo.pretrained.fetching import obtain
 from tspo.pretrained.loading import MODULE
 from tspo.progress import Progress
+from tspo.run.across import choose_reconciliation, lend_to_short_series
 from tspo.run.export import export
+from tspo.run.pooling import choose_pooled
 from tspo.run.pretrained import prepare_network, time_is_up, why_unused
 from tspo.run.resources import MIN_SEARCH_SECONDS, Resources, open_resources
 from tspo.run.result import RunResult, RunState, make_result
@@ -27,17 +29,30 @@ from tspo.run.shares import MIN_SEARCH_TELESCOPES
 from tspo.run.side_by_side import SeparateSearches, suits_side_by_side
 from tspo.run.telescopes import answer_by_telescope
 
-# Kept back for the files: seconds, and seconds for each series and for each million points.
-EXPORT_SECONDS = (0.3, 0.01, 5.0)
+# Kept back for the result, without files and with them: seconds, and seconds for each series and million points.
+EXPORT_SECONDS = {False: (0.3, 0.003, 1.0), True: (0.3, 0.006, 5.0)}
 SHOWN_FAILURES = 5
+RECONCILING_SHARE = 0.25
 
 
 def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
     _check(request, clock, progress)
-    with open_resources(request, clock, progress) as resources:
+    chosen, notice = ["pretrained"] * request.search.pretrained.is_auto, None
+    if request.search.pooled is None:
+        pooled, notice = choose_pooled(request, clock)
+        request, chosen = request.with_settings(replace(request.search, pooled=pooled)), [*chosen, "pooled"]
+    with open_resources(request, chosen, clock, progress) as resources:
         resumed, folder = take_over(request.search, resources), resources.folder
+        if notice and len(resources.job.series) > 1 and resumed.settings.pooled == request.search.pooled:
+            progress.notice(notice)
         request = request.with_settings(resumed.settings)
-        state = RunState(failed=dict(request.data.collection.failed), notices=progress.notices)
+        state = RunState(
+            failed=dict(request.data.collection.failed),
+            notices=progress.notices,
+            structure=Structure.of(
+                request.data.collection, bool(request.search.pooled) and request.data.collection.many
+            ),
+        )
         answer_by_telescope(request, resources, state)
         _search(request, resources, resumed, state)
         result = make_result(request, state, "interrupted" if clock.interrupted else "complete", clock, folder)
@@ -66,7 +81,7 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
     series, clock, progress, settings = resources.job.series, resources.clock, resources.progress, request.search
     took, network = clock.elapsed, None
     searchable = [index for index in state.answers if len(series[index]) > TOO_SHORT]
-    end = float(np.dot(EXPORT_SECONDS, (1, len(series), sum(map(len, series)) / 1e6)))
+    end = float(np.dot(EXPORT_SECONDS[bool(resources.folder)], (1, len(series), sum(map(len, series)) / 1e6)))
     if searchable and _affords(clock, end, state, searchable):
         if resources.folder and not resumed.earlier_evaluations:
             # From now on the folder holds a forecast, whatever becomes of this process.
@@ -82,10 +97,18 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
             settings, space=space_for(settings.space, network), warm_seeds=seeds_for(settings.warm_seeds, network)
         )
         setup = SearchSetup(suited, network, resumed.epoch)
+        # The method of reconciling is chosen on folds, which separate searches do not share.
+        closing = (
+            end + RECONCILING_SHARE * (clock.left - end)
+            if is_separate and clock.budget and state.structure.hierarchy
+            else end
+        )
         if is_separate:
-            SeparateSearches(resources, setup, state, searchable, end).run()
+            lend_to_short_series(resources, state, end)
+            SeparateSearches(resources, setup, state, searchable, closing).run()
         elif _affords(clock, end, state, searchable):
-            _search_together(resources, setup, state, searchable, end, request.data.collection.many)
+            _search_together(resources, setup, state, list(state.answers), end, request.data.collection.many)
+        choose_reconciliation(resources, state, end)
     if network is not None and pretrained.NAME in state.tally.completed:
         state.checkpoint = network.checkpoint
     elif reason := why_unused(settings.pretrained, network, state.tally, clock, bool(searchable)):
@@ -107,7 +130,7 @@ def _search_together(
     context = resources.context(setup, "pooled" if len(indexes) > 1 else str(indexes[0]), end, resources.progress)
     telescopes = {index: state.answers[index].pipeline for index in indexes}
     try:
-        outcome = search_series(context, telescopes, state.telescope_seconds[indexes[0]])
+        outcome = search_series(context, telescopes, float(np.median(list(state.telescope_seconds.values()))))
     except InputError as error:
         if not many:
             raise

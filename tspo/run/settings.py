@@ -17,7 +17,7 @@ from tspo.pretrained.choice import PretrainedChoice
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
-    """What shapes the result. `metric` None leaves it to the space, and `generations` None to the run.
+    """What shapes the result. `metric` None leaves it to the space, and the others' None to the run.
 
     `at_random` replaces breeding by random draws, for the benchmarks.
     """
@@ -29,7 +29,7 @@ class SearchSettings:
     metric: Metric | None
     columns: Columns
     pretrained: PretrainedChoice
-    pooled: bool
+    pooled: bool | None
     own: OwnModels
     warm_seeds: tuple[Seed, ...]
     at_random: bool = False
@@ -46,6 +46,7 @@ class SearchSettings:
             fingerprint.update(json.dumps([series.id, len(series), series.grid.to_plain(), covariates]).encode())
             for values in (series.values, *(each.values for each in series.covariates)):
                 fingerprint.update(values.astype("<f8").tobytes())
+            fingerprint.update(json.dumps(series.static).encode() if series.static else b"")
         first = data.collection.series[0]
         return {
             "data": fingerprint.hexdigest(),
@@ -91,5 +92,5 @@ class Request:
     running: RunSettings
 
     def with_settings(self, settings: SearchSettings) -> "Request":
-        as_given = self.running.as_given | {"generations": settings.generations}
+        as_given = self.running.as_given | {"generations": settings.generations, "pooled": settings.pooled}
         return Request(self.data, settings, replace(self.running, as_given=as_given))

@@ -1,8 +1,10 @@
 """Telescope's answer for every series. It comes first, and is never cut short."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from tspo.errors import InputError
+from tspo.evaluation.group_tasks import Several
 from tspo.evaluation.tasks import Calibrate
 from tspo.executors.base import Executor, Outcome
 from tspo.pipeline.collection import about
@@ -11,12 +13,15 @@ from tspo.pipeline.forecaster import Forecaster
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.run.resources import Resources
 from tspo.run.result import RunState
-from tspo.run.search.answer import Answer
+from tspo.run.search.answer import Answer, kept_states
 from tspo.run.settings import Request
 
 # Under a budget, a cluster that gives no result for this share of it, or these seconds, is left to its other users.
 PATIENCE_SHARE = 0.1
 PATIENCE_SECONDS = 15.0
+# Series share a task, so that handing it out costs less than it does; but each worker still gets several turns.
+MAX_TOGETHER = 25
+TURNS = 4
 
 
 def answer_by_telescope(request: Request, resources: Resources, state: RunState) -> None:
@@ -34,7 +39,8 @@ def answer_by_telescope(request: Request, resources: Resources, state: RunState)
     for task, outcome in _outcomes(request, resources, [Calibrate(index, plan) for index, plan in plans.items()]):
         series = resources.job.series[task.series]
         if outcome.error is None:
-            forecaster = Forecaster(outcome.value[0], series, outcome.value[1])
+            members = tuple(replace(each, state=kept_states([each.state], len(plans))[0]) for each in outcome.value[1])
+            forecaster = Forecaster(outcome.value[0], series, members)
             state.answers[task.series] = Answer(forecaster, forecaster)
             state.telescope_seconds[task.series] = outcome.seconds
         elif many:
@@ -57,17 +63,23 @@ def answer_by_telescope(request: Request, resources: Resources, state: RunState)
 
 
 def _outcomes(request: Request, resources: Resources, tasks: list[Calibrate]) -> Iterator[tuple[Calibrate, Outcome]]:
-    clock = resources.clock
-    if request.running.scheduler is None or (request.data.collection.many and clock.budget is None):
-        yield from resources.executor.run(tasks)
-        return
-    left, last = {task.series: task for task in tasks}, clock.elapsed
-    patience = min(PATIENCE_SHARE * clock.left, PATIENCE_SECONDS)
+    clock, executor = resources.clock, resources.executor
+    size = min(len(tasks) // (TURNS * executor.width) + 1, MAX_TOGETHER)
+    left = {Several(tuple(tasks[at : at + size])): tasks[at : at + size] for at in range(0, len(tasks), size)}
+    is_shared = request.running.scheduler is not None and (clock.budget is not None or len(tasks) == 1)
+    last, patience = clock.elapsed, min(PATIENCE_SHARE * clock.left, PATIENCE_SECONDS) if len(tasks) > 1 else 0.0
 
     def has_stalled() -> bool:
-        return clock.elapsed - last > patience
+        return is_shared and clock.elapsed - last >= patience
 
-    for task, outcome in resources.executor.run(tasks if len(tasks) > 1 else [], has_stalled):
-        yield left.pop(task.series), outcome
+    again = []
+    for several, outcome in executor.run(list(left), has_stalled):
+        own = left.pop(several)
+        if outcome.error is None or len(own) == 1:
+            yield from zip(own, outcome.value or [outcome])
+        else:
+            again += own
         last = clock.elapsed
-    yield from Executor(resources.job).run(left.values())
+    # Alone, each shows whether it is the one that takes a worker down.
+    yield from executor.run(again)
+    yield from Executor(resources.job).run(task for each in left.values() for task in each)

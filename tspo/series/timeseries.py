@@ -1,5 +1,6 @@
 """A series on its time grid, as the rest of tspo sees it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -57,6 +58,8 @@ class TimeSeries:
     id: str | None = None
     covariates: tuple[Covariate, ...] = ()
     notices: tuple[str, ...] = ()
+    # What holds for the whole series, such as its shop's region. None where it is unknown.
+    static: Mapping[str, str | float | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         values = _own(self.values)
@@ -75,7 +78,7 @@ class TimeSeries:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the values are read-only in a worker too.
-        return TimeSeries, (self.values, self.grid, self.name, self.id, self.covariates, self.notices)
+        return TimeSeries, (self.values, self.grid, self.name, self.id, self.covariates, self.notices, self.static)
 
     def to_plain(self) -> dict[str, Any]:
         """The stored form: builtins that JSON can hold, with None for gaps."""
@@ -90,6 +93,7 @@ class TimeSeries:
                 for each in self.covariates
             ],
             "notices": list(self.notices),
+            **({"static": dict(self.static)} if self.static else {}),
         }
 
     @classmethod
@@ -99,17 +103,29 @@ class TimeSeries:
             raise InputError("This series was stored by a later release of tspo. Upgrade tspo to open it.")
         covariates = tuple(Covariate(it["name"], it["values"], tuple(it["categories"])) for it in plain["covariates"])
         grid = Grid.from_plain(plain["grid"])
-        return cls(plain["values"], grid, plain["name"], plain["id"], covariates, tuple(plain["notices"]))
+        return cls(
+            plain["values"],
+            grid,
+            plain["name"],
+            plain["id"],
+            covariates,
+            tuple(plain["notices"]),
+            plain.get("static", {}),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Collection:
-    """Everything read from one source. With `many`, each series has an id and `notices` concern them all."""
+    """Everything read from one source. With `many`, each series has an id and `notices` concern them all.
+
+    `levels` are the id columns of a hierarchy, whose totals are among the series.
+    """
 
     series: tuple[TimeSeries, ...]
     failed: dict[str, str] = field(default_factory=dict)
     many: bool = False
     notices: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
 
 
 def describe(series: TimeSeries) -> dict[str, Any]:

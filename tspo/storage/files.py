@@ -54,8 +54,8 @@ def write_whole(path: Path, content: bytes | str) -> None:
             os.close(folder)
 
 
-def write_json(path: Path, plain: Any) -> None:
-    write_whole(path, json.dumps(plain, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+def write_json(path: Path, plain: Any, is_indented: bool = True) -> None:
+    write_whole(path, json.dumps(plain, indent=1 if is_indented else None, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from tspo.pipeline.recipe import Recipe, Scheme, params
 from tspo.pipeline.stages.decompositions import decomposition_of
 
 GENES = ("strategy", "target", "history")
-NEEDS = ("", "inputs", "no-inputs", "pooled", "intermittent")
+NEEDS = ("", "inputs", "no-inputs", "pooled", "peers", "counts", "intermittent")
 SCHEME_GENES = ("transform", "despike", "regress")
 
 
@@ -76,7 +76,7 @@ class Seed:
 
     It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
     only where the search has what it `needs`: "inputs" (covariates or holidays), "no-inputs", "pooled" series,
-    or an "intermittent" one.
+    pooled "counts", "peers" (pooled series, or the few of a small file), or an "intermittent" series.
     """
 
     name: str

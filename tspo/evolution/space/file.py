@@ -141,7 +141,7 @@ def _is_tables(value: Any) -> bool:
 
 
 def _uses_only(recipe: Recipe, models: Mapping[str, ModelSpace]) -> bool:
-    return all(each.model in models or each.model in ("continued", "across") for each in recipe.individuals)
+    return all(each.model in models or each.model in ("continued", "global-ridge") for each in recipe.individuals)
 
 
 def _table(name: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

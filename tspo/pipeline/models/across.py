@@ -7,10 +7,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from telescope_core.arrays import Floats
+from telescope_core.boxcox import fit_boxcox, fit_scale
 from tspo.pipeline.component import Component
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.models.learners import Ridge
+from tspo.pipeline.preparation import HISTORY
 from tspo.pipeline.recipe import Individual, params
+from tspo.series.gaps import fill_gaps
 
 
 class Across(Model):
@@ -25,6 +28,7 @@ class Across(Model):
     options: ClassVar[Mapping[str, Any]] = {"cycles": 3, "alpha": 0.003}
     MAX_ROWS = 4_000
     MAX_WINDOW = 200
+    MAX_OTHERS = 200
     MIN_CYCLE = 3
     # A target further out than this many usual changes is a break, which no window could have told.
     CLIP = 30.0
@@ -33,7 +37,7 @@ class Across(Model):
         self._horizon, self._cycle = horizon, max(past.cycle, self.MIN_CYCLE)
         self._window = min(max(self.params["cycles"], 1) * self._cycle + 1, len(past.values), self.MAX_WINDOW)
         size, rng = self._window + horizon, np.random.default_rng(self.seed)
-        teachers = [each for each in (past.values, *past.others()) if len(each) >= size]
+        teachers = [each for each in (past.values, *self._others(past)) if len(each) >= size]
         views = [sliding_window_view(each / self._unit(each), size) for each in teachers]
         self._predict = None
         if views:
@@ -53,6 +57,19 @@ class Across(Model):
     @property
     def max_horizon(self) -> float:
         return self._horizon
+
+    def _others(self, past: Component) -> list[Floats]:
+        """The other series before the same time, each under a transform of the same power."""
+        peers, pasts, power = past.peers, [], past.peers.transform.power
+        timeline = peers.panel.timelines[peers.line]
+        members = list(zip(timeline.members.tolist(), timeline.seen(peers.time(peers.stop)).tolist()))
+        for index, seen in (
+            members[:: len(members) // self.MAX_OTHERS + 1] if peers.scheme.decomposition == "none" else ()
+        ):
+            if index != peers.index and seen > 1:
+                values = fill_gaps(peers.panel[index].values[:seen], past.cycle)[-HISTORY:]
+                pasts.append((fit_scale(values) if power is None else fit_boxcox(values, 1, power)).apply(values))
+        return pasts
 
     def _levels(self, rows: Floats) -> Floats:
         return rows[:, : self._window][:, -self._cycle :].mean(axis=1, keepdims=True)

@@ -25,6 +25,7 @@ class Model:
     takes_features: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
     gives_quantiles: ClassVar[bool] = False
+    learns_across: ClassVar[bool] = False
 
     def __init__(self, individual: Individual, seed: int) -> None:
         self.individual = individual

@@ -10,7 +10,7 @@ import numpy as np
 
 from telescope_core import stl
 from telescope_core.arrays import Floats
-from tspo.combining.distribution import Distribution, from_quantiles
+from tspo.combining.distribution import GRID, Distribution, from_quantiles, stack
 from tspo.pipeline.component import Component
 from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_back
 from tspo.pipeline.features.table import features_of, time_columns
@@ -36,6 +36,10 @@ def checkpoint_of(individual: Individual) -> Checkpoint | None:
 
 def is_pretrained(recipe: Recipe) -> bool:
     return any(each.model == NAME for each in recipe.individuals)
+
+
+def is_together(individual: Individual) -> bool:
+    return individual.model == NAME and bool(dict(individual.params).get("together"))
 
 
 def checkpoint_params(checkpoint: Checkpoint) -> dict[str, str]:
@@ -73,35 +77,69 @@ def patches(individual: Individual, shape: Shape, horizon: int) -> int:
 
 
 class Pretrained(Model):
-    """It sees the last `context` values, upside down with `flip`, and its features as covariates."""
+    """It sees the last `context` values, upside down with `flip`, and its features as covariates.
+
+    With `together`, it reads the series of a group in one call, all up to the same time, and they inform each other.
+    """
 
     library = network.MODULE
     cost = 1.0
     gives_quantiles = True
-    options: ClassVar[Mapping[str, Any]] = {"checkpoint": "", "revision": "", "context": 2_048, "flip": False}
+    options: ClassVar[Mapping[str, Any]] = {
+        "checkpoint": "",
+        "revision": "",
+        "context": 2_048,
+        "flip": False,
+        "together": False,
+    }
 
     def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
         return self.distributions([(self, pasts)], horizon)[0].point
 
     @classmethod
     def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
-        """All go to the network together, and none sees another."""
+        """Those that go alone share their calls, in which none sees another."""
+        results = {}
         batches: dict[tuple[Checkpoint, str], list[int]] = defaultdict(list)
         for index, (model, pasts) in enumerate(requests):
             if (checkpoint := checkpoint_of(model.individual)) is None:
                 raise Unavailable("A recipe has a pretrained member, but names no checkpoint. Run the search anew.")
-            batches[checkpoint, pasts[0].device].append(index)
-        results = {}
+            if is_together(model.individual) and len(pasts[0].peers.panel) > 1:
+                results[index] = stack([model._among_peers(checkpoint, past, horizon) for past in pasts])
+            else:
+                batches[checkpoint, pasts[0].device].append(index)
         for (checkpoint, device), indexes in batches.items():
             shown = [requests[index][0]._show(past, horizon) for index in indexes for past in requests[index][1]]
-            queries, centres, units = zip(*shown)
-            probabilities, quantiles = network.predict(checkpoint, device, queries, horizon)
-            # A negative unit turns the quantiles round, and sorting puts them right.
-            restored = np.array(centres)[:, None, None] + np.array(units)[:, None, None] * quantiles
+            forecasts = _ask(checkpoint, device, shown, horizon)
             ends = np.cumsum([len(requests[index][1]) for index in indexes])
-            for index, rows in zip(indexes, np.split(restored, ends[:-1])):
-                results[index] = from_quantiles(rows, probabilities)
+            results |= {index: forecasts[end - len(requests[index][1]) : end] for index, end in zip(indexes, ends)}
         return [results[index] for index in range(len(requests))]
+
+    def _among_peers(self, checkpoint: Checkpoint, past: Component, horizon: int) -> Distribution:
+        """One row. The forecasts of its group are made at once, and kept for the others."""
+        peers = past.peers
+        group, time = peers.panel.group_of(peers.index), peers.time(peers.stop)
+        # Each series that ends at another time would need a call of its own with all the others cut there.
+        is_final = peers.is_final
+
+        def forecast_all() -> dict[int, Distribution]:
+            alike = [each for each in group if (peers.panel.start(each) + len(peers.panel[each]) == time) == is_final]
+            pasts = {index: found for index in alike if (found := peers.component_of(index))}
+            shown = [self._show(each, horizon) for each in pasts.values()]
+            forecasts = _ask(checkpoint, past.device, shown, horizon, together=True)
+            return {index: forecasts[row : row + 1] for row, index in enumerate(pasts)}
+
+        key = (
+            self.individual,
+            peers.scheme,
+            peers.component,
+            group[0],
+            peers.time(peers.prepared),
+            time,
+            is_final,
+            horizon,
+        )
+        return peers.panel.shared(key, forecast_all, 8 * len(group) * horizon * len(GRID))[peers.index]
 
     def _show(self, past: Component, horizon: int) -> tuple[network.Query, float, float]:
         """The query, and the centre and unit that undo its scaling: the network has only single precision."""
@@ -135,6 +173,19 @@ class Pretrained(Model):
         ids = [each for each in features_of(features, past) if not look_back(each) and each != "season"]
         season = [_season(past, horizon)[start - past.start :]] if "season" in features else []
         return [*season, *time_columns(ids, past, start, horizon).T]
+
+
+def _ask(
+    checkpoint: Checkpoint,
+    device: str,
+    shown: Sequence[tuple[network.Query, float, float]],
+    horizon: int,
+    together: bool = False,
+) -> Distribution:
+    queries, centres, units = zip(*shown)
+    probabilities, quantiles = network.predict(checkpoint, device, queries, horizon, together)
+    # A negative unit turns the quantiles round, and sorting puts them right.
+    return from_quantiles(np.array(centres)[:, None, None] + np.array(units)[:, None, None] * quantiles, probabilities)
 
 
 def _season(past: Component, horizon: int) -> Floats:

@@ -16,6 +16,7 @@ from tspo.pipeline.models import (
     trees,
 )
 from tspo.pipeline.models.base import Model
+from tspo.pipeline.panel import learners as panel
 from tspo.pipeline.recipe import Individual
 
 # A user's estimators by name.
@@ -51,6 +52,9 @@ MODELS: Mapping[str, type[Model]] = {
     "svr": learners.Svr,
     "neighbours": learners.Neighbours,
     "across": across.Across,
+    "global-xgboost": panel.GlobalXgboost,
+    "global-catboost": panel.GlobalCatboost,
+    "global-ridge": panel.GlobalRidge,
     "cart": trees.Cart,
     "evtree": trees.EvolvedTree,
     "cubist": trees.Cubist,
@@ -73,3 +77,7 @@ def make_model(individual: Individual, seed: int, own: OwnModels) -> Model:
     if individual.model in own:
         return learners.OwnLearner(individual, seed, own[individual.model])
     return model_class(individual.model, own)(individual, seed)
+
+
+def learns_across(name: str) -> bool:
+    return name in MODELS and MODELS[name].learns_across

@@ -1,5 +1,7 @@
 """Telescope as first published. It is one model, because its booster takes the forecast trend as a covariate."""
 
+import itertools
+import pickle
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -12,6 +14,7 @@ from telescope_core.clusters import cluster_periods
 from telescope_core.multiplicative import is_multiplicative
 from tspo.pipeline.component import Component
 from tspo.pipeline.models.base import Model
+from tspo.pipeline.models.linear_booster import boosting_rounds
 from tspo.pipeline.models.statistical import MIN_LENGTH
 
 ROUNDS = 200
@@ -49,13 +52,11 @@ class Telescope2017(Model):
             self._fit_booster(np.column_stack([trend, *recurring]), values)
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
-        from xgboost import DMatrix
-
         trend, recurring = self._decompose(self._cleaned(past.values), horizon)
         forecast = self._forecast_trend(trend, horizon)
         if self._period > 1:
             table = np.column_stack([forecast, *(each[-horizon:] for each in recurring)]) - self._centre
-            forecast = self._booster.predict(DMatrix(table / self._unit, nthread=1)).astype(float)
+            forecast = self._line(table / self._unit)
             forecast = self._level + forecast * self._unit
         return forecast if self._floor is None else np.exp(forecast)
 
@@ -77,21 +78,24 @@ class Telescope2017(Model):
         return trend, [np.r_[seasons[period], stl.continue_season(seasons[period], period, horizon)], centroids]
 
     def _fit_booster(self, table: Floats, values: Floats) -> None:
-        """Linear, as trees cannot follow a trend out of its range. All in one unit, which single precision can hold."""
-        import xgboost
-
+        """Linear, as trees cannot follow a trend out of its range."""
         self._centre, self._level, self._unit = table.mean(axis=0), values.mean(), values.std() or 1.0
         table, target = (table - self._centre) / self._unit, (values - self._level) / self._unit
-        settings = {"booster": "gblinear", "updater": "coord_descent", "eta": LEARNING_RATE, "nthread": 1}
-
-        def rows(part: slice) -> Any:
-            return xgboost.DMatrix(table[part], target[part], nthread=1)
-
         rounds, cut = ROUNDS, len(values) - max(len(values) // 10, 1)
         if self.params["early_stopping"]:
-            watch = {"evals": [(rows(slice(cut, None)), "last")], "early_stopping_rounds": PATIENCE}
-            rounds = xgboost.train(settings, rows(slice(cut)), ROUNDS, verbose_eval=False, **watch).best_iteration + 1
-        self._booster = xgboost.train(settings, rows(slice(None)), rounds)
+            best = np.inf
+            for count, line in zip(range(1, ROUNDS + 1), boosting_rounds(table[:cut], target[:cut], LEARNING_RATE)):
+                if (error := np.mean((line(table[cut:]) - target[cut:]) ** 2)) < best:
+                    best, rounds = error, count
+                elif count - rounds >= PATIENCE:
+                    break
+        self._line = next(itertools.islice(boosting_rounds(table, target, LEARNING_RATE), rounds - 1, None))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A stored state may hold XGBoost's own booster. Failing to load it has the pipeline refitted."""
+        if "_booster" in state:
+            raise pickle.UnpicklingError("the state is of an earlier format")
+        vars(self).update(state)
 
     def _thinned(self, trend: Floats) -> Floats:
         return trend[(len(trend) - 1) % self._stride :: self._stride].copy()

@@ -55,7 +55,7 @@ def history_of(periods: tuple[int, ...]) -> int:
 class Diagnosis:
     """Of the positions from `start` to before `stop`. `periods` are those left to the models, the strongest first.
 
-    `launch` is where the zeros before the history end, or 0.
+    `launch` is where the zeros before the history end, or 0. `effects` are what the series adds to the `shared` ones.
     """
 
     inputs: Inputs
@@ -69,6 +69,7 @@ class Diagnosis:
     effects: ScaledEffects | None = None
     occasions: tuple[Occasions, ...] = ()
     short_seasons: tuple[ShortSeason, ...] = ()
+    shared: ScaledEffects | None = None
 
     @property
     def all_periods(self) -> tuple[int, ...]:
@@ -113,9 +114,9 @@ class Diagnosis:
         self, series: TimeSeries, start: int, end: int, stop: int, regress: bool
     ) -> Iterator[tuple[BoxCox, Floats, Mask]]:
         """Each effect's scale, its size on that scale, and where it drowns all else."""
-        if self.effects and regress:
-            curve = self.effects.curve(InputColumns(series, self.inputs, self.stop, stop), start, end)
-            yield self.effects.scale, curve, np.zeros(end - start, dtype=bool)
+        for effects in filter(None, (self.shared, self.effects if regress else None)):
+            curve = effects.curve(InputColumns(series, self.inputs, self.stop, stop), start, end)
+            yield effects.scale, curve, np.zeros(end - start, dtype=bool)
         for each in self.occasions:
             curve = each.curve(series, self.inputs, start, end)
             yield each.scale, curve, np.abs(curve) > STRONG * each.noise
@@ -124,14 +125,20 @@ class Diagnosis:
 
 
 def diagnose(
-    series: TimeSeries, first: int, stop: int, inputs: Inputs, given: tuple[int, ...] | None, finds: bool
+    series: TimeSeries,
+    first: int,
+    stop: int,
+    inputs: Inputs,
+    given: tuple[int, ...] | None,
+    finds: bool,
+    shared: ScaledEffects | None = None,
 ) -> Diagnosis:
     """From the positions from `first` to before `stop`. `given` are the user's periods.
 
     Without `finds`, it holds only what the user has named.
     """
     require_dates(series.grid, inputs)
-    found = _extent(series, max(first, stop - HISTORY_LIMIT), stop, inputs, finds)
+    found = replace(_extent(series, max(first, stop - HISTORY_LIMIT), stop, inputs, finds), shared=shared)
     start, calendar = found.start, [round(each) for each in series.grid.natural_periods]
     usable = ~ignored(series, inputs, start, stop)
     if finds:

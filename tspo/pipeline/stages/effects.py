@@ -69,14 +69,22 @@ def fit_scaled_effects(
     reference = fit_scale(values) if is_intermittent(values) else fit_boxcox(values, min(periods, default=1))
     if not (effects := fit_effects(reference.apply(values), known, start, periods, inputs, columns)):
         return None
-    seasons, end = _seasons(periods, len(values)), start + len(values)
+    seasons, end = repeated_seasons(periods, len(values)), start + len(values)
     options: list[tuple[float, ScaledEffects]] = []
-    tables = [_irregular(each.basis(columns, start, end), seasons)[known] for each in effects]
+    tables = [without_level_and_seasons(each.basis(columns, start, end), seasons)[known] for each in effects]
     for scale in dict.fromkeys([reference, relative_scale(values), fit_scale(values)]):
-        refitted = _weighted(effects, tables, _irregular(scale.apply(values)[:, None], seasons)[known, 0])
+        refitted = _weighted(
+            effects, tables, without_level_and_seasons(scale.apply(values)[:, None], seasons)[known, 0]
+        )
         curve = total_effect(refitted, columns, start, end)
         usual = float(np.median(curve[known]))
-        miss = misfit(values, curve - usual, scale, reference, lambda rest: _irregular(rest[:, None], seasons)[:, 0])
+        miss = misfit(
+            values,
+            curve - usual,
+            scale,
+            reference,
+            lambda rest: without_level_and_seasons(rest[:, None], seasons)[:, 0],
+        )
         options.append((miss[known].mean() * (1 if options else CLEAR_GAIN), ScaledEffects(refitted, scale, usual)))
     return min(options, key=lambda option: option[0])[1]
 
@@ -97,10 +105,10 @@ def fit_effects(
     `known` marks the values that were observed and not filled in.
     """
     end = start + len(values)
-    seasons = _seasons(periods, len(values))
+    seasons = repeated_seasons(periods, len(values))
 
     def irregular(table: Floats) -> Floats:
-        return _irregular(table, seasons)[known]
+        return without_level_and_seasons(table, seasons)[known]
 
     target = irregular(values[:, None])[:, 0]
     options: dict[Effect, tuple[Floats, int]] = {}
@@ -122,7 +130,7 @@ def fit_effects(
     return _weighted(tuple(chosen.values()), [options[each][0] for each in chosen.values()], target)
 
 
-def _seasons(periods: tuple[int, ...], length: int) -> list[int]:
+def repeated_seasons(periods: tuple[int, ...], length: int) -> list[int]:
     return [period for period in sorted(periods) if 4 * period <= length]
 
 
@@ -176,7 +184,7 @@ def _fit(tables: list[Floats], target: Floats) -> tuple[Floats, Floats]:
     return weights, target - table @ weights
 
 
-def _irregular(table: Floats, seasons: list[int]) -> Floats:
+def without_level_and_seasons(table: Floats, seasons: list[int]) -> Floats:
     """Each column without its moving level and its mean seasons."""
     from scipy.ndimage import uniform_filter1d
 

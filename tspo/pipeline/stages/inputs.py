@@ -65,6 +65,14 @@ class InputColumns:
     def is_known_ahead(self, name: str) -> bool:
         return name not in self._inputs.lagged
 
+    def categories(self, name: str) -> list[str]:
+        """The baseline, and then that of each column; none for a number."""
+        covariate = self._covariates[name]
+        known = covariate.values[: self._learned]
+        if not covariate.categories or not np.isfinite(known).any():
+            return []
+        return [covariate.categories[int(code)] for code in _by_frequency(fill_gaps(known))]
+
     def columns(self, name: str, lag: int, start: int, end: int) -> Floats:
         """A row for each position from `start` to before `end`, with the input as it was `lag` steps earlier."""
         if name == HOLIDAY and self._inputs.holidays:
@@ -77,12 +85,16 @@ class InputColumns:
             return np.zeros((end - start, 1))
         table = fill_gaps(known)[:, None]
         if covariate.categories:
-            codes, counts = np.unique(table[: self._learned], return_counts=True)
-            table = (table == codes[np.argsort(-counts, kind="stable")[1 : MAX_CATEGORIES + 1]]).astype(float)
+            table = (table == _by_frequency(table[: self._learned])[1:]).astype(float)
             # A category that the past has never seen is stored as a gap, and gets the commonest one's effect.
             table[self._length :][np.isnan(known[self._length :])] = 0
         beyond = np.tile(table[-RECENT:].mean(axis=0), (max(end - len(table), 0), 1))
         return np.vstack([table, beyond])[np.maximum(np.arange(start, end) - lag, 0)]
+
+
+def _by_frequency(codes: Floats) -> Floats:
+    found, counts = np.unique(codes, return_counts=True)
+    return found[np.argsort(-counts, kind="stable")[: MAX_CATEGORIES + 1]]
 
 
 def _holiday_columns(grid: Grid, code: str, start: int, end: int) -> Floats:

@@ -29,6 +29,7 @@ class Roles:
     values: list[Column]
     covariates: list[Column]
     notices: tuple[str, ...]
+    static: list[Column]
 
     def distinguishing_column(self, table: Table) -> str | None:
         """The label of a column that tells apart the rows with equal times, if there is one."""
@@ -53,12 +54,14 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     else:
         ids = table.select(options.id_column, "--id-column")
         ids = ids or [column for column in table.columns if column.is_called(ID_NAMES)][:1]
+        ids = _with_levels(table.select(options.hierarchy, "--hierarchy"), ids)
         values = table.select(options.value_column, "--value-column") or ([table.value] if table.value else [])
     covariates = table.select(table.covariates if options.covariates is None else options.covariates, "--covariates")
     if both := [column for column in covariates if column in values]:
         raise InputError(f"Column {table.label(both[0])} is the one to forecast, so leave it out of --covariates.")
-    time = find_time(table, options, [*ids, *values, *(it for it in covariates if not date_part(it.name))])
-    free = table.without((*ids, *values, *covariates, *(time.columns if time else ())))
+    static = table.select(options.static, "--static")
+    time = find_time(table, options, [*ids, *values, *static, *(it for it in covariates if not date_part(it.name))])
+    free = table.without((*ids, *values, *static, *covariates, *(time.columns if time else ())))
     if options.id is not None and not ids and len(values) < 2:
         ids = [column for column in free[:50] if _holds_id(column, str(options.id))][:1]
         values = values or ([] if ids else table.matching(str(options.id))[:1])
@@ -75,7 +78,19 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         notices += (f"Column {table.label(unused[0])} holds no full dates, so the values were read in row order.",)
     if options.frequency and (time is None or time.dates.counts):
         notices += ("--frequency has no effect on a series without dates; --period gives the length of its season.",)
-    return Roles(time, ids, values, covariates, notices)
+    return Roles(time, ids, values, covariates, notices, static)
+
+
+def _with_levels(levels: list[Column], ids: list[Column]) -> list[Column]:
+    """An id column is the lowest level of a hierarchy, unless it only names the same series again."""
+    own = [column for column in ids if column not in levels]
+    if not levels or not own:
+        return levels or ids
+    cells = pd.DataFrame({at: column.text() for at, column in enumerate([*levels, *own])}).drop_duplicates()
+    paths, names = (
+        len(part.drop_duplicates()) for part in (cells.iloc[:, : len(levels)], cells.iloc[:, len(levels) :])
+    )
+    return levels if paths == names == len(cells) else [*levels, *own]
 
 
 def _ones(table: Table) -> Column:

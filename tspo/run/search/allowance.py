@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Candidate
 from tspo.executors.clock import Clock
 from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.learners import OwnLearner
-from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.models.registry import MODELS, learns_across
 from tspo.pipeline.recipe import Individual
 
 # Seconds to import the libraries that Telescope has not already loaded. pyts compiles its kernel in every process.
@@ -37,33 +38,40 @@ class OutOfTime(Exception):
     """The budget is spent, or the user has asked to stop."""
 
 
+@dataclass(frozen=True)
+class Workload:
+    """What the cost of a search depends on, besides its candidates.
+
+    A chosen candidate is refitted to this many `series` by `width` workers, of which `networks` can run a pretrained
+    model. One forecast of that is expected to take `forecast_seconds`; read together, `crowd` are made for each that
+    is scored. `other_seeds` is the time that the seeds without it are expected to take, and `preparation` that of one
+    series' diagnosis, which the evaluations share.
+    """
+
+    series: int = 1
+    width: int = 1
+    networks: int = 0
+    forecast_seconds: Callable[[Individual], float] = lambda _: 0.0
+    crowd: float = 1.0
+    other_seeds: float = 0.0
+    preparation: float = 0.0
+    has_loaded: Callable[[str], bool] = lambda _: False
+
+
 class Allowance:
     """A search's allowance: it must have its final answer when the clock shows `end` seconds left.
 
-    `reserve` is the part of that which is set aside for the final refit. `refits` is the number of further fits that
-    choosing a candidate would bring: a pooled search must pay for one on every series. `forecast_seconds` is what one
-    forecast of a pretrained individual is expected to take, and `networks` how many workers can run one. `other_seeds`
-    is the time that the seeds without one are expected to take.
+    `reserve` is the part of that which is set aside for the final refit.
     """
 
-    def __init__(
-        self,
-        clock: Clock,
-        end: float,
-        time_limit: float,
-        refits: int = 0,
-        forecast_seconds: Callable[[Individual], float] = lambda _: 0.0,
-        networks: int = 0,
-        other_seeds: float = 0.0,
-    ) -> None:
-        self.clock, self._end, self._refits, self._forecast_seconds = clock, end, refits, forecast_seconds
+    def __init__(self, clock: Clock, end: float, time_limit: float, workload: Workload) -> None:
+        self.clock, self._end, self._workload = clock, end, workload
         self.reserve = 0.0
-        self.has_loaded: Callable[[str], bool] = lambda _: False
         self.seconds = self.total_left
-        kill_share = PRETRAINED_KILL_SHARE if networks else KILL_SHARE
+        kill_share = PRETRAINED_KILL_SHARE if workload.networks else KILL_SHARE
         self.limit = min(time_limit, max(kill_share * self.seconds, KILL_AFTER_SECONDS))
-        share = min(max(1 - other_seeds / max(self.seconds, 1e-9), LEAST_PRETRAINED_SHARE), PRETRAINED_SHARE)
-        self._pretrained_left = share * self.seconds * max(networks, 1)
+        share = min(max(1 - workload.other_seeds / max(self.seconds, 1e-9), LEAST_PRETRAINED_SHARE), PRETRAINED_SHARE)
+        self._pretrained_left = share * self.seconds * max(workload.networks, 1)
         self._measured: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
         self._loaded: set[str] = set()
 
@@ -93,12 +101,26 @@ class Allowance:
     def affords(self, candidate: Candidate, blocks: Sequence[Block], share: float = MAX_SHARE_OF_LEFT) -> bool:
         loading = sum(LOAD_SECONDS.get(module, 0.0) for module in candidate.modules if not self._is_loaded(module))
         evaluation = self.expected(candidate, blocks)
-        needed = evaluation * (1 + self._refits * refit_share(candidate, blocks))
+        work, is_pooled = self._workload, self._workload.series > 1
+        refit = self.refit_seconds(candidate, blocks, evaluation)
         if _is_pretrained(candidate) and self.is_timed:
-            is_within_limit = PRETRAINED_SLACK * evaluation <= self.limit
-            refit = evaluation * refit_share(candidate, blocks)
-            return is_within_limit and needed + refit <= min(self._pretrained_left, share * self.left)
-        return needed + loading <= share * self.left
+            # A pooled refit is paid from the reserve.
+            own_turn = evaluation + refit * (not is_pooled) <= share * self.left
+            fits_in = evaluation + refit <= self._pretrained_left and refit / work.networks <= self.total_left
+            return PRETRAINED_SLACK * evaluation <= self.limit and own_turn and fits_in
+        # Until its kind has been measured, the estimate for thousands of series says nothing.
+        is_dear = is_pooled and self._measured[_kind(candidate)][1] and refit / work.width > self.total_left / 2
+        return evaluation + loading <= share * self.left and not is_dear
+
+    def refit_seconds(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> float:
+        """Of work, for all series, given the `seconds` of its evaluation on these blocks."""
+        work = self._workload
+        if _is_pretrained(candidate):
+            each = seconds / sum(len(block.stops) for block in blocks) / self._crowd(candidate.individual)
+            return (each + work.preparation) * work.series if work.series > 1 else each * UNBATCHED
+        if learns_across(candidate.individual.model):
+            return seconds * work.width + work.preparation * work.series
+        return (seconds / len(blocks) + work.preparation) * work.series
 
     def pretrained_folds(self, individuals: Sequence[Individual]) -> float:
         """On how many folds these pretrained individuals can all be scored, and then refitted."""
@@ -111,21 +133,25 @@ class Allowance:
         measured[0] += seconds
         measured[1] += self._nominal(candidate, blocks)
         self._loaded.update(candidate.modules)
-        self._pretrained_left -= seconds * _is_pretrained(candidate)
+        if _is_pretrained(candidate):
+            self._pretrained_left -= seconds + self.refit_seconds(candidate, blocks, seconds) * (
+                self._workload.series > 1
+            )
+
+    def _crowd(self, individual: Individual) -> float:
+        return self._workload.crowd if pretrained.is_together(individual) else 1.0
+
+    def _forecast_seconds(self, individual: Individual) -> float:
+        return self._workload.forecast_seconds(individual) * self._crowd(individual)
 
     def _is_loaded(self, module: str) -> bool:
-        return module in self._loaded or self.has_loaded(module)
+        return module in self._loaded or self._workload.has_loaded(module)
 
     def _nominal(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
         """Seconds, before any were measured. A pretrained model pays for each forecast, and the others for each fit."""
         if _is_pretrained(candidate):
             return self._forecast_seconds(candidate.individual) * sum(len(block.stops) for block in blocks)
         return MODELS.get(candidate.individual.model, OwnLearner).cost * len(blocks)
-
-
-def refit_share(candidate: Candidate, blocks: Sequence[Block]) -> float:
-    """What one refit costs, as a share of the evaluation on these blocks."""
-    return UNBATCHED / sum(len(block.stops) for block in blocks) if _is_pretrained(candidate) else 1 / len(blocks)
 
 
 def _is_pretrained(candidate: Candidate) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from telescope_core.arrays import Floats
 from tspo.combining.distribution import Distribution
 from tspo.pipeline.forecaster import Forecaster, Member
 from tspo.pipeline.models.registry import OwnModels
@@ -22,11 +23,12 @@ STATES_BYTES = 100_000_000
 
 @dataclass(frozen=True)
 class Answer:
-    """Without findings, both forecasters are Telescope's."""
+    """Without findings, no search stands behind it. `folds` are its forecasts on a pooled search's common folds."""
 
     pipeline: Forecaster
     winner: Forecaster
     findings: Findings | None = None
+    folds: Floats | None = None
 
     def states(self) -> list[bytes]:
         return [member.state for member in (*self.pipeline.members, *self.winner.members)]

@@ -1,5 +1,6 @@
 """Getting each candidate's fold forecasts once: from the journal if they are there, else from the executor."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import astuple
 from typing import Any
@@ -9,8 +10,9 @@ from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, Evaluate, candidates_of
 from tspo.executors.base import LATE
 from tspo.pipeline.models import pretrained
+from tspo.pipeline.models.registry import learns_across
 from tspo.pipeline.recipe import Recipe, digest
-from tspo.run.search.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime, refit_share
+from tspo.run.search.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime
 from tspo.run.search.context import SearchContext
 from tspo.run.search.entries import outcome_from_entry, outcome_to_entry
 from tspo.run.search.queue import Stage, StageQueue
@@ -48,9 +50,11 @@ class Evaluator:
         self._run(probes, self._stages(new, "rest", self.store.rest, 1.0) if self.store.rest else [])
 
     def refit_seconds(self, recipe: Recipe) -> float:
-        """For one series."""
-        blocks = self.scorer.blocks
-        return sum(self.store.results[each.key].seconds * refit_share(each, blocks) for each in candidates_of(recipe))
+        """Of work, for all series."""
+        results, blocks = self.store.results, self.scorer.blocks
+        return sum(
+            self._allowance.refit_seconds(each, blocks, results[each.key].seconds) for each in candidates_of(recipe)
+        )
 
     def _blocks(self, indexes: tuple[int, ...]) -> tuple[Block, ...]:
         return tuple(self.scorer.blocks[each] for each in indexes)
@@ -64,13 +68,21 @@ class Evaluator:
         return [Stage(each, name, indexes, self._rounds, share, self._tasks(each, blocks)) for each in candidates]
 
     def _tasks(self, candidate: Candidate, blocks: tuple[Block, ...]) -> list[Evaluate]:
-        if candidate.individual.model == pretrained.NAME:
-            is_split = all(block.stops[0] - block.first >= SPLIT_PRETRAINED_FROM for block in blocks)
+        individual, width = candidate.individual, self._context.executor.width
+        if learns_across(individual.model) or (
+            pretrained.is_together(individual) and len({each.series for each in blocks}) > 1
+        ):
+            # Each part would repeat what they share.
+            count = 1
+        elif individual.model == pretrained.NAME:
+            count = len(blocks) if all(each.stops[0] - each.first >= SPLIT_PRETRAINED_FROM for each in blocks) else 1
         else:
-            is_wide = self._context.executor.width >= SPLIT_FROM_WIDTH
-            is_split = is_wide and self._allowance.expected(candidate, blocks) >= SPLIT_FROM_SECONDS
-        parts = [(block,) for block in blocks] if is_split else [blocks]
-        return [Evaluate(candidate, each, self.scorer.horizon) for each in parts]
+            is_slow = self._allowance.expected(candidate, blocks) >= SPLIT_FROM_SECONDS
+            count = min(len(blocks), width) if is_slow and width >= SPLIT_FROM_WIDTH else 1
+        ends = [len(blocks) * part // count for part in range(count + 1)]
+        return [
+            Evaluate(candidate, blocks[start:stop], self.scorer.horizon) for start, stop in itertools.pairwise(ends)
+        ]
 
     def _run(self, stages: list[Stage], rests: list[Stage]) -> None:
         executor, allowance = self._context.executor, self._allowance

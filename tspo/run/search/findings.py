@@ -1,5 +1,6 @@
 """What a search has found, as plain data: the leaderboard, and how far to trust the result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +12,13 @@ from tspo.combining.calibration import fit_errors, own_share
 from tspo.combining.distribution import Distribution
 from tspo.combining.evidence import chance_to_beat
 from tspo.combining.intervals import ErrorModel
+from tspo.combining.pooled import fit_common_errors
 from tspo.evaluation.scoring import Scorer
 from tspo.evolution.loop import Evolution
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.words import recipe_line
+from tspo.series import TimeSeries
 
 LEADERBOARD_LENGTH = 10
 # Whatever is chosen on the folds does worse after them: by 1 + this / windows for an ensemble, and for a lone winner.
@@ -25,7 +28,10 @@ WINNER_OPTIMISM = 0.6
 
 @dataclass(frozen=True)
 class Findings:
-    """`chances` are those of beating each reference on the next window. `forecasts` are the ensemble's, by fold."""
+    """`chances` are those of beating each reference on the next window. `forecasts` are the ensemble's, by fold.
+
+    In a pooled search, where each series has weights of its own, `recipes` are those of the leaderboard's rows.
+    """
 
     metric: str
     validation_error: float
@@ -38,6 +44,7 @@ class Findings:
     forecasts: Floats
     leaderboard: list[dict[str, Any]]
     generations: list[dict[str, Any]]
+    recipes: Sequence[Recipe | None] = ()
 
 
 def fold_forecasts(evolution: Evolution, ensemble: Ensemble) -> Distribution:
@@ -61,6 +68,14 @@ def error_model(evolution: Evolution, ensemble: Ensemble, past: Floats) -> Error
     return fit_errors(past, scorer.actual, forecasts, scorer.windows(), optimism(ensemble, scorer), share)
 
 
+def common_error_model(evolution: Evolution, ensemble: Ensemble, series: Sequence[TimeSeries]) -> ErrorModel:
+    """That of a pooled search."""
+    scorer, forecasts = evolution.problem.scorer, fold_forecasts(evolution, ensemble)
+    pasts = [series[block.series].values[: block.stops[-1]] for block in scorer.blocks]
+    samples = [(past, scorer.actual[rows], forecasts[rows]) for past, rows in zip(pasts, scorer.block_rows)]
+    return fit_common_errors(samples, scorer.windows(scorer.block_rows[0]), quantile_share(evolution, ensemble))
+
+
 def summarise_search(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -> Findings:
     scorer, store = evolution.problem.scorer, evolution.store
     members = np.array([store.forecast(recipe) for recipe in ensemble.recipes])
@@ -72,7 +87,10 @@ def summarise_search(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -
         for name, recipe in evolution.references.items()
         if store.is_complete(recipe) and np.isfinite(evolution.error(recipe))
     }
+    rows = _leaderboard(evolution, ensemble, winner, float(errors.mean()))
+    recipes = [row.pop("recipe", None) for row in rows]
     return Findings(
+        recipes=recipes if evolution.problem.is_pooled else (),
         metric=scorer.metric.name,
         validation_error=float(errors.mean()),
         expected_error=float(expected.mean()),
@@ -82,7 +100,7 @@ def summarise_search(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -
         windows=scorer.windows(),
         stops=scorer.stops.tolist(),
         forecasts=fold_forecasts(evolution, ensemble).point,
-        leaderboard=_leaderboard(evolution, ensemble, winner, float(errors.mean())),
+        leaderboard=rows,
         generations=[dict(each) for each in evolution.logbook],
     )
 
@@ -101,6 +119,7 @@ def _leaderboard(evolution: Evolution, ensemble: Ensemble, winner: Recipe, error
             "weight": weights.get(recipe, 0.0),
             "seconds": round(store.seconds(recipe), 3),
             "winner": recipe == winner,
+            "recipe": recipe,
         }
         for recipe in shown
         if store.is_complete(recipe) and np.isfinite(evolution.error(recipe))

@@ -1,4 +1,4 @@
-"""From the recipes that a search has chosen to an answer for each of its series."""
+"""From the recipes that a search has chosen to the answer for its series."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,13 +6,14 @@ from dataclasses import replace
 from tspo.combining.weights import MAX_CHALLENGERS
 from tspo.evaluation.tasks import Refit
 from tspo.evolution.loop import Evolution
+from tspo.executors.base import Executor
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import Forecaster, Member
 from tspo.pipeline.recipe import Recipe
 from tspo.run.search.allowance import Allowance
 from tspo.run.search.answer import Answer
 from tspo.run.search.context import SearchContext
-from tspo.run.search.findings import Findings, error_model, quantile_share, summarise_search
+from tspo.run.search.findings import error_model, summarise_search
 
 # A refit sees more data than a fold's fit, and the machine may be busier by then.
 REFIT_MARGIN = 1.5
@@ -24,57 +25,52 @@ WIND_DOWN_LIMIT = 10.0
 MIN_REFITTED_WEIGHT = 0.5
 
 
+def wind_down_seconds(allowance: Allowance, executor: Executor) -> float:
+    return WIND_DOWN_SECONDS[executor.has_workers] + min(WIND_DOWN_SHARE * allowance.seconds, WIND_DOWN_LIMIT)
+
+
 class Refitter:
-    """`telescopes` are the finished answers, by series index. `seconds_for` estimates a recipe's refit on one."""
+    """For the series `index`, whose answer so far is `telescope`. `seconds_for` estimates a recipe's refit."""
 
     def __init__(
         self,
         context: SearchContext,
         evolution: Evolution,
         allowance: Allowance,
-        telescopes: dict[int, Forecaster],
         seconds_for: Callable[[Recipe], float],
+        index: int,
+        telescope: Forecaster,
     ) -> None:
         self._context, self._evolution, self._allowance = context, evolution, allowance
-        self._telescopes, self._seconds_for = telescopes, seconds_for
-        self._members: dict[tuple[int, Recipe], Member | None] = {
-            (index, evolution.references["telescope"]): each.members[0] for index, each in telescopes.items()
-        }
+        self._index, self._telescope, self._seconds_for = index, telescope, seconds_for
+        self._members: dict[Recipe, Member | None] = {evolution.references["telescope"]: telescope.members[0]}
         self._choices: list[Ensemble] = []
-        self._findings: dict[tuple[Ensemble, Recipe], Findings] = {}
         self._are_seeds_settled = False
-
-    def settle_seeds(self) -> None:
-        """If their ensemble has been refitted, only challengers may still need that."""
-        self._are_seeds_settled = bool(self._choices)
 
     def reserve(self, recipes: Sequence[Recipe]) -> None:
         """Set aside the time to refit the dearest of these that have not been refitted yet."""
-        if not self._allowance.is_timed:
-            return
-        first, executor = next(iter(self._telescopes)), self._context.executor
         seeds = {seed.recipe for seed in self._evolution.seeds} if self._are_seeds_settled else set()
-        pending = [each for each in recipes if (first, each) not in self._members and each not in seeds]
+        pending = [each for each in recipes if each not in self._members and each not in seeds]
         most = MAX_CHALLENGERS if self._are_seeds_settled else self._evolution.weighting.max_seeds
-        costs = sorted(map(self._seconds_for, pending), reverse=True)[:most]
-        refit = max(sum(costs) * len(self._telescopes) / executor.width, max(costs, default=0.0))
-        wind_down = min(WIND_DOWN_SHARE * self._allowance.seconds, WIND_DOWN_LIMIT)
-        self._allowance.reserve = REFIT_MARGIN * refit + WIND_DOWN_SECONDS[executor.has_workers] + wind_down
+        costs, executor = sorted(map(self._seconds_for, pending), reverse=True)[:most], self._context.executor
+        refit = max(sum(costs) / executor.width, max(costs, default=0.0))
+        self._allowance.reserve = REFIT_MARGIN * refit + wind_down_seconds(self._allowance, executor)
 
-    def choose_and_refit(self) -> None:
+    def secure(self, has_all_seeds: bool) -> None:
+        """From here on, running out of time costs only what the later seeds and evolution would have added."""
+        self.finish()
+        self._are_seeds_settled = has_all_seeds and bool(self._choices)
+
+    def finish(self) -> None:
         ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
         if ensemble is None or winner is None:
             return
         self._choices.append(ensemble)
-        tasks = [
-            Refit(index, recipe, telescope.plan.horizon)
-            for index, telescope in self._telescopes.items()
-            for recipe in dict.fromkeys([winner, *ensemble.recipes])
-            if (index, recipe) not in self._members
-        ]
+        recipes = [each for each in dict.fromkeys([winner, *ensemble.recipes]) if each not in self._members]
+        tasks = [Refit(self._index, each, self._telescope.plan.horizon) for each in recipes]
         limit = self._evolution.problem.genes.space.settings.time_limit
         for task, outcome in self._context.executor.run(tasks, self._allowance.is_over, limit):
-            self._members[task.series, task.recipe] = outcome.value
+            self._members[task.recipe] = outcome.value
             if outcome.error is not None:
                 self._context.progress.notice(
                     f"A pipeline was left out, because its final refit failed: {outcome.error}"
@@ -82,17 +78,11 @@ class Refitter:
 
     def answers(self) -> dict[int, Answer]:
         """From the members that were refitted in time."""
-        ranked = sorted(self._evolution.finalists(), key=self._evolution.error)
-        self._findings = {}
-        return {index: answer for index in self._telescopes if (answer := self._answer(index, ranked))}
-
-    def _answer(self, index: int, ranked: list[Recipe]) -> Answer | None:
-        evolution = self._evolution
-        recipes = [*ranked, *(recipe for choice in self._choices for recipe in choice.recipes)]
-        fitted = {recipe: member for recipe in recipes if (member := self._members.get((index, recipe)))}
-        winner = next((each for each in ranked if each in fitted), None)
+        evolution, telescope = self._evolution, self._telescope
+        fitted = {recipe: member for recipe, member in self._members.items() if member}
+        winner = min((each for each in evolution.finalists() if each in fitted), key=evolution.error, default=None)
         if winner is None:
-            return None
+            return {}
         ensemble = Ensemble((winner,))
         for choice in self._choices:
             kept = [
@@ -100,17 +90,12 @@ class Refitter:
             ]
             if (total := sum(weight for _, weight in kept)) >= MIN_REFITTED_WEIGHT:
                 ensemble = Ensemble(tuple(r for r, _ in kept), tuple(w / total for _, w in kept), choice.trim)
-        telescope = self._telescopes[index]
 
         def forecaster(chosen: Ensemble) -> Forecaster:
-            if len(self._telescopes) > 1:
-                # Pooled folds are those of other series. This one's own Telescope errors say more about its intervals.
-                errors = replace(telescope.plan.errors, own_share=quantile_share(evolution, chosen))
-            else:
-                errors = error_model(evolution, chosen, telescope.series.values)
-            plan = replace(telescope.plan, ensemble=chosen, errors=errors)
+            plan = replace(
+                telescope.plan, ensemble=chosen, errors=error_model(evolution, chosen, telescope.series.values)
+            )
             return Forecaster(plan, telescope.series, tuple(fitted[recipe] for recipe in chosen.recipes))
 
-        if (ensemble, winner) not in self._findings:
-            self._findings[ensemble, winner] = summarise_search(evolution, ensemble, winner)
-        return Answer(forecaster(ensemble), forecaster(Ensemble((winner,))), self._findings[ensemble, winner])
+        findings = summarise_search(evolution, ensemble, winner)
+        return {self._index: Answer(forecaster(ensemble), forecaster(Ensemble((winner,))), findings)}

@@ -1,20 +1,24 @@
 """One search, from its seeds through its generations, within its share of the time."""
 
 import contextlib
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from tspo.errors import InputError
+from tspo.evaluation.folds import CommonFolds, common_folds
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import ListWindowFeatures
 from tspo.evolution.loop import Evolution
 from tspo.evolution.problem import Problem
 from tspo.pipeline.forecaster import Forecaster
 from tspo.pipeline.models.pretrained import is_pretrained
+from tspo.pipeline.recipe import Recipe
 from tspo.run.search.allowance import Allowance, OutOfTime
 from tspo.run.search.answer import SearchOutcome
 from tspo.run.search.context import SearchContext
 from tspo.run.search.evaluator import Evaluator
+from tspo.run.search.pooled_refitting import PooledRefitter
 from tspo.run.search.refitting import Refitter
 from tspo.run.search.sizing import Sizing
 
@@ -31,23 +35,39 @@ def search_series(
     on_seeded: Callable[[SearchOutcome], None] | None = None,
 ) -> SearchOutcome:
     """Improve on these answers, which go by series index. Under a budget, `on_seeded` gets that of the seeds."""
-    sizing = Sizing(context, list(telescopes), telescope_seconds)
-    problem = sizing.problem(next(iter(telescopes.values())).plan)
+    plans, common = {index: each.plan for index, each in telescopes.items()}, None
+    if len(plans) > 1:
+        # A few series may lack the future of a covariate, or have a horizon of their own.
+        kinds = {index: (each.horizon, each.inputs.ahead) for index, each in plans.items()}
+        usual = Counter(kinds.values()).most_common(1)[0][0]
+        common = common_folds(context.job.panel, [index for index in plans if kinds[index] == usual], usual[0])
+    sizing = Sizing(context, plans, telescope_seconds, common)
+    problem = sizing.problem()
     if problem is None:
         return SearchOutcome({}, 0, context.tally)
-    return Search(context, problem, telescopes, sizing.allowance(problem)).run(on_seeded)
+    return Search(context, problem, telescopes, sizing.allowance(problem), common).run(on_seeded)
 
 
 class Search:
     def __init__(
-        self, context: SearchContext, problem: Problem, telescopes: dict[int, Forecaster], allowance: Allowance
+        self,
+        context: SearchContext,
+        problem: Problem,
+        telescopes: dict[int, Forecaster],
+        allowance: Allowance,
+        common: CommonFolds | None,
     ) -> None:
         settings, store = context.setup.settings, FoldForecasts(problem.scorer)
-        self._context, self._allowance, self._is_pooled = context, allowance, len(telescopes) > 1
+        self._context, self._allowance = context, allowance
         self._evaluator = Evaluator(context, store, allowance)
         self._evaluator.on_result = self._on_result
         self._evolution = Evolution(problem, store, settings.warm_seeds, settings.seed, settings.at_random)
-        self._refitter = Refitter(context, self._evolution, allowance, telescopes, self._evaluator.refit_seconds)
+        shared = context, self._evolution, allowance, self._evaluator.refit_seconds
+        self._refitter = (
+            PooledRefitter(*shared, telescopes, common)
+            if common
+            else Refitter(*shared, *next(iter(telescopes.items())))
+        )
         self._evolving_since = 0.0
 
     def run(self, on_seeded: Callable[[SearchOutcome], None] | None) -> SearchOutcome:
@@ -58,7 +78,7 @@ class Search:
                 on_seeded(self._outcome())
             ending = self._evolve()
         self._context.progress.update("refitting", 1.0)
-        self._refitter.choose_and_refit()
+        self._refitter.finish()
         return replace(self._outcome(), ending=ending)
 
     def _outcome(self) -> SearchOutcome:
@@ -66,14 +86,16 @@ class Search:
 
     def _seed(self) -> None:
         evolution, is_timed = self._evolution, self._allowance.is_timed
-        self._refitter.reserve([])
+        self._reserve([])
         dear = [count for count, seed in enumerate(evolution.seeds, 1) if is_pretrained(seed.recipe)]
         for count in [*dear[-1:], None]:
             self._evaluator.evaluate(evolution.seed_candidates(count), SEED_SHARE)
-            if is_timed and not self._is_pooled:
-                # From here on, running out of time costs only what the later seeds and evolution would have added.
-                self._refitter.choose_and_refit()
-        self._refitter.settle_seeds()
+            if is_timed:
+                self._refitter.secure(has_all_seeds=count is None)
+
+    def _reserve(self, recipes: Sequence[Recipe]) -> None:
+        if self._allowance.is_timed:
+            self._refitter.reserve(recipes)
 
     def _evolve(self) -> str | None:
         """Why it stopped before its time was up, if the user may wonder."""
@@ -81,7 +103,7 @@ class Search:
         self._add_window_features()
         self._evolving_since = context.clock.elapsed
         while True:
-            self._refitter.reserve(evolution.finalists())
+            self._reserve(evolution.finalists())
             # Seeds that a shorter budget skipped get their turn when the run is extended.
             self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
             try:
@@ -126,9 +148,9 @@ class Search:
         self._evolution.problem = replace(problem, genes=replace(problem.genes, windows=tuple(windows)))
 
     def _on_result(self) -> None:
-        if not self._evolving_since and self._allowance.is_timed:
+        if not self._evolving_since:
             store = self._evaluator.store
-            self._refitter.reserve([seed.recipe for seed in self._evolution.seeds if store.is_complete(seed.recipe)])
+            self._reserve([seed.recipe for seed in self._evolution.seeds if store.is_complete(seed.recipe)])
         self._show()
 
     def _show(self, milestone: bool = False) -> None:

@@ -1,12 +1,14 @@
 """Cutting one search to its share of the time: how many folds it has, or how many of the pooled series."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tspo.evaluation.folds import MIN_FOLDS, suited_folds, validation_horizon
+from telescope_core.arrays import Floats
+from tspo.evaluation.folds import MIN_FOLDS, CommonFolds, suited_folds, validation_horizon
 from tspo.evaluation.metrics import Metric
 from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Space
@@ -17,74 +19,106 @@ from tspo.pipeline.preparation import HISTORY, is_intermittent
 from tspo.pipeline.recipe import Individual
 from tspo.pretrained.loading import MODULE
 from tspo.pretrained.network import DECILES
-from tspo.run.search.allowance import Allowance
+from tspo.run.search.allowance import Allowance, Workload
 from tspo.run.search.context import SearchContext
 
 # The seeds cost about this many times Telescope on a full set of folds. With less time there are fewer folds.
 SEEDS_IN_TELESCOPES = 12.0
 # On the few folds that a pretrained model leaves them, with their refits, they cost this many.
 FEW_FOLDS_IN_TELESCOPES = 6.0
-POOLED_SAMPLE = 24
+# A pooled search is scored on as many series as hold these points, within these limits; on fewer if time is short.
+POOLED_POINTS = 30_000
+POOLED_SAMPLE = (24, 100)
+FEWEST_POOLED = 4
+PREPARATION_IN_TELESCOPES = 0.3
 # Under a budget the folds are cut to what the pretrained seeds can afford, down to this many. Then seeds are skipped.
 FEWEST_FOLDS = 4
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """For the search of the series in `group`, on the first of which Telescope took `telescope_seconds`."""
+    """For the search of the series that have these `plans` of Telescope's, which took about `telescope_seconds` each.
+
+    With `common` folds it is pooled.
+    """
 
     context: SearchContext
-    group: list[int]
+    plans: dict[int, Plan]
     telescope_seconds: float
+    common: CommonFolds | None = None
 
     def allowance(self, problem: Problem) -> Allowance:
         context, network, executor = self.context, self.context.setup.network, self.context.executor
-        limits = context.clock, context.end, problem.genes.space.settings.time_limit, len(self.group) - 1
-        if network is None:
-            allowance = Allowance(*limits)
-        else:
-            others = FEW_FOLDS_IN_TELESCOPES * self.telescope_seconds / executor.width
-            allowance = Allowance(*limits, forecast_seconds(network, problem), executor.room_for(MODULE), others)
-        allowance.has_loaded = executor.has_loaded
-        return allowance
+        workload = Workload(len(self.plans), executor.width, has_loaded=executor.has_loaded)
+        if self.common is not None:
+            workload = replace(workload, preparation=PREPARATION_IN_TELESCOPES * self.telescope_seconds)
+        if network is not None:
+            scored = set(problem.scorer.series.tolist())
+            read = {each for index in scored for each in context.job.panel.group_of(index)}
+            workload = replace(
+                workload,
+                networks=executor.room_for(MODULE),
+                forecast_seconds=forecast_seconds(network, problem),
+                crowd=len(read) / len(scored),
+                other_seeds=FEW_FOLDS_IN_TELESCOPES * self.telescope_seconds * len(scored) / executor.width,
+            )
+        return Allowance(context.clock, context.end, problem.genes.space.settings.time_limit, workload)
 
-    def problem(self, plan: Plan) -> Problem | None:
-        """`plan` is Telescope's for the first series. Each decision goes into the journal."""
-        context, group = self.context, self.group
+    def problem(self) -> Problem | None:
+        """Each decision goes into the journal."""
+        context, plans, group = self.context, self.plans, list(self.plans)
         job, space = context.job, context.setup.settings.space
         # How many times over the allowance would pay for the seeds.
         seconds = (context.clock.left - context.end) * context.executor.width
         ease = seconds / (SEEDS_IN_TELESCOPES * self.telescope_seconds + 1e-9)
-        if len(group) > 1:
-            size = self._decide("sample", int(np.clip(ease / 4, 4, POOLED_SAMPLE)))
-            sample = sorted(np.random.default_rng(job.seed).permutation(group)[:size].tolist())
-            return define_problem(job, sample, plan, space, self._metric(sample))
+        if self.common is not None:
+            sample = self._sample(list(self.common.blocks), ease)
+            scoring = {index: plans[index] for index in sample}
+            return define_problem(job, scoring, space, self._metric(sample), self.common) if sample else None
         metric = self._metric(group)
         if space.validation.folds or space.validation.kind != "rolling":
-            return define_problem(job, group, plan, space, metric)
+            return define_problem(job, plans, space, metric)
         length = len(job.series[group[0]])
-        suited = suited_folds(length, validation_horizon(length, plan.horizon))
+        suited = suited_folds(length, validation_horizon(length, plans[group[0]].horizon))
         folds = self._decide("folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited))
-        problem = define_problem(job, group, plan, _with_folds(space, folds), metric)
+        problem = define_problem(job, plans, _with_folds(space, folds), metric)
         if problem is None or context.setup.network is None:
             return problem
         fewer = self._decide("pretrained-folds", affordable_folds(problem, self.allowance(problem)))
         if fewer >= len(problem.scorer.rows):
             return problem
-        return define_problem(job, group, plan, _with_folds(space, fewer), metric)
+        return define_problem(job, plans, _with_folds(space, fewer), metric)
+
+    def _sample(self, usable: list[int], ease: float) -> list[int]:
+        """The series that score a pooled search: of one group, if a pretrained model is to read them together."""
+        job = self.context.job
+        order = np.random.default_rng(job.seed).permutation(usable).tolist()
+        if self.context.setup.network is not None and order:
+            groups = defaultdict(list)
+            for index in order:
+                groups[job.panel.group_of(index)[0]].append(index)
+            ranked = sorted(groups.values(), key=len, reverse=True)
+            order = [each for group in ranked for each in group][: max(len(ranked[0]), POOLED_SAMPLE[0])]
+        most = np.clip(POOLED_POINTS / np.median([len(job.series[each]) for each in order] or [1]), *POOLED_SAMPLE)
+        return sorted(order[: self._decide("sample", int(np.clip(ease / 2, FEWEST_POOLED, most)))])
 
     def _decide(self, what: str, choice: int) -> int:
         return self.context.journal.decide(f"decision/{self.context.label}/{what}", choice)
 
+    def _scored_values(self, index: int) -> Floats:
+        """The zeros before a launch, or of a closed shop, do not make it intermittent."""
+        series, plan = self.context.job.series[index], self.plans[index]
+        return series.values[~plan.marks.unscored(series, plan.inputs)]
+
     def _metric(self, group: list[int]) -> Metric:
         settings = self.context.setup.settings
-        intermittent = sum(is_intermittent(self.context.job.series[each].values) for each in group)
+        intermittent = sum(is_intermittent(self._scored_values(each)) for each in group)
         if settings.metric is None and 2 * intermittent > len(group):
             self.context.progress.notice(
                 "A series of mostly zeros is validated by RMSE, because absolute errors favour forecasting zero. "
                 "--metric overrides that."
             )
-            return Metric("rmse")
+            return Metric("rmse", is_scaled=len(group) > 1)
         return settings.metric_for(settings.space.settings.metric)
 
 

@@ -1,0 +1,73 @@
+"""Making the forecasts of a hierarchy add up. A row is a node, and a parent comes before its children."""
+
+import numpy as np
+
+from telescope_core.arrays import Floats, Ints
+
+# The first is the default. All but bottom-up are MinT with a diagonal covariance.
+METHODS = ("mint-variance", "mint-structural", "mint-ols", "bottom-up")
+# Each pass holds the leaves that passed a bound to it, and shares out the rest again.
+PASSES = 8
+
+
+def depths_of(parents: Ints) -> Ints:
+    depths = np.zeros(len(parents), dtype=np.int64)
+    for node, parent in enumerate(parents.tolist()):
+        depths[node] = depths[parent] + 1 if parent >= 0 else 0
+    return depths
+
+
+def leaves_of(parents: Ints) -> Floats:
+    """1 for a leaf, and 0 for a total."""
+    return np.isin(np.arange(len(parents)), parents, invert=True).astype(float)
+
+
+def summed(values: Floats, parents: Ints) -> Floats:
+    """The leaves' values, and each total as their sum."""
+    sums, depths = (values.T * leaves_of(parents)).T, depths_of(parents)
+    for depth in range(depths.max(), 0, -1):
+        np.add.at(sums, parents[depths == depth], sums[depths == depth])
+    return sums
+
+
+def reconcile(forecasts: Floats, variances: Floats, parents: Ints, method: str, low: Floats, high: Floats) -> Floats:
+    """The closest forecasts that add up, and whose leaves lie between `low` and `high`, one number for each node.
+
+    `variances` are those of the forecasts' errors, in their shape and up to a common factor.
+    """
+    is_leaf, low, high = leaves_of(parents)[:, None] > 0, low[:, None], high[:, None]
+    if method != "bottom-up":
+        weights = {"mint-variance": variances, "mint-structural": summed(is_leaf.astype(float), parents)}.get(
+            method, 1.0
+        )
+        weights = np.broadcast_to(weights, forecasts.shape) + 1e-12 * np.max(weights) + 1e-300
+        base = forecasts
+        for _ in range(PASSES):
+            forecasts = _projected(base, weights, parents)
+            is_out = is_leaf & (weights > 0) & ((forecasts < low) | (forecasts > high))
+            if not is_out.any():
+                break
+            base, weights = np.where(is_out, np.clip(forecasts, low, high), base), np.where(is_out, 0, weights)
+    return summed(np.where(is_leaf, np.clip(forecasts, low, high), 0), parents)
+
+
+def _projected(forecasts: Floats, variances: Floats, parents: Ints) -> Floats:
+    """Weighted least squares on a tree, which needs no matrix.
+
+    Going up, each total is averaged with the sum of its children by their precisions. Going down, what they lack of it
+    is shared among them by their variances.
+    """
+    means, variances, depths = forecasts.copy(), variances.copy(), depths_of(parents)
+    sums, spreads = np.zeros((2, *means.shape))
+    for depth in range(depths.max(), 0, -1):
+        nodes = np.flatnonzero(depths == depth)
+        np.add.at(sums, parents[nodes], means[nodes])
+        np.add.at(spreads, parents[nodes], variances[nodes])
+        above = np.unique(parents[nodes])
+        share = spreads[above] / (spreads[above] + variances[above])
+        means[above], variances[above] = sums[above] + share * (means[above] - sums[above]), share * variances[above]
+    for depth in range(1, depths.max() + 1):
+        nodes = np.flatnonzero(depths == depth)
+        above = parents[nodes]
+        means[nodes] += variances[nodes] / np.maximum(spreads[above], 1e-300) * (means[above] - sums[above])
+    return means

@@ -1,0 +1,1 @@
+"""Learning across the series of a collection."""

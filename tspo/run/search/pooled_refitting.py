@@ -1,0 +1,219 @@
+"""From the recipes that a pooled search has chosen to an answer for each series."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.combining.averaging import combine
+from tspo.combining.intervals import ErrorModel
+from tspo.combining.pooled import own_width, tilted, widths_like
+from tspo.combining.weights import MAX_CHALLENGERS
+from tspo.evaluation.folds import CommonFolds
+from tspo.evolution.loop import Evolution
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.forecaster import TOO_SHORT, Forecaster, truth
+from tspo.pipeline.models.pretrained import is_pretrained
+from tspo.pipeline.panel.borrowing import borrowed, is_global, must_borrow, reads_others, widened
+from tspo.pipeline.recipe import Recipe
+from tspo.pretrained.loading import MODULE
+from tspo.run.search.allowance import Allowance
+from tspo.run.search.answer import Answer
+from tspo.run.search.context import SearchContext
+from tspo.run.search.findings import common_error_model, summarise_search
+from tspo.run.search.pooled_work import PooledWork, for_plan
+from tspo.run.search.refitting import MIN_REFITTED_WEIGHT, wind_down_seconds
+
+# An estimate for many series is a mean, and needs less of a margin than that for one.
+MARGIN = 1.15
+# The refits get this share of the allowance at most while the seeds are scored, and of what is left after that.
+SEEDS_REFIT_SHARE = 0.65
+CHALLENGERS_REFIT_SHARE = 0.5
+# What the answer for one series takes this process.
+ANSWER_SECONDS = 0.002
+# Validating a recipe on a series costs this many refits: a pretrained one, and any other.
+VALIDATION_REFITS = {True: 3.0, False: 1.3}
+
+
+class PooledRefitter:
+    """It has the methods of `Refitter`. Under a budget, what gives the most weight for its time is refitted first."""
+
+    def __init__(
+        self,
+        context: SearchContext,
+        evolution: Evolution,
+        allowance: Allowance,
+        seconds_for: Callable[[Recipe], float],
+        telescopes: dict[int, Forecaster],
+        common: CommonFolds,
+    ) -> None:
+        self._context, self._evolution, self._allowance = context, evolution, allowance
+        self._telescopes, self._common, self._seconds_for = telescopes, common, seconds_for
+        self._telescope, self._closing = evolution.references["telescope"], ANSWER_SECONDS * len(telescopes)
+        plans, limit = (
+            {index: each.plan for index, each in telescopes.items()},
+            evolution.problem.genes.space.settings.time_limit,
+        )
+        self._work = PooledWork(context.job, context.executor, plans, lambda: self._left <= 0, limit)
+        if not self._telescope.scheme.inputs.is_shared:
+            self._work.members[self._telescope] = {index: each.members[0] for index, each in telescopes.items()}
+        self._short = {index for index in telescopes if must_borrow(context.job.panel, index)}
+        self._long = {index for index, each in telescopes.items() if len(each.series) > TOO_SHORT} - self._short
+        self._choice: Ensemble | None = None
+        self._are_seeds_settled = False
+
+    @property
+    def _left(self) -> float:
+        return self._allowance.total_left - self._closing
+
+    def _seconds(self, recipe: Recipe) -> float:
+        executor = self._context.executor
+        return self._seconds_for(recipe) / (executor.room_for(MODULE) if is_pretrained(recipe) else executor.width)
+
+    def _is_refitted(self, recipe: Recipe) -> bool:
+        return bool(self._work.members.get(recipe))
+
+    def reserve(self, recipes: Sequence[Recipe]) -> None:
+        priors = {seed.recipe: seed.weight for seed in self._evolution.seeds}
+        pending = [
+            each for each in recipes if not self._is_refitted(each) and (each in priors) != self._are_seeds_settled
+        ]
+        if self._are_seeds_settled:
+            refit = sum(sorted(map(self._seconds, pending))[-MAX_CHALLENGERS:])
+            most = CHALLENGERS_REFIT_SHARE * self._left
+        else:
+            likely = sorted(pending, key=priors.__getitem__)[-self._evolution.weighting.max_seeds :]
+            refit, most = sum(map(self._seconds, likely)), SEEDS_REFIT_SHARE * self._allowance.seconds
+        wind_down = wind_down_seconds(self._allowance, self._context.executor)
+        self._allowance.reserve = min(MARGIN * refit, most) + self._closing + wind_down
+
+    def secure(self, has_all_seeds: bool) -> None:
+        if has_all_seeds:
+            self.finish()
+            self._are_seeds_settled = True
+
+    def finish(self) -> None:
+        ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
+        if ensemble is None or winner is None:
+            return
+        weights = dict(zip(ensemble.recipes, ensemble.weights))
+        order = list(weights)
+        if self._allowance.is_timed:
+            order.sort(key=lambda each: self._seconds(each) / weights[each])
+        chosen = self._affordable(
+            [each for each in dict.fromkeys([*order, winner]) if not self._is_refitted(each)], lambda _: 1.0
+        )
+        wanted = {each: self._long | (self._short if reads_others(each) else set()) for each in chosen}
+        if self._short:
+            lender = next(filter(is_global, borrowed(weights, True, self._telescope).recipes))
+            wanted = {lender: self._short} | wanted
+        self._context.progress.update(f"refitting {len(self._telescopes)} series", 1.0)
+        self._work.refit(dict(wanted), winner)
+        kept = {recipe: weight for recipe, weight in weights.items() if self._is_refitted(recipe)}
+        if kept and (self._choice is None or sum(kept.values()) >= MIN_REFITTED_WEIGHT):
+            self._choice = Ensemble(
+                tuple(kept), tuple(each / sum(kept.values()) for each in kept.values()), ensemble.trim
+            )
+        if not self._context.clock.interrupted:
+            self._validate([each for each in order if each in kept])
+
+    def _affordable(self, recipes: list[Recipe], refits: Callable[[Recipe], float]) -> list[Recipe]:
+        chosen, left = list[Recipe](), self._left
+        for recipe in recipes:
+            if (seconds := MARGIN * refits(recipe) * self._seconds(recipe)) <= left:
+                chosen, left = [*chosen, recipe], left - seconds
+        return chosen
+
+    def _validate(self, recipes: list[Recipe]) -> None:
+        """Every series gets folds of its own. Those that scored the search have them."""
+        scorer, store, folds = self._evolution.problem.scorer, self._evolution.store, self._work.folds
+        pending = [each for each in recipes if each not in folds or len(folds[each]) <= len(scorer.blocks)]
+        for recipe in pending:
+            points = store.distribution(recipe).point
+            folds[recipe] = {block.series: points[rows] for block, rows in zip(scorer.blocks, scorer.block_rows)}
+        share = 1 - len(scorer.blocks) / len(self._common.blocks)
+        chosen = self._affordable(pending, lambda each: share * VALIDATION_REFITS[is_pretrained(each)])
+        self._context.progress.update(f"validating {len(self._telescopes)} series", 1.0)
+        self._work.validate(dict.fromkeys(chosen, self._long), self._common)
+
+    def answers(self) -> dict[int, Answer]:
+        evolution, work = self._evolution, self._work
+        for failure, count in work.failures.most_common(3):
+            self._context.progress.notice(
+                f"{count} times a pipeline was left out, because its final refit failed: {failure}"
+            )
+        refitted = [each for each in evolution.finalists() if self._is_refitted(each)]
+        if self._choice is None or not refitted:
+            return {}
+        is_complete = [evolution.store.is_complete(each) for each in self._choice.recipes]
+        winner = min(refitted, key=evolution.error)
+        choice = _restricted(self._choice, is_complete) or Ensemble((winner,))
+        findings, weights = summarise_search(evolution, choice, winner), dict(zip(choice.recipes, choice.weights))
+        errors = {
+            each: common_error_model(evolution, each, self._context.job.series)
+            for each in (choice, Ensemble((winner,)))
+        }
+        answers, models = {}, [each.plan.errors for each in self._telescopes.values()]
+        factors = dict(zip(self._telescopes, widths_like(models, self._common.horizon).tolist()))
+        for index in sorted(self._long | self._short):
+            telescope = self._telescopes[index]
+            ensemble = (
+                replace(borrowed(weights, True, self._telescope), trim=choice.trim) if index in self._short else choice
+            )
+            own = _restricted(ensemble, [index in work.members[each] for each in ensemble.recipes])
+            if own is None:
+                continue
+            own, model, folds = self._personalised(index, own, errors[choice])
+            if folds is None and index in self._long:
+                model = replace(model, width=model.width * factors[index])
+            pipeline = self._forecaster(
+                index, own, widened(model, len(telescope.series)) if index in self._short else model
+            )
+            alone = pipeline
+            if index in work.members[winner]:
+                alone = self._forecaster(
+                    index, Ensemble((winner,)), replace(errors[Ensemble((winner,))], width=model.width)
+                )
+            answers[index] = Answer(pipeline, alone, findings, folds)
+        return answers
+
+    def _personalised(
+        self, index: int, ensemble: Ensemble, errors: ErrorModel
+    ) -> tuple[Ensemble, ErrorModel, Floats | None]:
+        """The weights and intervals of all, moved by this series' own folds; and its forecasts on those."""
+        telescope, block = self._telescopes[index], self._common.blocks.get(index)
+        values, plan = telescope.series.values, telescope.plan
+        is_known = np.array([index in self._work.folds[each] for each in ensemble.recipes])
+        if block is None or not is_known.any():
+            return ensemble, errors, None
+        actual = plan.marks.truth(telescope.series, plan.inputs, block.stops, self._common.horizon)
+        if np.isnan(actual).all():
+            actual = truth(values, block.stops, self._common.horizon)
+        points = np.array([self._work.folds[each][index] for each, known in zip(ensemble.recipes, is_known) if known])
+        weights = np.array(ensemble.weights)
+        windows = 1 + np.minimum(np.diff(block.stops), self._common.horizon).sum() / self._common.horizon
+        power = 2 if self._evolution.problem.scorer.metric.choice in ("mse", "rmse") else 1
+        folds = combine(points, weights[is_known], ensemble.trim)
+        errors = own_width(errors, values[: block.stops[-1]], actual, folds, windows)
+        weights[is_known] = tilted(
+            weights[is_known], np.nanmean(np.abs(points - actual) ** power, axis=(1, 2)) ** (1 / power), windows
+        )
+        return replace(ensemble, weights=tuple(weights.tolist())), errors, folds
+
+    def _forecaster(self, index: int, ensemble: Ensemble, errors: ErrorModel) -> Forecaster:
+        telescope = self._telescopes[index]
+        members = tuple(self._work.members[each][index] for each in ensemble.recipes)
+        ensemble = replace(ensemble, recipes=tuple(for_plan(each, telescope.plan) for each in ensemble.recipes))
+        return Forecaster(replace(telescope.plan, ensemble=ensemble, errors=errors), telescope.series, members)
+
+
+def _restricted(ensemble: Ensemble, is_kept: list[bool]) -> Ensemble | None:
+    if all(is_kept):
+        return ensemble
+    kept = {recipe: weight for recipe, weight, keep in zip(ensemble.recipes, ensemble.weights, is_kept) if keep}
+    return (
+        Ensemble(tuple(kept), tuple(each / sum(kept.values()) for each in kept.values()), ensemble.trim)
+        if kept
+        else None
+    )

@@ -1,0 +1,78 @@
+"""Fitting and validating recipes on all the series of a pooled search, a group at a time."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from telescope_core.arrays import Floats
+from tspo.evaluation.folds import CommonFolds
+from tspo.evaluation.group_tasks import RefitGroup, ValidateGroup
+from tspo.evaluation.tasks import Job
+from tspo.executors.base import Executor
+from tspo.pipeline.forecaster import Member
+from tspo.pipeline.panel.borrowing import reads_others
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.recipe import Recipe
+from tspo.run.search.answer import STATES_BYTES
+
+# A task of local models takes at most this many series, so that the workers finish together.
+LOCAL_GROUP = 25
+# The fitted states of about this many members share the room.
+USUAL_MEMBERS = 8
+
+
+def for_plan(recipe: Recipe, plan: Plan) -> Recipe:
+    """With that series' inputs: the future of a covariate, or an event, may be known for some series only."""
+    inputs = replace(plan.inputs, is_shared=recipe.scheme.inputs.is_shared)
+    return recipe if recipe.scheme.inputs == inputs else replace(recipe, scheme=replace(recipe.scheme, inputs=inputs))
+
+
+class PooledWork:
+    """`members` and `folds` go by recipe, then by the index of the series. `plans` are Telescope's."""
+
+    def __init__(
+        self, job: Job, executor: Executor, plans: dict[int, Plan], stop: Callable[[], bool], limit: float | None
+    ) -> None:
+        self.members: dict[Recipe, dict[int, Member]] = defaultdict(dict)
+        self.folds: dict[Recipe, dict[int, Floats]] = defaultdict(dict)
+        self.failures: Counter[str] = Counter()
+        self._job, self._executor, self._plans, self._stop, self._limit = job, executor, plans, stop, limit
+
+    def refit(self, wanted: dict[Recipe, Iterable[int]], winner: Recipe | None = None) -> None:
+        """In this order, as far as the time goes."""
+        room = STATES_BYTES / len(self._job.series) / USUAL_MEMBERS
+        tasks = {
+            RefitGroup(
+                group, for_plan(recipe, self._plans[group[0]]), self._plans[group[0]].horizon, room, recipe == winner
+            ): recipe
+            for recipe, indexes in wanted.items()
+            for group in self._groups(recipe, set(indexes) - self.members[recipe].keys())
+        }
+        for task, outcome in self._executor.run(tasks, self._stop, self._limit):
+            for index, member in zip(task.series, outcome.value or [outcome.error] * len(task.series)):
+                if isinstance(member, str):
+                    self.failures[member] += 1
+                else:
+                    self.members[tasks[task]][index] = member
+
+    def validate(self, wanted: dict[Recipe, Iterable[int]], common: CommonFolds) -> None:
+        tasks = {
+            ValidateGroup(
+                tuple(common.blocks[each] for each in group), for_plan(recipe, self._plans[group[0]]), common.horizon
+            ): recipe
+            for recipe, indexes in wanted.items()
+            for group in self._groups(recipe, set(indexes) & common.blocks.keys() - self.folds[recipe].keys())
+        }
+        for task, outcome in self._executor.run(tasks, self._stop, self._limit):
+            found = zip(task.blocks, outcome.value or ())
+            self.folds[tasks[task]] |= {block.series: each for block, each in found if not isinstance(each, str)}
+
+    def _groups(self, recipe: Recipe, indexes: set[int]) -> list[tuple[int, ...]]:
+        """They depend on the data alone, because a batch's shape affects a pretrained model's rounding."""
+        groups: dict[object, list[int]] = defaultdict(list)
+        for index in sorted(indexes):
+            plan, first = self._plans[index], self._job.panel.group_of(index)[0]
+            groups[first, plan.horizon, plan.inputs, reads_others(recipe) or (index - first) // LOCAL_GROUP].append(
+                index
+            )
+        return list(map(tuple, groups.values()))

@@ -1,0 +1,105 @@
+"""Series that add up: the totals above them, and which lies under which."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tspo.errors import InputError
+from tspo.series.timeseries import Covariate, Floats, TimeSeries
+from tspo.series.zones import Ints
+
+TOP = "Total"
+Path = tuple[str, ...]
+
+
+def path_of(series: TimeSeries, levels: Sequence[str]) -> Path:
+    """A node's static values name it on each level down to its own, and are empty below."""
+    return tuple(str(series.static[level]) for level in levels if series.static.get(level))
+
+
+def is_total(series: TimeSeries, levels: Sequence[str]) -> bool:
+    return len(path_of(series, levels)) < len(levels)
+
+
+def parents_of(nodes: Sequence[TimeSeries], levels: Sequence[str]) -> Ints:
+    """The place of the nearest node above each, or -1."""
+    places = {path_of(each, levels): place for place, each in enumerate(nodes)}
+    above = ((places.get(path[:depth]) for depth in reversed(range(len(path)))) for path in places)
+    return np.array([next((place for place in each if place is not None), -1) for each in above], dtype=np.int64)
+
+
+def with_totals(leaves: Sequence[TimeSeries], levels: Sequence[str]) -> tuple[TimeSeries, ...]:
+    """Every node, from the top down, all ending at the same time."""
+    leaves, starts = _aligned(leaves)
+    under: dict[Path, list[int]] = defaultdict(list)
+    for depth in range(len(levels)):
+        for place, leaf in enumerate(leaves):
+            under[path_of(leaf, levels)[:depth]].append(place)
+    totals = [_total([leaves[each] for each in places], starts[places], path, levels) for path, places in under.items()]
+    return (*totals, *leaves)
+
+
+def has_ended(series: TimeSeries, missed: int) -> bool:
+    """Whether a series whose last value lies this many steps before that of the others is more than late."""
+    return missed > series.grid.default_horizon
+
+
+def _aligned(leaves: Sequence[TimeSeries]) -> tuple[list[TimeSeries], Ints]:
+    offsets = {grid: leaves[0].grid.offset_of(grid) for grid in dict.fromkeys(each.grid for each in leaves)}
+    if stray := next((each for each in leaves if offsets[each.grid] is None), None):
+        raise InputError(
+            f"The series {leaves[0].id!r} and {stray.id!r} have different time steps, so they cannot be added up. "
+            "Give one --frequency, with --aggregate."
+        )
+    starts = np.array([offsets[each.grid] for each in leaves])
+    ends = starts + [len(each) for each in leaves]
+    return [_extended(each, int(ends.max() - end)) for each, end in zip(leaves, ends)], starts
+
+
+def _extended(leaf: TimeSeries, missed: int) -> TimeSeries:
+    if not missed:
+        return leaf
+    is_over, length = has_ended(leaf, missed), len(leaf) + missed
+    filler, notice = (0.0, "it counts as zero since") if is_over else (leaf.values[-1], "its last value stands in")
+    covariates = tuple(replace(each, values=_padded(each.values, 0, length)) for each in leaf.covariates)
+    notice = f"It {'ended long' if is_over else 'stops a little'} before the others; in the hierarchy {notice}."
+    values = np.r_[leaf.values, np.full(missed, filler)]
+    return replace(leaf, values=values, covariates=covariates, notices=(*leaf.notices, notice))
+
+
+def _padded(values: Floats, before: int, length: int) -> Floats:
+    return np.pad(values, (before, max(length - before - len(values), 0)), constant_values=np.nan)
+
+
+def _total(leaves: list[TimeSeries], starts: Ints, path: Path, levels: Sequence[str]) -> TimeSeries:
+    """A leaf is zero before it starts. In a gap its last value stands in: a later one would give the future away."""
+    first, shifts = leaves[int(starts.argmin())], (starts - starts.min()).tolist()
+    values = np.zeros(len(first))
+    for leaf, shift in zip(leaves, shifts):
+        known = np.where(np.isnan(leaf.values), 0, np.arange(len(leaf)))
+        values[shift:] += leaf.values[np.maximum.accumulate(known)]
+    static = {
+        name: value if all(each.static[name] == value for each in leaves) else None
+        for name, value in first.static.items()
+    }
+    static |= dict.fromkeys(levels[len(path) :], "")
+    covariates = tuple(
+        _typical([each.covariates[at] for each in leaves], shifts) for at in range(len(first.covariates))
+    )
+    return TimeSeries(values, first.grid, first.name, "/".join(path) or TOP, covariates, (), static)
+
+
+def _typical(covariates: list[Covariate], shifts: list[int]) -> Covariate:
+    """The mean of the leaves' numbers, or their commonest category."""
+    length = max(shift + len(each.values) for each, shift in zip(covariates, shifts))
+    rows = np.array([_padded(each.values, shift, length) for each, shift in zip(covariates, shifts)])
+    known = np.isfinite(rows).sum(axis=0)
+    if not (names := sorted({name for each in covariates for name in each.categories})):
+        return Covariate(covariates[0].name, np.nansum(rows, axis=0) / np.where(known, known, np.nan))
+    votes = np.zeros((len(names), length))
+    for each, row in zip(covariates, rows):
+        times = np.flatnonzero(np.isfinite(row))
+        votes[np.searchsorted(names, each.categories)[row[times].astype(int)], times] += 1
+    return Covariate(covariates[0].name, np.where(known, votes.argmax(axis=0), np.nan), tuple(names))

@@ -79,7 +79,9 @@ def fit_common_errors(samples: Sequence[Sample], windows: float, share: float) -
         known, own = np.isfinite(actual), own_width(model, past, actual, made.point, windows)
         errors.append(SkewedScale(past, made.point, CURVE).straighten((actual - made.point)[..., None])[known, 0])
         offsets.append(own.straight_offsets(past, made)[known])
-    prior = share * own_stretch(int(np.median([len(past) for past, _, _ in samples]))) + (1 - share) * INFLATION
+    # On many short series the pretrained model's quantiles held too little when they were narrowed.
+    theirs = np.maximum(own_stretch(int(np.median([len(past) for past, _, _ in samples]))), 1)
+    prior = share * theirs + (1 - share) * INFLATION
     count = windows * min(ERRORS_A_WINDOW, 2 * len(samples))
     stretch = prior * conformal_stretch(INFLATION * np.concatenate(errors), np.concatenate(offsets) * prior, count)
     return replace(model, stretch=tuple(stretch.tolist()))

@@ -52,7 +52,7 @@ def test_the_totals_are_built_and_named_by_their_paths():
 @pytest.mark.parametrize("pooled", [None, False])
 def test_a_search_adds_up_and_so_do_its_pickle_its_recipe_and_its_refit(tmp_path, pooled):
     result = tspo.search(trips(), 4, 0, space=space_file(tmp_path), out=tmp_path / "run", pooled=pooled, **LEVELS)
-    assert result.summary["reconciliation"] in ("bottom-up", "mint-variance", "mint-structural", "mint-ols")
+    assert result.summary["reconciliation"] in ("bottom-up", "mint-top", "mint-variance", "mint-structural", "mint-ols")
     assert not any("no folds" in each for each in result.summary["notices"])
     assert (result.forecast["lo_95"] >= 0).all()
     assert_adds_up(result.forecast)

@@ -27,12 +27,18 @@ def parents_and_sums(tree):
 def test_each_method_equals_that_of_hierarchicalforecast(tree, seed, method):
     (parents, sums), random = parents_and_sums(tree), np.random.default_rng(seed)
     forecasts, sizes = random.normal(10, 3, (len(parents), 4)), random.uniform(0.5, 3, (len(parents), 1))
-    theirs = {"mint-variance": "wls_var", "mint-structural": "wls_struct", "mint-ols": "ols"}.get(method)
+    variances = {"mint-top": (sizes**2 * sums.sum(axis=1, keepdims=True)) ** 2}.get(method, sizes**2)
+    theirs = {
+        "mint-top": "wls_var",
+        "mint-variance": "wls_var",
+        "mint-structural": "wls_struct",
+        "mint-ols": "ols",
+    }.get(method)
     reconciler = methods.MinTrace(theirs) if theirs else methods.BottomUp()
     past = {"y_insample": sizes * [1, -1, 1, 1], "y_hat_insample": np.zeros((len(parents), 4))} if theirs else {}
     expected = reconciler.fit_predict(S=sums, y_hat=forecasts, **past)["mean"]
     free = np.full(len(parents), np.inf)
-    assert reconcile(forecasts, sizes**2 * np.ones(4), parents, method, -free, free) == pytest.approx(
+    assert reconcile(forecasts, variances * np.ones(4), parents, method, -free, free) == pytest.approx(
         expected, abs=1e-5
     )
 

@@ -12,7 +12,7 @@ from tspo.pipeline.dataset import Dataset
 from tspo.pipeline.ensemble import Bounds
 from tspo.pipeline.stages.calendar.almanac import check_holidays
 from tspo.reading.collection import read_collection
-from tspo.reading.events import read_events, read_stretches
+from tspo.reading.events import Events, read_events, read_stretches
 from tspo.reading.options import ReadOptions
 
 READING = tuple(each.name for each in fields(ReadOptions))
@@ -27,7 +27,9 @@ def read_data(series: Any, options: dict[str, Any]) -> Dataset:
     holidays = None if options.get("holidays") is None else check_holidays(options["holidays"])
     ignore = () if options.get("ignore") is None else read_stretches(options["ignore"])
     collection, events = read_collection(series, reading), None
-    if options.get("events") is not None:
+    if isinstance(options.get("events"), Events):
+        events = options["events"]
+    elif options.get("events") is not None:
         events, collection = read_events(options["events"], reading, collection)
     return Dataset(collection, periods, bounds, holidays, events, ignore, reading.stamps)
 

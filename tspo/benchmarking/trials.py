@@ -86,8 +86,9 @@ class Trial:
         # The search may see the future of just those covariates whose future the methods see.
         ahead = choose_inputs(series, self.horizon, None).ahead
         covariates = tuple(it if it.name in ahead else replace(it, values=it.values[:end]) for it in series.covariates)
-        past = TimeSeries(series.values[:end], series.grid, series.name, covariates=covariates)
+        past = TimeSeries(series.values[:end], series.grid, series.name, series.id, covariates)
         shaping: dict[str, Any] = {"period": data.periods, "holidays": data.holidays, **asdict(data.bounds)}
+        shaping |= {"events": data.events, "ignore": list(map("..".join, data.ignore)) or None, "stamps": data.stamps}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             result = searcher.search(past, stop - end + self.horizon, **shaping)

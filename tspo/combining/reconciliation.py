@@ -5,7 +5,7 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 
 # The first is the default. All but bottom-up are MinT with a diagonal covariance.
-METHODS = ("mint-variance", "mint-structural", "mint-ols", "bottom-up")
+METHODS = ("mint-top", "mint-variance", "mint-structural", "mint-ols", "bottom-up")
 # Each pass holds the leaves that passed a bound to it, and shares out the rest again.
 PASSES = 8
 
@@ -37,9 +37,10 @@ def reconcile(forecasts: Floats, variances: Floats, parents: Ints, method: str, 
     """
     is_leaf, low, high = leaves_of(parents)[:, None] > 0, low[:, None], high[:, None]
     if method != "bottom-up":
-        weights = {"mint-variance": variances, "mint-structural": summed(is_leaf.astype(float), parents)}.get(
-            method, 1.0
-        )
+        counts = summed(is_leaf.astype(float), parents)
+        # Siblings err together, so their sum is far less sure than their variances say. mint-top allows for that.
+        diagonals = {"mint-top": np.sqrt(variances) / counts, "mint-variance": variances, "mint-structural": counts}
+        weights = diagonals.get(method, np.ones(1))
         weights = np.broadcast_to(weights, forecasts.shape) + 1e-12 * np.max(weights) + 1e-300
         base = forecasts
         for _ in range(PASSES):

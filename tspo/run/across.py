@@ -21,6 +21,22 @@ from tspo.run.search.answer import Answer
 from tspo.run.search.pooled_work import PooledWork, for_plan
 from tspo.series.hierarchy import path_of
 
+# A hierarchy's top levels get searches of their own while they have no more nodes than this, nor this share of all.
+MAX_TOP_NODES = 16
+MAX_TOP_SHARE = 0.25
+# The top has few errors to judge by, so another method than the default must have at most this share of its error.
+CLEAR_GAIN = 0.95
+
+
+def top_nodes(resources: Resources, state: RunState) -> list[int]:
+    """They are few and smooth, so what suits the many noisy series below does not suit them."""
+    if (hierarchy := state.structure.hierarchy) is None:
+        return []
+    depths = {index: len(path_of(resources.job.series[index], hierarchy.levels)) for index in state.answers}
+    most = min(MAX_TOP_NODES, MAX_TOP_SHARE * len(depths))
+    tops = [[index for index in depths if depths[index] <= depth] for depth in range(len(hierarchy.levels))]
+    return max((each for each in tops if len(each) <= most), key=len, default=[])
+
 
 def _work(resources: Resources, state: RunState, end: float) -> PooledWork:
     clock, plans = resources.clock, {index: each.pipeline.plan for index, each in state.answers.items()}
@@ -72,7 +88,7 @@ def choose_reconciliation(resources: Resources, state: RunState, end: float) -> 
             / np.array(scales)[is_scored]
         )
         errors[method] = np.mean([scaled[depths[is_scored] == depth].mean() for depth in np.unique(depths[is_scored])])
-    method = min(METHODS, key=errors.__getitem__)
+    method = min(METHODS, key=lambda each: errors[each] * (CLEAR_GAIN if each == METHODS[0] else 1))
     state.structure = replace(state.structure, hierarchy=replace(hierarchy, method=method))
 
 

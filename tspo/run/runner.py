@@ -15,7 +15,7 @@ from tspo.pipeline.models import pretrained
 from tspo.pretrained.fetching import obtain
 from tspo.pretrained.loading import MODULE
 from tspo.progress import Progress
-from tspo.run.across import choose_reconciliation, lend_to_short_series
+from tspo.run.across import choose_reconciliation, lend_to_short_series, top_nodes
 from tspo.run.export import export
 from tspo.run.pooling import choose_pooled
 from tspo.run.pretrained import prepare_network, time_is_up, why_unused
@@ -32,7 +32,12 @@ from tspo.run.telescopes import answer_by_telescope
 # Kept back for the result, without files and with them: seconds, and seconds for each series and million points.
 EXPORT_SECONDS = {False: (0.3, 0.003, 1.0), True: (0.3, 0.006, 5.0)}
 SHOWN_FAILURES = 5
-RECONCILING_SHARE = 0.25
+# Of the budget: for the folds on which reconciling is chosen, after a pooled search and after separate ones...
+RECONCILING_SHARE = {False: 0.08, True: 0.25}
+# ...and for the searches of a hierarchy's top nodes.
+TOP_SHARE = 0.3
+# Ending a worker that is busy with a pretrained model.
+NETWORK_SECONDS = 0.4
 
 
 def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
@@ -93,22 +98,13 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
         if is_separate and suits_side_by_side(len(searchable), resources.executor):
             resources.executor.give_to_all(MODULE)
         network = prepare_network(settings.pretrained, resources)
+        end += NETWORK_SECONDS * (network is not None)
         suited = replace(
             settings, space=space_for(settings.space, network), warm_seeds=seeds_for(settings.warm_seeds, network)
         )
-        setup = SearchSetup(suited, network, resumed.epoch)
-        # The method of reconciling is chosen on folds, which separate searches do not share.
-        closing = (
-            end + RECONCILING_SHARE * (clock.left - end)
-            if is_separate and clock.budget and state.structure.hierarchy
-            else end
+        _search_all(
+            resources, SearchSetup(suited, network, resumed.epoch), state, searchable, end, request.data.collection.many
         )
-        if is_separate:
-            lend_to_short_series(resources, state, end)
-            SeparateSearches(resources, setup, state, searchable, closing).run()
-        elif _affords(clock, end, state, searchable):
-            _search_together(resources, setup, state, list(state.answers), end, request.data.collection.many)
-        choose_reconciliation(resources, state, end)
     if network is not None and pretrained.NAME in state.tally.completed:
         state.checkpoint = network.checkpoint
     elif reason := why_unused(settings.pretrained, network, state.tally, clock, bool(searchable)):
@@ -116,6 +112,27 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
     left = [series[index].id for index in searchable if state.answers[index].findings is None]
     for notice in _what_was_left(state.tally, left, request.data.collection.many, clock, took):
         progress.notice(notice)
+
+
+def _search_all(
+    resources: Resources, setup: SearchSetup, state: RunState, searchable: list[int], end: float, many: bool
+) -> None:
+    clock, is_separate = resources.clock, many and not setup.settings.pooled
+
+    def end_with(share: float) -> float:
+        """What the clock must show for this share of the time to be left."""
+        return end + share * (clock.left - end) if clock.budget else end
+
+    closing = end_with(RECONCILING_SHARE[is_separate]) if state.structure.hierarchy else end
+    if is_separate:
+        lend_to_short_series(resources, state, end)
+        SeparateSearches(resources, setup, state, searchable, closing).run()
+    else:
+        if tops := sorted({*top_nodes(resources, state)} & {*searchable}):
+            SeparateSearches(resources, setup, state, tops, end_with(1 - TOP_SHARE)).run()
+        if _affords(clock, closing, state, searchable):
+            _search_together(resources, setup, state, sorted(state.answers.keys() - {*tops}), closing, many)
+    choose_reconciliation(resources, state, end)
 
 
 def _affords(clock: Clock, end: float, state: RunState, indexes: list[int]) -> bool:
@@ -137,7 +154,8 @@ def _search_together(
         resources.progress.notice(f"{about([each.series.id for each in telescopes.values()])}not searched. {error}")
         return
     state.answers |= outcome.answers
-    state.generations, state.tally = outcome.generations, outcome.tally
+    state.generations = max(state.generations, outcome.generations)
+    state.tally.add(outcome.tally)
     if outcome.ending:
         resources.progress.notice(outcome.ending)
 

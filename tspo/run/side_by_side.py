@@ -53,7 +53,9 @@ class SeparateSearches:
         indexes = self._unfinished()
         self._done = self._done_before = len(self._indexes) - len(indexes)
         self._show()
-        if suits_side_by_side(len(indexes), self._resources.executor) and (packed_setup := self._packed_setup()):
+        executor = self._resources.executor
+        can_all = self._setup.network is None or executor.room_for(MODULE) == executor.width
+        if can_all and suits_side_by_side(len(indexes), executor) and (packed_setup := self._packed_setup()):
             indexes = self._side_by_side(indexes, packed_setup)
         self._one_by_one(indexes)
         for _, summary in sorted(self._summaries.items()):

@@ -31,6 +31,8 @@ LONGEST_CYCLE = 53
 TEACHER_RATIO = 2.0
 # The least weight of a global learner for a series that the search has not seen.
 LEAST_GLOBAL = 0.3
+# A recipe with less than this of the others' weight is not worth a fit.
+LEAST_WEIGHT = 0.02
 
 
 def is_global(recipe: Recipe) -> bool:
@@ -82,7 +84,9 @@ class Newcomers:
         """None if there is no other series to learn from."""
         if not has_teachers(panel, index):
             return None
-        weights = dict[Recipe, float](self._weights) or {self._telescope: 1.0}
+        weights: dict[Recipe, float] = {
+            each: weight for each, weight in self._weights.items() if weight >= LEAST_WEIGHT * len(self._plans)
+        } or {self._telescope: 1.0}
         is_short = must_borrow(panel, index) or len(panel[index]) <= TOO_SHORT
         errors = widened(self._typical.errors, len(panel[index]))
         return replace(self._typical, ensemble=borrowed(weights, is_short, self._telescope), errors=errors)

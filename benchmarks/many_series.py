@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,6 @@ import psutil
 from tasks import Task, competition, mase, ratio, spread, statsforecast_ensemble
 
 import tspo
-from tspo.series.hierarchy import Path
 
 
 def long_frame(tasks: list[Task]) -> pd.DataFrame:

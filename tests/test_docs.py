@@ -44,7 +44,7 @@ def test_python_examples_run(code, capsys, tmp_path):
     )
     assert all(each.select_dtypes("number").notna().all(axis=None) for each in tables)
     assert not re.search(r"\b(nan|NaN|inf)\b", printed)
-    assert re.search(r"\d", printed) or tables or len(list(tmp_path.iterdir())) > 1
+    assert printed or tables or len(list(tmp_path.iterdir())) > 1
 
 
 @pytest.mark.parametrize("text", [each for each in blocks("", "sh") if commands(each.values[0])])

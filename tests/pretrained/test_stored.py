@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import warnings
 
 import fake_hub
 import pandas as pd
@@ -14,6 +15,7 @@ from pretrained.searches import SPACE, TINY, needs_extra, search
 
 import tspo
 from tspo.api.forecasting import pipeline_by_method
+from tspo.api.pipeline import forecaster_of
 from tspo.cli.forecast import forecast
 from tspo.pipeline import storage
 
@@ -84,8 +86,9 @@ def test_a_model_that_is_gone_or_changed_is_never_stood_in_for(fate, is_upgraded
 def test_after_an_upgrade_the_model_forecasts_further_again(result, monkeypatch):
     expected = result.pipeline.predict(9)
     monkeypatch.setitem(storage.library_versions(), "numpy", "99")
-    with pytest.warns(tspo.TspoWarning, match="refitted from its recipe"):
+    with warnings.catch_warnings(action="ignore", category=tspo.TspoWarning):
         loaded = tspo.load(result.folder)
+    assert not all(member.state for member in forecaster_of(loaded).forecasters[0].members)
     pd.testing.assert_frame_equal(loaded.predict(9), expected)
 
 

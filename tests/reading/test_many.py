@@ -4,12 +4,17 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tspo.errors import InputError
-from tspo.reading.collection import read_series, with_future
+from tspo.reading.collection import read_collection, read_series
+from tspo.reading.options import ReadOptions
 
 ROWS = "".join(
     f"{id_},2020-0{month}-01,{base + month}\n" for month in (1, 2, 3) for id_, base in (("007", 0), ("NA", 10))
 )
 EXPECTED = {"007": [1, 2, 3], "NA": [11, 12, 13]}
+
+
+def with_future(series, future):
+    return read_collection(series, ReadOptions(future=future)).series[0]
 
 
 def values(collection):

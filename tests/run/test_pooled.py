@@ -235,3 +235,12 @@ def test_a_promotion_that_each_series_had_only_twice_is_found_across_them(tmp_pa
     pipeline = tspo.search(past, 3, 0, space=space, covariates="promo", future=future).pipeline
     on, off = (pipeline.predict(future=future.assign(promo=each))["forecast"] for each in labels[::-1])
     assert (on / off).mean() - 1 == pytest.approx(0.3, rel=0.2)
+
+
+@pytest.mark.parametrize(("budget", "mode"), [("1h", "search"), (1e-6, "telescope")])
+def test_where_telescope_is_put_off_every_series_still_gets_a_forecast(space, monkeypatch, budget, mode):
+    monkeypatch.setattr("tspo.run.telescopes.PILOT", 2)
+    monkeypatch.setattr("tspo.run.telescopes.MAX_SHARE", 0)
+    result = tspo.search(long(shops()), 6, 0, budget, space=space)
+    assert result.summary["mode"] == mode
+    assert result.forecast["forecast"].to_numpy() == pytest.approx(shops()[:, 48:54].ravel(), rel=0.2)

@@ -17,13 +17,14 @@ from tspo.combining.calibration import (
     shrunk_slope,
 )
 from tspo.combining.distribution import GRID, Distribution
-from tspo.combining.intervals import ErrorModel, SkewedScale, levels_of
+from tspo.combining.intervals import UNIT_POINTS, ErrorModel, SkewedScale, levels_of
 from tspo.combining.weights import LOG_OFFSET
 from tspo.series.gaps import fill_gaps
 
 # A series' own windows count against this many for the width that all have.
 WIDTH_PRIOR_WINDOWS = 2.0
-OTHERS_TRUST = 0.7
+# Without folds, its changes move its width to this power.
+CHANGES_TRUST = 0.8
 # A weight falls as the member's error on the series, to this power for each of its windows.
 OWN_SHARPNESS = 0.5
 # The errors of all series at one date amount to this many independent ones, for they share their luck.
@@ -51,10 +52,13 @@ def own_width(model: ErrorModel, past: Floats, actual: Floats, points: Floats, w
     return replace(model, width=float(model.width * (measured / model.width) ** trust))
 
 
-def widths_like(models: Sequence[ErrorModel], horizon: int) -> Floats:
-    """For series without folds of their own: a factor for the width of each, from what another method missed there."""
-    sizes = np.array([each.width * np.mean(np.arange(1, horizon + 1) ** each.growth) for each in models])
-    return (sizes / np.median(sizes[sizes > 0])) ** OTHERS_TRUST if sizes.any() else np.ones(len(sizes))
+def widths_like(pasts: Sequence[Floats], lag: int) -> list[float]:
+    """For series without folds of their own: a factor for the width of each, from how it changes over this lag."""
+    sizes = np.ones(len(pasts))
+    for place, past in enumerate(fill_gaps(each)[-UNIT_POINTS:] for each in pasts):
+        if len(past) > 2 * lag and (unit := np.abs(np.diff(past)).mean()):
+            sizes[place] = max(np.abs(past[lag:] - past[:-lag]).mean() / unit, 0.05)
+    return ((sizes / np.median(sizes)) ** CHANGES_TRUST).tolist()
 
 
 def _width(model: ErrorModel, past: Floats, actual: Floats, points: Floats) -> float | None:

@@ -1,7 +1,7 @@
 """Tasks on many series at once: they share a message, a pretrained model's batches, and what is learned across them."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,9 +10,10 @@ from telescope_core.arrays import Floats
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Job
 from tspo.executors.base import Outcome, Task, attempt
-from tspo.pipeline.fitting import fit_recipe, forecast_components, libraries
+from tspo.pipeline.fitting import fit_recipe, forecast_components, libraries, quietly
 from tspo.pipeline.forecaster import Member, fit_members
 from tspo.pipeline.recipe import Recipe
+from tspo.pipeline.stages.marks import Marks
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -34,7 +35,10 @@ class Several:
 
 @dataclass(frozen=True)
 class RefitGroup:
-    """A recipe fitted to each of these series, or why it failed there. A state above `room` bytes is left out."""
+    """A recipe fitted to each of these series, and what it found there; or why it failed.
+
+    A state above `room` bytes is left out.
+    """
 
     series: tuple[int, ...]
     recipe: Recipe
@@ -46,15 +50,13 @@ class RefitGroup:
     def modules(self) -> Collection[str]:
         return libraries(self.recipe.scheme, self.recipe.individuals)
 
-    def __call__(self, job: Job) -> list[Member | str]:
-        def fit(indexes: Sequence[int]) -> list[Member]:
+    def __call__(self, job: Job) -> list[tuple[Member, Marks] | str]:
+        def fit(indexes: Sequence[int]) -> list[tuple[Member, Marks]]:
             members = fit_members([(self.recipe, job.bench(each), job.seed) for each in indexes], self.horizon, job.own)
-            return [
-                Member(
-                    each.state * (len(each.state) <= self.room), each.forecast, each.parts if self.with_parts else None
-                )
-                for each in members
-            ]
+            members = [replace(each, state=each.state * (len(each.state) <= self.room)) for each in members]
+            members = members if self.with_parts else [replace(each, parts=None) for each in members]
+            with quietly():
+                return list(zip(members, [job.bench(each).marks(self.recipe.scheme) for each in indexes]))
 
         return _together_or_alone(fit, self.series)
 

@@ -8,7 +8,7 @@ from tspo.evaluation.tasks import LoadNetwork
 from tspo.evolution.space.pretrained import Network
 from tspo.executors.base import Executor
 from tspo.executors.clock import Clock
-from tspo.pipeline.models.pretrained import NAME
+from tspo.pipeline.models.pretrained import NAME, PATCH
 from tspo.pretrained import network
 from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable, traits_of
 from tspo.pretrained.choice import PretrainedChoice
@@ -18,6 +18,9 @@ from tspo.run.search.context import Tally
 
 # What a process needs to import the libraries and map the weights.
 LOAD_SECONDS = 7.0
+# What a usual core takes for one patch, before that can be measured.
+PATCH_SECONDS = 0.003
+SHORT_CONTEXT = 512
 # Downloading and loading may take this share of the time left: unasked for, and when the user has named the model.
 SHARE_OF_LEFT = {False: 0.5, True: 0.85}
 DECISION = "decision/pretrained"
@@ -46,11 +49,7 @@ def prepare_network(choice: PretrainedChoice, resources: Resources) -> Network |
     stop = time_is_up(clock, is_needed)
     try:
         checkpoint = obtain(choice.name, earlier and earlier["revision"], stop, progress)
-        if (
-            not is_needed
-            and not executor.has_loaded(network.MODULE)
-            and SHARE_OF_LEFT[False] * clock.left < LOAD_SECONDS
-        ):
+        if not is_needed and SHARE_OF_LEFT[False] * clock.left < _least_seconds(resources):
             raise too_little_time(choice.name, clock)
         progress.update(f"loading {choice.name}", 0.0)
         seconds = _load(checkpoint, executor, stop)
@@ -65,6 +64,14 @@ def prepare_network(choice: PretrainedChoice, resources: Resources) -> Network |
         return None
     journal.decide(DECISION, asdict(checkpoint))
     return ready
+
+
+def _least_seconds(resources: Resources) -> float:
+    """To load it, and to forecast each of many series once from a short context."""
+    series, executor = resources.job.series, resources.executor
+    patches = sum(min(len(each), SHORT_CONTEXT) / PATCH + 2 for each in series) * (len(series) > 1)
+    loading = 0.0 if executor.has_loaded(network.MODULE) else LOAD_SECONDS
+    return loading + PATCH_SECONDS * patches / executor.room_for(network.MODULE)
 
 
 def why_unused(

@@ -27,7 +27,7 @@ from tspo.run.search.search import search_series
 from tspo.run.settings import Request
 from tspo.run.shares import MIN_SEARCH_TELESCOPES
 from tspo.run.side_by_side import SeparateSearches, suits_side_by_side
-from tspo.run.telescopes import answer_by_telescope
+from tspo.run.telescopes import answer_by_telescope, complete_by_telescope, without_answer
 
 # Kept back for the result, without files and with them: seconds, and seconds for each series and million points.
 EXPORT_SECONDS = {False: (0.3, 0.003, 1.0), True: (0.3, 0.006, 5.0)}
@@ -87,8 +87,8 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
     took, network = clock.elapsed, None
     searchable = [index for index in state.answers if len(series[index]) > TOO_SHORT]
     end = float(np.dot(EXPORT_SECONDS[bool(resources.folder)], (1, len(series), sum(map(len, series)) / 1e6)))
-    if searchable and _affords(clock, end, state, searchable):
-        if resources.folder and not resumed.earlier_evaluations:
+    if searchable and _affords(clock, end, state):
+        if resources.folder and not resumed.earlier_evaluations and not without_answer(state):
             # From now on the folder holds a forecast, whatever becomes of this process.
             export(
                 make_result(request, state, "interrupted", clock, resources.folder), resources.folder, is_final=False
@@ -105,6 +105,9 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
         _search_all(
             resources, SearchSetup(suited, network, resumed.epoch), state, searchable, end, request.data.collection.many
         )
+    if without_answer(state):
+        complete_by_telescope(request, resources, state)
+        took, searchable = clock.elapsed, [index for index in searchable if index in state.answers]
     if network is not None and pretrained.NAME in state.tally.completed:
         state.checkpoint = network.checkpoint
     elif reason := why_unused(settings.pretrained, network, state.tally, clock, bool(searchable)):
@@ -130,13 +133,14 @@ def _search_all(
     else:
         if tops := sorted({*top_nodes(resources, state)} & {*searchable}):
             SeparateSearches(resources, setup, state, tops, end_with(1 - TOP_SHARE)).run()
-        if _affords(clock, closing, state, searchable):
+        if _affords(clock, closing, state):
             _search_together(resources, setup, state, sorted(state.answers.keys() - {*tops}), closing, many)
-    choose_reconciliation(resources, state, end)
+    if not without_answer(state):
+        choose_reconciliation(resources, state, end)
 
 
-def _affords(clock: Clock, end: float, state: RunState, indexes: list[int]) -> bool:
-    least = MIN_SEARCH_TELESCOPES * min(state.telescope_seconds[index] for index in indexes)
+def _affords(clock: Clock, end: float, state: RunState) -> bool:
+    least = MIN_SEARCH_TELESCOPES * min(state.telescope_seconds.values())
     return not clock.interrupted and clock.left - end >= max(MIN_SEARCH_SECONDS, least)
 
 

@@ -1,7 +1,9 @@
-"""Telescope's answer for every series. It comes first, and is never cut short."""
+"""Telescope's answer for every series. It is never cut short, and comes first unless that leaves no time to pool."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from tspo.errors import InputError
 from tspo.evaluation.group_tasks import Several
@@ -22,29 +24,56 @@ PATIENCE_SECONDS = 15.0
 # Series share a task, so that handing it out costs less than it does; but each worker still gets several turns.
 MAX_TOGETHER = 25
 TURNS = 4
+# A pooled search puts Telescope off for most series if these first ones show that it would take this share of the time.
+PILOT = 24
+MAX_SHARE = 0.25
 
 
 def answer_by_telescope(request: Request, resources: Resources, state: RunState) -> None:
-    many, progress, plans = request.data.collection.many, resources.progress, {}
+    """A series for which it is put off gets an answer with a plan and no members."""
+    clock, width = resources.clock, resources.executor.width
     for index, series in enumerate(resources.job.series):
         try:
-            plans[index] = request.data.plan(
-                series, Ensemble((TELESCOPE,)), request.search.horizon, request.search.seed
-            )
+            plan = request.data.plan(series, Ensemble((TELESCOPE,)), request.search.horizon, request.search.seed)
         except InputError as error:
-            if not many:
+            if not request.data.collection.many:
                 raise
             state.failed[str(series.id)] = str(error)
-    progress.update("Telescope", 0.0)
-    for task, outcome in _outcomes(request, resources, [Calibrate(index, plan) for index, plan in plans.items()]):
+        else:
+            state.answers[index] = Answer(unfitted := Forecaster(plan, series, ()), unfitted)
+    resources.progress.update("Telescope", 0.0)
+    if request.search.pooled and clock.budget is not None and len(state.answers) > 4 * PILOT:
+        _fit(request, resources, state, list(state.answers)[:PILOT])
+        if np.median([*state.telescope_seconds.values()] or [0]) * len(state.answers) / width > MAX_SHARE * clock.left:
+            return
+    complete_by_telescope(request, resources, state)
+
+
+def without_answer(state: RunState) -> list[int]:
+    return [index for index, each in state.answers.items() if not each.pipeline.members]
+
+
+def complete_by_telescope(request: Request, resources: Resources, state: RunState) -> None:
+    _fit(request, resources, state, without_answer(state))
+    if not state.answers:
+        raise InputError(f"No series could be forecast. {next(iter(state.failed.values()))}")
+    for reason in dict.fromkeys(state.failed.values()):
+        ids = [name for name, why in state.failed.items() if why == reason]
+        resources.progress.notice(f"{about(ids)}no forecast. {reason}")
+
+
+def _fit(request: Request, resources: Resources, state: RunState, indexes: list[int]) -> None:
+    tasks, count = [Calibrate(index, state.answers[index].pipeline.plan) for index in indexes], len(state.answers)
+    for task, outcome in _outcomes(request, resources, tasks) if tasks else ():
         series = resources.job.series[task.series]
         if outcome.error is None:
-            members = tuple(replace(each, state=kept_states([each.state], len(plans))[0]) for each in outcome.value[1])
+            members = tuple(replace(each, state=kept_states([each.state], count)[0]) for each in outcome.value[1])
             forecaster = Forecaster(outcome.value[0], series, members)
             state.answers[task.series] = Answer(forecaster, forecaster)
             state.telescope_seconds[task.series] = outcome.seconds
-        elif many:
+        elif request.data.collection.many:
             state.failed[str(series.id)] = outcome.error
+            del state.answers[task.series]
         elif outcome.killed:
             raise InputError(
                 f"Telescope could not be fitted: {outcome.error}. "
@@ -52,14 +81,9 @@ def answer_by_telescope(request: Request, resources: Resources, state: RunState)
             )
         else:
             raise (InputError if outcome.is_input_error else RuntimeError)(outcome.error)
-        if many:
-            progress.update(f"Telescope, {len(state.answers)}/{len(plans)} series", len(state.answers) / len(plans))
-    if not state.answers:
-        raise InputError(f"No series could be forecast. {next(iter(state.failed.values()))}")
-    state.answers = dict(sorted(state.answers.items()))
-    for reason in dict.fromkeys(state.failed.values()):
-        ids = [name for name, why in state.failed.items() if why == reason]
-        progress.notice(f"{about(ids)}no forecast. {reason}")
+        if request.data.collection.many:
+            done = len(state.telescope_seconds)
+            resources.progress.update(f"Telescope, {done}/{count} series", done / count)
 
 
 def _outcomes(request: Request, resources: Resources, tasks: list[Calibrate]) -> Iterator[tuple[Calibrate, Outcome]]:

@@ -11,10 +11,10 @@ from tspo.series.timeseries import Covariate, Floats, TimeSeries
 from tspo.series.zones import Ints
 
 TOP = "Total"
-Path = tuple[str, ...]
+NodePath = tuple[str, ...]
 
 
-def path_of(series: TimeSeries, levels: Sequence[str]) -> Path:
+def path_of(series: TimeSeries, levels: Sequence[str]) -> NodePath:
     """A node's static values name it on each level down to its own, and are empty below."""
     return tuple(str(series.static[level]) for level in levels if series.static.get(level))
 
@@ -33,7 +33,7 @@ def parents_of(nodes: Sequence[TimeSeries], levels: Sequence[str]) -> Ints:
 def with_totals(leaves: Sequence[TimeSeries], levels: Sequence[str]) -> tuple[TimeSeries, ...]:
     """Every node, from the top down, all ending at the same time."""
     leaves, starts = _aligned(leaves)
-    under: dict[Path, list[int]] = defaultdict(list)
+    under: dict[NodePath, list[int]] = defaultdict(list)
     for depth in range(len(levels)):
         for place, leaf in enumerate(leaves):
             under[path_of(leaf, levels)[:depth]].append(place)
@@ -73,7 +73,7 @@ def _padded(values: Floats, before: int, length: int) -> Floats:
     return np.pad(values, (before, max(length - before - len(values), 0)), constant_values=np.nan)
 
 
-def _total(leaves: list[TimeSeries], starts: Ints, path: Path, levels: Sequence[str]) -> TimeSeries:
+def _total(leaves: list[TimeSeries], starts: Ints, path: NodePath, levels: Sequence[str]) -> TimeSeries:
     """A leaf is zero before it starts. In a gap its last value stands in: a later one would give the future away."""
     first, shifts = leaves[int(starts.argmin())], (starts - starts.min()).tolist()
     values = np.zeros(len(first))

@@ -56,12 +56,12 @@ class PooledRefitter:
             evolution.problem.genes.space.settings.time_limit,
         )
         self._work = PooledWork(context.job, context.executor, plans, lambda: self._left <= 0, limit)
-        if not self._telescope.scheme.inputs.is_shared:
+        if not self._telescope.scheme.inputs.is_shared and all(each.members for each in telescopes.values()):
             self._work.members[self._telescope] = {index: each.members[0] for index, each in telescopes.items()}
         self._short = {index for index in telescopes if must_borrow(context.job.panel, index)}
         self._long = {index for index, each in telescopes.items() if len(each.series) > TOO_SHORT} - self._short
         self._choice: Ensemble | None = None
-        self._are_seeds_settled = False
+        self._are_seeds_settled, self._passed_over = False, set[Recipe]()
 
     @property
     def _left(self) -> float:
@@ -76,9 +76,7 @@ class PooledRefitter:
 
     def reserve(self, recipes: Sequence[Recipe]) -> None:
         priors = {seed.recipe: seed.weight for seed in self._evolution.seeds}
-        pending = [
-            each for each in recipes if not self._is_refitted(each) and (each in priors) != self._are_seeds_settled
-        ]
+        pending = [each for each in recipes if not self._is_refitted(each) and each not in self._passed_over]
         if self._are_seeds_settled:
             refit = sum(sorted(map(self._seconds, pending))[-MAX_CHALLENGERS:])
             most = CHALLENGERS_REFIT_SHARE * self._left
@@ -91,12 +89,25 @@ class PooledRefitter:
     def secure(self, has_all_seeds: bool) -> None:
         if has_all_seeds:
             self.finish()
-            self._are_seeds_settled = True
+            self._settle()
+
+    def secure_early(self) -> None:
+        """When seeds are left, which are worth more than every series' own folds."""
+        self._refit()
+        self._settle()
+
+    def _settle(self) -> None:
+        self._are_seeds_settled, self._passed_over = True, set(self._evolution.finalists())
 
     def finish(self) -> None:
+        if (members := self._refit()) and not self._context.clock.interrupted:
+            self._validate(members)
+
+    def _refit(self) -> list[Recipe]:
+        """The members of the best ensemble that are now refitted, in the order of their worth."""
         ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
         if ensemble is None or winner is None:
-            return
+            return []
         weights = dict(zip(ensemble.recipes, ensemble.weights))
         order = list(weights)
         if self._allowance.is_timed:
@@ -111,12 +122,13 @@ class PooledRefitter:
         self._context.progress.update(f"refitting {len(self._telescopes)} series", 1.0)
         self._work.refit(dict(wanted), winner)
         kept = {recipe: weight for recipe, weight in weights.items() if self._is_refitted(recipe)}
-        if kept and (self._choice is None or sum(kept.values()) >= MIN_REFITTED_WEIGHT):
+        if kept and (
+            self._choice is None or len(kept) >= len(self._choice.recipes) or sum(kept.values()) >= MIN_REFITTED_WEIGHT
+        ):
             self._choice = Ensemble(
                 tuple(kept), tuple(each / sum(kept.values()) for each in kept.values()), ensemble.trim
             )
-        if not self._context.clock.interrupted:
-            self._validate([each for each in order if each in kept])
+        return [each for each in order if each in kept]
 
     def _affordable(self, recipes: list[Recipe], refits: Callable[[Recipe], float]) -> list[Recipe]:
         chosen, left = list[Recipe](), self._left
@@ -154,8 +166,10 @@ class PooledRefitter:
             each: common_error_model(evolution, each, self._context.job.series)
             for each in (choice, Ensemble((winner,)))
         }
-        answers, models = {}, [each.plan.errors for each in self._telescopes.values()]
-        factors = dict(zip(self._telescopes, widths_like(models, self._common.horizon).tolist()))
+        answers, lag = {}, evolution.problem.cycle if evolution.problem.cycle > 1 else self._common.horizon // 2 + 1
+        factors = dict(
+            zip(self._telescopes, widths_like([each.series.values for each in self._telescopes.values()], lag))
+        )
         for index in sorted(self._long | self._short):
             telescope = self._telescopes[index]
             ensemble = (
@@ -183,7 +197,7 @@ class PooledRefitter:
     ) -> tuple[Ensemble, ErrorModel, Floats | None]:
         """The weights and intervals of all, moved by this series' own folds; and its forecasts on those."""
         telescope, block = self._telescopes[index], self._common.blocks.get(index)
-        values, plan = telescope.series.values, telescope.plan
+        values, plan = telescope.series.values, self._work.plans[index]
         is_known = np.array([index in self._work.folds[each] for each in ensemble.recipes])
         if block is None or not is_known.any():
             return ensemble, errors, None
@@ -205,7 +219,7 @@ class PooledRefitter:
         telescope = self._telescopes[index]
         members = tuple(self._work.members[each][index] for each in ensemble.recipes)
         ensemble = replace(ensemble, recipes=tuple(for_plan(each, telescope.plan) for each in ensemble.recipes))
-        return Forecaster(replace(telescope.plan, ensemble=ensemble, errors=errors), telescope.series, members)
+        return Forecaster(replace(self._work.plans[index], ensemble=ensemble, errors=errors), telescope.series, members)
 
 
 def _restricted(ensemble: Ensemble, is_kept: list[bool]) -> Ensemble | None:

@@ -28,7 +28,10 @@ def for_plan(recipe: Recipe, plan: Plan) -> Recipe:
 
 
 class PooledWork:
-    """`members` and `folds` go by recipe, then by the index of the series. `plans` are Telescope's."""
+    """`members` and `folds` go by recipe, then by the index of the series.
+
+    `plans` are Telescope's, and get the marks that the refits find.
+    """
 
     def __init__(
         self, job: Job, executor: Executor, plans: dict[int, Plan], stop: Callable[[], bool], limit: float | None
@@ -36,29 +39,31 @@ class PooledWork:
         self.members: dict[Recipe, dict[int, Member]] = defaultdict(dict)
         self.folds: dict[Recipe, dict[int, Floats]] = defaultdict(dict)
         self.failures: Counter[str] = Counter()
-        self._job, self._executor, self._plans, self._stop, self._limit = job, executor, plans, stop, limit
+        self._job, self._executor, self.plans, self._stop, self._limit = job, executor, plans, stop, limit
 
     def refit(self, wanted: dict[Recipe, Iterable[int]], winner: Recipe | None = None) -> None:
         """In this order, as far as the time goes."""
         room = STATES_BYTES / len(self._job.series) / USUAL_MEMBERS
         tasks = {
             RefitGroup(
-                group, for_plan(recipe, self._plans[group[0]]), self._plans[group[0]].horizon, room, recipe == winner
+                group, for_plan(recipe, self.plans[group[0]]), self.plans[group[0]].horizon, room, recipe == winner
             ): recipe
             for recipe, indexes in wanted.items()
             for group in self._groups(recipe, set(indexes) - self.members[recipe].keys())
         }
         for task, outcome in self._executor.run(tasks, self._stop, self._limit):
-            for index, member in zip(task.series, outcome.value or [outcome.error] * len(task.series)):
-                if isinstance(member, str):
-                    self.failures[member] += 1
-                else:
-                    self.members[tasks[task]][index] = member
+            for index, found in zip(task.series, outcome.value or [outcome.error] * len(task.series)):
+                if isinstance(found, str):
+                    self.failures[found] += 1
+                    continue
+                self.members[tasks[task]][index] = found[0]
+                if task.recipe.scheme.diagnose:
+                    self.plans[index] = replace(self.plans[index], marks=found[1])
 
     def validate(self, wanted: dict[Recipe, Iterable[int]], common: CommonFolds) -> None:
         tasks = {
             ValidateGroup(
-                tuple(common.blocks[each] for each in group), for_plan(recipe, self._plans[group[0]]), common.horizon
+                tuple(common.blocks[each] for each in group), for_plan(recipe, self.plans[group[0]]), common.horizon
             ): recipe
             for recipe, indexes in wanted.items()
             for group in self._groups(recipe, set(indexes) & common.blocks.keys() - self.folds[recipe].keys())
@@ -71,7 +76,7 @@ class PooledWork:
         """They depend on the data alone, because a batch's shape affects a pretrained model's rounding."""
         groups: dict[object, list[int]] = defaultdict(list)
         for index in sorted(indexes):
-            plan, first = self._plans[index], self._job.panel.group_of(index)[0]
+            plan, first = self.plans[index], self._job.panel.group_of(index)[0]
             groups[first, plan.horizon, plan.inputs, reads_others(recipe) or (index - first) // LOCAL_GROUP].append(
                 index
             )

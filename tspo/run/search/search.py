@@ -89,7 +89,14 @@ class Search:
         self._reserve([])
         dear = [count for count, seed in enumerate(evolution.seeds, 1) if is_pretrained(seed.recipe)]
         for count in [*dear[-1:], None]:
-            self._evaluator.evaluate(evolution.seed_candidates(count), SEED_SHARE)
+            try:
+                self._evaluator.evaluate(evolution.seed_candidates(count), SEED_SHARE)
+            except OutOfTime:
+                # The refits of many series often take less than was set aside, and the other seeds get what is left.
+                if self._context.clock.interrupted or not isinstance(self._refitter, PooledRefitter):
+                    raise
+                self._refitter.secure_early()
+                return
             if is_timed:
                 self._refitter.secure(has_all_seeds=count is None)
 
@@ -114,12 +121,15 @@ class Search:
             context.journal.decide(self._generation_key(evolution.generation), evolution.logbook[-1])
             self._show(milestone=True)
             # Replaying needs no fit, so a resumed run never ends before the point that it had reached.
-            if context.journal.recall(self._generation_key(evolution.generation + 1)) and not self._allowance.is_over():
+            if self._is_journalled(evolution.generation + 1):
                 continue
             if self._allowance.search_is_over() or (wanted is not None and evolution.generation >= wanted):
                 return None
             if wanted is None and (reason := self._reason_to_stop()):
                 return f"Stopped after generation {evolution.generation}: {reason}."
+
+    def _is_journalled(self, generation: int) -> bool:
+        return bool(self._context.journal.recall(self._generation_key(generation))) and not self._allowance.is_over()
 
     def _generation_key(self, generation: int) -> str:
         return f"generation/{self._context.label}/{generation}"
@@ -148,7 +158,7 @@ class Search:
         self._evolution.problem = replace(problem, genes=replace(problem.genes, windows=tuple(windows)))
 
     def _on_result(self) -> None:
-        if not self._evolving_since:
+        if not self._evolution.logbook:
             store = self._evaluator.store
             self._reserve([seed.recipe for seed in self._evolution.seeds if store.is_complete(seed.recipe)])
         self._show()

@@ -13,6 +13,7 @@ from tspo.evaluation.metrics import Metric
 from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Space
 from tspo.evolution.space.pretrained import Network
+from tspo.pipeline.fitting import quietly
 from tspo.pipeline.models.pretrained import NAME, patches
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, is_intermittent
@@ -30,7 +31,7 @@ FEW_FOLDS_IN_TELESCOPES = 6.0
 POOLED_POINTS = 30_000
 POOLED_SAMPLE = (24, 100)
 FEWEST_POOLED = 4
-PREPARATION_IN_TELESCOPES = 0.3
+PREPARATION_IN_TELESCOPES = 0.12
 # Under a budget the folds are cut to what the pretrained seeds can afford, down to this many. Then seeds are skipped.
 FEWEST_FOLDS = 4
 
@@ -73,9 +74,12 @@ class Sizing:
         ease = seconds / (SEEDS_IN_TELESCOPES * self.telescope_seconds + 1e-9)
         if self.common is not None:
             sample = self._sample(list(self.common.blocks), ease)
-            scoring = {index: plans[index] for index in sample}
-            return define_problem(job, scoring, space, self._metric(sample), self.common) if sample else None
-        metric = self._metric(group)
+            with quietly():
+                scoring = {
+                    each: replace(plans[each], marks=job.bench(each).marks(plans[each].scheme)) for each in sample
+                }
+            return define_problem(job, scoring, space, self._metric(scoring), self.common) if sample else None
+        metric = self._metric(plans)
         if space.validation.folds or space.validation.kind != "rolling":
             return define_problem(job, plans, space, metric)
         length = len(job.series[group[0]])
@@ -105,14 +109,14 @@ class Sizing:
     def _decide(self, what: str, choice: int) -> int:
         return self.context.journal.decide(f"decision/{self.context.label}/{what}", choice)
 
-    def _scored_values(self, index: int) -> Floats:
+    def _scored_values(self, index: int, plan: Plan) -> Floats:
         """The zeros before a launch, or of a closed shop, do not make it intermittent."""
-        series, plan = self.context.job.series[index], self.plans[index]
+        series = self.context.job.series[index]
         return series.values[~plan.marks.unscored(series, plan.inputs)]
 
-    def _metric(self, group: list[int]) -> Metric:
+    def _metric(self, group: dict[int, Plan]) -> Metric:
         settings = self.context.setup.settings
-        intermittent = sum(is_intermittent(self._scored_values(each)) for each in group)
+        intermittent = sum(is_intermittent(self._scored_values(*each)) for each in group.items())
         if settings.metric is None and 2 * intermittent > len(group):
             self.context.progress.notice(
                 "A series of mostly zeros is validated by RMSE, because absolute errors favour forecasting zero. "

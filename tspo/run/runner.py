@@ -15,6 +15,7 @@ from tspo.pipeline.models import pretrained
 from tspo.pretrained.fetching import obtain
 from tspo.pretrained.loading import MODULE
 from tspo.progress import Progress
+from tspo.report.record import MAX_DETAILS
 from tspo.run.across import choose_reconciliation, lend_to_short_series, top_nodes
 from tspo.run.export import export
 from tspo.run.pooling import choose_pooled
@@ -30,7 +31,9 @@ from tspo.run.side_by_side import SeparateSearches, suits_side_by_side
 from tspo.run.telescopes import answer_by_telescope, complete_by_telescope, without_answer
 
 # Kept back for the result, without files and with them: seconds, and seconds for each series and million points.
-EXPORT_SECONDS = {False: (0.3, 0.003, 1.0), True: (0.3, 0.006, 5.0)}
+EXPORT_SECONDS = {False: (0.3, 0.002, 1.0), True: (0.3, 0.004, 3.0)}
+# ...and for each series that has charts in the report.
+DETAIL_SECONDS = 0.008
 SHOWN_FAILURES = 5
 # Of the budget: for the folds on which reconciling is chosen, after a pooled search and after separate ones...
 RECONCILING_SHARE = {False: 0.08, True: 0.25}
@@ -87,6 +90,7 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
     took, network = clock.elapsed, None
     searchable = [index for index in state.answers if len(series[index]) > TOO_SHORT]
     end = float(np.dot(EXPORT_SECONDS[bool(resources.folder)], (1, len(series), sum(map(len, series)) / 1e6)))
+    end += DETAIL_SECONDS * min(len(series) - 1, MAX_DETAILS) * bool(resources.folder)
     if searchable and _affords(clock, end, state):
         if resources.folder and not resumed.earlier_evaluations and not without_answer(state):
             # From now on the folder holds a forecast, whatever becomes of this process.

@@ -26,7 +26,7 @@ MAX_TOGETHER = 25
 TURNS = 4
 # A pooled search puts Telescope off for most series if these first ones show that it would take this share of the time.
 PILOT = 24
-MAX_SHARE = 0.25
+MAX_SHARE = 0.1
 
 
 def answer_by_telescope(request: Request, resources: Resources, state: RunState) -> None:

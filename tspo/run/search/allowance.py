@@ -32,6 +32,8 @@ PRETRAINED_KILL_SHARE = 0.45
 PRETRAINED_SLACK = 1.4
 # A forecast alone takes it this many times as long as one in a batch.
 UNBATCHED = 1.5
+# A fit with one forecast takes this share of one with a pooled search's folds.
+ONE_OF_FOLDS = 0.7
 
 
 class OutOfTime(Exception):
@@ -120,7 +122,7 @@ class Allowance:
             return (each + work.preparation) * work.series if work.series > 1 else each * UNBATCHED
         if learns_across(candidate.individual.model):
             return seconds * work.width + work.preparation * work.series
-        return (seconds / len(blocks) + work.preparation) * work.series
+        return (seconds / len(blocks) * (ONE_OF_FOLDS if work.series > 1 else 1) + work.preparation) * work.series
 
     def pretrained_folds(self, individuals: Sequence[Individual]) -> float:
         """On how many folds these pretrained individuals can all be scored, and then refitted."""

@@ -59,3 +59,21 @@ def test_a_pipeline_with_a_pretrained_model_opens_without_it():
         pytest.skip("this version had no pretrained models")
     assert_same(pickle.loads(Path("pretrained.pkl").read_bytes()).predict(), "pretrained.csv")
     assert "pretrained (context 2048)" in repr(tspo.load("pretrained.json"))
+
+
+def test_a_hierarchy_with_a_global_learner_and_a_diagnosis_opens_whole():
+    if not Path("shops.pkl").exists():
+        pytest.skip("this version had no hierarchies")
+    assert_same(pickle.loads(Path("shops.pkl").read_bytes()).predict(), "shops-forecast.csv")
+    assert_same(tspo.forecast("shops.csv", pipeline="shops.json"), "shops-forecast.csv")
+
+
+def test_a_run_of_separate_searches_resumes_with_their_results():
+    if not Path("separate").exists():
+        pytest.skip("this version stored no results in its journal")
+    options = {"id_column": "region,shop", "space": "space.toml", "pooled": False, "out": "separate", "resume": True}
+    result = tspo.search("shops.csv", 2, generations=0, **options)
+    assert result.summary["reused_evaluations"] == result.summary["evaluations"] > 0
+    assert result.forecast.drop(columns="unique_id").to_numpy() == pytest.approx(
+        pd.read_csv("separate.csv").select_dtypes("number").to_numpy()
+    )

@@ -77,4 +77,4 @@ class PlainArima(Arima):
 
 def estimates(model: Model | None) -> Any:
     """The fitted statsforecast model inside; None where the past was too short or too plain for one."""
-    return model._fitted if isinstance(model, Statistical) else None
+    return model.estimates if isinstance(model, Statistical) else None

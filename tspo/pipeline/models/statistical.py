@@ -38,6 +38,10 @@ class Statistical(Model):
             return self.build(self._season(past)).forecast(past.values, horizon)["mean"]
         return self._fitted.forward(past.values, horizon)["mean"]
 
+    @property
+    def estimates(self) -> Any:
+        return self._fitted
+
     def in_sample(self, values: Floats) -> Floats:
         """The one-step forecasts of the values that it was fitted to."""
         return self._fitted.predict_in_sample()["fitted"]

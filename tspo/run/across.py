@@ -40,7 +40,14 @@ def top_nodes(resources: Resources, state: RunState) -> list[int]:
 
 def _work(resources: Resources, state: RunState, end: float) -> PooledWork:
     clock, plans = resources.clock, {index: each.pipeline.plan for index, each in state.answers.items()}
-    return PooledWork(resources.job, resources.executor, plans, lambda: clock.interrupted or clock.left <= end, None)
+    return PooledWork(
+        resources.job,
+        resources.executor,
+        plans,
+        lambda: clock.interrupted or clock.left <= end,
+        None,
+        resources.progress,
+    )
 
 
 def lend_to_short_series(resources: Resources, state: RunState, end: float) -> None:

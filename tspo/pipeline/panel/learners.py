@@ -30,6 +30,8 @@ SHORT = 32
 # Half of the origins lie within this many horizons, or level windows, of the cut-off.
 HALF_LIFE = 8
 FEWEST_ROWS = 12
+# Long series also get their season as the mean of this many cycles.
+MANY_CYCLES = 16
 # Counts are whole numbers that are typically below this. Larger ones behave like any amounts.
 SMALL_COUNTS = 30.0
 TRAINED_BYTES = 2_000_000
@@ -115,6 +117,10 @@ class GlobalLearner(Model):
         length = 3 * int(seen.max())
         shape = Shape(length, periods, calendar_fields(windows.timeline.grid, length), covariates=covariates)
         features = expand(self.individual.features, shape)
+        if "seasonals" in self.individual.features:
+            features += tuple(
+                f"seasonal_mean:{each}:{MANY_CYCLES}" for each in periods if 2 * seen.max() > MANY_CYCLES * each
+            )
         layout = Layout(features, periods, scheme.inputs, self.params["scale"], self.params["id"])
         random = np.random.default_rng(self.seed)
         rows = _sample(windows.values, seen, self._horizon, layout.window, self.params["rows"], random)

@@ -32,6 +32,8 @@ HOLIDAY_REACH = 7
 # Without dates, the periods are those that most of this many series show.
 ASKED_FOR_PERIODS = 9
 MAX_CATEGORIES = 12
+# A season from this many cycles is sure enough to be taken out of the latest values.
+ADJUSTED_FROM_CYCLES = 3
 
 
 class Values:
@@ -231,10 +233,24 @@ def _past_columns(feature: str, rows: Rows, level: Floats) -> list[Floats]:
         return [rows.mean(int(first))]
     if kind == "tsfresh":
         return []
-    period, positions = int(first), _cycles_back(rows, int(first), int(rest[0]) if rest else 1)
-    # Each as it stood to its own cycle, so that a trend does not pass for a season.
-    cycles = [rows.value(at) - rows.mean(period, back=period * back) for back, at in enumerate(positions)]
-    return [level + _mean_of(cycles)]
+    period, count = int(first), int(rest[0]) if rest else 1
+    # Each cycle as it stood to its own mean, and at today's size, so that a trend does not pass for a season.
+    means = [rows.mean(period, back=period * back) for back in range(count + 1)]
+    sizes = [rows.mean(period, "sizes", period * back) for back in range(count + 1)]
+    growths = [np.clip(sizes[0] / np.where(each > 0, each, np.nan), 0.5, 2) for each in sizes]
+    growths = [np.where(np.isnan(each), 1, each) for each in growths]
+    season = _mean_of(
+        [
+            (rows.value(at) - mean) * growth
+            for at, mean, growth in zip(_cycles_back(rows, period, count), means, growths)
+        ]
+    )
+    columns = [level + season]
+    for window in sorted({max(period // 4, 1), max(period // 2, 1)}) if count >= ADJUSTED_FROM_CYCLES else ():
+        usual = [(rows.mean(window, back=period * back) - means[back]) * growths[back] for back in range(1, count + 1)]
+        # The latest level without its season, and with that of the target.
+        columns.append(rows.mean(window) - _mean_of(usual) + season)
+    return columns
 
 
 def _common_columns(windows: Windows, layout: Layout, rows: Rows) -> list[Floats]:

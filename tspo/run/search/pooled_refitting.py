@@ -55,7 +55,7 @@ class PooledRefitter:
             {index: each.plan for index, each in telescopes.items()},
             evolution.problem.genes.space.settings.time_limit,
         )
-        self._work = PooledWork(context.job, context.executor, plans, lambda: self._left <= 0, limit)
+        self._work = PooledWork(context.job, context.executor, plans, lambda: self._left <= 0, limit, context.progress)
         if not self._telescope.scheme.inputs.is_shared and all(each.members for each in telescopes.values()):
             self._work.members[self._telescope] = {index: each.members[0] for index, each in telescopes.items()}
         self._short = {index for index in telescopes if must_borrow(context.job.panel, index)}
@@ -119,7 +119,6 @@ class PooledRefitter:
         if self._short:
             lender = next(filter(is_global, borrowed(weights, True, self._telescope).recipes))
             wanted = {lender: self._short} | wanted
-        self._context.progress.update(f"refitting {len(self._telescopes)} series", 1.0)
         self._work.refit(dict(wanted), winner)
         kept = {recipe: weight for recipe, weight in weights.items() if self._is_refitted(recipe)}
         if kept and (
@@ -146,7 +145,6 @@ class PooledRefitter:
             folds[recipe] = {block.series: points[rows] for block, rows in zip(scorer.blocks, scorer.block_rows)}
         share = 1 - len(scorer.blocks) / len(self._common.blocks)
         chosen = self._affordable(pending, lambda each: share * VALIDATION_REFITS[is_pretrained(each)])
-        self._context.progress.update(f"validating {len(self._telescopes)} series", 1.0)
         self._work.validate(dict.fromkeys(chosen, self._long), self._common)
 
     def answers(self) -> dict[int, Answer]:

@@ -1,18 +1,19 @@
 """Fitting and validating recipes on all the series of a pooled search, a group at a time."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 
 from telescope_core.arrays import Floats
 from tspo.evaluation.folds import CommonFolds
 from tspo.evaluation.group_tasks import RefitGroup, ValidateGroup
 from tspo.evaluation.tasks import Job
-from tspo.executors.base import Executor
+from tspo.executors.base import Executor, Outcome, T
 from tspo.pipeline.forecaster import Member
 from tspo.pipeline.panel.borrowing import reads_others
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.recipe import Recipe
+from tspo.progress import Progress
 from tspo.run.search.answer import STATES_BYTES
 
 # A task of local models takes at most this many series, so that the workers finish together.
@@ -34,12 +35,19 @@ class PooledWork:
     """
 
     def __init__(
-        self, job: Job, executor: Executor, plans: dict[int, Plan], stop: Callable[[], bool], limit: float | None
+        self,
+        job: Job,
+        executor: Executor,
+        plans: dict[int, Plan],
+        stop: Callable[[], bool],
+        limit: float | None,
+        progress: Progress,
     ) -> None:
         self.members: dict[Recipe, dict[int, Member]] = defaultdict(dict)
         self.folds: dict[Recipe, dict[int, Floats]] = defaultdict(dict)
         self.failures: Counter[str] = Counter()
         self._job, self._executor, self.plans, self._stop, self._limit = job, executor, plans, stop, limit
+        self._progress = progress
 
     def refit(self, wanted: dict[Recipe, Iterable[int]], winner: Recipe | None = None) -> None:
         """In this order, as far as the time goes."""
@@ -51,7 +59,7 @@ class PooledWork:
             for recipe, indexes in wanted.items()
             for group in self._groups(recipe, set(indexes) - self.members[recipe].keys())
         }
-        for task, outcome in self._executor.run(tasks, self._stop, self._limit):
+        for task, outcome in self._run(tasks, "refitting"):
             for index, found in zip(task.series, outcome.value or [outcome.error] * len(task.series)):
                 if isinstance(found, str):
                     self.failures[found] += 1
@@ -68,9 +76,14 @@ class PooledWork:
             for recipe, indexes in wanted.items()
             for group in self._groups(recipe, set(indexes) & common.blocks.keys() - self.folds[recipe].keys())
         }
-        for task, outcome in self._executor.run(tasks, self._stop, self._limit):
+        for task, outcome in self._run(tasks, "validating"):
             found = zip(task.blocks, outcome.value or ())
             self.folds[tasks[task]] |= {block.series: each for block, each in found if not isinstance(each, str)}
+
+    def _run(self, tasks: Collection[T], what: str) -> Iterator[tuple[T, Outcome]]:
+        for done, finished in enumerate(self._executor.run(tasks, self._stop, self._limit), 1):
+            self._progress.update(f"{what} {len(self.plans)} series, {done / len(tasks):.0%}", done / len(tasks))
+            yield finished
 
     def _groups(self, recipe: Recipe, indexes: set[int]) -> list[tuple[int, ...]]:
         """They depend on the data alone, because a batch's shape affects a pretrained model's rounding."""

@@ -34,7 +34,7 @@ from tspo.executors.base import Executor, Outcome, attempt
 from tspo.executors.pool import Pool
 from tspo.run.search.queue import joined
 
-RECORDED = 10
+RECORDED = 6
 CHECKED_WORKERS = 64
 Perform = Callable[[Any, int], Recording]
 

@@ -116,8 +116,8 @@ def test_workers_a_pickle_and_a_refit_all_give_the_same_forecast(space, pooled):
 def test_a_series_own_folds_move_its_weights(space):
     values = shops()
     values[0] = np.resize(np.random.default_rng(1).uniform(100, 900, 12), 60)
-    board = tspo.search(long(values), 6, 0, space=space).leaderboard.query("name == 'snaive'").set_index("unique_id")
-    assert board["weight"]["s0"] > 2 * board["weight"].drop("s0").max() > 0
+    board = tspo.search(long(values), 6, 0, space=space).leaderboard.query("name == 'global'").set_index("unique_id")
+    assert board["weight"]["s0"] < 0.7 * board["weight"].drop("s0").min()
 
 
 def test_an_absolute_metric_is_in_the_series_own_units(space):

@@ -72,7 +72,7 @@ def main() -> None:
             given["series"] = Path(home) / "many.csv"
             monthly_series(count).to_csv(given["series"], index=False)
         options = [f"--{name}={value}" for name, value in given.items()]
-        command = [sys.executable, "-m", "tspo", "search", f"--out={out}", *options]
+        command = [sys.executable, "-m", "tspo", "search", "--no-pooled", f"--out={out}", *options]
         started = time.monotonic()
         subprocess.run(command, check=True, **QUIET)
         seconds, expected = time.monotonic() - started, result(out)

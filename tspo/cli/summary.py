@@ -3,7 +3,7 @@
 import statistics
 
 from tspo.combining.evidence import MIN_WINDOWS_TO_EVOLVE
-from tspo.pipeline.words import recipe_line, recipe_lines
+from tspo.pipeline.words import distinct_lines, recipe_lines
 from tspo.report.verdict import MAX_CHANCE, REFERENCES, counted
 from tspo.run.result import RunResult
 from tspo.run.search.answer import Answer
@@ -36,7 +36,9 @@ def _of_one(answer: Answer) -> list[str]:
     errors = {"winner": findings.winner_error} | {REFERENCES[n]: e for n, e in findings.reference_errors.items()}
     if ensemble != answer.winner.plan.ensemble:
         lines += ["", "The forecast comes from an ensemble, which is safer than any one winner:"]
-        lines += [f"  {weight:4.0%}  {recipe_line(each)}" for each, weight in zip(ensemble.recipes, ensemble.weights)]
+        lines += [
+            f"  {weight:4.0%}  {line}" for line, weight in zip(distinct_lines(ensemble.recipes), ensemble.weights)
+        ]
         if findings.windows < MIN_WINDOWS_TO_EVOLVE:
             lines.append("Evolved pipelines have no weight: too few validation windows to tell their skill from luck.")
         errors = {"ensemble": findings.validation_error} | errors

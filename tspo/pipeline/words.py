@@ -1,7 +1,10 @@
 """Recipes in words."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 from tspo.pipeline.models.pretrained import checkpoint_of, checkpoint_params
 from tspo.pipeline.models.registry import MODELS
@@ -12,6 +15,17 @@ _TRANSFORMS = {"boxcox": "Box-Cox", "sqrt": "square root", "log": "logarithm"}
 _DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile", "line": "least-squares line"}
 _KINDS = {"lag": "lags", "mean": "moving averages", "calendar": "calendar fields", "fourier": "Fourier pairs"}
 _GROUPS = {"means": "moving averages", "seasonals": "seasonal values", "fourier": "Fourier terms"}
+# A fact about a recipe: 0 for its scheme or the number of an individual, and the path to a field in its plain form.
+_Fact = tuple[int, tuple[str, ...]]
+# Of the facts that tell recipes apart, these say the most to a reader. Any other field comes after them.
+_TELLING = ("strategy", "target", "history", "together", "despike", "regress", "diagnose", "features")
+# The words for a field that is false, and true. Any other switch is called by its name.
+_SWITCHES = {
+    "despike": ("spikes kept", "spikes removed"),
+    "regress": ("effects of the inputs kept", "effects of the inputs removed"),
+    "diagnose": ("no diagnosis", "diagnosed"),
+    "together": ("alone", "beside the other series"),
+}
 
 
 def _settings(settings: Params) -> str:
@@ -57,17 +71,19 @@ def individual_words(individual: Individual) -> str:
     return words if isinstance(individual.history, str) else words + f"; trained on the last {individual.history:.0%}"
 
 
-def _short_words(individual: Individual) -> str:
-    """The preparations of a pretrained model differ in little else, so its genes are named."""
-    if not checkpoint_of(individual):
-        return individual.model
+def _pretrained_genes(individual: Individual) -> list[str]:
+    """The preparations of a pretrained model differ in little else, so its genes are always named."""
     genes = dict(individual.params)
     words = [
         f"context {genes.get('context')}" * ("context" in genes),
         "flipped" * bool(genes.get("flip")),
         f"with {feature_words(individual.features)}" * bool(individual.features),
     ]
-    return individual.model + f" ({', '.join(filter(None, words))})" * any(words)
+    return words if checkpoint_of(individual) else []
+
+
+def _qualified(name: str, words: Iterable[str]) -> str:
+    return f"{name} ({shown})" if (shown := ", ".join(dict.fromkeys(filter(None, words)))) else name
 
 
 def _individuals(recipe: Recipe) -> list[Individual]:
@@ -80,8 +96,115 @@ def _individuals(recipe: Recipe) -> list[Individual]:
     ]
 
 
-def recipe_line(recipe: Recipe) -> str:
-    return f"{scheme_words(recipe.scheme, detail=False)}: {' + '.join(map(_short_words, _individuals(recipe)))}"
+def recipe_line(recipe: Recipe, notes: Sequence[tuple[int, str]] = ()) -> str:
+    """`notes` are words to add to the scheme, which is part 0, or to an individual."""
+    parts = [(scheme_words(recipe.scheme, detail=False), list[str]())]
+    parts += [(each.model, _pretrained_genes(each)) for each in _individuals(recipe)]
+    scheme, *models = (
+        _qualified(name, [*words, *(note for at, note in notes if at == part)])
+        for part, (name, words) in enumerate(parts)
+    )
+    return f"{scheme}: {' + '.join(models)}"
+
+
+def distinct_lines(recipes: Sequence[Recipe]) -> list[str]:
+    """A line for each, no two the same: those that would be also name the fields in which they differ."""
+    return list(_distinct_lines(tuple(recipes)))
+
+
+@lru_cache(maxsize=16)
+def _distinct_lines(recipes: tuple[Recipe, ...]) -> tuple[str, ...]:
+    lines = list(map(recipe_line, recipes))
+    for places in _grouped(range(len(lines)), lines):
+        for place, notes in zip(places, _differences([_facts(recipes[place]) for place in places])):
+            lines[place] = recipe_line(recipes[place], notes)
+    return tuple(numbered(lines))
+
+
+def numbered(lines: Sequence[str]) -> list[str]:
+    """Where nothing else tells lines apart, a number does."""
+    counts, seen = Counter(lines), Counter[str]()
+    found = []
+    for line in lines:
+        seen[line] += 1
+        found.append(f"{line}, variant {seen[line]}" if counts[line] > 1 else line)
+    return found
+
+
+def _grouped(places: Iterable[int], keys: Iterable[str]) -> list[list[int]]:
+    """Those that share their key with another."""
+    groups = defaultdict(list)
+    for place, key in zip(places, keys):
+        groups[key].append(place)
+    return [each for each in groups.values() if len(each) > 1]
+
+
+def _facts(recipe: Recipe) -> dict[_Fact, Any]:
+    def flat(plain: Mapping[str, Any], path: tuple[str, ...]) -> Iterable[tuple[tuple[str, ...], Any]]:
+        for name, value in plain.items():
+            yield from flat(value, (*path, name)) if isinstance(value, Mapping) else [((*path, name), value)]
+
+    parts = [recipe.scheme.to_plain(), *(each.to_plain() for each in _individuals(recipe))]
+    return {(part, path): value for part, plain in enumerate(parts) for path, value in flat(plain, ())}
+
+
+def _differences(recipes: Sequence[Mapping[_Fact, Any]]) -> list[list[tuple[int, str]]]:
+    """Notes for each: the most telling fact that differs, and so on among those that still read the same."""
+    facts = list(dict.fromkeys(fact for each in recipes for fact in each))
+    facts.sort(key=lambda fact: _TELLING.index(fact[1][-1]) if fact[1][-1] in _TELLING else len(_TELLING))
+    for fact in facts:
+        values = [each.get(fact) for each in recipes]
+        if any(value != values[0] for value in values):
+            words = _value_words(fact[1][-1], values)
+            if len(set(words)) > 1:
+                break
+    else:
+        return [[] for _ in recipes]
+    notes = [[(fact[0], each)] for each in words]
+    for places in _grouped(range(len(words)), words):
+        for place, more in zip(places, _differences([recipes[place] for place in places])):
+            notes[place] += more
+    return notes
+
+
+def _value_words(name: str, values: Sequence[Any]) -> list[str]:
+    """Words for the values that recipes have in one field. None is that of a recipe without the field."""
+    if name == "features":
+        return _feature_differences([tuple(each or ()) for each in values])
+    if all(each is None or isinstance(each, bool) for each in values):
+        # A scheme leaves out a switch that is off, but a model's default may be either.
+        is_off = name in _SWITCHES
+        words = _SWITCHES.get(name, (f"no {name}", name))
+        return [f"default {name}" if each is None and not is_off else words[bool(each)] for each in values]
+    for digits in (2, 4, 17):
+        shown = [_field_words(name, each, digits) for each in values]
+        if len(set(shown)) == len(set(map(repr, values))):
+            break
+    return shown
+
+
+def _field_words(name: str, value: Any, digits: int) -> str:
+    if value is None:
+        return f"default {name}"
+    if name == "history":
+        said = {"all": "all the past", "regime": "the latest regime"}
+        return said.get(value, value) if isinstance(value, str) else f"the last {100 * value:.{digits + 1}g}%"
+    if isinstance(value, float):
+        value = f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
+    elif isinstance(value, list | tuple):
+        value = "/".join(map(str, value)) or "none"
+    return {"strategy": f"{value}", "target": f"{value} target"}.get(name, f"{name} {value}")
+
+
+def _feature_differences(features: Sequence[tuple[str, ...]]) -> list[str]:
+    """All features where they are few, else their number, else one that only some have."""
+    if max(map(len, features)) <= 3:
+        words = [f"with {feature_words(each)}" for each in features]
+    else:
+        words = [f"{len(each)} feature{'s' * (len(each) != 1)}" for each in features]
+    if len(set(words)) > 1 or not (odd := set().union(*features) - set(features[0]).intersection(*features)):
+        return words
+    return [f"{'with' if min(odd) in each else 'without'} {min(odd)}" for each in features]
 
 
 def recipe_lines(recipe: Recipe) -> list[str]:

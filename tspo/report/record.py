@@ -16,7 +16,7 @@ from telescope_core.arrays import Floats, Ints
 from tspo.pipeline.forecaster import Forecaster, truth
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.stages.decompositions import decomposition_of
-from tspo.pipeline.words import feature_words, recipe_line, recipe_lines, scheme_words
+from tspo.pipeline.words import distinct_lines, feature_words, recipe_lines, scheme_words
 from tspo.report.thinning import rounded, thin, thin_history
 from tspo.series import TimeSeries
 from tspo.storage.files import write_whole
@@ -173,8 +173,8 @@ def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
         "scheme": scheme_words(subject.winner.plan.ensemble.recipes[0].scheme),
         "components": _components(subject.winner, points // 3),
         "members": [
-            {"weight": weight, "pipeline": recipe_line(recipe), "lines": recipe_lines(recipe)}
-            for recipe, weight in zip(ensemble.recipes, ensemble.weights)
+            {"weight": weight, "pipeline": line, "lines": recipe_lines(recipe)}
+            for recipe, line, weight in zip(ensemble.recipes, distinct_lines(ensemble.recipes), ensemble.weights)
         ],
         "trim": ensemble.trim,
         "search": findings and _search(findings),

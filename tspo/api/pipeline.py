@@ -9,7 +9,7 @@ import pandas as pd
 from tspo.pipeline import storage
 from tspo.pipeline.collection import CollectionForecaster
 from tspo.pipeline.columns import Numbers
-from tspo.pipeline.words import recipe_line
+from tspo.pipeline.words import distinct_lines
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
 
@@ -49,7 +49,9 @@ class Pipeline:
         if self._forecaster.many:
             return f"<tspo.Pipeline for {len(self._forecaster.plans)} series>"
         ensemble = self._forecaster.plans[None].ensemble
-        members = (f"  {weight:4.0%} {recipe_line(each)}" for each, weight in zip(ensemble.recipes, ensemble.weights))
+        members = (
+            f"  {weight:4.0%} {line}" for line, weight in zip(distinct_lines(ensemble.recipes), ensemble.weights)
+        )
         return "\n".join([f"<tspo.Pipeline for {self._forecaster.plans[None].horizon} steps", *members]) + ">"
 
 

@@ -12,18 +12,22 @@ from tspo.combining.calibration import fit_errors, own_share
 from tspo.combining.distribution import Distribution
 from tspo.combining.evidence import chance_to_beat
 from tspo.combining.intervals import ErrorModel
-from tspo.combining.pooled import fit_common_errors
+from tspo.combining.pooled import fit_common_errors, own_width
+from tspo.evaluation.coverage import bounds_of, coverage
 from tspo.evaluation.scoring import Scorer
 from tspo.evolution.loop import Evolution
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.recipe import Recipe
-from tspo.pipeline.words import recipe_line
+from tspo.pipeline.words import distinct_lines
+from tspo.run.search.additions import additions
 from tspo.series import TimeSeries
 
 LEADERBOARD_LENGTH = 10
 # Whatever is chosen on the folds does worse after them: by 1 + this / windows for an ensemble, and for a lone winner.
 ENSEMBLE_OPTIMISM = 0.1
 WINNER_OPTIMISM = 0.6
+# With fewer independent windows, the earlier half of the folds is too little to calibrate on.
+MIN_WINDOWS_TO_HALVE = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Findings:
     """`chances` are those of beating each reference on the next window. `forecasts` are the ensemble's, by fold.
 
     In a pooled search, where each series has weights of its own, `recipes` are those of the leaderboard's rows.
+    `coverage` says what the intervals held, and `additions` what the pretrained model and evolution added. The journal
+    of an earlier release has neither.
     """
 
     metric: str
@@ -45,6 +51,8 @@ class Findings:
     leaderboard: list[dict[str, Any]]
     generations: list[dict[str, Any]]
     recipes: Sequence[Recipe | None] = ()
+    coverage: dict[str, Any] | None = None
+    additions: dict[str, Any] | None = None
 
 
 def fold_forecasts(evolution: Evolution, ensemble: Ensemble) -> Distribution:
@@ -76,10 +84,14 @@ def common_error_model(evolution: Evolution, ensemble: Ensemble, series: Sequenc
     return fit_common_errors(samples, scorer.windows(scorer.block_rows[0]), quantile_share(evolution, ensemble))
 
 
-def summarise_search(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -> Findings:
+def summarise_search(
+    evolution: Evolution, ensemble: Ensemble, winner: Recipe, model: ErrorModel, series: Sequence[TimeSeries]
+) -> Findings:
+    """`model` gives the ensemble its intervals, and `series` are all those of the run."""
     scorer, store = evolution.problem.scorer, evolution.store
     members = np.array([store.forecast(recipe) for recipe in ensemble.recipes])
-    errors = scorer.errors(combine(members, np.array(ensemble.weights), ensemble.trim))
+    scored, forecasts = combine(members, np.array(ensemble.weights), ensemble.trim), fold_forecasts(evolution, ensemble)
+    errors = scorer.errors(scored)
     factor = optimism(ensemble, scorer)
     expected = errors + (factor - 1) * np.abs(errors)
     references = {
@@ -99,10 +111,48 @@ def summarise_search(evolution: Evolution, ensemble: Ensemble, winner: Recipe) -
         chances={name: chance_to_beat(each, expected, scorer.windows()) for name, each in references.items()},
         windows=scorer.windows(),
         stops=scorer.stops.tolist(),
-        forecasts=fold_forecasts(evolution, ensemble).point,
+        forecasts=forecasts.point,
         leaderboard=rows,
         generations=[dict(each) for each in evolution.logbook],
+        coverage={
+            "all": _held(evolution, forecasts, model, series),
+            "later": _held_later(evolution, ensemble, forecasts, series),
+        },
+        additions=additions(evolution, ensemble, scored),
     )
+
+
+def _held(
+    evolution: Evolution, forecasts: Distribution, model: ErrorModel, series: Sequence[TimeSeries]
+) -> dict[str, Any] | None:
+    """By the final intervals, on the folds that they were calibrated on."""
+    scorer = evolution.problem.scorer
+    if not evolution.problem.is_pooled:
+        return coverage(scorer, bounds_of(model, series[scorer.series[0]].values, forecasts), scorer.rows)
+    bounds = []
+    for block, rows in zip(scorer.blocks, scorer.block_rows):
+        past = series[block.series].values[: block.stops[-1]]
+        own = own_width(model, past, scorer.actual[rows], forecasts.point[rows], scorer.windows(rows))
+        bounds.append(bounds_of(own, past, forecasts[rows]))
+    return coverage(scorer, np.concatenate(bounds), scorer.rows)
+
+
+def _held_later(
+    evolution: Evolution, ensemble: Ensemble, forecasts: Distribution, series: Sequence[TimeSeries]
+) -> dict[str, Any] | None:
+    """On the later half of the folds, by intervals that were calibrated on what was known before the first of them."""
+    scorer = evolution.problem.scorer
+    if evolution.problem.is_pooled or scorer.windows() < MIN_WINDOWS_TO_HALVE:
+        return None
+    cut = np.sort(scorer.stops)[len(scorer.rows) // 2]
+    earlier, later = scorer.rows[scorer.stops < cut], scorer.rows[scorer.stops >= cut]
+    is_known = scorer.stops[earlier, None] + np.arange(scorer.horizon) < cut
+    past, actual = series[scorer.series[0]].values[:cut], np.where(is_known, scorer.actual[earlier], np.nan)
+    if np.isnan(actual).all():
+        return None
+    factor, share = optimism(ensemble, scorer), quantile_share(evolution, ensemble)
+    model = fit_errors(past, actual, forecasts[earlier], scorer.windows(earlier), factor, share)
+    return coverage(scorer, bounds_of(model, past, forecasts), later)
 
 
 def _leaderboard(evolution: Evolution, ensemble: Ensemble, winner: Recipe, error: float) -> list[dict[str, Any]]:
@@ -110,19 +160,19 @@ def _leaderboard(evolution: Evolution, ensemble: Ensemble, winner: Recipe, error
     weights = dict(zip(ensemble.recipes, ensemble.weights))
     names = {seed.recipe: seed.name for seed in evolution.seeds} | {r: name for name, r in evolution.references.items()}
     best = sorted(evolution.finalists(), key=evolution.error)[:LEADERBOARD_LENGTH]
-    shown = dict.fromkeys([winner, *best, *weights, *evolution.references.values()])
+    wanted = dict.fromkeys([winner, *best, *weights, *evolution.references.values()])
+    shown = [each for each in wanted if store.is_complete(each) and np.isfinite(evolution.error(each))]
     rows = [
         {
             "name": names.get(recipe, "evolved"),
-            "pipeline": recipe_line(recipe),
+            "pipeline": line,
             "validation_error": evolution.error(recipe),
             "weight": weights.get(recipe, 0.0),
             "seconds": round(store.seconds(recipe), 3),
             "winner": recipe == winner,
             "recipe": recipe,
         }
-        for recipe in shown
-        if store.is_complete(recipe) and np.isfinite(evolution.error(recipe))
+        for recipe, line in zip(shown, distinct_lines(shown))
     ]
     if len(weights) > 1:
         seconds = round(sum(map(store.seconds, weights)), 3)

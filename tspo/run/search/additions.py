@@ -1,0 +1,89 @@
+"""What the pretrained model and evolution each added to a search's forecast, as plain data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from telescope_core.arrays import Floats, Ints
+from tspo.combining.averaging import combine
+from tspo.combining.weights import CLASSICAL, POOLED, Weighting, default_weights
+from tspo.evaluation.scoring import Scorer
+from tspo.evolution.loop import Evolution
+from tspo.evolution.space.definition import Seed
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.models.pretrained import is_pretrained
+from tspo.pipeline.recipe import Recipe
+
+Plain = dict[str, Any]
+
+
+def additions(evolution: Evolution, ensemble: Ensemble, forecast: Floats) -> Plain:
+    """`forecast` is the ensemble's on the folds. An entry is None where that part of the search has no result.
+
+    Each has the `weight` of its members in the ensemble, and comparisons of the error `without` it and `with` it.
+    """
+    finalists = evolution.finalists()
+    seeds = [seed for seed in evolution.seeds if seed.recipe in finalists]
+    start = _combination(evolution, seeds, evolution.weighting)
+    given = {*(seed.recipe for seed in evolution.seeds), *evolution.references.values()}
+    evolved = [each for each in dict.fromkeys([*ensemble.recipes, *finalists]) if each not in given]
+    return {
+        "pretrained": _of_pretrained(evolution, ensemble, seeds, start),
+        "evolution": _of_evolution(evolution, ensemble, evolved, start, forecast) if evolved else None,
+    }
+
+
+def _of_pretrained(
+    evolution: Evolution, ensemble: Ensemble, seeds: Sequence[Seed], start: Floats | None
+) -> Plain | None:
+    """The seeds combined as a search without the model would combine them, against all the seeds."""
+    own = [seed for seed in seeds if not is_pretrained(seed.recipe)]
+    weight = _weight(ensemble, [each for each in ensemble.recipes if is_pretrained(each)])
+    if len(own) == len(seeds):
+        return {"weight": weight, "all": None} if weight else None
+    scorer = evolution.problem.scorer
+    without = _combination(evolution, own, POOLED if evolution.problem.is_pooled else CLASSICAL)
+    return {"weight": weight, "all": _compared(scorer, without, start, scorer.rows)}
+
+
+def _of_evolution(
+    evolution: Evolution, ensemble: Ensemble, evolved: Sequence[Recipe], start: Floats | None, forecast: Floats
+) -> Plain:
+    """The seeds against the ensemble; or, if no evolved pipeline is in that, against the best of those alone."""
+    scorer, split = evolution.problem.scorer, evolution.split
+    if not (weight := _weight(ensemble, evolved)):
+        forecast = min(map(evolution.store.forecast, evolved), key=lambda each: scorer.error(each, split.seen))
+    folds = {"seen": split.seen, "held_out": split.held_out}
+    return {"weight": weight} | {name: _compared(scorer, start, forecast, rows) for name, rows in folds.items()}
+
+
+def _weight(ensemble: Ensemble, recipes: Sequence[Recipe]) -> float:
+    return float(sum(weight for each, weight in zip(ensemble.recipes, ensemble.weights) if each in recipes))
+
+
+def _combination(evolution: Evolution, seeds: Sequence[Seed], rule: Weighting) -> Floats | None:
+    """What a search of these seeds alone would forecast on the folds. Where it combines none, that is its best."""
+    store, weighted = evolution.store, [seed for seed in seeds if seed.weight]
+    if not weighted or not evolution.problem.genes.space.settings.ensemble:
+        recipes = [seed.recipe for seed in seeds] or list(filter(store.is_complete, evolution.references.values()))
+        return store.forecast(min(recipes, key=evolution.error)) if recipes else None
+    forecasts = np.array([store.forecast(seed.recipe) for seed in weighted])
+    priors = np.array([seed.weight for seed in weighted], dtype=float)
+    weights = default_weights(forecasts, priors, evolution.problem.scorer, rule)
+    return combine(forecasts[weights > 0], weights[weights > 0], rule.trim)
+
+
+def _compared(scorer: Scorer, without: Floats | None, forecast: Floats | None, rows: Ints) -> Plain | None:
+    """`margin` is half the 95% interval of the difference, from the folds' independent windows."""
+    from scipy.special import stdtrit
+
+    if without is None or forecast is None or not len(rows):
+        return None
+    before, after, windows = scorer.errors(without, rows), scorer.errors(forecast, rows), scorer.windows(rows)
+    if not np.isfinite([before, after]).all():
+        return None
+    with np.errstate(all="ignore"):
+        margin = stdtrit(windows - 1, 0.975) * np.std(before - after) / np.sqrt(windows - 1) if windows >= 2 else np.nan
+    errors = {"without": float(before.mean()), "with": float(after.mean())}
+    return {"folds": len(rows), **errors, "margin": float(margin) if np.isfinite(margin) else None}

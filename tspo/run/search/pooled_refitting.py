@@ -159,11 +159,12 @@ class PooledRefitter:
         is_complete = [evolution.store.is_complete(each) for each in self._choice.recipes]
         winner = min(refitted, key=evolution.error)
         choice = _restricted(self._choice, is_complete) or Ensemble((winner,))
-        findings, weights = summarise_search(evolution, choice, winner), dict(zip(choice.recipes, choice.weights))
+        weights = dict(zip(choice.recipes, choice.weights))
         errors = {
             each: common_error_model(evolution, each, self._context.job.series)
             for each in (choice, Ensemble((winner,)))
         }
+        findings = summarise_search(evolution, choice, winner, errors[choice], self._context.job.series)
         answers, lag = {}, evolution.problem.cycle if evolution.problem.cycle > 1 else self._common.horizon // 2 + 1
         factors = dict(
             zip(self._telescopes, widths_like([each.series.values for each in self._telescopes.values()], lag))

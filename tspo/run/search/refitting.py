@@ -97,5 +97,6 @@ class Refitter:
             )
             return Forecaster(plan, telescope.series, tuple(fitted[recipe] for recipe in chosen.recipes))
 
-        findings = summarise_search(evolution, ensemble, winner)
-        return {self._index: Answer(forecaster(ensemble), forecaster(Ensemble((winner,))), findings)}
+        pipeline = forecaster(ensemble)
+        findings = summarise_search(evolution, ensemble, winner, pipeline.plan.errors, self._context.job.series)
+        return {self._index: Answer(pipeline, forecaster(Ensemble((winner,))), findings)}

@@ -91,7 +91,7 @@ def run_forecast(
     if settings.out is not None:
         write_whole(settings.out, text)
     if settings.plot is not None:
-        write_picture(panels_of(fitted.series, table), settings.plot)
+        write_picture(panels_of(fitted.forecasters, table), settings.plot)
     return table, text
 
 

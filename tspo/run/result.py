@@ -50,14 +50,14 @@ class RunResult:
     failed: dict[str, str]
 
     def panels(self) -> list[Panel]:
-        return panels_of(self.pipeline.series, self.forecast)
+        return panels_of(self.pipeline.forecasters, self.forecast)
 
     def record(self, is_final: bool) -> Plain:
         subjects = [
             Subject(index, answer.pipeline, answer.winner, columns, vars(answer.findings) if answer.findings else None)
             for (index, answer), (_, columns) in zip(self.answers.items(), self.panels())
         ]
-        return make_record(subjects, self.failed, self.summary, self.pipeline.many, is_final)
+        return make_record(subjects, self.failed, self.summary, self.pipeline, is_final)
 
 
 def make_result(request: Request, state: RunState, status: str, clock: Clock, folder: Path | None) -> RunResult:

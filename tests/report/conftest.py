@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from constructed import noise, seasonal, space_file
+from constructed import dated, noise, seasonal, space_file
 from report.browser import CHROMIUM, Browser
 
 import tspo
@@ -42,6 +42,17 @@ def many(tmp_path_factory, shops):
     home = tmp_path_factory.mktemp("many")
     with pytest.warns(tspo.TspoWarning, match="no forecast"):
         return tspo.search(shops, 4, generations=0, space=space_file(home), out=home / "run")
+
+
+@pytest.fixture(scope="session")
+def tree(tmp_path_factory):
+    """A pooled hierarchy, whose total has a search of its own. Shop n sells n times as much as the first."""
+    home = tmp_path_factory.mktemp("tree")
+    paths = [("north", "a"), ("north", MARKUP), ("south/east", "c"), ("south/east", "d")]
+    shops = {path: n * dated(20 + 3 * noise(24, n)) for n, path in enumerate(paths, 1)}
+    frame = pd.concat(shops, names=["region", "shop", "ds"]).reset_index()
+    options = {"hierarchy": "region,shop", "pooled": True, "space": space_file(home), "population": 2}
+    return tspo.search(frame, 3, generations=0, jobs=1, out=home / "run", **options)
 
 
 @pytest.fixture

@@ -1,7 +1,9 @@
 import json
+import shutil
 
 import numpy as np
-from constructed import dated, wave
+import pytest
+from constructed import ROOT, dated, wave
 
 import tspo
 
@@ -103,3 +105,53 @@ def test_ten_thousand_series_fit_in_the_file_and_each_can_be_found(browser, many
     browser.evaluate('document.querySelector("input").focus()')
     browser.call("Input.insertText", text="SHOP 9999")
     assert browser.texts(IDS) == ["shop 9999"]
+
+
+def assert_fan_is_that_of(browser, table):
+    traces = browser.evaluate(f"{PLOT}.data")
+    bands = {trace["name"]: (low["y"], trace["y"]) for low, trace in zip(traces, traces[1:]) if "fill" in trace}
+    assert list(bands) == ["95%", "80%", "50%", "25%"]
+    for name, drawn in bands.items():
+        np.testing.assert_allclose(drawn, table[[f"lo_{name[:2]}", f"hi_{name[:2]}"]].T, rtol=1e-5)
+
+
+def test_the_fan_has_the_pipelines_quantiles_and_a_phone_opens_on_it(browser, one):
+    browser.open(one.folder / "report.html", width=360)
+    assert_fan_is_that_of(browser, one.pipeline.predict(level=[25, 50, 80, 95]))
+    assert browser.texts('[aria-pressed="true"]')[0] == "Forecast"
+    assert {"Did the intervals hold?", "What the pretrained model and evolution added"} < {*browser.texts("h2")}
+    assert_sound(browser, {FORECAST})
+
+
+def test_a_hierarchy_is_walked_from_its_top_on_a_phone(browser, tree):
+    table = tree.pipeline.predict(level=[25, 50, 80, 95])
+    sums = table.groupby("unique_id")["forecast"].sum()
+    browser.open(tree.folder / "report.html", width=360)
+    assert browser.texts(IDS) == ["Total", "south/east", "north"]
+    assert browser.texts("#overview td:nth-child(3)")[2] == f"{sums['north'] / sums['Total']:.1%}"
+    assert_fan_is_that_of(browser, table.query("unique_id == 'Total'"))
+    assert_sound(browser, {FORECAST, *BACKTEST})
+    browser.click("td button", "north")
+    assert (browser.texts("nav button"), browser.texts(IDS)) == (["Total", "north"], ["north", MARKUP, "a"])
+    browser.click("td button", MARKUP)
+    assert browser.texts("#chosen .name") == [f"north/{MARKUP}"]
+    assert_fan_is_that_of(browser, table[table["unique_id"] == f"north/{MARKUP}"])
+    browser.click("nav button", "Total")
+    assert browser.texts("#chosen .name") == ["Total"]
+    browser.evaluate('document.querySelector("input").focus()')
+    browser.call("Input.insertText", text="east/d")
+    assert browser.texts(IDS) == ["south/east/d"]
+    assert browser.texts("b") == []
+    assert_sound(browser, {FORECAST})
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_released_run_gets_a_sound_report_whose_members_differ(browser, command, tmp_path, version):
+    shutil.copytree(ROOT / "tests" / "formats" / version / "run", tmp_path / "run")
+    record = json.loads((tmp_path / "run" / "report.json").read_text())
+    record["details"][0]["members"] *= 2
+    (tmp_path / "run" / "report.json").write_text(json.dumps(record))
+    assert command("report", tmp_path / "run")[0] == 0
+    browser.open(tmp_path / "run" / "report.html")
+    assert len({*browser.texts(".member summary")}) == len(record["details"][0]["members"])
+    assert_sound(browser, {FORECAST, *BACKTEST})

@@ -5,8 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from constructed import AIRLINE, seasonal
+from matplotlib.dates import num2date
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from shops import daily, noisy
 
 import tspo
 
@@ -72,3 +74,23 @@ def test_a_wrong_picture_name_is_refused_before_the_series_is_read(command, tmp_
     status, _, said = command("forecast", "--series", tmp_path / "absent.csv", "--plot", tmp_path / "a.csv")
     assert status == 2
     assert "ends in .png, .svg or .pdf" in said
+
+
+def test_the_picture_marks_a_shock_the_closed_days_an_event_and_a_new_level():
+    sales = noisy(daily("2023-06-01", "2024-03-31"))
+    sales[sales.index.dayofweek == 6] = 0
+    sales["2024-02-05":"2024-02-16"] *= 0.2
+    sales["2023-12-05":] *= 2
+    events = pd.DataFrame({"name": ["fair"], "start": ["2024-04-03"], "end": ["2024-04-04"]})
+    figure = tspo.search(sales, 7, time_budget=0.01, events=events, quantile=0.9).plot()
+    (ax,) = figure.axes
+
+    def days(numbers):
+        return [f"{each:%m-%d %H}" for each in num2date([min(numbers), max(numbers)])]
+
+    shaded = {each.get_label(): [days(path.vertices[:, 0]) for path in each.get_paths()] for each in ax.collections}
+    assert shaded["shock"] == [["02-04 12", "02-16 12"]]
+    assert shaded["event"] == [["04-02 12", "04-04 12"]]
+    assert ["03-30 12", "03-31 12"] in shaded["closed"]
+    assert days(ax.lines[-1].get_xdata()) == ["12-04 12"] * 2
+    assert {"new level", "quantile 0.9", "shock"} < {each.get_text() for each in figure.legends[0].texts}

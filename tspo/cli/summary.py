@@ -2,9 +2,10 @@
 
 import statistics
 
-from tspo.combining.evidence import MIN_WINDOWS_TO_EVOLVE
 from tspo.pipeline.words import distinct_lines, recipe_lines
-from tspo.report.verdict import MAX_CHANCE, REFERENCES, counted
+from tspo.report.evidence import additions_of, coverage_brief, gathered
+from tspo.report.verdict import MAX_CHANCE, REFERENCES
+from tspo.report.wording import counted
 from tspo.run.result import RunResult
 from tspo.run.search.answer import Answer
 from tspo.run.search.findings import Findings
@@ -13,6 +14,11 @@ from tspo.run.search.findings import Findings
 def summary_text(result: RunResult) -> str:
     answers, summary = tuple(result.answers.values()), result.summary
     lines = _of_many(answers, len(summary["failed_series"])) if "unique_id" in result.forecast else _of_one(answers[0])
+    if evidence := gathered([vars(each.findings) for each in answers if each.findings]):
+        lines += filter(None, [coverage_brief(evidence["coverage"])])
+        lines += [
+            f"{each.name}: {each.brief[0].lower()}{each.brief[1:]}" for each in additions_of(evidence) if each.brief
+        ]
     if "reconciliation" in summary:
         lines.append(f"The forecasts add up, by {summary['reconciliation']}.")
     if summary["mode"] == "search":
@@ -39,8 +45,6 @@ def _of_one(answer: Answer) -> list[str]:
         lines += [
             f"  {weight:4.0%}  {line}" for line, weight in zip(distinct_lines(ensemble.recipes), ensemble.weights)
         ]
-        if findings.windows < MIN_WINDOWS_TO_EVOLVE:
-            lines.append("Evolved pipelines have no weight: too few validation windows to tell their skill from luck.")
         errors = {"ensemble": findings.validation_error} | errors
     lines += ["", f"{findings.metric} on {len(findings.stops)} validation folds:"]
     return [*lines, *(f"  {name:15}{error:.4g}" for name, error in errors.items()), _outlook(findings)]

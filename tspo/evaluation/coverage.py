@@ -1,6 +1,5 @@
 """How much of the folds' truth the intervals held, as plain data."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,10 +20,11 @@ def bounds_of(errors: ErrorModel, past: Floats, forecasts: Distribution) -> Floa
     return errors.spread(past, forecasts).quantiles(np.r_[1 - _SHARES, 1 + _SHARES] / 2, errors.tail)
 
 
-def coverage(scorer: Scorer, bounds: Floats, rows: Ints) -> dict[str, Any] | None:
+def coverage(scorer: Scorer, bounds: Floats, rows: Ints, sample: Ints | None = None) -> dict[str, Any] | None:
     """On these folds; `bounds` has a row for each of all. None if they have no truth.
 
     For each level it gives how many values fell `below` and `above`, and the standard `error` of the share within.
+    `sample` are other folds on which the bounds were calibrated, whose luck adds to that error.
     """
     actual = scorer.actual[rows, :, None]
     counts = np.isfinite(actual).sum(axis=1)
@@ -34,6 +34,8 @@ def coverage(scorer: Scorer, bounds: Floats, rows: Ints) -> dict[str, Any] | Non
     slack = ROUNDING * np.abs(actual)
     below, above = (actual < low - slack).sum(axis=1), (actual > high + slack).sum(axis=1)
     errors = _standard_errors(below + above, counts, scorer.windows(rows))
+    if sample is not None:
+        errors *= np.sqrt(1 + scorer.windows(rows) / scorer.windows(sample))
     levels = [
         {"level": level, "below": int(under), "above": int(over), "error": round(float(error), 4)}
         for level, under, over, error in zip(LEVELS, below.sum(axis=0), above.sum(axis=0), errors)
@@ -41,9 +43,9 @@ def coverage(scorer: Scorer, bounds: Floats, rows: Ints) -> dict[str, Any] | Non
     return {"folds": len(rows), "windows": scorer.windows(rows), "values": values, "levels": levels}
 
 
-def _standard_errors(missed: Ints, counts: Ints, windows: float) -> Sequence[float]:
+def _standard_errors(missed: Ints, counts: Ints, windows: float) -> Floats:
     """The steps of a fold miss together, so the spread between folds counts; but no less than independent steps'."""
     shares = (missed / np.maximum(counts, 1))[counts[:, 0] > 0]
     between = shares.var(axis=0) / max(windows - 1, 1)
     within = _SHARES * (1 - _SHARES) / (windows * counts.mean())
-    return np.sqrt(np.maximum(between, within)).tolist()
+    return np.sqrt(np.maximum(between, within))

@@ -11,7 +11,8 @@ from tspo.report.record import Plain
 from tspo.series import Grid
 
 INK, BLUE, ORANGE, GREY = "#3b4453", "#1d63c9", "#d9730d", "#8b94a3"
-BANDS = ("#b4cdf0", "#dbe7f8", "#edf3fc")
+# How strong the blue of the fan is at these levels.
+FAN_LEVELS, FAN_STRENGTHS = (0, 50, 80, 95, 100), (0.62, 0.42, 0.26, 0.13, 0.06)
 # Okabe and Ito's colours, which stay apart for most colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#e3d534", "#3b4453")
 # The name and the colour of each kind of stretch.
@@ -21,6 +22,7 @@ STRETCHES = {
     "closed": ("closed", GREY),
     "event": ("event", "#009e73"),
 }
+SHIFT = ("new level", "#6b4fbb")
 # A chart opens on this many horizons of the past, or this many points, so that the forecast is more than a sliver.
 RECENT_HORIZONS, RECENT_POINTS = 6, 150
 RECENT_FOLDS = 5
@@ -107,17 +109,20 @@ def _steps(title: str, count: int) -> Plain:
 
 def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
     x, traces = time(detail["forecast"]["at"]), []
-    for rank, band in reversed(list(enumerate(detail["bands"]))):
-        shown = f"{band['level']}%"
+    for band in sorted([*detail["bands"], *detail.get("fan", ())], key=lambda each: -float(each["level"])):
+        shown, level = f"{band['level']}%", float(band["level"])
         edge = {"x": x, "mode": "lines", "line": {"width": 0, "color": BLUE}, "legendgroup": shown}
         if len(x) == 1:
-            edge |= {"mode": "markers", "marker": {"symbol": "line-ew-open", "size": 14 - 4 * rank, "color": BLUE}}
-        hover = {end: f"%{{y}}<extra>{shown} {word}</extra>" for end, word in (("lo", "low"), ("hi", "high"))}
-        fill = {"fill": "tonexty", "fillcolor": BANDS[rank]}
+            edge |= {"mode": "markers", "marker": {"symbol": "line-ew-open", "size": 24 - level / 6, "color": BLUE}}
+        hover = {end: _quantile(f"{0.5 + sign * level / 200:.6g}") for end, sign in (("lo", -1), ("hi", 1))}
+        fill = {"fill": "tonexty", "fillcolor": _tint(level)}
         traces += [
             edge | {"y": band["lo"], "showlegend": False, "hovertemplate": hover["lo"]},
             edge | fill | {"y": band["hi"], "name": shown, "hovertemplate": hover["hi"]},
         ]
+    for each, dash in zip(detail.get("quantiles", ()), ("dot", "dash", "dashdot")):
+        line = _line(x, each["values"], f"quantile {each['probability']}", BLUE, 1)
+        traces.append(line | {"mode": "lines" if len(x) > 1 else "markers", "line": line["line"] | {"dash": dash}})
     traces += time.continued(detail["history"], detail["forecast"])
     end = time.length + time.horizon - 1
     spans = {
@@ -128,7 +133,27 @@ def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
     figure = time.figure(traces, spans, name)
     figure["layout"]["legend"] = {"traceorder": "reversed"}
     figure["layout"]["shapes"] = [shape for each in detail.get("stretches", ()) for shape in _shaded(each, time)]
+    figure["layout"]["shapes"] += _shifted(detail.get("shifts", ()), time)
     return figure
+
+
+def _quantile(probability: str) -> str:
+    return f"%{{y}}<extra>quantile {probability}</extra>"
+
+
+def _tint(level: float) -> str:
+    """Opaque, since the bands lie on top of each other."""
+    strength = np.interp(level, FAN_LEVELS, FAN_STRENGTHS)
+    return "#" + bytes(round(255 - strength * (255 - each)) for each in bytes.fromhex(BLUE[1:])).hex()
+
+
+def _shifted(positions: Sequence[int], time: Timeline) -> list[Plain]:
+    name, colour = SHIFT
+    line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": colour, "width": 1.5, "dash": "dash"}}
+    return [
+        line | dict.fromkeys(("x0", "x1"), time.before(at)) | {"name": name, "showlegend": not index}
+        for index, at in enumerate(positions)
+    ]
 
 
 def _shaded(stretches: Plain, time: Timeline) -> list[Plain]:

@@ -12,11 +12,13 @@ import jinja2
 from markupsafe import Markup
 
 from tspo.errors import InputError
-from tspo.report import figures
+from tspo.pipeline.words import numbered
+from tspo.report import evidence, figures
 from tspo.report.command import needs_python, repeating
 from tspo.report.reading import read_record
-from tspo.report.record import RECORD, Plain, ratio, worst_first
-from tspo.report.verdict import counted, number, percent, verdict_of, verdict_of_series
+from tspo.report.record import RECORD, Plain, foremost, lineage, ratio
+from tspo.report.verdict import is_shared, verdict_of, verdict_of_series
+from tspo.report.wording import counted, number, percent
 from tspo.series import Grid
 from tspo.storage.files import damaged, read_bytes, write_whole
 
@@ -96,8 +98,9 @@ def _templates() -> jinja2.Environment:
     )
     environment.filters |= {
         "number": number, "percent": percent, "counted": counted, "clipped": _clipped, "json": _json,
-        "setting": _setting, "weight": "{:.1%}".format,
+        "numbered": numbered, "setting": _setting, "weight": "{:.1%}".format,
     }  # fmt: skip
+    environment.globals["evidence"] = evidence
     return environment
 
 
@@ -105,11 +108,12 @@ def _render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(values)
 
 
+def _asset(name: str) -> Markup:
+    return Markup(Path(__file__).with_name("templates").joinpath(name).read_text("utf-8"))
+
+
 def _page(record: Plain | None) -> str:
-    assets = {
-        name: Markup(Path(__file__).with_name("templates").joinpath(f"report.{name}").read_text("utf-8"))
-        for name in ("css", "js")
-    }
+    assets = {"css": _asset("report.css"), "js": _asset("overview.js") + _asset("report.js")}
     if record is None:
         return _render("report.html", title="Forecast", record=None, **assets)
     rows, settings = record["series"], record["settings"]
@@ -142,13 +146,15 @@ def _time_spent(record: Plain) -> Plain | None:
 
 
 def _overview(record: Plain) -> list[list[Any]]:
-    """A list for each series, as report.js reads it: the worst, as many as fit."""
-    lines, room = [], OVERVIEW_BYTES
-    for place in worst_first(record["series"], record["pooled"]):
-        row = record["series"][place]
+    """A list for each series, as overview.js reads it: the foremost, as many as fit, each after the nodes above it."""
+    lines, room, rows = [], OVERVIEW_BYTES, record["series"]
+    for place in dict.fromkeys(each for one in foremost(rows, record["pooled"]) for each in lineage(rows, one)):
+        row = rows[place]
         numbers = [row["uncertainty"], row["expected"], ratio(row, "snaive"), ratio(row, "telescope")]
         short = [each and float(f"{each:.3g}") for each in numbers]
         line = [place, _clipped(row["id"]), *row["sketch"], row["length"], *short, row["metric"]]
+        if "parent" in row:
+            line += [row["parent"], row["sum"] and float(f"{row['sum']:.6g}")]
         if (room := room - len(_json(line)) - 1) < 0:
             break
         lines.append(line)
@@ -177,7 +183,9 @@ def _section(record: Plain, detail: Plain) -> str:
         row=row,
         detail=detail,
         verdict=verdict_of_series(record, detail),
+        is_shared=is_shared(record, row),
         charts=charts,
+        shifts=[str(each).replace("T", " ") for each in time(detail.get("shifts", []))],
         span=[str(each).replace("T", " ") for each in time([row["length"], row["length"] + detail["horizon"] - 1])],
         zone=grid.shown_zone,
         stretches=[_listed(each, time) for each in detail.get("stretches", ())],

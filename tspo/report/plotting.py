@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
+from tspo.pipeline.forecaster import Forecaster
 from tspo.progress import printable
-from tspo.report.figures import BLUE, INK, recent
-from tspo.report.record import Panel, levels_of, uncertainty
+from tspo.report.figures import BLUE, INK, SHIFT, STRETCHES, recent
+from tspo.report.record import Panel, few, levels_of, uncertainty
 from tspo.report.thinning import thin
-from tspo.series import TimeSeries
 from tspo.storage.files import write_whole
 
 FORMATS = ("png", "svg", "pdf")
@@ -25,6 +26,8 @@ POINTS = 2_000
 MAX_PANELS = 9
 MAX_TITLE = 34
 DOTS_PER_INCH = 110
+# The entries of a legend that fit inside the axes, and in one line below them.
+LEGEND_INSIDE, LEGEND_ACROSS = 5, 6
 
 
 class Picture(Figure):
@@ -65,11 +68,12 @@ def plot(panels: Sequence[Panel], ids: Sequence[str] | None = None, ax: Axes | N
     figure = Picture(figsize=size, dpi=DOTS_PER_INCH, layout="constrained")
     for place, panel in enumerate(shown):
         _draw(figure.add_subplot(rows, columns, place + 1), *panel, ticks=9 if columns == 1 else 6)
-    if len(shown) == 1:
+    entries = {name: handle for each in figure.axes for handle, name in zip(*each.get_legend_handles_labels())}
+    if len(shown) == 1 and len(entries) <= LEGEND_INSIDE:
         _explain(figure.axes[0])
     else:
-        entries = figure.axes[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+        across = math.ceil(len(entries) / math.ceil(len(entries) / LEGEND_ACROSS))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=across, frameon=False, fontsize=9)
     if ids is None and len(shown) < len(panels):
         figure.suptitle(f"The {len(shown)} least certain of {len(panels):,} forecasts")
     return figure
@@ -78,11 +82,11 @@ def plot(panels: Sequence[Panel], ids: Sequence[str] | None = None, ax: Axes | N
 def _least_certain(panels: Sequence[Panel]) -> Sequence[Panel]:
     if len(panels) <= MAX_PANELS:
         return panels
-    return sorted(panels, key=lambda panel: -(uncertainty(panel[0].values, panel[1]) or 0))[:MAX_PANELS]
+    return sorted(panels, key=lambda panel: -(uncertainty(panel[0].series.values, panel[1]) or 0))[:MAX_PANELS]
 
 
 def _named(panels: Sequence[Panel], ids: Sequence[str]) -> list[Panel]:
-    known = {panel[0].id: panel for panel in panels if panel[0].id is not None}
+    known = {panel[0].series.id: panel for panel in panels if panel[0].series.id is not None}
     if not known:
         raise InputError("This result has one series, which has no id. Leave out `id`.")
     if not ids or any(each not in known for each in ids):
@@ -91,7 +95,8 @@ def _named(panels: Sequence[Panel], ids: Sequence[str]) -> list[Panel]:
     return [known[each] for each in ids]
 
 
-def _draw(ax: Axes, series: TimeSeries, columns: Mapping[str, Floats], ticks: int = 9) -> None:
+def _draw(ax: Axes, pipeline: Forecaster, columns: Mapping[str, Floats], ticks: int = 9) -> None:
+    series = pipeline.series
     length, horizon = len(series), len(columns["forecast"])
     first = max(length - recent(horizon), 0)
     times: Any = series.grid.wall_clock(first, length + horizon)
@@ -115,6 +120,10 @@ def _draw(ax: Axes, series: TimeSeries, columns: Mapping[str, Floats], ticks: in
         low, high = columns[f"lo_{level}"][ahead], columns[f"hi_{level}"][ahead]
         band = ax.fill_between if horizon > 1 else ax.vlines
         band(x, low, high, color=BLUE, alpha=0.22 / 1.6**rank, linewidth=6 * (horizon == 1), label=f"{level}%")
+    for rank, name in enumerate(few([each for each in columns if each.startswith("q_")])):
+        style: dict[str, Any] = {"linestyle": (":", "--", "-.")[rank], "marker": "_" * (horizon == 1)}
+        ax.plot(x, columns[name][ahead], color=BLUE, linewidth=1, label=f"quantile {name[2:]}", **style)
+    _mark(ax, pipeline, first, np.asarray(ax.convert_xunits(times), dtype=float))
     title = printable(series.name if series.id is None else series.id).replace("\n", " ")
     most = MAX_TITLE * (2 if ticks > 6 else 1)
     title = title if len(title) <= most else title[: most - 1] + "…"
@@ -126,5 +135,20 @@ def _draw(ax: Axes, series: TimeSeries, columns: Mapping[str, Floats], ticks: in
     ax.margins(x=0.02)
 
 
+def _mark(ax: Axes, pipeline: Forecaster, first: int, times: Floats) -> None:
+    """The stretches and the changes of level. `times` are the axis' numbers for the positions from `first` on."""
+    series, plan = pipeline.series, pipeline.plan
+    edges = np.r_[times[0], (times[:-1] + times[1:]) / 2, times[-1]]
+    for kind, spans in plan.marks.stretches(series, plan.inputs, first + len(times) - len(series)).items():
+        ends = [(edges[max(begin - first, 0)], edges[end - first]) for begin, end, _ in spans if end > first]
+        if boxes := [[(left, 0), (left, 1), (right, 1), (right, 0)] for left, right in ends]:
+            name, colour = STRETCHES[kind]
+            shade = PolyCollection(boxes, facecolor=colour, alpha=0.22, linewidth=0, label=name, zorder=0.4)
+            shade.set_transform(ax.get_xaxis_transform())
+            ax.add_collection(shade, autolim=False)
+    for rank, position in enumerate(each for each in plan.marks.shifts if each > first):
+        ax.axvline(edges[position - first], color=SHIFT[1], linestyle="--", linewidth=1, label="_" * rank + SHIFT[0])
+
+
 def _explain(ax: Axes) -> None:
-    ax.legend(loc="best", ncols=5, frameon=False, fontsize=9)
+    ax.legend(loc="best", ncols=LEGEND_INSIDE, frameon=False, fontsize=9)

@@ -13,12 +13,15 @@ import numpy as np
 import pandas as pd
 
 from telescope_core.arrays import Floats, Ints
-from tspo.pipeline.forecaster import Forecaster, truth
+from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.forecaster import Forecaster
 from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.stages.decompositions import decomposition_of
 from tspo.pipeline.words import distinct_lines, feature_words, recipe_lines, scheme_words
+from tspo.report.evidence import gathered
+from tspo.report.fan import Fan
 from tspo.report.thinning import rounded, thin, thin_history
-from tspo.series import TimeSeries
+from tspo.series.hierarchy import parents_of
 from tspo.storage.files import write_whole
 
 FORMAT_VERSION = 1
@@ -36,8 +39,8 @@ SKETCH_HEIGHTS = 26
 RUN = ("mode", "status", "generations", "evaluations", "failed_evaluations", "seconds", "seconds_by_model", "notices")
 
 Plain = dict[str, Any]
-# A series, and the columns of its forecast.
-Panel = tuple[TimeSeries, Mapping[str, Floats]]
+# A series' pipeline, and the columns of its forecast.
+Panel = tuple[Forecaster, Mapping[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -50,34 +53,52 @@ class Subject:
     columns: Mapping[str, Floats]
     findings: Mapping[str, Any] | None
 
+    @property
+    def has_own_search(self) -> bool:
+        """Also the top nodes of a pooled hierarchy do."""
+        return self.findings is not None and not self.findings["recipes"]
 
-def panels_of(series: Sequence[TimeSeries], forecast: pd.DataFrame) -> list[Panel]:
-    """`forecast` has the rows of these series, in this order."""
+
+def panels_of(pipelines: Sequence[Forecaster], forecast: pd.DataFrame) -> list[Panel]:
+    """`forecast` has the rows of their series, in this order."""
+    series = [each.series for each in pipelines]
     columns = {name: forecast[name].to_numpy() for name in forecast.columns if name != "unique_id"}
     steps = Counter(forecast["unique_id"]) if "unique_id" in forecast else {series[0].id: len(forecast)}
     stops = list(accumulate(steps[each.id] for each in series))
     return [
         (each, {name: column[start:stop] for name, column in columns.items()})
-        for each, start, stop in zip(series, [0, *stops], stops)
+        for each, start, stop in zip(pipelines, [0, *stops], stops)
     ]
 
 
 def make_record(
-    subjects: Sequence[Subject], failed: Mapping[str, str], summary: Mapping[str, Any], many: bool, is_final: bool
+    subjects: Sequence[Subject],
+    failed: Mapping[str, str],
+    summary: Mapping[str, Any],
+    collection: CollectionForecaster,
+    is_final: bool,
 ) -> Plain:
     pooled = bool(summary["settings"].get("pooled")) and len(subjects) > 1
     rows = [_row(each) for each in subjects]
+    if hierarchy := collection.structure.hierarchy:
+        for row, subject, parent in zip(rows, subjects, parents_of(collection.series, hierarchy.levels).tolist()):
+            row |= {"parent": parent, "sum": _finite(subject.columns["forecast"].sum())}
+    fan, searches = Fan(collection), [each.findings for each in subjects if each.findings]
     points = POINTS if len(subjects) == 1 else POINTS_OF_MANY
     return {
         "format_version": FORMAT_VERSION,
         "is_final": is_final,
-        "many": many,
+        "many": collection.many,
         "pooled": pooled,
         **{name: summary[name] for name in (*RUN, "settings", "versions")},
         "failed": dict(failed),
         "series": rows,
+        "levels": list(hierarchy.levels) if hierarchy else [],
+        "reconciliation": summary.get("reconciliation"),
+        "evidence": gathered(searches) if collection.many else None,
         "details": [
-            {"row": row, **_detail(subjects[row], points, pooled)} for row in worst_first(rows, pooled)[:MAX_DETAILS]
+            {"row": row, **_detail(subjects[row], points, pooled and not subjects[row].has_own_search, fan)}
+            for row in foremost(rows, pooled)[:MAX_DETAILS]
         ],
     }
 
@@ -92,7 +113,24 @@ def ratio(row: Mapping[str, Any], reference: str) -> float | None:
     return row["expected"] / theirs if row["expected"] is not None and theirs and theirs > 0 else None
 
 
-def worst_first(rows: Sequence[Plain], pooled: bool) -> list[int]:
+def foremost(rows: Sequence[Plain], pooled: bool) -> list[int]:
+    """The order in which series get room: the worst first, and in a hierarchy in turns with those nearest its top."""
+    worst = _worst_first(rows, pooled)
+    if "parent" not in rows[0]:
+        return worst
+    highest = sorted(worst, key=lambda place: (len(lineage(rows, place)), -abs(rows[place]["sum"] or 0)))
+    return list(dict.fromkeys(place for pair in zip(highest, worst) for place in pair))
+
+
+def lineage(rows: Sequence[Plain], place: int) -> list[int]:
+    """The nodes from the top of a hierarchy down to this one."""
+    found = [place]
+    while (parent := rows[found[0]].get("parent", -1)) >= 0 and parent not in found:
+        found.insert(0, parent)
+    return found
+
+
+def _worst_first(rows: Sequence[Plain], pooled: bool) -> list[int]:
     """In turns, the least certain forecast and the one that does worst against seasonal naive."""
     places = range(len(rows))
     unsure = sorted(places, key=lambda place: -(rows[place]["uncertainty"] or 0))
@@ -113,8 +151,16 @@ def uncertainty(past: Floats, columns: Mapping[str, Floats]) -> float | None:
 
 def levels_of(columns: Mapping[str, Floats]) -> list[str]:
     """The levels to draw, the narrowest first."""
-    levels = [name.removeprefix("lo_") for name in columns if name.startswith("lo_")]
-    return levels if len(levels) <= MAX_BANDS else [levels[0], levels[len(levels) // 2], levels[-1]]
+    return few(_levels(columns))
+
+
+def _levels(columns: Mapping[str, Floats]) -> list[str]:
+    return [name.removeprefix("lo_") for name in columns if name.startswith("lo_")]
+
+
+def few(names: list[str]) -> list[str]:
+    """Of more than can be drawn: the first, the middle one and the last."""
+    return names if len(names) <= MAX_BANDS else [names[0], names[len(names) // 2], names[-1]]
 
 
 def _finite(number: float | None) -> float | None:
@@ -127,6 +173,7 @@ def _row(subject: Subject) -> Plain:
         "id": series.id,
         "name": series.name,
         "length": len(series),
+        "own_search": subject.has_own_search,
         "metric": findings.get("metric"),
         "expected": _finite(findings.get("expected_error")),
         "references": {name: _finite(error) for name, error in findings.get("reference_errors", {}).items()},
@@ -155,9 +202,10 @@ def _thinned(values: Floats, most: int, first: int) -> Plain:
     return _curve(values, thin(values, most), first)
 
 
-def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
+def _detail(subject: Subject, points: int, pooled: bool, fan: Fan) -> Plain:
     series, columns, findings = subject.pipeline.series, subject.columns, subject.findings
     ensemble, steps = subject.pipeline.plan.ensemble, thin(columns["forecast"], points // 2)
+    quantiles = [name for name in columns if name.startswith("q_")]
     return {
         "journal_name": "pooled" if pooled else str(subject.index),
         "grid": series.grid.to_plain(whole=True),
@@ -166,9 +214,11 @@ def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
         "stretches": _stretches(subject.pipeline, len(columns["forecast"]), points // 15),
         "history": _curve(series.values, thin_history(series.values, 2 * points)),
         "forecast": _curve(columns["forecast"], steps, len(series)),
-        "bands": [
-            {"level": level, **{end: rounded(columns[f"{end}_{level}"][steps]) for end in ("lo", "hi")}}
-            for level in levels_of(columns)
+        "shifts": list(subject.pipeline.plan.marks.shifts),
+        "bands": _bands(columns, levels_of(columns), steps),
+        "fan": _bands(more := fan.columns(subject.pipeline, columns, levels_of(columns)), _levels(more), steps),
+        "quantiles": [
+            {"probability": name.removeprefix("q_"), "values": rounded(columns[name][steps])} for name in few(quantiles)
         ],
         "scheme": scheme_words(subject.winner.plan.ensemble.recipes[0].scheme),
         "components": _components(subject.winner, points // 3),
@@ -179,8 +229,14 @@ def _detail(subject: Subject, points: int, pooled: bool) -> Plain:
         "trim": ensemble.trim,
         "search": findings and _search(findings),
         # A pooled search's folds are those of a sample of the series.
-        "backtest": _backtest(series.values, findings, points) if findings and not pooled else None,
+        "backtest": _backtest(subject.pipeline, findings, points) if findings and not pooled else None,
     }
+
+
+def _bands(columns: Mapping[str, Floats], levels: Sequence[str], steps: Ints) -> list[Plain]:
+    return [
+        {"level": each, **{end: rounded(columns[f"{end}_{each}"][steps]) for end in ("lo", "hi")}} for each in levels
+    ]
 
 
 def _stretches(pipeline: Forecaster, horizon: int, most: int) -> list[Plain]:
@@ -212,14 +268,14 @@ def _search(findings: Mapping[str, Any]) -> Plain:
         "leaderboard": [
             row | {"validation_error": _finite(row["validation_error"])} for row in findings["leaderboard"]
         ],
-        "generations": findings["generations"],
+        **{name: findings[name] for name in ("generations", "coverage", "additions")},
     }
 
 
-def _backtest(values: Floats, findings: Mapping[str, Any], points: int) -> Plain:
+def _backtest(pipeline: Forecaster, findings: Mapping[str, Any], points: int) -> Plain:
     stops, forecasts = findings["stops"], findings["forecasts"]
-    horizon = forecasts.shape[1]
-    errors = np.abs(truth(values, stops, horizon) - forecasts)
+    horizon, values = forecasts.shape[1], pipeline.series.values
+    errors = np.abs(pipeline.plan.marks.truth(pipeline.series, pipeline.plan.inputs, stops, horizon) - forecasts)
     known = np.isfinite(errors)
     with np.errstate(all="ignore"):
         by_step = np.where(known, errors, 0).sum(axis=0) / known.sum(axis=0)

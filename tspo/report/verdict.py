@@ -1,16 +1,14 @@
 """The answer in a sentence."""
 
-import math
 import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tspo.report.record import Plain, ratio
+from tspo.report.wording import MIN_GAIN, counted, number, percent
 
 REFERENCES = {"telescope": "Telescope", "snaive": "seasonal naive"}
-# A smaller gain rounds to 0%.
-MIN_GAIN = 0.005
 # With fewer independent windows, one lucky window can make the whole gain.
 FEW_WINDOWS = 4
 # A chance is estimated from a few windows, so it is never shown as a certainty.
@@ -23,23 +21,6 @@ EVEN_CHANCE = 0.6
 class Verdict:
     sentence: str
     remarks: tuple[str, ...] = ()
-
-
-def number(value: float | None) -> str:
-    """Three significant digits, and no exponent for everyday sizes."""
-    if value is None:
-        return "–"
-    if value and 1e-4 <= abs(value) < 1e12:
-        return f"{value:,.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
-    return f"{value:.2e}" if value else "0"
-
-
-def percent(share: float) -> str:
-    return f"{share:.1%}" if 0 < share < 0.095 else f"{share:,.0%}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def verdict_of(record: Plain) -> Verdict:
@@ -60,12 +41,17 @@ def verdict_of_series(record: Plain, detail: Plain) -> Verdict:
         return Verdict(
             f"{_why_telescope(record)}, so this is Telescope's forecast, with no gain over it.", tuple(interval)
         )
-    if record["pooled"]:
-        return Verdict("The pipelines that all series share made this forecast.", tuple(interval))
+    if is_shared(record, row):
+        return Verdict("The pipelines that the series share made this forecast.", tuple(interval))
     remarks = []
     if (missed := detail["backtest"]["mean_error"]) is not None:
         remarks.append(f"In the backtest it missed by {number(missed)} on average, in the series' units.")
     return Verdict(_expectation(row), (*remarks, *interval, *_trust(search)))
+
+
+def is_shared(record: Plain, row: Plain) -> bool:
+    """Whether a pooled search served this series."""
+    return record["pooled"] and not row.get("own_search")
 
 
 def _why_telescope(record: Plain) -> str:
@@ -120,11 +106,12 @@ def _of_many(record: Plain) -> Verdict:
     remarks = _coverage(len(rows), len(searched), len(record["failed"]))
     if not searched:
         return Verdict(f"{_why_telescope(record)}, so these are Telescope's forecasts, with no gain over it.", remarks)
-    if record["pooled"]:
-        search = next((each["search"] for each in record["details"] if each["search"]), None)
-        sample = "One search served all series. It was validated on a sample of them, each scaled by its own changes."
+    if shared := [row for row in searched if is_shared(record, row)]:
+        searches = (each["search"] for each in record["details"] if is_shared(record, rows[each["row"]]))
+        search, served = next(filter(None, searches), None), "all series" + " below the top" * (shared != searched)
+        sample = f"One search served {served}. It was validated on a sample of them, each scaled by its own changes."
         return Verdict(
-            _expectation(searched[0], "across the series"), (*remarks, sample, *(_trust(search) if search else ()))
+            _expectation(shared[0], "across the series"), (*remarks, sample, *(_trust(search) if search else ()))
         )
     metric = Counter(row["metric"] for row in searched).most_common(1)[0][0]
     typical = statistics.median(row["expected"] for row in searched if row["metric"] == metric)

@@ -1,6 +1,3 @@
-"use strict";
-
-const PAGE_LENGTH = 15;
 const INK = "#3b4453";
 const BLUE = "#1d63c9";
 const AXIS = { automargin: true, gridcolor: "#edf0f4", linecolor: "#b9c0cb", zeroline: false, ticklabelstandoff: 3, title: { standoff: 8 } };
@@ -55,23 +52,25 @@ async function draw(figure) {
   const plot = add(figure, "div");
   bar.className = "views";
   plot.className = "plot";
-  if (views.length) {
-    layout.xaxis.range = padded(views[0].range);
-    layout.yaxis.range = heightOf(data, views[0].range);
+  // On a phone, a wider view leaves the fan a few pixels.
+  const home = (innerWidth <= 700 && views.find((view) => view.name === "Forecast")) || views[0];
+  if (home) {
+    layout.xaxis.range = padded(home.range);
+    layout.yaxis.range = heightOf(data, home.range);
   }
   await Plotly.newPlot(plot, data, { ...layout, template: { layout: LAYOUT } }, CONFIG);
-  if (views.length) offerZoom(plot, bar, views);
+  if (home) offerZoom(plot, bar, views, home);
 }
 
-function offerZoom(plot, bar, views) {
+function offerZoom(plot, bar, views, home) {
   const press = (chosen) => [...bar.children].forEach((button, i) => button.setAttribute("aria-pressed", views[i] === chosen));
   const show = (view) => {
     press(view);
     Plotly.relayout(plot, { "xaxis.range": padded(view.range), "yaxis.range": heightOf(plot.data, view.range) });
   };
   if (views.length > 1) views.forEach((view) => (add(bar, "button", view.name).onclick = () => show(view)));
-  press(views[0]);
-  plot.on("plotly_doubleclick", () => show(views[0]));
+  press(home);
+  plot.on("plotly_doubleclick", () => show(home));
   plot.on("plotly_relayout", (change) => {
     if (!("xaxis.range[0]" in change || "xaxis.range[1]" in change)) return;
     press(null);
@@ -82,114 +81,28 @@ function offerZoom(plot, bar, views) {
 
 async function drawAll() {
   document.body.ariaBusy = "true";
-  await Promise.all([...document.querySelectorAll(".chart:not(:has(.plot))")].map(draw));
+  await library;
+  // One at a time and from the top, with a pause in which the browser shows it and answers the reader.
+  for (let figure; (figure = document.querySelector(".chart:not(:has(.plot))")); ) {
+    await draw(figure);
+    await new Promise((go) => setTimeout(go));
+  }
   document.body.ariaBusy = "false";
 }
 
-// Each letter is a height from "a" to "z", and a space is a gap.
-function sketch(cell, past, ahead) {
-  const svg = cell.appendChild(document.createElementNS("http://www.w3.org/2000/svg", "svg"));
-  const step = 168 / (past.length + ahead.length - 1);
-  svg.setAttribute("viewBox", "-1 -1 170 27");
-  for (const [letters, first, colour] of [[past, 0, INK], [past.slice(-1) + ahead, past.length - 1, BLUE]]) {
-    const path = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
-    const point = (letter, i) => `${i && letters[i - 1] !== " " ? "L" : "M"}${(first + i) * step} ${122 - letter.charCodeAt()}`;
-    path.setAttribute("d", [...letters].map((letter, i) => (letter === " " ? "" : point(letter, i))).join(""));
-    path.setAttribute("stroke", colour);
-  }
-}
-
-class Overview {
-  constructor(section) {
-    this.section = section;
-    this.rows = dataOf(section).map(([place, id, past, ahead, length, uncertainty, expected, snaive, telescope, metric]) => (
-      { id, past, ahead, length, uncertainty, expected, snaive, telescope, metric, charts: document.getElementById(`series-${place}`) }
-    ));
-    this.headings = [...section.querySelectorAll("th")];
-    this.search = section.querySelector("input");
-    this.search.oninput = () => this.turnTo(0);
-    [this.previous, this.next] = section.querySelectorAll(".pager button");
-    this.previous.onclick = () => this.turnTo(this.page - 1);
-    this.next.onclick = () => this.turnTo(this.page + 1);
-    for (const heading of this.headings) heading.querySelector("button")?.addEventListener("click", () => this.sortBy(heading));
-    this.sortBy(this.headings[1]);
-    const charted = this.rows.filter((row) => row.charts);
-    this.choose(charted.find((row) => row.expected !== null) ?? charted[0]);
-  }
-
-  sortBy(heading) {
-    const column = heading.dataset.column;
-    const isAscending = heading.ariaSort ? heading.ariaSort === "descending" : column === "id";
-    for (const each of this.headings) each.ariaSort = each !== heading ? null : isAscending ? "ascending" : "descending";
-    const compare = column === "id" ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => a - b;
-    const sign = isAscending ? 1 : -1;
-    this.rows.sort((a, b) => (a[column] === null) - (b[column] === null) || sign * compare(a[column], b[column]));
-    this.turnTo(0);
-  }
-
-  turnTo(page) {
-    const found = this.rows.filter((row) => row.id.toLowerCase().includes(this.search.value.toLowerCase()));
-    const [first, body] = [page * PAGE_LENGTH, this.section.querySelector("tbody")];
-    const shown = found.slice(first, first + PAGE_LENGTH);
-    this.page = page;
-    body.replaceChildren();
-    for (const row of shown) {
-      const line = add(body, "tr");
-      line.ariaCurrent = row === this.chosen ? "true" : null;
-      for (const heading of this.headings) this.fill(add(line, "td"), row, heading.dataset.column);
-    }
-    const count = found.length.toLocaleString("en");
-    this.section.querySelector(".pager span").textContent = shown.length ? `${first + 1}–${first + shown.length} of ${count}` : "No such series";
-    this.section.querySelector(".pager").hidden = shown.length > 0 && found.length <= PAGE_LENGTH;
-    this.previous.disabled = page === 0;
-    this.next.disabled = first + PAGE_LENGTH >= found.length;
-  }
-
-  fill(cell, row, column) {
-    if (column === "sketch") return sketch(cell, row.past, row.ahead);
-    if (column !== "id") {
-      cell.className = "number";
-      cell.classList.toggle("loss", ["snaive", "telescope"].includes(column) && row[column] >= 0.995);
-      cell.textContent = row[column] === null ? "–" : this.words(row, column);
-    } else if (row.charts) {
-      add(cell, "button", row.id).onclick = () => {
-        this.choose(row);
-        drawAll();
-        document.getElementById("chosen").scrollIntoView();
-      };
-    } else {
-      cell.textContent = row.id;
-    }
-  }
-
-  words(row, column) {
-    const value = row[column];
-    if (column === "uncertainty") return `±${(100 * value).toFixed(value < 0.095 ? 1 : 0)}%`;
-    if (column === "length") return value.toLocaleString("en");
-    if (column !== "expected") return value.toFixed(2);
-    const metric = this.section.querySelector("table").dataset.metrics > 1 ? ` ${row.metric}` : "";
-    return value.toLocaleString("en", { minimumSignificantDigits: 3 }) + metric;
-  }
-
-  choose(row) {
-    const home = document.getElementById("chosen");
-    home.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
-    home.replaceChildren(row.charts.content.cloneNode(true));
-    this.chosen = row;
-    this.turnTo(this.page);
-  }
-}
-
-async function start() {
+// The library follows this script in the file, so that the text and the table need not wait for it.
+async function loadLibrary() {
+  await new Promise((go) => addEventListener("DOMContentLoaded", go));
   const packed = document.getElementById("packed");
-  if (packed) {
-    const bytes = Uint8Array.from(atob(packed.textContent), (letter) => letter.charCodeAt());
-    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-    add(document.head, "script", await new Response(stream).text());
-  }
-  const overview = document.getElementById("overview");
-  if (overview) new Overview(overview);
-  await drawAll();
+  if (!packed) return;
+  const text = atob(packed.textContent);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  add(document.head, "script", await new Response(stream).text());
 }
 
-start();
+const library = loadLibrary();
+const overview = document.getElementById("overview");
+if (overview) new Overview(overview);
+drawAll();

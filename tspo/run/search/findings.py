@@ -152,7 +152,7 @@ def _held_later(
         return None
     factor, share = optimism(ensemble, scorer), quantile_share(evolution, ensemble)
     model = fit_errors(past, actual, forecasts[earlier], scorer.windows(earlier), factor, share)
-    return coverage(scorer, bounds_of(model, past, forecasts), later)
+    return coverage(scorer, bounds_of(model, past, forecasts), later, earlier)
 
 
 def _leaderboard(evolution: Evolution, ensemble: Ensemble, winner: Recipe, error: float) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 import json
 import shutil
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -109,7 +110,7 @@ def test_ten_thousand_series_fit_in_the_file_and_each_can_be_found(browser, many
 
 def assert_fan_is_that_of(browser, table):
     traces = browser.evaluate(f"{PLOT}.data")
-    bands = {trace["name"]: (low["y"], trace["y"]) for low, trace in zip(traces, traces[1:]) if "fill" in trace}
+    bands = {trace["name"]: (low["y"], trace["y"]) for low, trace in pairwise(traces) if "fill" in trace}
     assert list(bands) == ["95%", "80%", "50%", "25%"]
     for name, drawn in bands.items():
         np.testing.assert_allclose(drawn, table[[f"lo_{name[:2]}", f"hi_{name[:2]}"]].T, rtol=1e-5)

@@ -125,8 +125,8 @@ _PRETRAINED, _EVOLUTION = "The pretrained model", "Evolution"
 _ABSENT = Addition(_PRETRAINED, "", "It took no part in this search.")
 _BARREN = Addition(_EVOLUTION, "", "No evolved pipeline was among the best, so it added nothing.")
 _FLATTERED = "The folds that evolution saw flatter it, because it bred and chose its pipelines on them."
-_NO_GAIN = "its pipelines showed no clear gain on the folds kept from it"
-_UNCHECKED = "no folds could be kept from it to tell its pipelines' skill from luck"
+_NO_GAIN = "they showed no clear gain on the folds kept from them"
+_UNCHECKED = "there are too few validation windows to tell their skill from luck"
 _WEIGHTED = "The weights were set on these same folds, which flatters both sides a little."
 
 
@@ -152,7 +152,7 @@ def _evolution(added: Plain | None) -> Addition:
     named = ((" that it saw", seen), (" kept from it", kept))
     comparisons = tuple((name, each) for name, each in named if each)
     if not added["weight"]:
-        brief = f"It added nothing, because {_NO_GAIN if kept else _UNCHECKED}."
+        brief = f"It added nothing. Evolved pipelines have no weight, because {_NO_GAIN if kept else _UNCHECKED}."
         words = f"{brief} The table sets its best pipeline, alone, against the starting pipelines combined."
         return Addition(_EVOLUTION, brief, f"{words} {_FLATTERED}" if comparisons else brief, comparisons)
     brief = f"Its pipelines have {added['weight']:.0%} of the weight"

@@ -10,6 +10,7 @@ import pytest
 
 import tspo
 from tspo.cli.report import report
+from tspo.pretrained.checkpoint import is_installed
 
 VERSIONS = sorted(each for each in Path(__file__).parent.glob("v*") if each.is_dir())
 pytestmark = pytest.mark.filterwarnings("ignore:This pipeline .* refitted from its recipe")
@@ -77,3 +78,21 @@ def test_a_run_of_separate_searches_resumes_with_their_results():
     assert result.forecast.drop(columns="unique_id").to_numpy() == pytest.approx(
         pd.read_csv("separate.csv").select_dtypes("number").to_numpy()
     )
+
+
+def test_every_pickle_gives_totals_paths_and_parts():
+    for path in sorted(Path().rglob("*.pkl")):
+        pipeline = tspo.load(path)
+        forecast, total = pipeline.predict()["forecast"], pipeline.total(level=90)
+        assert total["forecast"].sum() == pytest.approx(forecast.sum())
+        assert ((total["lo_90"] <= total["forecast"]) & (total["forecast"] <= total["hi_90"])).all()
+        assert pipeline.sample(n=3).index.equals(forecast.index)
+        if path.stem != "pretrained" or is_installed():
+            assert pipeline.explain().select_dtypes("number").sum(axis=1).tolist() == pytest.approx(forecast.tolist())
+
+
+def test_a_recipe_without_data_says_to_refit():
+    pipeline = tspo.load("run/pipeline.json")
+    for call in (pipeline.total, pipeline.sample, pipeline.explain):
+        with pytest.raises(tspo.InputError, match="refit"):
+            call()

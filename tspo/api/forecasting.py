@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ from tspo.api.options import parse_bounds, read_data
 from tspo.api.pipeline import Pipeline, forecaster_of, restore
 from tspo.errors import InputError
 from tspo.evolution.space.file import OwnSpaces, own_estimators
+from tspo.explaining import parts
 from tspo.methods.fitting import fit_method
 from tspo.methods.registry import find_method
+from tspo.paths import tables as paths
 from tspo.pipeline import storage
 from tspo.pipeline.collection import CollectionForecaster
 from tspo.pipeline.columns import Columns, Numbers
@@ -42,6 +45,8 @@ class ForecastSettings:
     device: str
     out: Path | None
     plot: Path | None
+    total: bool = False
+    explain: bool = False
 
 
 def forecast(
@@ -56,11 +61,14 @@ def forecast(
     device: str = "auto",
     out: str | PathLike[str] | None = None,
     plot: str | PathLike[str] | None = None,
+    total: bool = False,
+    explain: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Forecast `series` by `method` ("telescope" unless named), or by `pipeline`, refitted if there is a series.
 
     The result is that of `Pipeline.predict`; `out` also writes it as CSV, and `plot` as a picture (.png, .svg or .pdf).
+    With `total` or `explain` it is that of the method of this name, and with both the parts' sums over the horizon.
     `pretrained` is the model of the method "pretrained", and `device` where such a model runs.
     `options` are `period`, `floor`, `cap`, `holidays`, `events`, `ignore`, and those of `read_series`.
     """
@@ -69,6 +77,7 @@ def forecast(
     settings = ForecastSettings(
         horizon=horizon, method=method, pipeline=pipeline, level=level, quantile=quantile, pretrained=pretrained,
         device=device, out=None if out is None else Path(out), plot=None if plot is None else Path(plot),
+        total=total, explain=explain,
     )  # fmt: skip
     return run_forecast(series, settings, options, Progress())[0]
 
@@ -85,14 +94,25 @@ def run_forecast(
         picture_format(settings.plot)
     fitted, notices = _fit(series, settings, options, progress)
     future = options.get("future") if series is None else None
-    table = fitted.predict(settings.horizon, future, fitted.columns.changed(settings.level, settings.quantile))
+    columns = fitted.columns.changed(settings.level, settings.quantile)
+    table = _table(fitted, settings, future, columns)
     text, said = to_csv(table, fitted.series)
     table.attrs["notices"] = [*notices, *table.attrs["notices"], *said]
     if settings.out is not None:
         write_whole(settings.out, text)
     if settings.plot is not None:
-        write_picture(panels_of(fitted.forecasters, table), settings.plot)
+        drawn = fitted.predict(settings.horizon, future, columns) if settings.total or settings.explain else table
+        write_picture(panels_of(fitted.forecasters, drawn), settings.plot)
     return table, text
+
+
+def _table(fitted: CollectionForecaster, settings: ForecastSettings, future: Any, columns: Columns) -> pd.DataFrame:
+    if not settings.explain:
+        return (partial(paths.total, fitted) if settings.total else fitted.predict)(settings.horizon, future, columns)
+    table = parts.explain(fitted, settings.horizon, future, is_summed=settings.total)
+    if settings.level is not None or settings.quantile is not None:
+        table.attrs["notices"].append("An explanation has no intervals or quantiles. Drop --explain to get those.")
+    return table
 
 
 def _own_files(settings: ForecastSettings) -> list[Any]:
@@ -118,7 +138,7 @@ def _fit(
     refuse_for_stored(choice)
     stored = _with_options(stored, options, settings.device)
     is_new = series is not None or options.get("future") is not None
-    _download_for([plan for plan in stored.plans.values() if is_new or _is_beyond(settings.horizon, plan)], progress)
+    _download_for([plan for plan in stored.plans.values() if is_new or _asks_members(settings, plan)], progress)
     if series is not None:
         data = read_data(series, stored.reading(options))
         plans = dict(stored.plans)
@@ -150,8 +170,10 @@ def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline
     return Pipeline(storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own_estimators(models), path))
 
 
-def _is_beyond(horizon: int | None, plan: Plan) -> bool:
-    return horizon is not None and check_horizon(horizon) > plan.horizon
+def _asks_members(settings: ForecastSettings, plan: Plan) -> bool:
+    """Whether the stored forecast is not enough."""
+    is_beyond = settings.horizon is not None and check_horizon(settings.horizon) > plan.horizon
+    return is_beyond or (settings.explain and parts.needs_members(plan))
 
 
 def _download_for(plans: Sequence[Plan], progress: Progress) -> None:

@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from tspo.api.options import whole_number
+from tspo.explaining.parts import explain
+from tspo.paths.tables import sample, total
 from tspo.pipeline import storage
 from tspo.pipeline.collection import CollectionForecaster
 from tspo.pipeline.columns import Numbers
@@ -29,6 +32,31 @@ class Pipeline:
         replaces the covariates' future. Notices are in `.attrs["notices"]`.
         """
         return self._forecaster.predict(horizon, future, self._forecaster.columns.changed(level, quantile))
+
+    def total(
+        self, horizon: int | None = None, future: Any = None, *, level: Numbers = None, quantile: Numbers = None
+    ) -> pd.DataFrame:
+        """The sum over the horizon: a row for each series, with the columns of `predict`, indexed by the first step.
+
+        `forecast` is the sum of the steps' forecasts. The other columns are quantiles of the sums of paths.
+        """
+        return total(self._forecaster, horizon, future, self._forecaster.columns.changed(level, quantile))
+
+    def sample(self, horizon: int | None = None, n: int = 1000, seed: int = 0, *, future: Any = None) -> pd.DataFrame:
+        """`n` possible futures, indexed like a forecast, in the columns `path_0`, `path_1` and so on.
+
+        Each step has the forecast's quantiles, and the steps err together as they did on the folds. A hierarchy's paths
+        add up; those of other series are independent of each other.
+        """
+        return sample(self._forecaster, horizon, future, whole_number("n", n, 1), whole_number("seed", seed, 0))
+
+    def explain(self, horizon: int | None = None, future: Any = None) -> pd.DataFrame:
+        """The forecast in parts that add up to it, indexed like it and in the series' units.
+
+        They are `trend`, `season_<period>` for each season, a column for each covariate, `holidays`, `events` and
+        `other`.
+        """
+        return explain(self._forecaster, horizon, future)
 
     def refit(self, series: Any, **options: Any) -> "Pipeline":
         """The same recipes fitted to other data, as a new pipeline. `options` are those of `tspo.read_series`.

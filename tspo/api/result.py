@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from tspo.api.pipeline import Pipeline
+from tspo.explaining.importance import importance_table
+from tspo.run.explanation import measure_importance
 from tspo.run.result import RunResult
 
 if TYPE_CHECKING:
@@ -26,6 +29,16 @@ class SearchResult:
     summary: dict[str, Any]
     folder: Path | None
     _run: RunResult
+
+    @cached_property
+    def importance(self) -> pd.DataFrame:
+        """For each covariate, holiday and event: the validation `error` without it, and its `rise` with an interval.
+
+        Unless the run has written it to its folder, it is measured when you first ask.
+        """
+        if self._run.explanation.importance is not None:
+            return importance_table(self._run.explanation.importance)
+        return measure_importance(self._run.pipeline, self._run.settings)
 
     def plot(self, id: str | int | Iterable[str | int] | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Recent history, forecast and intervals, as a matplotlib figure: notebooks show it, and `savefig` writes it.

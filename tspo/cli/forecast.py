@@ -24,6 +24,12 @@ def forecast(
     ] = None,
     level: Level = None,
     quantile: Quantile = None,
+    total: Annotated[
+        bool, typer.Option("--total", help="The sum over the horizon, with its intervals and quantiles.")
+    ] = False,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="The forecast in parts: trend, seasons, covariates, holidays, events.")
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
     ] = None,
@@ -37,7 +43,7 @@ def forecast(
 
     settings = ForecastSettings(
         horizon=horizon, method=method, pipeline=pipeline, level=level or None, quantile=quantile or None,
-        pretrained=pretrained, device=device, out=out, plot=plot,
+        pretrained=pretrained, device=device, out=out, plot=plot, total=total, explain=explain,
     )  # fmt: skip
     # Only a download shows any progress.
     with showing(method == "pretrained" or pipeline is not None) as progress:

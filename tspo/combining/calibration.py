@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.combining.dependence import fit_dependence
 from tspo.combining.distribution import GRID, MIDDLE, TAIL, Distribution
 from tspo.combining.intervals import ErrorModel, SkewedScale, levels_of, unit_of
 from tspo.series.gaps import fill_gaps
@@ -71,7 +72,8 @@ def fit_errors(
     prior = share * own_stretch(len(past)) + (1 - share) * inflation
     offsets = model.straight_offsets(past, forecasts)[known] * prior
     stretch = prior * conformal_stretch(inflation * errors[known], offsets, count)
-    return replace(model, stretch=tuple(stretch.tolist()))
+    model = replace(model, stretch=tuple(stretch.tolist()))
+    return replace(model, dependence=fit_dependence([inflation * model.scores(past, actual, forecasts)], windows))
 
 
 def own_stretch(length: int) -> Floats:

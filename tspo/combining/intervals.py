@@ -9,6 +9,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
+from tspo.combining.dependence import Dependence
 from tspo.combining.distribution import GRID, TAIL, Distribution, t_quantiles, uncrossed
 from tspo.series.gaps import fill_gaps
 
@@ -19,6 +20,8 @@ BENT_DOWN_TO = 0.01
 BENT_UP_TO = (2.0, 20.0)
 # A skewed quantile approaches this share of the usual level below zero: in a series without zeros, and with them.
 MARGINS = (0.01, 0.2)
+# The mean and the deviation of a forecast are those of its quantiles at these probabilities.
+NODES = (np.arange(100) + 0.5) / 100
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,8 @@ class ErrorModel:
 
     The other quantiles are a t distribution's, on a Box-Cox scale whose lambda is `curve`: 1 is symmetric, and 0 is
     skewed like a log-normal. The models' own quantiles, if any, are averaged in with `own_share`. Last, each
-    quantile's distance from the forecast is multiplied by its `stretch`.
+    quantile's distance from the forecast is multiplied by its `stretch`. `dependence` joins the steps into paths,
+    and is None where it was not measured.
 
     Being relative, it still fits when the pipeline is refitted to newer or rescaled data.
     """
@@ -39,6 +43,7 @@ class ErrorModel:
     curve: float = 1.0
     own_share: float = 0.0
     stretch: tuple[float, ...] = (1.0,) * len(GRID)
+    dependence: Dependence | None = None
 
     def spread(self, past: Floats, forecast: Distribution) -> Distribution:
         """The forecast with its final quantiles."""
@@ -54,10 +59,19 @@ class ErrorModel:
             return offsets
         return offsets + self.own_share * (SkewedScale(past, point, self.curve).straighten(forecast.offsets) - offsets)
 
+    def scores(self, past: Floats, actual: Floats, forecast: Distribution) -> Floats:
+        """How many deviations the truth lay from the mean of the final quantiles; NaN where they have none."""
+        values = self.spread(past, forecast).quantiles(NODES, self.tail)
+        values = np.maximum(values, 0) if np.nanmin(past) >= 0 else values
+        # Without squaring numbers that would overflow.
+        span = np.where(values[..., -1] > values[..., 0], values[..., -1] - values[..., 0], np.nan)
+        return (actual - values.mean(axis=-1)) / span / (values / span[..., None]).std(axis=-1)
+
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "ErrorModel":
-        numbers = {name: float(value) for name, value in plain.items() if name != "stretch"}
-        model = cls(**numbers, stretch=tuple(map(float, plain.get("stretch", cls.stretch))))
+        numbers = {name: float(value) for name, value in plain.items() if name not in ("stretch", "dependence")}
+        dependence = plain.get("dependence") and Dependence(**plain["dependence"])
+        model = cls(**numbers, stretch=tuple(map(float, plain.get("stretch", cls.stretch))), dependence=dependence)
         are_sizes = all(0 <= each < math.inf for each in (*numbers.values(), *model.stretch))
         if not (
             are_sizes and model.tail and max(model.curve, model.own_share) <= 1 and len(model.stretch) == len(GRID)

@@ -16,6 +16,7 @@ from tspo.combining.calibration import (
     own_stretch,
     shrunk_slope,
 )
+from tspo.combining.dependence import fit_dependence
 from tspo.combining.distribution import GRID, Distribution
 from tspo.combining.intervals import UNIT_POINTS, ErrorModel, SkewedScale, levels_of
 from tspo.combining.weights import LOG_OFFSET
@@ -88,7 +89,12 @@ def fit_common_errors(samples: Sequence[Sample], windows: float, share: float) -
     prior = share * theirs + (1 - share) * INFLATION
     count = windows * min(ERRORS_A_WINDOW, 2 * len(samples))
     stretch = prior * conformal_stretch(INFLATION * np.concatenate(errors), np.concatenate(offsets) * prior, count)
-    return replace(model, stretch=tuple(stretch.tolist()))
+    model = replace(model, stretch=tuple(stretch.tolist()))
+    scores = [
+        INFLATION * own_width(model, past, actual, made.point, windows).scores(past, actual, made)
+        for past, actual, made in samples
+    ]
+    return replace(model, dependence=fit_dependence(scores, count))
 
 
 def _shaped(samples: Sequence[Sample]) -> ErrorModel:

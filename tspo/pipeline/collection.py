@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from telescope_core.arrays import Floats
 from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
 from tspo.pipeline.columns import Columns
@@ -77,30 +78,47 @@ class CollectionForecaster:
     def series(self) -> list[TimeSeries]:
         return [each.series for each in self.forecasters]
 
-    def distributions(self, horizon: int | None, panel: Panel) -> tuple[Sequence[Forecaster], list[Distribution]]:
-        """Each series' forecast before calibration, and what calibrates it. `panel` has these series."""
+    def panel(self, future: Any = None) -> Panel:
+        """Its series, with this future of their covariates in place of their own."""
+        if not self.forecasters:
+            raise InputError("This pipeline is a recipe without data. Give it a series with --series, or `refit`.")
+        return Panel(self.series if future is None else self._with_future(future))
+
+    def own_forecasts(self, horizon: int | None, panel: Panel) -> list[Distribution]:
+        """Each series' forecast before reconciling and calibration. `panel` has these series."""
         forecasts = []
         for each, series in zip(self.forecasters, panel):
             steps = each.plan.horizon if horizon is None else check_horizon(horizon)
             forecasts.append(each.forecast(steps, Workbench(series, panel=panel, device=self.device), self.own))
+        return forecasts
+
+    def reconciled(self, forecasts: list[Distribution]) -> tuple[Sequence[Forecaster], list[Distribution]]:
         if self.structure.hierarchy is None:
             return self.forecasters, forecasts
         return reconciled(self.forecasters, forecasts, self.structure.hierarchy)
 
+    def distributions(self, horizon: int | None, panel: Panel) -> tuple[Sequence[Forecaster], list[Distribution]]:
+        """Each series' forecast before calibration, and what calibrates it."""
+        return self.reconciled(self.own_forecasts(horizon, panel))
+
     def predict(self, horizon: int | None = None, future: Any = None, columns: Columns | None = None) -> pd.DataFrame:
-        if not self.forecasters:
-            raise InputError("This pipeline is a recipe without data. Give it a series with --series, or `refit`.")
-        panel = Panel(self.series if future is None else self._with_future(future))
-        tables, spans, ids = [], [], []
+        panel = self.panel(future)
+        made = [each.table(it, columns or self.columns) for each, it in zip(*self.distributions(horizon, panel))]
+        tables = [np.column_stack([*table.values()]) for table, _ in made]
+        return self.frame(panel, [*made[0][0]], tables, [said for _, said in made])
+
+    def frame(
+        self, panel: Panel, names: Sequence[str], tables: Sequence[Floats], said: Sequence[Sequence[str]] = ()
+    ) -> pd.DataFrame:
+        """From a table for each series, with a row for each step after its end. `said` are the notices of each."""
+        spans, ids = [], []
         notices: dict[str, list[str | None]] = {}
-        for each, forecast, series in zip(*self.distributions(horizon, panel), panel):
-            table, said = each.table(forecast, columns or self.columns)
-            tables.append(table)
-            spans.append((series.grid, len(series), len(series) + len(forecast.point)))
-            ids += [series.id] * len(forecast.point)
-            for notice in (*series.notices, *said, *_unused_futures(each.plan, series)):
+        for each, series, table, own in zip(self.forecasters, panel, tables, said or [()] * len(tables)):
+            spans.append((series.grid, len(series), len(series) + len(table)))
+            ids += [series.id] * len(table)
+            for notice in (*series.notices, *own, *_unused_futures(each.plan, series)):
                 notices.setdefault(notice, []).append(series.id)
-        frame = pd.DataFrame({name: np.concatenate([each[name] for each in tables]) for name in tables[0]})
+        frame = pd.DataFrame(np.concatenate(tables), columns=list(names))
         indexes = {span: span[0].index(*span[1:]) for span in set(spans)}
         frame.index = (
             indexes[spans[0]].append([indexes[each] for each in spans[1:]]) if spans[1:] else indexes[spans[0]]
@@ -109,7 +127,7 @@ class CollectionForecaster:
             frame.insert(0, "unique_id", ids)
         frame.attrs["notices"] = [about(named) + notice if self.many else notice for notice, named in notices.items()]
         for notice in [each for each in frame.attrs["notices"] if UNUSED_FUTURE in each]:
-            warnings.warn(notice, TspoWarning, stacklevel=3)
+            warnings.warn(notice, TspoWarning, stacklevel=4)
         return frame
 
     def _with_future(self, source: Any) -> Sequence[TimeSeries]:

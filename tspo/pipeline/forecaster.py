@@ -71,18 +71,26 @@ def fit_members(wanted: Sequence[tuple[Recipe, Workbench, int]], horizon: int, o
 def calibrated(plan: Plan, bench: Workbench, own: OwnModels) -> Plan:
     """For a plan that no search has validated: one more fit, on less of the past, measures its errors.
 
-    Like the fit whose errors it stands for, that one knows the shocks, and a season that only the whole series shows.
     A pretrained model brings its own quantiles, and measuring it would take a dozen times as long as its forecast.
     """
     plan = _marked(plan, bench)
     if all(map(is_pretrained, plan.ensemble.recipes)):
         return replace(plan, errors=unmeasured(len(bench.series)))
+    found = past_errors(plan, bench, own)
+    return plan if found is None else replace(plan, errors=fit_errors(bench.series.values, *found))
+
+
+def past_errors(plan: Plan, bench: Workbench, own: OwnModels) -> tuple[Floats, Distribution, float, float] | None:
+    """The truth, the forecasts, the windows and the optimism that `fit_errors` takes; None if the past is too short.
+
+    Like the fit whose errors it stands for, this one knows the shocks, and a season that only the whole series shows.
+    """
     series, marks, horizon = bench.series, plan.marks, plan.horizon
     length, scored = len(series), np.isfinite(series.values) & ~marks.unscored(series, plan.inputs)
     begin = int(scored.argmax()) if plan.inputs.ignored else marks.launch
     first = max(length - CALIBRATION_ORIGINS * max(horizon, 4), begin + 3 * (length - begin) // 5)
     if length - begin <= TOO_SHORT or scored[:first].sum() < 3:
-        return plan
+        return None
     first, optimism = max(first, marks.earliest_origin(length, horizon)), STALE_FIT
     if lacking := marks.lacking(length, horizon):
         # As the mean of k cycles, a season takes 1/k of the variance out of their errors, and adds it to those to come.
@@ -95,7 +103,7 @@ def calibrated(plan: Plan, bench: Workbench, own: OwnModels) -> Plan:
     stops = sound_origins(origins, marks.surprises(series, plan.inputs)) or origins
     steps = min(horizon, length - first)
     forecasts, actual = forecast_from(plan, bench, stops, steps, own), marks.truth(series, plan.inputs, stops, steps)
-    return replace(plan, errors=fit_errors(series.values, actual, forecasts, (length - first) / horizon, optimism))
+    return actual, forecasts, (length - first) / horizon, optimism
 
 
 def _marked(plan: Plan, bench: Workbench) -> Plan:
@@ -136,15 +144,19 @@ class Forecaster:
             for plan, bench in wanted
         ]
 
+    def quantiles(self, forecast: Distribution, probabilities: Sequence[float] | Floats) -> Floats:
+        """The calibrated ones, with a row for each step. They are not yet cut off at the bounds."""
+        past, errors = self.series.values, self.plan.errors
+        spread = errors.spread(past, forecast.within(*self.plan.bounds.limits(past)))
+        is_closed = (forecast.point == 0) & bool(self.plan.marks.closures)
+        return np.where(is_closed[:, None], 0.0, spread.quantiles(probabilities, errors.tail))
+
     def table(self, forecast: Distribution, columns: Columns) -> tuple[dict[str, Floats], list[str]]:
         """A forecast and its calibrated quantiles by column name, within the bounds; and the notices about them."""
         past, horizon, notices = self.series.values, len(forecast.point), []
         low, high = self.plan.bounds.limits(past)
-        wanted, errors = columns.probabilities(), self.plan.errors
-        quantiles = errors.spread(past, forecast.within(low, high)).quantiles(list(wanted.values()), errors.tail)
-        table = {"forecast": forecast.point, **dict(zip(wanted, quantiles.T))}
-        if self.plan.marks.closures:
-            table = {name: np.where(forecast.point == 0, 0.0, column) for name, column in table.items()}
+        wanted = columns.probabilities()
+        table = {"forecast": forecast.point, **dict(zip(wanted, self.quantiles(forecast, list(wanted.values())).T))}
         if self.plan.bounds.floor == "auto" and any((column < low).any() for column in table.values()):
             notices.append(
                 "The series was never negative, so the forecast and its intervals stop at zero; "
@@ -165,16 +177,29 @@ class Forecaster:
         return self._closed(self.plan.ensemble.combine([member.forecast for member in self.members]), self.series)
 
     def _closed(self, forecast: Distribution, series: TimeSeries) -> Distribution:
-        """Exactly 0 where the series is closed, whatever a member or rounding says. `table` knows those steps by it."""
-        closed = self.plan.marks.closures.mask(series, self.plan.inputs, len(series), len(series) + len(forecast.point))
+        """Exactly 0 where the series is closed, whatever a member or rounding says. `quantiles` knows it by that."""
+        closed = self.plan.marks.closures.ahead(series, self.plan.inputs, len(series), len(forecast.point))
         return replace(forecast, point=np.where(closed, 0.0, forecast.point))
 
     def forecast(self, horizon: int, bench: Workbench, own: OwnModels) -> Distribution:
         """Before calibration. `bench` holds this series, perhaps with another future of its covariates."""
-        plan, stop = self.plan, len(self.series)
-        require_future(bench.series, plan.inputs, horizon)
-        if horizon <= plan.horizon and bench.series is self.series:
+        require_future(bench.series, self.plan.inputs, horizon)
+        if horizon <= self.plan.horizon and bench.series is self.series:
             return self.stored_forecast()[:horizon]
+        fits, refitted = self.fits(horizon, bench, own)
+        forecast = self.forecast_by(fits, horizon, bench)
+        if refitted:
+            warnings.warn(
+                f"This pipeline was made for {self.plan.horizon} steps; {refitted} of its members were refitted "
+                f"to reach {horizon}.",
+                TspoWarning,
+                stacklevel=4,
+            )
+        return forecast
+
+    def fits(self, horizon: int, bench: Workbench, own: OwnModels) -> tuple[list[FittedRecipe], int]:
+        """The members, and how many of them had to be refitted to reach this far."""
+        plan, stop = self.plan, len(self.series)
         fits = [
             member.fitted() if member.state else fit_recipe(recipe, bench, stop, plan.horizon, plan.seed, own)
             for member, recipe in zip(self.members, plan.ensemble.recipes)
@@ -182,14 +207,10 @@ class Forecaster:
         short = [index for index, fitted in enumerate(fits) if fitted.max_horizon < horizon]
         for index in short:
             fits[index] = fit_recipe(fits[index].recipe, bench, stop, horizon, plan.seed, own)
-        forecast = plan.ensemble.combine(forecast_recipes(fits, bench, [stop], horizon))[0]
-        if short:
-            warnings.warn(
-                f"This pipeline was made for {plan.horizon} steps; {len(short)} of its members were refitted "
-                f"to reach {horizon}.",
-                TspoWarning,
-                stacklevel=3,
-            )
+        return fits, len(short)
+
+    def forecast_by(self, fits: Sequence[FittedRecipe], horizon: int, bench: Workbench) -> Distribution:
+        forecast = self.plan.ensemble.combine(forecast_recipes(fits, bench, [len(self.series)], horizon))[0]
         return self._closed(forecast, bench.series)
 
 

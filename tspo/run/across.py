@@ -1,6 +1,7 @@
 """What concerns a collection as a whole, however its series were searched: short ones, and adding up."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import Distribution
 from tspo.combining.reconciliation import METHODS
-from tspo.evaluation.folds import CommonFolds, common_folds
+from tspo.evaluation.folds import FEWEST_VALUES, Block, CommonFolds, common_folds
 from tspo.evaluation.metrics import mase_scale
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import TOO_SHORT, Forecaster, truth
+from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.panel.borrowing import borrowed, must_borrow
 from tspo.pipeline.panel.reconciling import reconciled_points
 from tspo.pipeline.preparation import cycle_of
@@ -67,12 +69,15 @@ def lend_to_short_series(resources: Resources, state: RunState, end: float) -> N
         state.answers[index] = Answer(forecaster, forecaster)
 
 
-def choose_reconciliation(resources: Resources, state: RunState, end: float) -> None:
-    """The method with the lowest mean of the levels' scaled errors, on folds that all nodes share."""
+def choose_reconciliation(resources: Resources, state: RunState, tops: Sequence[int], end: float) -> None:
+    """The method with the lowest mean of the levels' scaled errors, on folds that all nodes share.
+
+    `tops` are the nodes that a pooled search has left out.
+    """
     if (hierarchy := state.structure.hierarchy) is None:
         return
     nodes = [each.pipeline for each in state.answers.values()]
-    common = common_folds(resources.job.panel, list(state.answers), nodes[0].plan.horizon)
+    common = _folds_with(tops, resources.job.panel, sorted(state.answers.keys() - {*tops}), nodes[0].plan.horizon)
     folds = _fold_forecasts(resources, state, common, end)
     if not folds or folds.keys() != common.blocks.keys():
         resources.progress.notice(
@@ -97,6 +102,16 @@ def choose_reconciliation(resources: Resources, state: RunState, end: float) -> 
         errors[method] = np.mean([scaled[depths[is_scored] == depth].mean() for depth in np.unique(depths[is_scored])])
     method = min(METHODS, key=lambda each: errors[each] * (CLEAR_GAIN if each == METHODS[0] else 1))
     state.structure = replace(state.structure, hierarchy=replace(hierarchy, method=method))
+
+
+def _folds_with(tops: Sequence[int], panel: Panel, others: list[int], horizon: int) -> CommonFolds:
+    """Those of the `others`, whose forecasts a pooled search has made already, and the same dates for the `tops`."""
+    common = common_folds(panel, others, horizon)
+    if (some := next(iter(common.blocks.values()), None)) is None:
+        return common
+    stops = {index: [stop + len(panel[index]) - len(panel[some.series]) for stop in some.stops] for index in tops}
+    blocks = {index: Block(tuple(each), 0, index) for index, each in stops.items() if each[0] >= FEWEST_VALUES}
+    return replace(common, blocks=blocks | common.blocks)
 
 
 def _fold_forecasts(resources: Resources, state: RunState, common: CommonFolds, end: float) -> dict[int, Floats]:

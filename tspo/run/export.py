@@ -10,9 +10,10 @@ from tspo.run.result import RunResult
 from tspo.storage.files import write_json, write_whole
 
 SUMMARY = "summary.json"
+EXPLANATION = "explanation.json"
 FILES = (
     "forecast.csv", "leaderboard.csv", "pipeline.pkl", "pipeline.json", "winner.pkl", "winner.json", RECORD, SUMMARY,
-    "report.html",
+    EXPLANATION, "report.html",
 )  # fmt: skip
 
 
@@ -26,6 +27,7 @@ def export(result: RunResult, folder: Path, is_final: bool) -> None:
     for name, pipeline in (("pipeline", result.pipeline), ("winner", result.winner)):
         storage.save(pipeline, folder / f"{name}.pkl")
         storage.save(pipeline, folder / f"{name}.json")
+    write_json(folder / EXPLANATION, result.explanation.to_plain(), is_indented=False)
     write_record(folder, record := result.record(is_final))
     write_json(folder / SUMMARY, result.summary)
     if is_final:

@@ -8,15 +8,17 @@ import pandas as pd
 
 from tspo.executors.clock import Clock
 from tspo.pipeline.collection import CollectionForecaster, Structure
+from tspo.pipeline.forecaster import Forecaster
 from tspo.pipeline.panel.borrowing import is_global
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.storage import library_versions
 from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
+from tspo.run.explanation import Explanation
 from tspo.run.search.answer import Answer
 from tspo.run.search.context import Tally
-from tspo.run.settings import Request
+from tspo.run.settings import Request, SearchSettings
 
 SUMMARY_VERSION = 1
 LEADERBOARD_COLUMNS = ["name", "pipeline", "validation_error", "weight", "seconds", "winner"]
@@ -34,6 +36,7 @@ class RunState:
     tally: Tally = field(default_factory=Tally)
     generations: int = 0
     checkpoint: Checkpoint | None = None
+    explanation: Explanation = field(default_factory=Explanation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,8 @@ class RunResult:
     folder: Path | None
     answers: dict[int, Answer]
     failed: dict[str, str]
+    settings: SearchSettings
+    explanation: Explanation
 
     def panels(self) -> list[Panel]:
         return panels_of(self.pipeline.forecasters, self.forecast)
@@ -60,11 +65,17 @@ class RunResult:
         return make_record(subjects, self.failed, self.summary, self.pipeline, is_final)
 
 
+def collected(request: Request, state: RunState, forecasters: list[Forecaster]) -> CollectionForecaster:
+    search, many = request.search, request.data.collection.many
+    return CollectionForecaster.of(
+        forecasters, many, search.columns, search.own, search.pretrained.device, state.structure
+    )
+
+
 def make_result(request: Request, state: RunState, status: str, clock: Clock, folder: Path | None) -> RunResult:
     many, answers, tally = request.data.collection.many, tuple(state.answers.values()), state.tally
-    shared = many, request.search.columns, request.search.own, request.search.pretrained.device, state.structure
-    pipeline = CollectionForecaster.of([each.pipeline for each in answers], *shared)
-    winner = CollectionForecaster.of([each.winner for each in answers], *shared)
+    pipeline = collected(request, state, [each.pipeline for each in answers])
+    winner = collected(request, state, [each.winner for each in answers])
     forecast = pipeline.predict()
     forecast.attrs["notices"] = list(dict.fromkeys([*state.notices, *forecast.attrs["notices"]]))
     searched = [each.findings for each in answers if each.findings]
@@ -88,7 +99,8 @@ def make_result(request: Request, state: RunState, status: str, clock: Clock, fo
         "versions": library_versions(),
     }
     leaderboard = _leaderboard(answers, many)
-    return RunResult(forecast, leaderboard, pipeline, winner, summary, folder, dict(state.answers), state.failed)
+    rest = dict(state.answers), state.failed, request.search, state.explanation
+    return RunResult(forecast, leaderboard, pipeline, winner, summary, folder, *rest)
 
 
 def _validation(answer: Answer) -> dict[str, Any] | None:

@@ -17,11 +17,12 @@ from tspo.pretrained.loading import MODULE
 from tspo.progress import Progress
 from tspo.report.record import MAX_DETAILS
 from tspo.run.across import choose_reconciliation, lend_to_short_series, top_nodes
+from tspo.run.explanation import explain_run, seconds_to_explain
 from tspo.run.export import export
 from tspo.run.pooling import choose_pooled
 from tspo.run.pretrained import prepare_network, time_is_up, why_unused
 from tspo.run.resources import MIN_SEARCH_SECONDS, Resources, open_resources
-from tspo.run.result import RunResult, RunState, make_result
+from tspo.run.result import RunResult, RunState, collected, make_result
 from tspo.run.resuming import Resumed, take_over
 from tspo.run.search.context import SearchSetup, Tally
 from tspo.run.search.search import search_series
@@ -62,7 +63,9 @@ def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
             ),
         )
         answer_by_telescope(request, resources, state)
-        _search(request, resources, resumed, state)
+        end = _search(request, resources, resumed, state)
+        if folder and not _is_behind(resumed, state, clock):
+            _explain(request, resources, state, end)
         result = make_result(request, state, "interrupted" if clock.interrupted else "complete", clock, folder)
         if folder and not _is_behind(resumed, state, clock):
             export(result, folder, is_final=True)
@@ -85,7 +88,8 @@ def _check(request: Request, clock: Clock, progress: Progress) -> None:
         obtain(choice.name, None, time_is_up(clock, is_named=True), progress)
 
 
-def _search(request: Request, resources: Resources, resumed: Resumed, state: RunState) -> None:
+def _search(request: Request, resources: Resources, resumed: Resumed, state: RunState) -> float:
+    """The seconds that the result and its files will take."""
     series, clock, progress, settings = resources.job.series, resources.clock, resources.progress, request.search
     took, network = clock.elapsed, None
     searchable = [index for index in state.answers if len(series[index]) > TOO_SHORT]
@@ -106,9 +110,13 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
         suited = replace(
             settings, space=space_for(settings.space, network), warm_seeds=seeds_for(settings.warm_seeds, network)
         )
-        _search_all(
-            resources, SearchSetup(suited, network, resumed.epoch), state, searchable, end, request.data.collection.many
+        forecasters, setup = (
+            [each.pipeline for each in state.answers.values()],
+            SearchSetup(suited, network, resumed.epoch),
         )
+        explaining = seconds_to_explain(forecasters, _telescope_seconds(state), clock.left - end)
+        closing = end + explaining * bool(resources.folder and clock.budget)
+        _search_all(resources, setup, state, searchable, closing, request.data.collection.many)
     if without_answer(state):
         complete_by_telescope(request, resources, state)
         took, searchable = clock.elapsed, [index for index in searchable if index in state.answers]
@@ -119,6 +127,19 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
     left = [series[index].id for index in searchable if state.answers[index].findings is None]
     for notice in _what_was_left(state.tally, left, request.data.collection.many, clock, took):
         progress.notice(notice)
+    return end
+
+
+def _explain(request: Request, resources: Resources, state: RunState, end: float) -> None:
+    resources.progress.update("explaining", 1.0)
+    pipeline = collected(request, state, [each.pipeline for each in state.answers.values()])
+    state.explanation = explain_run(
+        pipeline, [*state.answers], request.search, resources.job, resources.executor, resources.clock, end
+    )
+
+
+def _telescope_seconds(state: RunState) -> float:
+    return float(np.median([*state.telescope_seconds.values()]))
 
 
 def _search_all(
@@ -131,16 +152,17 @@ def _search_all(
         return end + share * (clock.left - end) if clock.budget else end
 
     closing = end_with(RECONCILING_SHARE[is_separate]) if state.structure.hierarchy else end
+    tops = [] if is_separate else sorted({*top_nodes(resources, state)} & {*searchable})
     if is_separate:
         lend_to_short_series(resources, state, end)
         SeparateSearches(resources, setup, state, searchable, closing).run()
     else:
-        if tops := sorted({*top_nodes(resources, state)} & {*searchable}):
+        if tops:
             SeparateSearches(resources, setup, state, tops, end_with(1 - TOP_SHARE)).run()
         if _affords(clock, closing, state):
             _search_together(resources, setup, state, sorted(state.answers.keys() - {*tops}), closing, many)
     if not without_answer(state):
-        choose_reconciliation(resources, state, end)
+        choose_reconciliation(resources, state, tops, end)
 
 
 def _affords(clock: Clock, end: float, state: RunState) -> bool:
@@ -155,7 +177,7 @@ def _search_together(
     context = resources.context(setup, "pooled" if len(indexes) > 1 else str(indexes[0]), end, resources.progress)
     telescopes = {index: state.answers[index].pipeline for index in indexes}
     try:
-        outcome = search_series(context, telescopes, float(np.median(list(state.telescope_seconds.values()))))
+        outcome = search_series(context, telescopes, _telescope_seconds(state))
     except InputError as error:
         if not many:
             raise

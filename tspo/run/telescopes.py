@@ -44,7 +44,8 @@ def answer_by_telescope(request: Request, resources: Resources, state: RunState)
     resources.progress.update("Telescope", 0.0)
     if request.search.pooled and clock.budget is not None and len(state.answers) > 4 * PILOT:
         _fit(request, resources, state, list(state.answers)[:PILOT])
-        if np.median([*state.telescope_seconds.values()] or [0]) * len(state.answers) / width > MAX_SHARE * clock.left:
+        seconds = [*state.telescope_seconds.values()]
+        if seconds and np.median(seconds) * len(state.answers) / width > MAX_SHARE * clock.left:
             return
     complete_by_telescope(request, resources, state)
 

@@ -1,7 +1,7 @@
 """A series on its time grid, as the rest of tspo sees it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,8 @@ class TimeSeries:
     notices: tuple[str, ...] = ()
     # What holds for the whole series, such as its shop's region. None where it is unknown.
     static: Mapping[str, str | float | None] = field(default_factory=dict)
+    # The occasions, by kind and name, that a forecast leaves out in order to explain another. They are never stored.
+    cancelled: frozenset[tuple[str, str]] = frozenset()
 
     def __post_init__(self) -> None:
         values = _own(self.values)
@@ -78,7 +80,7 @@ class TimeSeries:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the values are read-only in a worker too.
-        return TimeSeries, (self.values, self.grid, self.name, self.id, self.covariates, self.notices, self.static)
+        return TimeSeries, tuple(getattr(self, each.name) for each in fields(self))
 
     def to_plain(self) -> dict[str, Any]:
         """The stored form: builtins that JSON can hold, with None for gaps."""

@@ -97,7 +97,8 @@ class GlobalLearner(Model):
         owns, launches = zip(*(_usual_course(past.peers) for past in pasts))
         place, step = np.divmod(np.arange(len(pasts) * horizon), horizon)
         series, values = np.array([panel.place(past.peers.index)[1] for past in pasts]), Values(owns)
-        rows = Rows(values, place, series[place], np.array(launches)[place], values.lengths[place], step)
+        cancelled = [past.peers.series.cancelled for past in pasts]
+        rows = Rows(values, place, series[place], np.array(launches)[place], values.lengths[place], step, cancelled)
         level, unit = level_and_unit(trained.layout, rows)
         made = level * (not trained.is_rate) + unit * trained.predict(make_table(windows, trained.layout, rows))
         return np.array([past.peers.transform.apply(row) for past, row in zip(pasts, made.reshape(-1, horizon))])

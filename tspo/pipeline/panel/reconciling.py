@@ -25,13 +25,27 @@ class Hierarchy:
 def reconciled_points(nodes: Sequence[Forecaster], forecasts: Sequence[Distribution], hierarchy: Hierarchy) -> Floats:
     """A row for each node. The forecasts have their steps on the last axis."""
     low, high = np.array([each.plan.bounds.limits(each.series.values) for each in nodes]).T
-    points, widths = [], []
-    for node, forecast, least, most in zip(nodes, forecasts, low, high):
-        points.append((bounded := forecast.within(least, most)).point.ravel())
-        widths.append(np.diff(node.plan.errors.spread(node.series.values, bounded).quantiles([0.1, 0.9])).ravel())
-    variances = (np.array(widths) / (np.max(widths) or 1.0)) ** 2
+    points = np.array([each.within(least, most).point.ravel() for each, least, most in zip(forecasts, low, high)])
     parents = parents_of([each.series for each in nodes], hierarchy.levels)
-    return reconcile(np.array(points), variances, parents, hierarchy.method, low, high)
+    return reconcile(points, _variances(nodes, forecasts), parents, hierarchy.method, low, high)
+
+
+def reconciled_parts(
+    nodes: Sequence[Forecaster], forecasts: Sequence[Distribution], parts: Floats, hierarchy: Hierarchy
+) -> Floats:
+    """`parts` of the forecasts, by node, step and part, each moved as they are. Only the bounds are left out."""
+    variances, unbounded = np.repeat(_variances(nodes, forecasts), parts.shape[-1], axis=1), np.full(len(nodes), np.inf)
+    parents = parents_of([each.series for each in nodes], hierarchy.levels)
+    moved = reconcile(parts.reshape(len(nodes), -1), variances, parents, hierarchy.method, -unbounded, unbounded)
+    return moved.reshape(parts.shape)
+
+
+def _variances(nodes: Sequence[Forecaster], forecasts: Sequence[Distribution]) -> Floats:
+    widths = []
+    for node, forecast in zip(nodes, forecasts):
+        bounded = forecast.within(*node.plan.bounds.limits(node.series.values))
+        widths.append(np.diff(node.plan.errors.spread(node.series.values, bounded).quantiles([0.1, 0.9])).ravel())
+    return (np.array(widths) / (np.max(widths) or 1.0)) ** 2
 
 
 def reconciled(

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,9 @@ from tspo.pipeline.features.calendar import calendar_field
 from tspo.pipeline.features.ids import look_back
 from tspo.pipeline.panel.alignment import Timeline
 from tspo.pipeline.recipe import Inputs
+from tspo.pipeline.stages.baseline import Mask
 from tspo.pipeline.stages.calendar.almanac import holidays_in
-from tspo.pipeline.stages.calendar.steps import Steps, ignored
+from tspo.pipeline.stages.calendar.steps import EVENT, HOLIDAYS, Steps, ignored
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 from tspo.series.timeseries import Covariate
@@ -59,6 +60,7 @@ class Rows:
     """Row `i` sees the series `place[i]` of `values`, from `first[i]` to before `origin[i]`.
 
     That is the timeline's member `series[i]`. It forecasts `step[i]` positions further, where 0 is the next value.
+    `cancelled` has the occasions that the forecast of each place leaves out, and is empty for rows to learn from.
     """
 
     values: Values
@@ -67,6 +69,11 @@ class Rows:
     first: Ints
     origin: Ints
     step: Ints
+    cancelled: Sequence[Collection[tuple[str, str]]] = ()
+
+    def has(self, occasion: tuple[str, str]) -> Mask:
+        takes_place = [occasion not in each for each in self.cancelled]
+        return np.array(takes_place)[self.place] if takes_place else np.ones(len(self.place), dtype=bool)
 
     def value(self, positions: Ints) -> Floats:
         """NaN outside what the rows see."""
@@ -298,7 +305,8 @@ def _occasion_columns(windows: Windows, inputs: Inputs, rows: Rows) -> list[Floa
         return []
     times = windows.timeline.starts[rows.series] + rows.origin + rows.step
     steps = Steps.of(windows.timeline.grid, 0, int(times.max()) + 1)
-    columns = [steps.share_in(spans) for spans in inputs.events_of("").values()][:MAX_CATEGORIES]
+    events = list(inputs.events_of("").items())[:MAX_CATEGORIES]
+    columns = [steps.share_in(spans)[times] * rows.has((EVENT, name)) for name, spans in events]
     first, last = steps.begins // DAY, (steps.ends - 1) // DAY
     years = first[[0, -1]].astype("M8[D]").astype("M8[Y]").astype(int) + 1970
     if inputs.holidays and (
@@ -309,8 +317,9 @@ def _occasion_columns(windows: Windows, inputs: Inputs, rows: Rows) -> list[Floa
         codes = np.array([1 + zlib.crc32(name.encode()) % 10_000 for _, name in named])
         following = np.clip(np.searchsorted(days, first), 1, len(days) - 1)
         for place, distance in ((following, days[following] - last), (following - 1, first - days[following - 1])):
-            columns += [np.clip(distance, 0, HOLIDAY_REACH + 1), codes[place] * (distance <= HOLIDAY_REACH)]
-    return [each[times] for each in columns]
+            away = np.where(rows.has(HOLIDAYS), distance[times], HOLIDAY_REACH + 1)
+            columns += [np.clip(away, 0, HOLIDAY_REACH + 1), codes[place[times]] * (away <= HOLIDAY_REACH)]
+    return columns
 
 
 def _static_columns(series: Sequence[TimeSeries]) -> list[Floats]:

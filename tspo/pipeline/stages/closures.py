@@ -1,7 +1,7 @@
 """Zeros that mean closed: before a launch, outside the opening hours, and under a known input."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from telescope_core.arrays import Floats, Ints
 from tspo.pipeline.recipe import Inputs
 from tspo.pipeline.stages.baseline import Mask, Span, runs
 from tspo.pipeline.stages.calendar.almanac import Key, holiday_days, years_of
-from tspo.pipeline.stages.calendar.steps import EVENT, Steps, is_coarse
+from tspo.pipeline.stages.calendar.steps import EVENT, Steps, is_coarse, takes_place
 from tspo.series import Grid, TimeSeries
 from tspo.series.grid import month_of
 from tspo.series.timeseries import Covariate
@@ -56,6 +56,11 @@ class Closures:
         if self.occasions:
             closed |= (Steps.of(series.grid, start, stop).columns(self.occasions, inputs, series.id) >= 1).any(axis=1)
         return closed
+
+    def ahead(self, series: TimeSeries, inputs: Inputs, stop: int, steps: int) -> Mask:
+        """The `mask` of a forecast from `stop`."""
+        occasions = tuple(key for key in self.occasions if takes_place(key, series))
+        return replace(self, occasions=occasions).mask(series, inputs, stop, stop + steps)
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Closures":

@@ -101,7 +101,8 @@ class Diagnosis:
 
     def restoring(self, series: TimeSeries, stop: int, steps: int, regress: bool) -> Callable[[Floats], Floats] | None:
         """The way back from `cleaned`, if any, for a forecast from `stop` with the steps on its last axis."""
-        layers = list(self._layers(series, stop, stop + steps, stop, regress))
+        ahead = replace(self, occasions=tuple(each.ahead(series) for each in self.occasions))
+        layers = list(ahead._layers(series, stop, stop + steps, stop, regress))
 
         def restore(values: Floats) -> Floats:
             for scale, curve, _ in reversed(layers):

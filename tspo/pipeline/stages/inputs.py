@@ -6,6 +6,7 @@ from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.pipeline.recipe import Inputs
 from tspo.pipeline.stages.calendar.almanac import holidays_in, weekend_of
+from tspo.pipeline.stages.calendar.steps import HOLIDAYS
 from tspo.series import Grid, TimeSeries
 from tspo.series.gaps import fill_gaps
 
@@ -48,7 +49,7 @@ class InputColumns:
     def __init__(self, series: TimeSeries, inputs: Inputs, learned: int, stop: int) -> None:
         self._covariates = {each.name: each for each in series.covariates}
         self._grid, self._inputs, self._learned, self._stop = series.grid, inputs, learned, stop
-        self._length = len(series)
+        self._length, self._has_holidays = len(series), HOLIDAYS not in series.cancelled
         for name in (*inputs.ahead, *inputs.lagged):
             if name not in self._covariates:
                 raise InputError(f"The pipeline uses the covariate {name!r}. Give it with --covariates.")
@@ -76,7 +77,8 @@ class InputColumns:
     def columns(self, name: str, lag: int, start: int, end: int) -> Floats:
         """A row for each position from `start` to before `end`, with the input as it was `lag` steps earlier."""
         if name == HOLIDAY and self._inputs.holidays:
-            return _holiday_columns(self._grid, self._inputs.holidays, start, end)
+            take_place = self._has_holidays | (np.arange(start, end) < self._stop)
+            return _holiday_columns(self._grid, self._inputs.holidays, start, end) * take_place[:, None]
         if name not in self._covariates:
             return np.empty((end - start, 0))
         covariate = self._covariates[name]

@@ -34,7 +34,7 @@ class Restoration:
             forecast = forecast.through(
                 lambda part: (transform.apply(restore(transform.invert(part.T + others))) - others).T
             )
-        closed = self.diagnosis.closures.mask(self.series, self.diagnosis.inputs, self.stop, self.stop + steps)
+        closed = self.diagnosis.closures.ahead(self.series, self.diagnosis.inputs, self.stop, steps)
         point = np.where(closed, transform.apply(np.zeros(1)) * self.bears, forecast.point)
         offsets = None if forecast.offsets is None else forecast.offsets * ~closed[:, None]
         if self.elapsed is None:

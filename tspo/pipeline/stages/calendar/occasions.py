@@ -15,7 +15,7 @@ from tspo.pipeline.recipe import Inputs
 from tspo.pipeline.stages.baseline import Mask, deviation, irregular, relative_scale
 from tspo.pipeline.stages.calendar.almanac import MONTHLY, REACH, YEARLY, Key, holiday_days, years_of
 from tspo.pipeline.stages.calendar.dates import find_dates
-from tspo.pipeline.stages.calendar.steps import EVENT, Steps, is_coarse, is_labelled_by_end
+from tspo.pipeline.stages.calendar.steps import EVENT, Steps, is_coarse, is_labelled_by_end, takes_place
 from tspo.pipeline.stages.effects import CLEAR_GAIN, misfit
 from tspo.series import TimeSeries
 from tspo.series.zones import DAY, HOUR, WEEK
@@ -51,6 +51,10 @@ class Occasions:
     @property
     def dates(self) -> list[Key]:
         return [key for key in self.keys if key[0] in YEARLY + MONTHLY]
+
+    def ahead(self, series: TimeSeries) -> "Occasions":
+        """Those that a forecast of this series has."""
+        return replace(self, weights=self.weights * [[takes_place(key, series)] for key in self.keys])
 
     def curve(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Floats:
         steps = Steps.of(series.grid, start, stop, self.at_end)

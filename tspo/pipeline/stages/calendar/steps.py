@@ -15,6 +15,8 @@ from tspo.series.grid import LAST_DAY, month_of, month_start, weekday
 from tspo.series.zones import DAY, WEEK
 
 EVENT = "event"
+# What stands for all holidays, and the dates that recur, among the occasions that a series has cancelled.
+HOLIDAYS = ("holidays", "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,11 @@ class Steps:
                 days = days_of(key, inputs.holidays, years)
                 table[:, index] = np.searchsorted(days, last, side="right") - np.searchsorted(days, first)
         return table
+
+
+def takes_place(key: Key, series: TimeSeries) -> bool:
+    """In a forecast. The past stays as it was."""
+    return (key[:2] if key[0] == EVENT else HOLIDAYS) not in series.cancelled
 
 
 def is_coarse(grid: Grid) -> bool:

@@ -1,0 +1,130 @@
+"""A forecast as parts that add up to it.
+
+An input's part is by how much the whole ensemble's forecast falls without it. The inputs are taken away one after
+another, so that their parts add up, and what then remains is split into trend and seasons.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telescope_core.arrays import Floats
+from tspo.combining.reconciliation import leaves_of, summed
+from tspo.explaining.counterfactuals import (
+    baseline,
+    covariates_of,
+    events_in,
+    held_at,
+    without_events,
+    without_holidays,
+)
+from tspo.explaining.seasons import course_of, diagnosed
+from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.panel.alignment import Panel
+from tspo.pipeline.panel.reconciling import reconciled_parts
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.preparation import Preparation, Workbench
+from tspo.series import TimeSeries
+from tspo.series.hierarchy import parents_of
+
+# Of a covariate without a future, learners read this many of the latest values, unless its effect comes later.
+LATEST = 3
+OWN_COLUMNS = ("trend", "holidays", "events", "other", "unique_id", "ds")
+
+
+def explain(pipeline: CollectionForecaster, horizon: int | None, future: Any, is_summed: bool = False) -> pd.DataFrame:
+    """With `is_summed`, a series has one row, for the whole horizon."""
+    panel = pipeline.panel(future)
+    own = pipeline.own_forecasts(horizon, panel)
+    benches = (Workbench(each, panel=panel, device=pipeline.device) for each in panel)
+    preparations = [diagnosed(each.plan, bench) for each, bench in zip(pipeline.forecasters, benches)]
+    names = list(dict.fromkeys(name for each in pipeline.forecasters for name in covariates_of(each.plan)))
+    panels = [panel, *map(Panel, _stripped(pipeline, panel, names, preparations, [len(each.point) for each in own]))]
+    effects, courses = [], []
+    for index, (forecast, preparation) in enumerate(zip(own, preparations)):
+        points = _forecasts(pipeline, index, panels, forecast.point)
+        effects.append(points[:-1] - points[1:])
+        courses.append(course_of(points[-1], panel[index], panels[-1][index], preparation))
+    periods = sorted({period for each in courses for period in each.seasons})
+    parts = [
+        np.column_stack([each.trend, *(each.seasons.get(period, 0 * each.trend) for period in periods), *effect])
+        for each, effect in zip(courses, effects)
+    ]
+    nodes, finals = pipeline.reconciled(own)
+    if hierarchy := pipeline.structure.hierarchy:
+        parts = list(reconciled_parts(nodes, own, np.array(parts), hierarchy))
+    tables = []
+    for node, final, each in zip(nodes, finals, parts):
+        point = final.within(*node.plan.bounds.limits(node.series.values)).point
+        each = np.where(np.abs(each) > 1e-12 * np.abs(each).max(), each, 0.0)
+        rest = point - each.sum(axis=1)
+        tables.append(np.column_stack([each, np.where(np.abs(rest) > 1e-14 * np.abs(point), rest, 0.0)]))
+    tables = [each.sum(axis=0, keepdims=True) for each in tables] if is_summed else tables
+    seasons = [f"season_{period}" for period in periods]
+    covariates = [f"{name} (covariate)" if name in (*OWN_COLUMNS, *seasons) else name for name in names]
+    frame = pipeline.frame(panel, ["trend", *seasons, *covariates, "events", "holidays", "other"], tables)
+    return frame[[*frame.columns[:-3], "holidays", "events", "other"]]
+
+
+def _stripped(
+    pipeline: CollectionForecaster, panel: Panel, names: list[str], preparations: list[Preparation], steps: list[int]
+) -> Iterator[list[TimeSeries]]:
+    """All series without each covariate in turn, then without events, and without holidays.
+
+    Holidays go last, so that a promotion adds nothing on a day on which the shop is closed.
+    """
+    series, plans = list(panel), [each.plan for each in pipeline.forecasters]
+    for name in names:
+        series = [
+            held_at(each, name, value, len(each) - _lag(preparation, name) * (name in plan.inputs.lagged))
+            if name in covariates_of(plan)
+            else each
+            for each, plan, preparation, value in zip(series, plans, preparations, _baselines(pipeline, name))
+        ]
+        yield series
+    series = [
+        without_events(each, events_in(each, plan, len(each), len(each) + count))
+        for each, plan, count in zip(series, plans, steps)
+    ]
+    yield series
+    yield [without_holidays(each) if _has_holidays(plan) else each for each, plan in zip(series, plans)]
+
+
+def _has_holidays(plan: Plan) -> bool:
+    return bool(plan.inputs.holidays or plan.marks.dates or plan.marks.closures.occasions)
+
+
+def needs_members(plan: Plan) -> bool:
+    """Whether explaining it may take other forecasts than the stored one."""
+    return bool(plan.inputs) or _has_holidays(plan)
+
+
+def _lag(preparation: Preparation, name: str) -> int:
+    return next((each.lag for each in preparation.effects if each.name == name), LATEST)
+
+
+def _baselines(pipeline: CollectionForecaster, name: str) -> Floats:
+    """A total's covariate is the mean of its leaves', and so is its baseline."""
+    nodes = pipeline.forecasters
+    values = np.array([baseline(it.series, it.plan, name) if name in covariates_of(it.plan) else 0 for it in nodes])
+    hierarchy = pipeline.structure.hierarchy
+    if hierarchy is None or any(each.name == name and each.categories for each in nodes[0].series.covariates):
+        return values
+    parents = parents_of(pipeline.series, hierarchy.levels)
+    return summed(values.astype(float), parents) / summed(leaves_of(parents), parents)
+
+
+def _forecasts(pipeline: CollectionForecaster, index: int, panels: Sequence[Panel], known: Floats) -> Floats:
+    """A row for the series in each of the panels. That of the first is `known`."""
+    if panels[-1][index] is panels[0][index]:
+        return np.tile(known, (len(panels), 1))
+    forecaster = pipeline.forecasters[index]
+    benches = [Workbench(each[index], panel=each, device=pipeline.device) for each in panels]
+    fits, rows = forecaster.fits(len(known), benches[0], pipeline.own)[0], list[Floats]()
+    # The first is made again too: a stored forecast may be of another batch or library, and differ by its rounding.
+    for place, bench in enumerate(benches):
+        is_same = place > 0 and bench.series is benches[place - 1].series
+        rows.append(rows[-1] if is_same else forecaster.forecast_by(fits, len(known), bench).point)
+    return np.array(rows)

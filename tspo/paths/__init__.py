@@ -1,0 +1,1 @@
+"""Possible futures of a forecast, and the totals over its steps."""

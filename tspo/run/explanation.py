@@ -1,0 +1,142 @@
+"""The parts of a run's forecast and the importance of its inputs, as far as its workers make them in time."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tspo.errors import InputError
+from tspo.evaluation.metrics import Metric
+from tspo.evaluation.tasks import Job
+from tspo.executors.base import Executor, Outcome, Task
+from tspo.executors.clock import Clock
+from tspo.explaining.ablation import Ablate, modules_of
+from tspo.explaining.importance import Importance, ablations, has_inputs, importance_of, importance_table
+from tspo.explaining.parts import explain, needs_members
+from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.forecaster import Forecaster
+from tspo.pipeline.preparation import is_intermittent
+from tspo.run.settings import SearchSettings
+
+FORMAT_VERSION = 1
+# With more series than this, explaining them is left to whoever asks.
+MAX_SERIES = 100
+# Of a budget, at most this share is kept back where there are inputs, and this one where there are none.
+SHARES = {True: 0.08, False: 0.02}
+# What it takes at most, in Telescope's time for all series and the same for their inputs.
+TELESCOPES = {True: 60.0, False: 1.0}
+NO_TIME = "There was no time for it."
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`parts` is the frame of `explain`. Where that or the `importance` is None, its reason says why."""
+
+    parts: pd.DataFrame | None = None
+    importance: Importance | None = None
+    parts_reason: str | None = NO_TIME
+    importance_reason: str | None = NO_TIME
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "parts": None if self.parts is None else _by_series(self.parts),
+            "parts_reason": self.parts_reason,
+            "importance": self.importance,
+            "importance_reason": self.importance_reason,
+        }
+
+
+def _by_series(parts: pd.DataFrame) -> list[dict[str, Any]]:
+    groups = parts.groupby("unique_id", sort=False) if "unique_id" in parts else [(None, parts)]
+    return [
+        {"id": name, "columns": {column: each[column].tolist() for column in each if column != "unique_id"}}
+        for name, each in groups
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Explain:
+    """The user's own models come with the job."""
+
+    pipeline: CollectionForecaster
+
+    @property
+    def modules(self) -> Collection[str]:
+        plans = [each.plan for each in self.pipeline.forecasters if needs_members(each.plan)]
+        return {name for plan in plans for name in modules_of(plan)}
+
+    def __call__(self, job: Job) -> pd.DataFrame:
+        parts = explain(replace(self.pipeline, own=job.own), None, None)
+        if not np.isfinite(parts.select_dtypes("number")).all(axis=None):
+            raise ArithmeticError("the parts are not finite")
+        return parts
+
+
+def seconds_to_explain(forecasters: Sequence[Forecaster], telescope_seconds: float, left: float) -> float:
+    """What to keep back of the seconds `left`, where Telescope took `telescope_seconds` for each series."""
+    is_dear = any(needs_members(each.plan) for each in forecasters)
+    count = len(forecasters) if len(forecasters) <= MAX_SERIES else MAX_SERIES * has_inputs(forecasters)
+    return max(min(SHARES[is_dear] * left, TELESCOPES[is_dear] * telescope_seconds * count), 0.0)
+
+
+def metric_of(settings: SearchSettings, forecasters: Sequence[Forecaster]) -> Metric:
+    """As a search chooses it."""
+    scored = (it.series.values[~it.plan.marks.unscored(it.series, it.plan.inputs)] for it in forecasters[:MAX_SERIES])
+    if settings.metric is None and np.mean(list(map(is_intermittent, scored))) > 0.5:
+        return Metric("rmse", is_scaled=len(forecasters) > 1)
+    return settings.metric_for(settings.space.settings.metric)
+
+
+def explain_run(
+    pipeline: CollectionForecaster,
+    indexes: Sequence[int],
+    settings: SearchSettings,
+    job: Job,
+    executor: Executor,
+    clock: Clock,
+    end: float,
+) -> Explanation:
+    """`indexes` are those of the pipeline's series in the job. It stops when the clock shows `end` seconds left."""
+    # A task in this process could not be cut short.
+    can_stop = clock.budget is None or executor.has_workers
+    tasks = ablations(dict(zip(indexes, pipeline.forecasters)))
+    whole = [Explain(_to_send(pipeline))] if len(indexes) <= MAX_SERIES else []
+    wanted: list[Task] = [*whole, *tasks]
+    done: Mapping[Any, Outcome] = dict(
+        executor.run(wanted, lambda: clock.interrupted or clock.left <= end, None) if can_stop and wanted else ()
+    )
+    found = Explanation(parts_reason=NO_TIME if whole else f"A run explains up to {MAX_SERIES} series.")
+    if whole and (outcome := done.get(whole[0])):
+        found = replace(found, parts=outcome.value, parts_reason=outcome.error)
+    if not has_inputs(pipeline.forecasters):
+        return replace(found, importance_reason="There is no covariate, holiday or event.")
+    try:
+        finished = [(each, done[each]) for each in tasks if each in done]
+        importance = importance_of(job.series, finished, metric_of(settings, pipeline.forecasters))
+    except InputError as error:
+        return replace(found, importance_reason=str(error) if len(finished) == len(tasks) else NO_TIME)
+    return replace(found, importance=importance, importance_reason=None)
+
+
+def _to_send(pipeline: CollectionForecaster) -> CollectionForecaster:
+    """Without the fitted states that will not be asked."""
+    forecasters = [
+        replace(each, members=tuple(replace(it, state=it.state * needs_members(each.plan)) for it in each.members))
+        for each in pipeline.forecasters
+    ]
+    return replace(pipeline, forecasters=forecasters, own={})
+
+
+def measure_importance(pipeline: CollectionForecaster, settings: SearchSettings) -> pd.DataFrame:
+    """In this process, however long it takes."""
+    if not has_inputs(pipeline.forecasters):
+        return importance_table(None)
+    job = Job(tuple(pipeline.series), settings.seed, pipeline.own, pipeline.device)
+    done: list[tuple[Ablate, Outcome]] = list(Executor(job).run(ablations(dict(enumerate(pipeline.forecasters)))))
+    try:
+        return importance_table(importance_of(job.series, done, metric_of(settings, pipeline.forecasters)))
+    except InputError as error:
+        return importance_table(None, f"The importance could not be measured. {error}")

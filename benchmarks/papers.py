@@ -1,4 +1,4 @@
-"""Measure the systems of the papers. docs/papers.md has the results.
+"""Measure the systems of the papers. docs/benchmarks.md has the results.
 
     python benchmarks/papers.py airline
     python benchmarks/papers.py fforms WORK_FOLDER [--every N]

@@ -62,7 +62,7 @@ class RunResult:
             Subject(index, answer.pipeline, answer.winner, columns, vars(answer.findings) if answer.findings else None)
             for (index, answer), (_, columns) in zip(self.answers.items(), self.panels())
         ]
-        return make_record(subjects, self.failed, self.summary, self.pipeline, is_final)
+        return make_record(subjects, self.failed, self.summary, self.pipeline, self.explanation.to_plain(), is_final)
 
 
 def collected(request: Request, state: RunState, forecasters: list[Forecaster]) -> CollectionForecaster:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from constructed import ROOT, dated, wave
+from constructed import ROOT, dated, noise, space_file, wave
 
 import tspo
 
@@ -156,3 +156,25 @@ def test_a_released_run_gets_a_sound_report_whose_members_differ(browser, comman
     browser.open(tmp_path / "run" / "report.html")
     assert len({*browser.texts(".member summary")}) == len(record["details"][0]["members"])
     assert_sound(browser, {FORECAST, *BACKTEST})
+
+
+def test_the_parts_and_the_importances_are_those_of_the_result(browser, tmp_path):
+    promo = noise(126, 1) > 0.5
+    sales = dated(100 + 10 * wave(126, 7) + 30 * promo + noise(126), "D")
+    frame = sales.to_frame().assign(**{MARKUP: promo * 1, "useless": noise(126, 2)})
+    inputs = {"covariates": [MARKUP, "useless"], "future": frame[119:].drop(columns="y")}
+    quick = {"generations": 0, "population": 2, "space": space_file(tmp_path)}
+    result = tspo.search(frame[:119], out=tmp_path / "run", **inputs, **quick)
+    browser.open(result.folder / "report.html", width=360)
+    traces, parts = browser.evaluate('document.querySelectorAll(".parts .plot")[1].data'), result.pipeline.explain()
+    for name, trace in zip(browser.texts(".parts td:first-child")[1:], traces, strict=True):
+        np.testing.assert_allclose(trace["y"], parts[name], atol=1e-4)
+    assert {MARKUP, "season_7"} <= {*browser.texts(".parts .legendtext")}
+    assert browser.texts(".importance td:first-child") == [
+        f"{MARKUP} covariate, helps",
+        "useless covariate, shows no clear gain",
+    ]
+    rise = browser.texts(".importance td.number")[0].split()[0]
+    assert float(rise) == pytest.approx(result.importance["rise"].max(), rel=0.01)
+    assert browser.texts("b") == []
+    assert_sound(browser, {"The forecast and its trend", "The other parts of the forecast"})

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tspo
+from tspo.report.explanation import parts_of
 from tspo.report.thinning import rounded, thin
 
 
@@ -155,3 +156,17 @@ def test_thinning_keeps_the_ends_and_the_extremes(values, most):
 def test_thinning_keeps_a_long_gap_and_rounding_keeps_small_changes():
     assert np.isnan((values := np.r_[np.ones(400), np.full(200, np.nan), np.ones(400)])[thin(values, 40)]).any()
     assert rounded(np.array([1e9 + 0.25, np.nan, 1e9 + 0.5])) == [1e9 + 0.25, None, 1e9 + 0.5]
+
+
+def test_a_run_without_time_for_its_explanation_says_how_to_get_it(tmp_path):
+    tspo.search(seasonal(40), 4, time_budget=0.01, holidays="US", out=tmp_path)
+    said = words(tmp_path / "report.html")
+    assert "its parts. There was no time for it. To get them, run tspo forecast" in said
+    assert "The run did not measure it. There was no time for it." in said
+
+
+def test_the_smallest_of_many_parts_are_summed_so_that_all_still_add_up():
+    columns = {"trend": [5.0, 6.0], "other": [0.0, 0.0]} | {f"x{n}": [n, -2.0 * n] for n in range(1, 12)}
+    parts = parts_of(columns, np.arange(2))
+    assert [each["name"] for each in parts] == ["trend", *(f"x{n}" for n in range(11, 4, -1)), "4 smaller parts"]
+    assert np.sum([each["values"] for each in parts], axis=0).tolist() == [5 + 66, 6 - 132]

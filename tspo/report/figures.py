@@ -29,6 +29,7 @@ RECENT_FOLDS = 5
 MARKERS_UP_TO = 30
 MAX_GENERATIONS = 120
 MAX_BARS = 12
+MAX_STACKED_STEPS = 100
 MAX_LABEL = 32
 
 
@@ -165,6 +166,30 @@ def _shaded(stretches: Plain, time: Timeline) -> list[Plain]:
         band | {"x0": time.before(first), "x1": time.before(last), "showlegend": not index}
         for index, (first, last, _) in enumerate(stretches["spans"])
     ]
+
+
+def trend(detail: Plain, time: Timeline, name: str) -> Plain:
+    ahead, level = detail["forecast"], detail["parts"][0]
+    traces = [time.line(ahead, "forecast", BLUE, 2), time.line(ahead | {"values": level["values"]}, level["name"], INK)]
+    figure = time.figure(traces, {}, name)
+    figure["layout"]["xaxis"]["fixedrange"] = True
+    return figure
+
+
+def parts(detail: Plain, time: Timeline) -> Plain | None:
+    """Those beside the trend: stacked, while a bar has room. None if the trend is all."""
+    x = time(detail["forecast"]["at"])
+    traces = [
+        {"type": "bar", "x": x, "y": part["values"], "name": label(part["name"]), "marker": {"color": colour}}
+        if detail["horizon"] <= MAX_STACKED_STEPS
+        else _line(x, part["values"], label(part["name"]), colour, 1.5)
+        for part, colour in zip(detail["parts"][1:], PALETTE)
+    ]
+    figure = time.figure(traces, {})
+    figure["layout"] |= {"barmode": "relative", "showlegend": True}
+    figure["layout"]["xaxis"]["fixedrange"] = True
+    figure["layout"]["yaxis"] |= {"zeroline": True, "zerolinecolor": GREY}
+    return figure if traces else None
 
 
 def backtest(folds: Plain, time: Timeline, name: str) -> Plain:

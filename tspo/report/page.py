@@ -15,6 +15,7 @@ from tspo.errors import InputError
 from tspo.pipeline.words import numbered
 from tspo.report import evidence, figures
 from tspo.report.command import needs_python, repeating
+from tspo.report.explanation import importance_lines
 from tspo.report.reading import read_record
 from tspo.report.record import RECORD, Plain, foremost, lineage, ratio
 from tspo.report.verdict import is_shared, verdict_of, verdict_of_series
@@ -100,7 +101,7 @@ def _templates() -> jinja2.Environment:
         "number": number, "percent": percent, "counted": counted, "clipped": _clipped, "json": _json,
         "numbered": numbered, "setting": _setting, "weight": "{:.1%}".format,
     }  # fmt: skip
-    environment.globals["evidence"] = evidence
+    environment.globals |= {"evidence": evidence, "importance_lines": importance_lines}
     return environment
 
 
@@ -131,6 +132,7 @@ def _page(record: Plain | None) -> str:
         record=record,
         verdict=verdict_of(record),
         overview=overview,
+        has_summary=record["many"] and any(map(record.get, ("evidence", "importance", "importance_reason"))),
         metrics=sorted({row["metric"] for row in rows if row["metric"]}),
         sections=sections,
         time_spent=_time_spent(record) if record["many"] else None,
@@ -170,6 +172,8 @@ def _section(record: Plain, detail: Plain) -> str:
     telescope = row["references"].get("telescope", generations[-1].get("telescope") if generations else None)
     charts = {
         "forecast": figures.forecast(detail, time, row["name"]),
+        "trend": detail.get("parts") and figures.trend(detail, time, row["name"]),
+        "parts": detail.get("parts") and figures.parts(detail, time),
         "backtest": folds and figures.backtest(folds, time, row["name"]),
         "by_step": folds and figures.error_by_step(folds),
         "components": [figures.component(each, time) if "past" in each else None for each in detail["components"]],

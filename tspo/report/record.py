@@ -19,6 +19,7 @@ from tspo.pipeline.models.registry import MODELS
 from tspo.pipeline.stages.decompositions import decomposition_of
 from tspo.pipeline.words import distinct_lines, feature_words, recipe_lines, scheme_words
 from tspo.report.evidence import gathered
+from tspo.report.explanation import parts_of
 from tspo.report.fan import Fan
 from tspo.report.thinning import rounded, thin, thin_history
 from tspo.series.hierarchy import parents_of
@@ -76,14 +77,18 @@ def make_record(
     failed: Mapping[str, str],
     summary: Mapping[str, Any],
     collection: CollectionForecaster,
+    explanation: Mapping[str, Any],
     is_final: bool,
 ) -> Plain:
+    """`explanation` is what explanation.json holds."""
     pooled = bool(summary["settings"].get("pooled")) and len(subjects) > 1
     rows = [_row(each) for each in subjects]
     if hierarchy := collection.structure.hierarchy:
         for row, subject, parent in zip(rows, subjects, parents_of(collection.series, hierarchy.levels).tolist()):
             row |= {"parent": parent, "sum": _finite(subject.columns["forecast"].sum())}
     fan, searches = Fan(collection), [each.findings for each in subjects if each.findings]
+    parts = [each["columns"] for each in explanation["parts"]] if explanation["parts"] else [None] * len(rows)
+    has_inputs = any(each.pipeline.plan.inputs for each in subjects)
     points = POINTS if len(subjects) == 1 else POINTS_OF_MANY
     return {
         "format_version": FORMAT_VERSION,
@@ -96,8 +101,11 @@ def make_record(
         "levels": list(hierarchy.levels) if hierarchy else [],
         "reconciliation": summary.get("reconciliation"),
         "evidence": gathered(searches) if collection.many else None,
+        "parts_reason": explanation["parts_reason"] if is_final else None,
+        "importance": explanation["importance"],
+        "importance_reason": explanation["importance_reason"] if is_final and has_inputs else None,
         "details": [
-            {"row": row, **_detail(subjects[row], points, pooled and not subjects[row].has_own_search, fan)}
+            {"row": row, **_detail(subjects[row], points, pooled and not subjects[row].has_own_search, fan, parts[row])}
             for row in foremost(rows, pooled)[:MAX_DETAILS]
         ],
     }
@@ -202,7 +210,7 @@ def _thinned(values: Floats, most: int, first: int) -> Plain:
     return _curve(values, thin(values, most), first)
 
 
-def _detail(subject: Subject, points: int, pooled: bool, fan: Fan) -> Plain:
+def _detail(subject: Subject, points: int, pooled: bool, fan: Fan, parts: Plain | None) -> Plain:
     series, columns, findings = subject.pipeline.series, subject.columns, subject.findings
     ensemble, steps = subject.pipeline.plan.ensemble, thin(columns["forecast"], points // 2)
     quantiles = [name for name in columns if name.startswith("q_")]
@@ -220,6 +228,7 @@ def _detail(subject: Subject, points: int, pooled: bool, fan: Fan) -> Plain:
         "quantiles": [
             {"probability": name.removeprefix("q_"), "values": rounded(columns[name][steps])} for name in few(quantiles)
         ],
+        "parts": parts and parts_of(parts, steps),
         "scheme": scheme_words(subject.winner.plan.ensemble.recipes[0].scheme),
         "components": _components(subject.winner, points // 3),
         "members": [

@@ -4,7 +4,8 @@ python benchmarks/totals.py [--suite SUITE.json] [--back 0 1 2 3] [--method tele
                             [--count 100] [--first-seed 0] [--pretrained none] [--keep rows.jsonl]
 
 Without a suite it constructs `--count` daily series of each kind: a weekly season plus errors that are independent,
-strongly correlated (AR(1) at 0.9), or a random walk. The search is a small one, of the seeds alone.
+strongly correlated (AR(1) at 0.9), or a random walk; and a slow seller, with Poisson sales at a rate that
+drifts around 0.25. The search is a small one, of the seeds alone.
 """
 
 import argparse
@@ -20,11 +21,15 @@ import tspo
 
 MEMORIES = {"independent": 0.0, "correlated": 0.9, "random walk": 1.0}
 LEVELS = (80, 90, 95)
+KINDS = (*MEMORIES, "slow seller")
 
 
 def constructed(kind: str, seed: int, length: int = 730, horizon: int = 28) -> Task:
-    shocks = np.random.default_rng(seed).normal(0, 10, length + horizon)
-    values = 1_000 + 60 * np.sin(2 * np.pi * np.arange(len(shocks)) / 7) + lfilter([1], [1, -MEMORIES[kind]], shocks)
+    shocks = (random := np.random.default_rng(seed)).normal(0, 10, length + horizon)
+    errors = lfilter([1], [1, -MEMORIES.get(kind, 0.99)], shocks)
+    values = 1_000 + 60 * np.sin(2 * np.pi * np.arange(len(shocks)) / 7) + errors
+    if kind == "slow seller":
+        values = random.poisson(0.25 * np.exp(errors / 250)).astype(float)
     task = {"id": f"{kind}@{seed}", "kind": kind, "freq": "D", "start": "2020-01-01", "h": horizon}
     return task | {"train": values[:length].tolist(), "test": values[length:].tolist()}
 
@@ -45,6 +50,7 @@ def main() -> None:
     parser.add_argument("--suite", type=Path, help="as for suite.py")
     parser.add_argument("--back", type=int, nargs="+", default=[0, 1, 2, 3], help="cut-offs, in horizons")
     parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--kind", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--method", default="telescope", help="search, or a method of tspo.forecast")
@@ -56,7 +62,7 @@ def main() -> None:
         suite = json.loads(given.suite.read_text())[:: given.every]
         tasks = [moved for back in given.back for task in suite if (moved := earlier(task, back))]
     else:
-        tasks = [constructed(kind, given.first_seed + seed) for kind in MEMORIES for seed in range(given.count)]
+        tasks = [constructed(kind, given.first_seed + seed) for kind in given.kind for seed in range(given.count)]
     run = partial(measure, method=given.method, pretrained=given.pretrained)
     kinds = measure_all(run, tasks, given.keep, given.processes).groupby("kind")
     print(kinds.mean().round(3).assign(totals=kinds.size()).to_string())

@@ -5,12 +5,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from constructed import seasonal
+from constructed import ROOT, seasonal
 from known_parts import EVENTS, HORIZON, OPTIONS, known_parts
 
 import tspo
 
-SMALL = {"generations": 0, "population": 2, "space": "fast", "pretrained": "none"}
+SMALL = {"generations": 0, "population": 2, "space": ROOT / "tests" / "run" / "space.toml", "pretrained": "none"}
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,7 @@ def test_the_folder_holds_the_parts_and_the_importance(result):
 
 def test_without_a_folder_many_series_are_measured_when_asked():
     tables = [known_parts(seed, "2024-02-01")[0].assign(shop=f"s{seed}") for seed in range(2)]
-    options = {"value_column": "sales", "id_column": "shop", "covariates": "promo,useless", "pooled": True}
+    options = {"value_column": "sales", "id_column": "shop", "covariates": "promo,useless", "time_budget": 0.001}
     table = tspo.search(pd.concat(tables), 7, **SMALL, **options).importance
     assert table.loc["promo", "lo_95"] > 0 >= table.loc["useless", "lo_95"]
 

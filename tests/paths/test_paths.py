@@ -10,6 +10,7 @@ from constructed import dated, noise, recipe_file, seasonal
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from scipy.stats import poisson
 from shops import daily, noisy
 
 import tspo
@@ -100,6 +101,14 @@ def test_the_paths_of_a_hierarchy_add_up_and_keep_each_nodes_quantiles():
     assert (np.abs(found - wanted) / np.ptp(wanted, axis=1, keepdims=True)).max() < 0.1
     totals = pipeline.total().set_index("unique_id")["forecast"]
     assert totals["Total"] == pytest.approx(totals["A"] + totals["B"])
+
+
+def test_a_slow_seller_has_about_the_total_of_its_poisson_rate():
+    pipeline = fitted(dated(np.random.default_rng(0).poisson(0.3, 400), "D"), 28)
+    total, paths = pipeline.total(level=90), pipeline.sample()
+    assert total[["lo_90", "hi_90"]].iloc[0].tolist() == pytest.approx(poisson.interval(0.9, 0.3 * 28), abs=3.5)
+    assert paths.mean(axis=1).to_numpy() == pytest.approx(pipeline.predict()["forecast"], rel=0.05)
+    assert (paths % 1 == 0).all(axis=None)
 
 
 def test_a_series_too_short_to_measure_says_so():

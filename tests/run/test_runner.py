@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from constructed import dated, noise, seasonal
+from constructed import ROOT, dated, noise, seasonal
 
 import tspo
+
+SPACE = ROOT / "tests" / "run" / "space.toml"
 
 
 def long_table(series):
@@ -22,7 +24,7 @@ def test_a_pooled_run_out_of_time_answers_the_rest_when_its_first_series_all_fai
 
 def test_a_hierarchy_is_reconciled_on_the_folds_of_its_pooled_search_though_its_top_is_longer():
     table = long_table({f"s{at}": dated(50 + noise(60, at))[40 * (at % 2) :] for at in range(8)})
-    result = tspo.search(table, 24, 0, population=2, space="fast", hierarchy="shop", pooled=True, pretrained="none")
+    result = tspo.search(table, 24, 0, population=2, space=SPACE, hierarchy="shop", pooled=True, pretrained="none")
     sums = result.forecast.groupby("unique_id")["forecast"].sum()
     assert sums["Total"] == pytest.approx(sums.drop("Total").sum())
     assert "how to reconcile" not in " ".join(result.summary["notices"])

@@ -61,6 +61,11 @@ class ErrorModel:
 
     def scores(self, past: Floats, actual: Floats, forecast: Distribution) -> Floats:
         """How many deviations the truth lay from the mean of the final quantiles; NaN where they have none."""
+        known = np.isfinite(errors := actual - forecast.point)
+        if 2 * (actual == 0).sum() > known.sum():
+            # The paths of a series of mostly zeros have the forecast for their mean, and the past's sales for a spread.
+            errors = errors / (np.abs(errors[known]).max() or 1.0)
+            return errors / (np.sqrt(np.mean(errors[known] ** 2)) or np.nan)
         values = self.spread(past, forecast).quantiles(NODES, self.tail)
         values = np.maximum(values, 0) if np.nanmin(past) >= 0 else values
         # Without squaring numbers that would overflow.

@@ -26,6 +26,7 @@ UNMEASURED = (
     "How its errors hang together from step to step could not be measured, so its totals and paths are rough. "
     "Search again on more data, with a horizon of several steps."
 )
+SPARSE = "It is mostly zero, so its paths and totals are made of zeros and past sales, not of the forecast's quantiles."
 
 
 def sample(pipeline: CollectionForecaster, horizon: int | None, future: Any, count: int, seed: int) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def total(pipeline: CollectionForecaster, horizon: int | None, future: Any, colu
         # The same for every series, so that its total does not depend on the others in the file.
         if (steps := len(table["forecast"])) not in shocks:
             shocks[steps] = each.shocks(np.random.default_rng(0), TOTAL_PATHS)
-        if steps == 1:
+        if steps == 1 and not each.is_sparse:
             rows.append(np.column_stack([*table.values()]))
         else:
             sums = each.paths(shocks[steps]).sum(axis=0)
@@ -67,7 +68,7 @@ def _outlooks(
         if dependence is None and steps > 1:
             dependence = _measured(each, steps, Workbench(series, panel=panel, device=pipeline.device), pipeline)
         outlooks.append(Outlook(each, forecast, dependence or Dependence()))
-        notices.append([UNMEASURED] * (dependence is None and steps > 1))
+        notices.append([UNMEASURED] * (dependence is None and steps > 1) + [SPARSE] * outlooks[-1].is_sparse)
     return outlooks, notices
 
 

@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 # With more series than this, explaining them is left to whoever asks.
 MAX_SERIES = 100
 # Of a budget, at most this share is kept back where there are inputs, and this one where there are none.
-SHARES = {True: 0.08, False: 0.02}
+SHARES = {True: 0.1, False: 0.02}
 # What it takes at most, in Telescope's time for all series and the same for their inputs.
 TELESCOPES = {True: 60.0, False: 1.0}
 NO_TIME = "There was no time for it."

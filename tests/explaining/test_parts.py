@@ -13,7 +13,14 @@ from shops import daily, monthly, noisy, office
 import tspo
 from tspo.api.forecasting import pipeline_by_method
 from tspo.cli.forecast import forecast as command
+from tspo.explaining.counterfactuals import held_at
+from tspo.explaining.networks import steadied
+from tspo.pipeline.ensemble import Ensemble
+from tspo.pipeline.plan import Plan
+from tspo.pipeline.recipe import Inputs, bind
+from tspo.pipeline.telescope import TELESCOPE
 from tspo.pretrained.checkpoint import is_installed
+from tspo.series.timeseries import Covariate, TimeSeries
 
 
 def explained(series, horizon, **options):
@@ -134,6 +141,18 @@ def test_a_global_learner_is_asked_without_each_input(tmp_path):
     assert parts["promo"].sum() == pytest.approx(known[1]["promo"].sum(), rel=0.15)
     assert parts.loc["2024-05-20", "holidays"] < 0.3 * known[1].loc["2024-05-20", "holidays"]
     assert (parts.loc["2024-05-28":, "holidays"] == 0).all()
+
+
+def test_a_network_owes_a_covariate_only_what_goes_with_its_value():
+    flag, price, stir = (noise(38, 1) > 0.5) * 1.0, noise(38, 2), 2 + noise((2, 28), 3)
+    whole = TimeSeries(noise(10), covariates=(Covariate("flag", flag), Covariate("price", price)))
+    series = [whole, plain := held_at(whole, "flag", 0, 10), held_at(plain, "price", 0, 10)]
+    parts = np.array([60 * flag[10:], -15 * price[10:]])
+    rows = 300 - np.cumsum([np.zeros(28), *(parts + stir)], axis=0) + parts.sum(axis=0)
+    plan = Plan(Ensemble((bind(TELESCOPE, None, Inputs(("flag", "price"))),)), 28)
+    found = -np.diff(steadied(rows, series, plan), axis=0)
+    assert not found[0, flag[10:] == 0].any()
+    assert np.abs(found - parts).mean(axis=1).max() < 1
 
 
 def test_the_command_prints_the_parts_and_their_sums(tmp_path, capsys):

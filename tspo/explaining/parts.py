@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from telescope_core.arrays import Floats
+from tspo.combining.distribution import Distribution
 from tspo.combining.reconciliation import leaves_of, summed
 from tspo.explaining.counterfactuals import (
     baseline,
@@ -20,8 +21,10 @@ from tspo.explaining.counterfactuals import (
     without_events,
     without_holidays,
 )
+from tspo.explaining.networks import reads_covariates, steadied
 from tspo.explaining.seasons import course_of, diagnosed
 from tspo.pipeline.collection import CollectionForecaster
+from tspo.pipeline.fitting import forecast_recipes
 from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.panel.reconciling import reconciled_parts
 from tspo.pipeline.plan import Plan
@@ -122,9 +125,17 @@ def _forecasts(pipeline: CollectionForecaster, index: int, panels: Sequence[Pane
         return np.tile(known, (len(panels), 1))
     forecaster = pipeline.forecasters[index]
     benches = [Workbench(each[index], panel=each, device=pipeline.device) for each in panels]
-    fits, rows = forecaster.fits(len(known), benches[0], pipeline.own)[0], list[Floats]()
+    fits, made = forecaster.fits(len(known), benches[0], pipeline.own)[0], list[list[Floats]]()
     # The first is made again too: a stored forecast may be of another batch or library, and differ by its rounding.
     for place, bench in enumerate(benches):
-        is_same = place > 0 and bench.series is benches[place - 1].series
-        rows.append(rows[-1] if is_same else forecaster.forecast_by(fits, len(known), bench).point)
-    return np.array(rows)
+        if place and bench.series is benches[place - 1].series:
+            made.append(made[-1])
+        else:
+            made.append([each.point[0] for each in forecast_recipes(fits, bench, [len(bench.series)], len(known))])
+    plan, series = forecaster.plan, [each.series for each in benches]
+    members = [
+        Distribution(steadied(rows, series, plan) if reads_covariates(recipe) else rows)
+        for recipe, rows in zip(plan.ensemble.recipes, np.array(made).swapaxes(0, 1))
+    ]
+    closed = [plan.marks.closures.ahead(each, plan.inputs, len(each), len(known)) for each in series]
+    return np.where(closed, 0.0, plan.ensemble.combine(members).point)

@@ -187,7 +187,7 @@ class Forecaster:
         if horizon <= self.plan.horizon and bench.series is self.series:
             return self.stored_forecast()[:horizon]
         fits, refitted = self.fits(horizon, bench, own)
-        forecast = self.forecast_by(fits, horizon, bench)
+        forecast = self.plan.ensemble.combine(forecast_recipes(fits, bench, [len(self.series)], horizon))[0]
         if refitted:
             warnings.warn(
                 f"This pipeline was made for {self.plan.horizon} steps; {refitted} of its members were refitted "
@@ -195,7 +195,7 @@ class Forecaster:
                 TspoWarning,
                 stacklevel=4,
             )
-        return forecast
+        return self._closed(forecast, bench.series)
 
     def fits(self, horizon: int, bench: Workbench, own: OwnModels) -> tuple[list[FittedRecipe], int]:
         """The members, and how many of them had to be refitted to reach this far."""
@@ -208,10 +208,6 @@ class Forecaster:
         for index in short:
             fits[index] = fit_recipe(fits[index].recipe, bench, stop, horizon, plan.seed, own)
         return fits, len(short)
-
-    def forecast_by(self, fits: Sequence[FittedRecipe], horizon: int, bench: Workbench) -> Distribution:
-        forecast = self.plan.ensemble.combine(forecast_recipes(fits, bench, [len(self.series)], horizon))[0]
-        return self._closed(forecast, bench.series)
 
 
 def truth(values: Floats, stops: Sequence[int], horizon: int) -> Floats:

@@ -1,117 +1,190 @@
-"""Store the seeds' forecasts at many cut-offs once, then try priors and weighting rules on them in seconds.
+"""Store many candidates' forecasts at many origins once, then compare seeds and weighting rules on them in seconds.
 
-python benchmarks/bank.py store SUITE.json FOLDER [--back 3 8] [--folds 10] [--every 1]
-python benchmarks/bank.py replay FOLDER [--rule sharpness=1.2 trim=0.25] [--prior pretrained=8]
+python benchmarks/bank.py store FOLDER SUITE.json FILE.csv:HORIZON:PERIOD [--random 40] [--pretrained NAME ...]
+python benchmarks/bank.py seeds FOLDER [--part kept] [--pretrained NAME ...]
+python benchmarks/bank.py evidence FOLDER [--folds 8 16 32]
 
-`store` forecasts from each cut-off between the two of --back, in horizons before the task's own, and from the folds
-before them. It goes on where it was stopped. `replay` weights the seeds at each cut-off by the folds before it, and
-gives the error relative to that of the seed `pretrained`, which is the plain model.
+`store` forecasts with the seeds of --space, and with random draws from it, and goes on where it was stopped. The
+origins share a fit in blocks, and end --back horizons before the series does. The other commands take each block in
+turn as the future, and the blocks before it as the folds. `seeds` gives each seed's error alone, and the ensemble's
+with that seed relative to without it. `evidence` shows what more folds and the random candidates add to the seeds.
 """
 
 import argparse
-import json
 import pickle
-from dataclasses import replace
+import random
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from tasks import Task, ratio, series_of
+from tasks import Case, cases_of, part_of, ratio
 
 from tspo.combining.averaging import combine
-from tspo.combining.weights import WITH_PRETRAINED, default_weights
+from tspo.combining.evidence import split_folds
+from tspo.combining.weights import CLASSICAL, WITH_PRETRAINED, default_weights, final_weights
 from tspo.evaluation.folds import Block
 from tspo.evaluation.metrics import Metric
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
-from tspo.evolution.problem import define_problem
+from tspo.evolution.problem import Problem, define_problem
+from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.file import load_space
 from tspo.evolution.space.pretrained import Network, space_for
 from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.fitting import fit_recipe
+from tspo.pipeline.models.pretrained import NAME, is_pretrained
 from tspo.pipeline.plan import Plan
+from tspo.pipeline.recipe import Inputs, Recipe, bind
+from tspo.pipeline.stages.decompositions import decomposition_of
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.pretrained.checkpoint import DEFAULT, traits_of
 from tspo.pretrained.fetching import obtain
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
+from tspo.series import TimeSeries
 
-PLAIN = "pretrained"
+FEWEST_BLOCKS = 4
 
 
-def forecasts_of(task: Task, back: list[int], folds: int) -> dict:
-    length, horizon = len(task["train"]), task["h"]
-    series = read_collection(series_of(task | {"train": task["train"] + task["test"]}), ReadOptions()).series[0]
-    cutoffs = [
-        stop
-        for stop in range(length - back[1] * horizon, length - back[0] * horizon + 1, horizon)
-        if 2 * stop >= length
-    ]
-    if not cutoffs:
-        return {"cutoffs": []}
-    # A short series has room only for folds that overlap.
-    last = cutoffs[0] - horizon
-    stride = min(max((last - length // 3) // (folds - 1), 1), horizon)
-    earlier = [stop for stop in range(last - stride * (folds - 1), last + 1, stride) if stop >= 8]
-    job, checkpoint = Job((series,), 0, {}), obtain(DEFAULT)
-    space = space_for(load_space("default"), Network(checkpoint, traits_of(checkpoint)))
-    seeds = define_problem(job, [0], Plan(Ensemble((TELESCOPE,)), horizon), space, Metric("mase")).seeds(space.seeds)
-    bench, forecasts = job.bench(0), {}
-    for seed in seeds:
-        rows = [
-            fit_recipe(seed.recipe, bench, stops[0], horizon, 0, {}).forecast(bench, stops, horizon).point
-            for stops in filter(None, [earlier, *([stop] for stop in cutoffs)])
-        ]
-        forecasts[seed.name] = np.vstack(rows)
-    return {"series": series, "task": task, "stops": earlier + cutoffs, "cutoffs": cutoffs, "forecasts": forecasts}
+@dataclass(frozen=True)
+class Account:
+    """One series' part of the bank. `blocks` has the origins that share a fit."""
+
+    case: Case
+    series: TimeSeries
+    blocks: list[list[int]]
+    forecasts: dict[str, np.ndarray]
+    seconds: dict[str, float]
+
+    def scorer(self, blocks: list[list[int]]) -> Scorer:
+        past = replace(self.series, values=self.series.values[: blocks[-1][-1] + self.case.horizon])
+        cut = [Block(tuple(each)) for each in blocks]
+        return Scorer([past], cut, self.case.horizon, Metric("mase"), {0: self.case.period}, Bounds())
+
+    def rows(self, names: list[str], scorer: Scorer) -> np.ndarray:
+        rows = np.searchsorted(np.concatenate(self.blocks), scorer.stops)
+        return np.array([self.forecasts[name][rows] for name in names]).reshape(len(names), *scorer.actual.shape)
+
+    def turns(self, folds: int, least: int) -> Iterator[tuple[Scorer, Scorer]]:
+        """The folds and the future, for each block with `least` origins before it, or half of all."""
+        for index, future in enumerate(self.blocks):
+            before = [stop for each in self.blocks[:index] for stop in each if stop + self.case.horizon <= future[0]]
+            if len(before) >= min(least, sum(map(len, self.blocks)) // 2):
+                yield self.scorer([before[-folds:]]), self.scorer([future])
+
+
+def opened(case: Case, origins: int, back: int) -> Account:
+    series = read_collection(case.table, ReadOptions(covariates=case.covariates or None)).series[0]
+    last = len(series) - (back + 1) * case.horizon
+    stops = list(range(last, len(series) // 3, -case.horizon))[:origins][::-1]
+    blocks = [each.tolist() for each in np.array_split(stops, max(len(stops) // 8, FEWEST_BLOCKS)) if len(each)]
+    return Account(case, series, blocks, {}, {})
+
+
+def drawn(problem: Problem, count: int) -> list[Seed]:
+    """They share a few schemes, as the candidates of a search do."""
+    rng, genes, seeds = random.Random(0), problem.genes, []
+    families = [each for each in genes.space.schemes if each.decomposition != "ssa"] * 2
+    schemes = [each.scheme({name: one.draw(rng) for name, one in each.choices.items()}) for each in families]
+    for index in range(count):
+        scheme = problem.scheme(schemes[index % len(schemes)])
+        first, *others = (genes.models_for(name, [NAME]) for name in decomposition_of(scheme).names)
+        individuals = [genes.random_individual(models, rng) for models in (first, *(each[:1] for each in others))]
+        seeds.append(Seed(f"random {index}", Recipe(scheme, tuple(individuals))))
+    return seeds
 
 
 def store(given: argparse.Namespace) -> None:
     given.folder.mkdir(parents=True, exist_ok=True)
-    for index, task in list(enumerate(json.loads(given.suite.read_text())))[:: given.every]:
-        if not (path := given.folder / f"{index}.pkl").exists():
-            path.with_suffix(".draft").write_bytes(pickle.dumps(forecasts_of(task, given.back, given.folds)))
-            path.with_suffix(".draft").replace(path)
-            print(task["id"], flush=True)
-
-
-def replay(given: argparse.Namespace) -> None:
-    rule = replace(WITH_PRETRAINED, **dict(given.rule))
-    priors = {seed.name: seed.weight for seed in load_space("default").seeds} | dict(given.prior)
-    errors = []
-    for bank in (pickle.loads(path.read_bytes()) for path in sorted(given.folder.glob("*.pkl"))):
-        for cutoff in bank["cutoffs"]:
-            names = [name for name in bank["forecasts"] if priors[name]]
-            forecasts, at = np.array([bank["forecasts"][name] for name in names]), bank["stops"].index(cutoff)
-            if not (before := bank["stops"][max(at - given.folds, 0) : at]):
+    network = Network(checkpoint := obtain(DEFAULT), traits_of(checkpoint)) if given.pretrained else None
+    space, cases = space_for(load_space(given.space), network), cases_of(given.sources)
+    for case in part_of(cases, given.part)[given.share[0] :: given.share[1]]:
+        path = given.folder / f"{(cases.index(case) % 3 == 2 and 'kept') or 'tuning'}.{case.id}.pkl"
+        account = _read(path) if path.exists() else opened(case, given.origins, given.back)
+        job, horizon = Job((account.series,), 0, {}), case.horizon
+        plan = Plan(Ensemble((bind(TELESCOPE, None, Inputs(tuple(case.covariates))),)), horizon)
+        problem, bench = define_problem(job, {0: plan}, space, Metric("mase")), job.bench(0)
+        for seed in [*problem.seeds(space.seeds), *drawn(problem, given.random)]:
+            if seed.name in account.forecasts or (is_pretrained(seed.recipe) and seed.name not in given.pretrained):
                 continue
-            shared = bank["task"]["h"], Metric("mase"), {0: bank["task"]["period"]}, Bounds()
-            past = replace(bank["series"], values=bank["series"].values[:cutoff])
-            folds = Scorer([past], [Block(tuple(before))], *shared)
-            future = Scorer([bank["series"]], [Block((cutoff,))], *shared)
-            prior = np.array([priors[name] for name in names], dtype=float)
-            weights = default_weights(forecasts[:, at - len(before) : at], prior, folds, rule)
-            ours = combine(forecasts[weights > 0, at : at + 1], weights[weights > 0], rule.trim)
-            errors.append([future.error(ours), future.error(bank["forecasts"][PLAIN][at : at + 1])])
-    print(f"{len(errors)} cut-offs: {ratio(*np.array(errors).T)}")
+            started = time.process_time()
+            fits = ((fit_recipe(seed.recipe, bench, stops[0], horizon, 0, {}), stops) for stops in account.blocks)
+            account.forecasts[seed.name] = np.vstack([fit.forecast(bench, stops, horizon).point for fit, stops in fits])
+            account.seconds[seed.name] = time.process_time() - started
+            path.with_suffix(".draft").write_bytes(pickle.dumps(vars(account)))
+            path.with_suffix(".draft").replace(path)
+        print(case.id, f"{sum(account.seconds.values()):.0f} s", flush=True)
 
 
-def setting(text: str) -> tuple[str, object]:
-    name, _, value = text.partition("=")
-    return name, json.loads(value)
+def _read(path: Path) -> Account:
+    return Account(**pickle.loads(path.read_bytes()))
+
+
+def accounts_of(folder: Path, part: str) -> list[Account]:
+    return list(map(_read, sorted(folder.glob("*.pkl" if part == "all" else f"{part}.*.pkl"))))
+
+
+def priors_of(space: Space, pretrained: list[str]) -> dict[str, float]:
+    return {each.name: each.weight for each in space.seeds if not is_pretrained(each.recipe) or each.name in pretrained}
+
+
+def replayed(account: Account, priors: Mapping[str, float], folds: int, least: int, challenge: bool = False) -> float:
+    """The ensemble's mean error on the futures. With `challenge`, the other candidates may earn a weight too."""
+    names = [name for name in account.forecasts if priors.get(name)]
+    others = [name for name in account.forecasts if challenge and name not in names and NAME not in name]
+    rule, errors = WITH_PRETRAINED if any(NAME in name for name in names) else CLASSICAL, []
+    for past, future in account.turns(folds, least):
+        seeds = account.rows(names, past)
+        weights = default_weights(seeds, np.array([priors[name] for name in names]), past, rule)
+        weights = final_weights(seeds, weights, account.rows(others, past), past, split_folds(past), rule)
+        errors.append(future.error(combine(account.rows(names + others, future), weights, rule.trim)))
+    return float(np.mean(errors))
+
+
+def seeds(given: argparse.Namespace) -> None:
+    accounts, priors = accounts_of(given.folder, given.part), priors_of(load_space(given.space), given.pretrained)
+    print(f"{'seed':26}series  seconds  {'alone':24}{'with it':24}it helps most")
+    for name, prior in priors.items():
+        if not (having := [each for each in accounts if name in each.forecasts]):
+            continue
+        alone, without, including = (
+            np.array([replayed(each, chosen, 24, 16) for each in having])
+            for chosen in ({name: 1.0}, priors | {name: 0.0}, priors | {name: prior or 1.0})
+        )
+        best, seconds = np.argmin(including / without), np.mean([each.seconds[name] for each in having])
+        helped = f"{having[best].case.id} {including[best] / without[best]:.3f}"
+        print(
+            f"{name:26}{len(having):6}{seconds:9.1f}  {ratio(alone, without):24}{ratio(including, without):24}{helped}"
+        )
+
+
+def evidence(given: argparse.Namespace) -> None:
+    accounts, priors = accounts_of(given.folder, given.part), priors_of(load_space(given.space), given.pretrained)
+    least = max(given.folds)
+    fewest = [replayed(each, priors, min(given.folds), least) for each in accounts]
+    print(f"{len(accounts)} series, relative to the seeds on {min(given.folds)} folds: the seeds; with challengers")
+    for folds in given.folds:
+        errors = ([replayed(each, priors, folds, least, challenge) for each in accounts] for challenge in (False, True))
+        print(f"{folds:3} folds", *(ratio(each, fewest) for each in errors), sep="  ")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    commands = parser.add_subparsers(required=True)
-    storing, replaying = commands.add_parser("store"), commands.add_parser("replay")
-    storing.add_argument("suite", type=Path)
-    storing.add_argument("--back", type=int, nargs=2, default=[3, 8])
-    storing.add_argument("--every", type=int, default=1)
-    replaying.add_argument("--rule", type=setting, nargs="+", default=[], help="fields of selection.Weighting")
-    replaying.add_argument("--prior", type=setting, nargs="+", default=[], help="weights of seeds, by their names")
-    for command, function in ((storing, store), (replaying, replay)):
+    subparsers = parser.add_subparsers(required=True)
+    commands = {function: subparsers.add_parser(function.__name__) for function in (store, seeds, evidence)}
+    for function, command in commands.items():
         command.add_argument("folder", type=Path)
-        command.add_argument("--folds", type=int, default=10)
+        command.add_argument("--space", default="default")
+        command.add_argument("--part", choices=["tuning", "kept", "all"], default="tuning")
+        command.add_argument("--pretrained", nargs="+", default=[], help="the pretrained seeds to take part")
         command.set_defaults(run=function)
+    commands[store].add_argument("sources", nargs="+")
+    commands[store].add_argument("--origins", type=int, default=64)
+    commands[store].add_argument("--back", type=int, default=6)
+    commands[store].add_argument("--random", type=int, default=0)
+    commands[store].add_argument("--share", type=int, nargs=2, default=[0, 1], help="such as 1 2: every second case")
+    commands[evidence].add_argument("--folds", type=int, nargs="+", default=[8, 16, 32])
     arguments = parser.parse_args()
     arguments.run(arguments)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,41 @@ def earlier(task: Task, horizons: int) -> Task | None:
 
 def series_of(task: Task) -> pd.Series:
     return pd.Series(task["train"], pd.date_range(task["start"], periods=len(task["train"]), freq=task["freq"]))
+
+
+@dataclass(frozen=True)
+class Case:
+    """A whole series, with the columns ds and y and covariates that are known ahead. `period` scales its errors."""
+
+    id: str
+    table: pd.DataFrame
+    horizon: int
+    period: int
+
+    @property
+    def covariates(self) -> list[str]:
+        return [name for name in self.table if name not in ("ds", "y")]
+
+
+def cases_of(sources: Iterable[str]) -> list[Case]:
+    """From suites, and from CSV files given as FILE:HORIZON:PERIOD. A series that a suite cuts twice counts once."""
+    cases = {}
+    for source in sources:
+        path, *numbers = source.split(":")
+        if numbers:
+            table = pd.read_csv(path, parse_dates=["ds"]).drop(columns="unique_id", errors="ignore")
+            name = Path(path).name.partition(".")[0]
+            cases[path] = Case(f"{name}+inputs", table, *map(int, numbers))
+        for task in [] if numbers else json.loads(Path(path).read_text()):
+            table = series_of(task | {"train": task["train"] + task["test"]}).rename_axis("ds").reset_index(name="y")
+            name = task["id"].partition("@")[0]
+            cases[name] = Case(name, table, task["h"], task["period"])
+    return list(cases.values())
+
+
+def part_of(cases: Sequence[Case], part: str) -> list[Case]:
+    """Every third case is `kept` out of every choice. The others are for `tuning`."""
+    return [each for index, each in enumerate(cases) if part == "all" or (index % 3 == 2) == (part == "kept")]
 
 
 def mase(task: Task, forecast: Any) -> float:

@@ -44,6 +44,7 @@ def check_scheme(scheme: Scheme) -> None:
     check_setting("despike", scheme.despike, False)
     check_setting("regress", scheme.regress, False)
     check_setting("diagnose", scheme.diagnose, False)
+    check_setting("points", scheme.points, 0)
     for name in (*scheme.inputs.ahead, *scheme.inputs.lagged, scheme.inputs.holidays or ""):
         check_setting("An input", name, "text")
     options = DECOMPOSITIONS[scheme.decomposition].options
@@ -61,7 +62,7 @@ def check_individual(individual: Individual, own: OwnModels) -> None:
     check_word("target", individual.target, TARGETS)
     history = individual.history
     if history not in HISTORIES and not (isinstance(history, int | float) and 0 < history <= 1):
-        raise InputError(f"history must be all, regime or a share up to 1; got {history!r}.")
+        raise InputError(f"history must be all, regime, windows or a share up to 1; got {history!r}.")
     for feature in individual.features:
         if not isinstance(feature, str) or not is_feature(feature):
             raise InputError(f"A feature must be an id such as lag:12, or one of {', '.join(GROUPS)}; got {feature!r}.")

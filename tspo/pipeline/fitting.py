@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from tspo.pipeline.component import Component
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS, OwnModels, make_model
+from tspo.pipeline.models.wrappers import Compressed, Windows
 from tspo.pipeline.panel.learners import SHORT
 from tspo.pipeline.preparation import Preparation, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
@@ -26,6 +27,8 @@ from tspo.pretrained import network
 
 # A shortened history still holds three cycles, two horizons, and this many values.
 MIN_HISTORY = 24
+# The shortest of several training windows is this many times as long as that.
+WINDOW_HISTORIES = 10
 
 
 def libraries(scheme: Scheme, individuals: Iterable[Individual]) -> set[str]:
@@ -117,8 +120,16 @@ def fit_individual(
     # The baselines are exact as they stand: the naive forecast of a line is its last value.
     if is_line and (model.library != "numpy" or model.takes_features or not _slope(past.values)):
         return FittedIndividual(None, past.start, model.gives_quantiles)
+    if not (model.gives_quantiles or model.learns_across):
+        make = partial(_with_target, individual, seed, own)
+        model = Windows(make, WINDOW_HISTORIES * shortest) if individual.history == "windows" else make()
     model.fit(past, horizon + past.slack)
     return FittedIndividual(model, past.start, model.gives_quantiles, past.slack)
+
+
+def _with_target(individual: Individual, seed: int, own: OwnModels) -> Model:
+    model = make_model(individual, seed, own)
+    return Compressed(model) if individual.target == "compressed" and model.takes_features else model
 
 
 def _slope(values: Floats) -> float:

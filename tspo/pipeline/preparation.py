@@ -163,7 +163,7 @@ class Workbench:
     def _prepare_diagnosed(self, scheme: Scheme, inputs: Inputs, stop: int) -> Preparation:
         diagnosis, is_local = self._diagnosis(scheme, inputs, stop)
         series, stop = self._view(is_local, stop)
-        start = max(diagnosis.start, stop - history_of(diagnosis.periods))
+        start = max(diagnosis.start, stop - max(history_of(diagnosis.periods), scheme.points))
         has_none = scheme.periods == (1,) or (diagnosis.short_seasons and not diagnosis.periods)
         cycle = 1 if has_none else cycle_of(series, diagnosis.periods, stop - start)
         transform = _transform(self._cleaned(diagnosis, series, start, stop, scheme.regress), scheme, cycle)
@@ -175,7 +175,7 @@ class Workbench:
         if (inputs := _diagnosed_inputs(scheme)) is not None:
             return self._prepare_diagnosed(scheme, inputs, stop)
         periods = self.periods(stop) if scheme.periods is None else tuple(p for p in scheme.periods if p > 1)
-        start = max(self._first, stop - history_of(periods))
+        start = max(self._first, stop - max(history_of(periods), min(scheme.points, HISTORY_LIMIT)))
         cycle = 1 if scheme.periods == (1,) else cycle_of(self.series, periods, stop - start)
         transform = _transform(self._filled(start, stop, cycle), scheme, cycle)
         periods = tuple(period for period in periods if 2 * period <= stop - start)

@@ -11,9 +11,9 @@ Value = bool | int | float | str | tuple[Any, ...] | None
 Params = tuple[tuple[str, Value], ...]
 
 TRANSFORMS = ("none", "boxcox", "sqrt", "log")
-STRATEGIES = ("recursive", "direct", "multi-output")
-TARGETS = ("level", "difference", "centred")
-HISTORIES = ("all", "regime")
+STRATEGIES = ("recursive", "direct", "multi-output", "aligned")
+TARGETS = ("level", "difference", "centred", "compressed")
+HISTORIES = ("all", "regime", "windows")
 
 
 def params(values: Mapping[str, Any]) -> Params:
@@ -87,6 +87,7 @@ class Scheme:
 
     With `regress`, the effects of the `inputs` are taken out before the decomposition, and added to the forecast.
     With `diagnose`, each fit first looks for a launch, closures, shocks, recurring dates and seasons of few cycles.
+    A fit sees the latest `points`, if that is more than it usually does.
     """
 
     transform: str = "none"
@@ -97,6 +98,7 @@ class Scheme:
     regress: bool = True
     inputs: Inputs = Inputs()
     diagnose: bool = False
+    points: int = 0
 
     @cached_property
     def key(self) -> str:
@@ -112,7 +114,7 @@ class Scheme:
             "periods": periods,
             "regress": self.regress,
             "inputs": self.inputs.to_plain(),
-        } | ({"diagnose": True} if self.diagnose else {})
+        } | {name: value for name in ("diagnose", "points") if (value := getattr(self, name))}
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Scheme":

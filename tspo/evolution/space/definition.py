@@ -11,7 +11,7 @@ from tspo.pipeline.stages.decompositions import decomposition_of
 
 GENES = ("strategy", "target", "history")
 NEEDS = ("", "inputs", "no-inputs", "pooled", "peers", "counts", "intermittent")
-SCHEME_GENES = ("transform", "despike", "regress")
+SCHEME_GENES = ("transform", "despike", "regress", "points")
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Feature ids, and the groups that stand for all the ids of one kind that suit a series.
 
 An id is a kind and its arguments, joined by colons: `lag:12`, `fourier:168:2`, `calendar:month`, or
-`covariate:0:price` for the price without a lag.
+`covariate:0:price` for the price without a lag. `change:7:price` is the price less that of 7 steps before, and
+`relative:7:price` the price less its mean over the 7 steps up to the origin.
 """
 
 import re
@@ -13,11 +14,14 @@ import numpy as np
 
 from tspo.pipeline.features.calendar import FIELDS
 
-GROUPS = ("lags", "means", "seasonals", "calendar", "fourier", "harmonics", "covariates")
+GROUPS = ("lags", "means", "seasonals", "calendar", "fourier", "harmonics", "covariates", "cycles", "changes")
+# In `change` and `relative`, this stands for the sum of the effects of all inputs that are known ahead.
+EFFECTS = "(effects)"
 _COUNT = r"[1-9]\d{0,6}"
 _ID = re.compile(
     rf"(lag|mean|seasonal):{_COUNT}|seasonal_(mean|median):{_COUNT}:{_COUNT}|fourier:{_COUNT}(\.\d+)?:{_COUNT}"
     rf"|calendar:({'|'.join(FIELDS)})|season|tsfresh:{_COUNT}:\w.*|covariate:\d{{1,4}}:.+"
+    rf"|(change|relative):{_COUNT}:.+"
 )
 # Up to here every lag is a feature. Beyond, neighbours say the same, and the lags thin out.
 DENSE_LAGS = 24
@@ -82,7 +86,18 @@ def _group(name: str, shape: Shape) -> list[str]:
         return [f"seasonal:{period}" for period in fitting] + [f"seasonal_median:{p}:{k}" for p, k in medians]
     if name == "covariates":
         return list(shape.covariates)
+    if name == "cycles":
+        return [f"seasonal:{count * p}" for p in fitting[:1] for count in (2, 3) if 3 * count * p <= shape.length]
+    if name == "changes":
+        return _changes(shape.covariates, fitting)
     if name == "calendar":
         return [f"calendar:{field}" for field in shape.calendar]
     orders = range(1, 2 if name == "fourier" else HARMONICS + 1)
     return [f"fourier:{period}:{order}" for period in periods for order in orders if 2 * order <= period]
+
+
+def _changes(covariates: tuple[str, ...], periods: list[int]) -> list[str]:
+    prefix = covariate_feature("", 0)
+    names = [each.removeprefix(prefix) for each in covariates if each.startswith(prefix)]
+    spans = [("change", lag) for lag in (1, *periods[:2])] + [("relative", window) for window in (1, *periods[:1])]
+    return [f"{kind}:{span}:{name}" for name in names + [EFFECTS] * (len(names) > 1) for kind, span in spans]

@@ -9,8 +9,9 @@ from telescope_core.arrays import Floats, Ints
 from telescope_core.fourier import fourier_terms
 from tspo.pipeline.component import Component
 from tspo.pipeline.features.calendar import calendar_field, calendar_fields
-from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_back
+from tspo.pipeline.features.ids import EFFECTS, Shape, covariate_feature, expand, look_back
 from tspo.pipeline.features.windows import calculator_of
+from tspo.pipeline.stages.effects import total_effect
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,34 @@ class PastColumns:
         return np.column_stack(columns)
 
 
+class AheadColumns:
+    """The features that are known ahead, for origins and steps that are counted from position `start`."""
+
+    def __init__(self, features: Sequence[str], past: Component, start: int, horizon: int) -> None:
+        relative = [each for each in features if each.startswith("relative:")]
+        self._table = time_columns([each for each in features if each not in relative], past, start, horizon)
+        self._means = [_trailing_mean(each, past, start, past.stop + horizon) for each in relative]
+        self._values = time_columns(relative, past, start, horizon)
+
+    def at(self, origins: Ints, steps: Ints) -> Floats:
+        if not self._means:
+            return self._table[origins + steps]
+        means = np.hstack([each[origins] for each in self._means])
+        return np.hstack([self._table[origins + steps], self._values[origins + steps] - means])
+
+
+def _input_of(feature: str, past: Component, start: int, stop: int) -> Floats:
+    if (name := feature.split(":", 2)[2]) == EFFECTS:
+        return total_effect(tuple(each for each in past.effects if not each.lag), past.inputs, start, stop)[:, None]
+    return past.inputs.columns(name, 0, start, stop)
+
+
+def _trailing_mean(feature: str, past: Component, start: int, stop: int) -> Floats:
+    window = int(feature.split(":")[1])
+    sums = np.cumsum(_input_of(feature, past, start - window, stop), axis=0)
+    return (sums[window:] - sums[:-window]) / window
+
+
 def time_columns(features: Sequence[str], past: Component, start: int, horizon: int) -> Floats:
     """The features that are known ahead, with a row for each position from `start` to the end of the horizon."""
     stop = past.stop + horizon
@@ -64,6 +93,12 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
             return past.season(horizon)[start - past.start :]
         if kind == "covariate":
             return past.inputs.columns(":".join(arguments[1:]), int(arguments[0]), start, stop)
+        if kind == "relative":
+            return _input_of(feature, past, start, stop)
+        if kind == "change":
+            lag = int(arguments[0])
+            values = _input_of(feature, past, start - lag, stop)
+            return values[lag:] - values[:-lag]
         if kind == "calendar":
             return calendar_field(past.grid, arguments[0], start, stop, past.inputs.weekend)
         return fourier_terms(np.arange(start, stop), float(arguments[0]), int(arguments[1]))

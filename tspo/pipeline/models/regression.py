@@ -1,5 +1,6 @@
-"""A regressor as a forecaster: training rows, scaling, and the three multi-step strategies."""
+"""A regressor as a forecaster: training rows, scaling, and the multi-step strategies."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,16 +11,17 @@ from telescope_core.arrays import Floats, Ints
 from tspo.pipeline.component import Component
 from tspo.pipeline.features.ids import look_back
 from tspo.pipeline.features.table import (
+    AheadColumns,
     PastColumns,
     Rows,
     features_of,
     moving_mean,
     shared_window_column,
-    time_columns,
     window_column,
 )
 from tspo.pipeline.features.windows import fresh, relevance
 from tspo.pipeline.models.base import Model
+from tspo.pipeline.stages.diagnosis import HISTORY
 
 Predictor = Callable[[Floats], Floats]
 
@@ -30,6 +32,11 @@ BLOCK_GROWTH = 1.5
 # The recent level is the mean of one cycle, or of this many values without one.
 PLAIN_LEVEL = 4
 MIN_ROWS = 4
+# The aligned strategy takes the origins of neighbouring phases too until it has this many. A linear learner gets about
+# this many models, and any learner more rows from a past that is longer than usual, up to this many times.
+MIN_ALIGNED_ORIGINS = 150
+ALIGNED_BLOCKS = 24
+MOST_ALIGNED_ROWS = 4
 # A forecast may leave the range of its past by this many spans, and by as many again for each length of that past.
 MAX_SPANS = 2.0
 
@@ -61,7 +68,9 @@ class Regression(Model):
     """The base of every model that takes features. A learner supplies `train`.
 
     A linear learner cannot tell steps apart within one model, so its direct strategy has one for each block of steps.
-    The others get the step as a feature. Without `many_outputs`, the multi-output strategy is the direct one.
+    The others get the step as a feature. Without `many_outputs`, the multi-output strategy is the direct one. The
+    aligned strategy is a direct one that learns only from origins at the cut-off's place in the cycle, so that each
+    step is also one hour of the day, say.
     """
 
     takes_features = True
@@ -85,8 +94,11 @@ class Regression(Model):
             self._strategy = "timeless"
         elif self._strategy == "multi-output" and (not self.many_outputs or length - self._reach < horizon + MIN_ROWS):
             self._strategy = "direct"
-        ahead = time_columns(self._features, past, past.start, 0)
+        ahead = AheadColumns(self._features, past, past.start, 0)
         origins = np.arange(self._reach - 1, length - 1)
+        if self._strategy == "aligned":
+            # Later forecasts of this fit start whole horizons later.
+            origins = _aligned(origins, length - 1, math.gcd(horizon - past.slack, min(past.periods, default=1)))
         self._imputed: dict[str, float] = {}
         if candidates := [feature for feature in self._features if feature.startswith("tsfresh")]:
             origins = origins[_sample(len(origins), MAX_WINDOW_ORIGINS, self.seed)]
@@ -95,7 +107,7 @@ class Regression(Model):
         for first, last in self._step_blocks(min(horizon, max((length - self._reach) // 2, 1))):
             rows = self._training_rows(past.values, origins, first, last)
             windows = [shared_window_column(feature, past, rows.origins) for feature in self._imputed]
-            table, level = self._table(rows, ahead[rows.origins + rows.steps], windows)
+            table, level = self._table(rows, ahead.at(rows.origins, rows.steps), windows)
             if self._strategy == "multi-output":
                 target = past.values[rows.origins[:, None] + np.arange(1, horizon + 1)] - level[:, None]
             else:
@@ -107,7 +119,10 @@ class Regression(Model):
         buffer = np.zeros((len(pasts), self._reach + horizon))
         buffer[:, : self._reach] = [past.values[len(past.values) - self._reach :] for past in pasts]
         origins = np.arange(len(pasts)) * buffer.shape[1] + self._reach - 1
-        ahead = np.array([time_columns(self._features, past, past.stop, horizon) for past in pasts])
+        steps = np.arange(1, horizon + 1)
+        starts = steps - 1 if self._strategy == "recursive" else np.zeros_like(steps)
+        tables = (AheadColumns(self._features, past, past.stop - 1, horizon) for past in pasts)
+        ahead = np.array([each.at(starts, steps - starts) for each in tables])
         low, high = np.array([(past.values.min(), past.values.max()) for past in pasts]).T
         margin = MAX_SPANS * (high - low) * (1 + horizon / np.array([len(past.values) for past in pasts]))
         if self._strategy == "recursive":
@@ -118,7 +133,7 @@ class Regression(Model):
         if self._strategy == "multi-output":
             forecast = self._predict(Rows(buffer.ravel(), origins, np.ones_like(origins)), ahead[:, 0])[:, :horizon]
         else:
-            rows = Rows(buffer.ravel(), np.repeat(origins, horizon), np.tile(np.arange(1, horizon + 1), len(pasts)))
+            rows = Rows(buffer.ravel(), np.repeat(origins, horizon), np.tile(steps, len(pasts)))
             forecast = self._predict(rows, ahead.reshape(len(rows.steps), -1)).reshape(len(pasts), horizon)
         return np.clip(forecast, (low - margin)[:, None], (high + margin)[:, None])
 
@@ -127,8 +142,8 @@ class Regression(Model):
         longest = max(len(past.values) // 2, 1)
         self._features = [each for each in features_of(self.individual.features, past) if look_back(each) <= longest]
         self._past_columns = PastColumns(self._features)
-        level = {"level": 0, "difference": 1, "centred": min(past.periods, default=PLAIN_LEVEL)}
-        self._level = min(level[self.individual.target], longest)
+        level = {"level": 0, "difference": 1}.get(self.individual.target, min(past.periods, default=PLAIN_LEVEL))
+        self._level = min(level, longest)
         self._reach = max([self._level, *map(look_back, self._features)])
 
     def _filter_windows(self, candidates: list[str], past: Component, origins: Ints) -> None:
@@ -147,13 +162,13 @@ class Regression(Model):
         self._imputed = {each: tests[each][1] for each in fresh({name: p for name, (p, _) in tests.items()})}
 
     def _step_blocks(self, steps: int) -> list[tuple[int, int]]:
-        if self._strategy != "direct":
+        if self._strategy not in ("direct", "aligned"):
             return [(1, 1)]
         if not self.linear:
             return [(1, steps)]
-        blocks = [(1, 1)]
-        while blocks[-1][1] < steps:
-            blocks.append((blocks[-1][1] + 1, min(int(BLOCK_GROWTH * blocks[-1][1]) + 1, steps)))
+        blocks, widest = [(1, 1)], math.ceil(steps / ALIGNED_BLOCKS) if self._strategy == "aligned" else steps
+        while (last := blocks[-1][1]) < steps:
+            blocks.append((last + 1, min(int(BLOCK_GROWTH * last) + 1, last + widest, steps)))
         return blocks
 
     def _training_rows(self, values: Floats, origins: Ints, first: int, last: int) -> Rows:
@@ -162,6 +177,8 @@ class Regression(Model):
         width = last - first + 1
         # A row with many outputs costs more, so there are fewer.
         limit = self.max_rows // 2 if self._strategy == "multi-output" else self.max_rows
+        if self._strategy == "aligned":
+            limit *= min(max(len(values) // HISTORY, 1), MOST_ALIGNED_ROWS)
         origin, step = np.divmod(_sample(len(origins) * width, limit, self.seed), width)
         known = origins[origin] + first + step < len(values)
         return Rows(values, origins[origin][known], first + step[known])
@@ -173,7 +190,7 @@ class Regression(Model):
         level = self._levels(rows)
         columns = [self._past_columns(rows) - level[:, None], ahead]
         columns += [np.where(np.isnan(column), usual, column) for column, usual in zip(windows, self._imputed.values())]
-        if self._strategy == "direct" and not self.linear:
+        if self._strategy in ("direct", "aligned") and not self.linear:
             columns.append(rows.steps.astype(float))
         return np.column_stack(columns), level
 
@@ -203,6 +220,12 @@ class Regression(Model):
         for index in np.unique(block):
             forecast[block == index] += self._blocks[index][1](table[block == index])
         return forecast
+
+
+def _aligned(origins: Ints, latest: int, period: int) -> Ints:
+    """Those that lie whole periods before the latest, or nearly so."""
+    distance = np.minimum((latest - origins) % period, (origins - latest) % period)
+    return origins[distance <= np.sort(distance)[:MIN_ALIGNED_ORIGINS].max(initial=0)]
 
 
 def _sample(count: int, limit: int, seed: int) -> Ints:

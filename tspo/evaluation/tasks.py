@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,13 @@ from tspo.pipeline.cache import Cache
 from tspo.pipeline.features.windows import is_calculator, window_features
 from tspo.pipeline.fitting import fit_individual, forecast_individuals, libraries, quietly
 from tspo.pipeline.forecaster import Forecaster, Member, calibrated, fit_members
-from tspo.pipeline.models.pretrained import PATCH
+from tspo.pipeline.models.pretrained import PATCH, Pretrained
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import CACHE_BYTES, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
+from tspo.pipeline.stages.diagnosis import HISTORY_LIMIT
 from tspo.pretrained import network
 from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.series import TimeSeries
@@ -96,6 +97,24 @@ class Evaluate:
         if not forecasts.is_finite:
             raise ArithmeticError("the forecast is not finite")
         return forecasts, transforms
+
+
+@dataclass(frozen=True)
+class Tune:
+    """The adapter for a recipe of one pretrained individual, from what lies before this block's folds."""
+
+    recipe: Recipe
+    block: Block
+    horizon: int
+    seconds: float
+    modules = (network.MODULE,)
+
+    def __call__(self, job: Job) -> str:
+        scheme, stop = replace(self.recipe.scheme, points=HISTORY_LIMIT), self.block.stops[0]
+        bench = job.bench(self.block.series, self.block.first)
+        with quietly():
+            past = bench.components(scheme, bench.prepare(scheme, stop), stop)[0]
+            return Pretrained(self.recipe.individuals[0], job.seed).tuned_on(past, self.horizon, self.seconds)
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,7 @@ def check_individual(individual: Individual, own: OwnModels) -> None:
         check_settings(f"A hyperparameter of {individual.model!r}", dict(individual.params), options)
     check_word("strategy", individual.strategy, STRATEGIES)
     check_word("target", individual.target, TARGETS)
+    check_setting("adapter", individual.adapter, "text")
     history = individual.history
     if history not in HISTORIES and not (isinstance(history, int | float) and 0 < history <= 1):
         raise InputError(f"history must be all, regime, windows or a share up to 1; got {history!r}.")

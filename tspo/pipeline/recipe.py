@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -125,7 +125,10 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Individual:
-    """[F, M, P] for one component, and how its model is trained. `history` is a word or a share of the past."""
+    """[F, M, P] for one component, and how its model is trained. `history` is a word or a share of the past.
+
+    `adapter` is what a pretrained model learned in its fine-tuning. Like a checkpoint, it is kept by a refit.
+    """
 
     model: str
     features: tuple[str, ...] = ()
@@ -133,6 +136,7 @@ class Individual:
     strategy: str = "recursive"
     target: str = "level"
     history: str | float = "all"
+    adapter: str = field(default="", repr=False)
 
     @cached_property
     def key(self) -> str:
@@ -146,7 +150,7 @@ class Individual:
             "strategy": self.strategy,
             "target": self.target,
             "history": self.history,
-        }
+        } | ({"adapter": self.adapter} if self.adapter else {})
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Individual":

@@ -6,7 +6,7 @@ from typing import Any
 
 from tspo.errors import InputError
 from tspo.executors import base
-from tspo.pretrained import contents, speed
+from tspo.pretrained import adapters, contents, speed
 from tspo.pretrained.checkpoint import INSTALL, Unavailable
 from tspo.pretrained.quiet import quietly
 
@@ -24,6 +24,7 @@ def read(folder: Path, device: str) -> Any:
         try:
             pipeline = _pipeline(folder)
             _check_weights(pipeline.inner_model, folder)
+            adapters.make_adaptable(pipeline.inner_model.requires_grad_(False))
             if on_gpu:
                 pipeline.inner_model.to("cuda")
             else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
-from tspo.pretrained import contents, loading
+from tspo.pretrained import adapters, contents, loading
 from tspo.pretrained.batching import Query, batches, padded, trimmed
 from tspo.pretrained.checkpoint import Checkpoint, Traits, traits_of
 from tspo.pretrained.fetching import folder_of
@@ -70,7 +70,12 @@ def _read(checkpoint: Checkpoint, device: str) -> Model:
 
 
 def predict(
-    checkpoint: Checkpoint, device: str, queries: Sequence[Query], horizon: int, together: bool = False
+    checkpoint: Checkpoint,
+    device: str,
+    queries: Sequence[Query],
+    horizon: int,
+    together: bool = False,
+    adapter: str = "",
 ) -> tuple[tuple[float, ...], Floats]:
     """The model's quantile levels, and its quantiles as (queries, horizon, levels). They may cross.
 
@@ -80,7 +85,7 @@ def predict(
     model = load(checkpoint, device)
     queries = [trimmed(query, horizon, model.traits.context, model.traits.takes_covariates) for query in queries]
     quantiles = np.empty((len(queries), horizon, len(model.levels)))
-    with quietly():
+    with quietly(), adapters.applied(adapters.from_text(adapter, model.pipeline.inner_model)):
         if model.samples:
             for at, query in enumerate(queries):
                 quantiles[at] = _sampled(model.pipeline, query, horizon)

@@ -16,7 +16,7 @@ from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_ba
 from tspo.pipeline.features.table import features_of, time_columns
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.recipe import Individual, Recipe, params
-from tspo.pretrained import network
+from tspo.pretrained import network, tuning
 from tspo.pretrained.checkpoint import Checkpoint, Traits, Unavailable
 
 NAME = "pretrained"
@@ -25,6 +25,11 @@ MAX_INPUTS = 8
 SEASON_SPAN = 11
 # The networks read this many values as one patch, and their time grows with the number of patches.
 PATCH = 16
+# A step of fine-tuning has examples of about this many patches in all, and all steps this many for each horizon of
+# the past at most. This share of the examples starts anywhere, and the others at the cut-off's place in the cycle.
+STEP_PATCHES = 320
+TUNING_PASSES = 3
+UNALIGNED_SHARE = 0.25
 
 
 def checkpoint_of(individual: Individual) -> Checkpoint | None:
@@ -42,16 +47,26 @@ def is_together(individual: Individual) -> bool:
     return individual.model == NAME and bool(dict(individual.params).get("together"))
 
 
+def is_untuned(recipe: Recipe) -> bool:
+    """Whether it still waits for its fine-tuning."""
+    return any(
+        each.model == NAME and dict(each.params).get("tuned") and not each.adapter for each in recipe.individuals
+    )
+
+
 def checkpoint_params(checkpoint: Checkpoint) -> dict[str, str]:
     return {"checkpoint": checkpoint.name, "revision": checkpoint.revision}
 
 
 def suited_to(recipe: Recipe, checkpoint: Checkpoint, traits: Traits) -> Recipe:
-    """With this checkpoint in its pretrained individuals. One that takes no inputs gets their effects taken out."""
+    """With this checkpoint in its pretrained individuals. One that takes no inputs gets their effects taken out.
+
+    An adapter is dropped: it may have learned from the very values that are to score it.
+    """
 
     def suited(individual: Individual) -> Individual:
         genes = params(dict(individual.params) | checkpoint_params(checkpoint))
-        return replace(individual, params=genes, features=individual.features * traits.takes_covariates)
+        return replace(individual, params=genes, features=individual.features * traits.takes_covariates, adapter="")
 
     if not is_pretrained(recipe):
         return recipe
@@ -80,6 +95,7 @@ class Pretrained(Model):
     """It sees the last `context` values, upside down with `flip`, and its features as covariates.
 
     With `together`, it reads the series of a group in one call, all up to the same time, and they inform each other.
+    With `tuned`, a search gives it an adapter before it is scored.
     """
 
     library = network.MODULE
@@ -91,7 +107,14 @@ class Pretrained(Model):
         "context": 2_048,
         "flip": False,
         "together": False,
+        "tuned": False,
     }
+
+    @property
+    def _checkpoint(self) -> Checkpoint:
+        if (checkpoint := checkpoint_of(self.individual)) is None:
+            raise Unavailable("A recipe has a pretrained member, but names no checkpoint. Run the search anew.")
+        return checkpoint
 
     def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
         return self.distributions([(self, pasts)], horizon)[0].point
@@ -100,20 +123,37 @@ class Pretrained(Model):
     def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
         """Those that go alone share their calls, in which none sees another."""
         results = {}
-        batches: dict[tuple[Checkpoint, str], list[int]] = defaultdict(list)
+        batches: dict[tuple[Checkpoint, str, str], list[int]] = defaultdict(list)
         for index, (model, pasts) in enumerate(requests):
-            if (checkpoint := checkpoint_of(model.individual)) is None:
-                raise Unavailable("A recipe has a pretrained member, but names no checkpoint. Run the search anew.")
+            checkpoint = model._checkpoint
             if is_together(model.individual) and len(pasts[0].peers.panel) > 1:
                 results[index] = stack([model._among_peers(checkpoint, past, horizon) for past in pasts])
             else:
-                batches[checkpoint, pasts[0].device].append(index)
-        for (checkpoint, device), indexes in batches.items():
+                batches[checkpoint, pasts[0].device, model.individual.adapter].append(index)
+        for (checkpoint, device, adapter), indexes in batches.items():
             shown = [requests[index][0]._show(past, horizon) for index in indexes for past in requests[index][1]]
-            forecasts = _ask(checkpoint, device, shown, horizon)
+            forecasts = _ask(checkpoint, device, shown, horizon, adapter=adapter)
             ends = np.cumsum([len(requests[index][1]) for index in indexes])
             results |= {index: forecasts[end - len(requests[index][1]) : end] for index, end in zip(indexes, ends)}
         return [results[index] for index in range(len(requests))]
+
+    def tuned_on(self, past: Component, horizon: int, seconds: float) -> str:
+        """An adapter, from examples that lie wholly in this past."""
+        rng, length, context = np.random.default_rng(self.seed), len(past.values), self.params["context"]
+        stops = np.arange(context, length - horizon + 1)
+        aligned = stops[(length - stops) % math.gcd(horizon, past.cycle) == 0]
+
+        def example() -> tuning.Example:
+            stop = rng.choice(stops if rng.random() < UNALIGNED_SHARE else aligned)
+            query, centre, unit = self._show(replace(past, values=past.values[:stop]), horizon)
+            return query, (past.values[stop : stop + horizon] - centre) / (unit or np.nan)
+
+        query = self._show(past, 0)[0]
+        size = max(round(STEP_PATCHES * PATCH / (context + horizon) / (1 + len(query.past))), 2)
+        steps = math.ceil(TUNING_PASSES * len(stops) / horizon / size)
+        return tuning.tune(
+            self._checkpoint, past.device, lambda: [example() for _ in range(size)], steps, seconds, self.seed
+        )
 
     def _among_peers(self, checkpoint: Checkpoint, past: Component, horizon: int) -> Distribution:
         """One row. The forecasts of its group are made at once, and kept for the others."""
@@ -181,9 +221,10 @@ def _ask(
     shown: Sequence[tuple[network.Query, float, float]],
     horizon: int,
     together: bool = False,
+    adapter: str = "",
 ) -> Distribution:
     queries, centres, units = zip(*shown)
-    probabilities, quantiles = network.predict(checkpoint, device, queries, horizon, together)
+    probabilities, quantiles = network.predict(checkpoint, device, queries, horizon, together, adapter)
     # A negative unit turns the quantiles round, and sorting puts them right.
     return from_quantiles(np.array(centres)[:, None, None] + np.array(units)[:, None, None] * quantiles, probabilities)
 

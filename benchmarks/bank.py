@@ -87,7 +87,7 @@ def drawn(problem: Problem, count: int) -> list[Seed]:
     """They share a few schemes, as the candidates of a search do."""
     rng, genes, seeds = random.Random(0), problem.genes, []
     families = [each for each in genes.space.schemes if each.decomposition != "ssa"] * 2
-    schemes = [each.scheme({name: one.draw(rng) for name, one in each.choices.items()}) for each in families]
+    schemes = [each.drawn(rng) for each in families]
     for index in range(count):
         scheme = problem.scheme(schemes[index % len(schemes)])
         first, *others = (genes.models_for(name, [NAME]) for name in decomposition_of(scheme).names)

@@ -47,27 +47,33 @@ def series_of(task: Task) -> pd.Series:
 
 @dataclass(frozen=True)
 class Case:
-    """A whole series, with the columns ds and y and covariates that are known ahead. `period` scales its errors."""
+    """Whole series: ds, y, covariates that are known ahead, and unique_id if there are several.
+
+    `period` scales the errors. `windows` is how many horizons at the end are the future, if the source says so.
+    """
 
     id: str
     table: pd.DataFrame
     horizon: int
     period: int
+    windows: int = 0
 
     @property
     def covariates(self) -> list[str]:
-        return [name for name in self.table if name not in ("ds", "y")]
+        return [name for name in self.table if name not in ("unique_id", "ds", "y")]
 
 
 def cases_of(sources: Iterable[str]) -> list[Case]:
-    """From suites, and from CSV files given as FILE:HORIZON:PERIOD. A series that a suite cuts twice counts once."""
+    """From suites, and from CSV files given as FILE:HORIZON:PERIOD[:WINDOWS]. A series cut twice counts once."""
     cases = {}
     for source in sources:
         path, *numbers = source.split(":")
         if numbers:
-            table = pd.read_csv(path, parse_dates=["ds"]).drop(columns="unique_id", errors="ignore")
+            table = pd.read_csv(path, parse_dates=["ds"])
+            if "unique_id" in table and table["unique_id"].nunique() == 1:
+                del table["unique_id"]
             name = Path(path).name.partition(".")[0]
-            cases[path] = Case(f"{name}+inputs", table, *map(int, numbers))
+            cases[path] = Case(f"{name}.csv", table, *map(int, numbers))
         for task in [] if numbers else json.loads(Path(path).read_text()):
             table = series_of(task | {"train": task["train"] + task["test"]}).rename_axis("ds").reset_index(name="y")
             name = task["id"].partition("@")[0]

@@ -10,11 +10,14 @@ from tspo.combining.averaging import combine
 from tspo.combining.evidence import Folds, Split, luck
 
 MAX_CHALLENGERS = 3
+# The shares of the weight that they may get together.
+SHARES = (0.3, 0.6, 1.0)
 # Added to each fold's error before its logarithm is taken, as a share of the usual error: a fold may be met exactly.
 LOG_OFFSET = 0.05
 # Evolved recipes get weight once luck would give their gain on the held-out folds this seldom: half of it at the first
 # of these chances, and all at the second. The first is below 5% because neighbouring folds are not quite independent.
 LUCK = (0.04, 0.005)
+HOPELESS = 0.15
 
 
 @dataclass(frozen=True)
@@ -58,35 +61,56 @@ def default_weights(forecasts: Floats, priors: Floats, folds: Folds, rule: Weigh
     return _pruned(weights, rule.min_weight)
 
 
+class _Challenge:
+    """The best mix of the seeds' combination and some challengers on the `seen` folds. Weights are for both."""
+
+    def __init__(
+        self, seeds: Floats, weights: Floats, challengers: Floats, folds: Folds, seen: Ints, trim: float
+    ) -> None:
+        self._everyone, self._folds, self._trim = np.concatenate([seeds, challengers]), folds, trim
+        self.start = np.r_[weights, np.zeros(len(challengers))]
+        self.best, picked = self.start, list[int]()
+        lowest = self._errors(self.start, seen).mean()
+        for _ in range(MAX_CHALLENGERS if len(challengers) else 0):
+            error, index, share = min(
+                (self._errors(self._mixed([*picked, index], share), seen).mean(), index, share)
+                for index in range(len(seeds), len(self.start))
+                for share in SHARES
+            )
+            if error >= lowest:
+                break
+            picked.append(index)
+            self.best, lowest = self._mixed(picked, share), error
+
+    def luck_on(self, rows: Ints, windows: float) -> float:
+        return luck(self._errors(self.start, rows), self._errors(self.best, rows), windows)
+
+    def _mixed(self, picked: Sequence[int], share: float) -> Floats:
+        return (1 - share) * self.start + share * np.bincount(picked, minlength=len(self.start)) / len(picked)
+
+    def _errors(self, mix: Floats, rows: Ints) -> Floats:
+        return self._folds.errors(combine(self._everyone[mix > 0], mix[mix > 0], self._trim), rows)
+
+
 def final_weights(
     seeds: Floats, weights: Floats, challengers: Floats, folds: Folds, split: Split, rule: Weighting
 ) -> Floats:
     """Weights for the seeds and then the challengers, which were bred and picked on `split.seen` alone."""
-    everyone = np.concatenate([seeds, challengers])
-    start = np.r_[weights, np.zeros(len(challengers))]
-    if not len(challengers) or not len(split.held_out):
-        return start
+    if not len(split.held_out):
+        return np.r_[weights, np.zeros(len(challengers))]
+    challenge = _Challenge(seeds, weights, challengers, folds, split.seen, rule.trim)
+    chance = challenge.luck_on(split.held_out, folds.windows(split.held_out))
+    if not (evidence := float(np.interp(-np.log(chance + 1e-300), -np.log(LUCK), (0.5, 1.0), left=0.0))):
+        return challenge.start
+    return _pruned(challenge.start + evidence * (challenge.best - challenge.start), rule.min_weight)
 
-    def mixed(picked: Sequence[int], share: float) -> Floats:
-        return (1 - share) * start + share * np.bincount(picked, minlength=len(start)) / len(picked)
 
-    def errors(mix: Floats, rows: Ints) -> Floats:
-        return folds.errors(combine(everyone[mix > 0], mix[mix > 0], rule.trim), rows)
-
-    picked: list[int] = []
-    best, share = errors(start, split.seen).mean(), 0.0
-    for _ in range(MAX_CHALLENGERS):
-        options = [(index, each) for index in range(len(seeds), len(start)) for each in (0.3, 0.6, 1.0)]
-        error, index, each = min((errors(mixed([*picked, i], s), split.seen).mean(), i, s) for i, s in options)
-        if error >= best:
-            break
-        picked, best, share = [*picked, index], error, each
-    if not picked:
-        return start
-    held = split.held_out
-    chance = luck(errors(start, held), errors(mixed(picked, share), held), folds.windows(held))
-    evidence = float(np.interp(-np.log(chance + 1e-300), -np.log(LUCK), (0.5, 1.0), left=0.0))
-    return _pruned(mixed(picked, share * evidence), rule.min_weight)
+def could_convince(
+    seeds: Floats, weights: Floats, challengers: Floats, folds: Folds, split: Split, rule: Weighting
+) -> bool:
+    """Whether the gain on `split.seen` would come near, were it repeated on the others. It looks at none of those."""
+    challenge = _Challenge(seeds, weights, challengers, folds, split.seen, rule.trim)
+    return challenge.luck_on(split.seen, folds.windows(split.held_out)) <= HOPELESS
 
 
 def _pruned(weights: Floats, least: float) -> Floats:

@@ -46,9 +46,10 @@ def validation_horizon(length: int, horizon: int) -> int:
     return max(min(horizon, length - max(length // 2, MIN_PAST)), 1)
 
 
-def suited_folds(length: int, horizon: int) -> int:
+def suited_folds(length: int, horizon: int, growth: float = 1.0) -> int:
+    """With `growth`, up to so many times as many as usual, but none that overlap."""
     room = max(length - horizon - max(length // 2, MIN_PAST), 0)
-    most = MAX_SHORT_FOLDS if horizon < SHORT_HORIZON else MAX_FOLDS
+    most = max(MAX_SHORT_FOLDS if horizon < SHORT_HORIZON else MAX_FOLDS, int(growth * MAX_FOLDS))
     return min(max(room // horizon + 1, MIN_FOLDS), most, room + 1)
 
 

@@ -10,25 +10,28 @@ from deap import base, tools
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate
 from tspo.evolution.fitness import COMPLETE, FAILED, FitnessFunction, Scored
-from tspo.evolution.operators import Genes, swap_features
+from tspo.evolution.operators import Genes
+from tspo.evolution.seeded import seeded
 from tspo.evolution.space.definition import SchemeSpace
+from tspo.pipeline.models.pretrained import NAME
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
-from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.pipeline.stages.decompositions import NOISY, decomposition_of
 
 # Tries at an individual that is new, before concluding that a small space holds no more.
 ATTEMPTS = 8
 
 
-def _tournament(scored: Sequence[Scored], size: int, rng: random.Random) -> Scored:
-    """DEAP's own tournament draws from the global generator, which Dask and the user share."""
-    return tools.selBest(rng.choices(scored, k=size), 1)[0]
-
-
 class Island:
-    """`best` holds each component's best individual: the partners with which the others are scored."""
+    """`best` holds each component's best individual: the partners with which the others are scored.
 
-    def __init__(self, scheme: Scheme, family: SchemeSpace, genes: Genes, store: FoldForecasts) -> None:
-        self.scheme, self.family = scheme, family
+    The pretrained model is far dearer than the others and often far ahead, so it has an island of its own. Elsewhere
+    it would crowd out the learners that could add something to it.
+    """
+
+    def __init__(
+        self, scheme: Scheme, family: SchemeSpace, genes: Genes, store: FoldForecasts, is_pretrained: bool = False
+    ) -> None:
+        self.scheme, self.family, self.is_pretrained = scheme, family, is_pretrained
         self.names = decomposition_of(scheme).names
         self.populations: list[list[Individual]] = [[] for _ in self.names]
         self.scored: list[list[Scored]] = [[] for _ in self.names]
@@ -36,45 +39,59 @@ class Island:
         # The error of `best` on the probe.
         self._bar = 0.0
         self._genes, self._store = genes, store
+        self._main = next((index for index, name in enumerate(self.names) if name in (*NOISY, "detrended")), 0)
+        # For each population: how often it has bred since it last improved on `best`, and how long it still rests.
+        self._fruitless, self._resting = [0] * len(self.names), [0] * len(self.names)
 
     def candidates(self) -> list[Candidate]:
         return [Candidate(self.scheme, index, one) for index, each in enumerate(self.populations) for one in each]
 
-    def populate(self, ancestors: Sequence[Recipe], rng: random.Random) -> None:
-        """Fill up to half of each population from these recipes, the best first, and the rest at random."""
+    def populate(self, ancestors: Sequence[Recipe], rng: random.Random, fill: bool = True) -> None:
+        """Up to half of each population comes from these recipes, the best first; with `fill`, the rest at random."""
         size = self._genes.space.settings.population
         for index, name in enumerate(self.names):
             inherited = [
                 individual
                 for recipe in sorted(ancestors, key=lambda each: each.scheme != self.scheme)
                 for theirs, individual in zip(decomposition_of(recipe.scheme).names, recipe.individuals)
-                if theirs == name and individual.model not in self._store.retired
+                if theirs == name and (individual.model == NAME) == self._is_for_network(index)
+                if individual.model != NAME or (recipe.scheme == self.scheme and not individual.adapter)
             ]
-            self.populations[index] = []
+            population = self.populations[index] = []
             for individual in list(dict.fromkeys(inherited))[: (size + 1) // 2]:
-                self._admit(index, individual, self.populations[index])
-            self._fill_at_random(index, self.populations[index], size, rng)
+                self._admit(index, individual, population)
+            self._fill_at_random(index, population, size if fill or not population else 0, rng)
 
-    def breed(self, rng: random.Random, at_random: bool = False) -> None:
-        """The next generation: the elite, offspring by tournament, crossover and mutation, and random immigrants."""
-        settings = self._genes.space.settings
-        for index, scored in enumerate(self.scored):
-            toolbox = base.Toolbox()
-            toolbox.register("select", _tournament, scored, settings.tournament, rng)
-            toolbox.register("mate", swap_features)
-            toolbox.register("mutate", self._genes.mutate, models=self._models(index), rng=rng)
-            alive = [each for each in scored if each.standing != FAILED]
-            following = [each.recipe.individuals[index] for each in tools.selBest(alive, 1)]
-            bred = settings.population - min(settings.immigrants, settings.population - 2)
-            for _ in range(0 if at_random or not alive else 2 * bred):
-                children = [toolbox.select().recipe.individuals[index]]
-                if rng.random() < settings.crossover:
-                    children = toolbox.mate(children[0], toolbox.select().recipe.individuals[index])
-                for child in children[: max(bred - len(following), 0)]:
-                    mutant = toolbox.mutate(child) if rng.random() < settings.mutation else child
-                    self._admit(index, mutant, following, toolbox.mutate)
-            self._fill_at_random(index, following, settings.population, rng)
-            self.populations[index] = following
+    def breed(self, rng: random.Random, is_leading: bool, at_random: bool = False) -> None:
+        """A population that has brought nothing rests, ever longer, unless it is the main one of a leading island."""
+        longest = self._genes.space.settings.rest_for
+        for index in range(len(self.names)):
+            if self._resting[index] and not (is_leading and index == self._main):
+                self._resting[index] -= 1
+                continue
+            self.populations[index] = self._following(index, rng, at_random)
+            self._fruitless[index] += 1
+            self._resting[index] = min(2 ** self._fruitless[index], longest)
+
+    def _following(self, index: int, rng: random.Random, at_random: bool) -> list[Individual]:
+        """The elite, offspring by tournament, crossover and mutation, and random immigrants."""
+        settings, scored = self._genes.space.settings, self.scored[index]
+        toolbox = base.Toolbox()
+        toolbox.register("select", seeded(tools.selTournament, rng), scored, tournsize=settings.tournament)
+        toolbox.register("mate", self._genes.mate, rng=rng)
+        toolbox.register("mutate", self._genes.mutate, models=self._models(index), rng=rng)
+        alive = [each for each in scored if each.standing != FAILED]
+        elite = tools.selBest(alive, min(settings.elite, settings.population // 2))
+        following = [each.recipe.individuals[index] for each in elite]
+        bred = settings.population - min(settings.immigrants, settings.population - len(following) - 1)
+        for _ in range(0 if at_random or not alive else 2 * bred):
+            children = [each.recipe.individuals[index] for each in toolbox.select(k=2)]
+            children = toolbox.mate(*children) if rng.random() < settings.crossover else children[:1]
+            for child in children[: max(bred - len(following), 0)]:
+                mutant = toolbox.mutate(child) if rng.random() < settings.mutation else child
+                self._admit(index, mutant, following, toolbox.mutate)
+        self._fill_at_random(index, following, settings.population, rng)
+        return following
 
     def is_promising(self, candidate: Candidate, fitness: FitnessFunction) -> bool:
         margin = self._genes.space.settings.race_margin
@@ -102,11 +119,18 @@ class Island:
             top = tools.selBest(self.scored[index], 1)[0]
             if top.standing == COMPLETE and top.fitness > self.best.fitness:
                 self.best, unchanged = top, 0
+                self._fruitless[index] = self._resting[index] = 0
             index, unchanged = (index + 1) % len(self.names), unchanged + 1
         self._bar = fitness.probe_error(self.best.recipe)
 
     def _models(self, index: int) -> list[str]:
-        return self._genes.models_for(self.names[index], self._store.retired)
+        if self._is_for_network(index):
+            return [NAME]
+        is_named = NAME in self._genes.space.components.get(self.names[index], ())
+        return self._genes.models_for(self.names[index], {*self._store.retired, *[NAME] * (not is_named)})
+
+    def _is_for_network(self, index: int) -> bool:
+        return self.is_pretrained and index == self._main
 
     def _fill_at_random(self, index: int, population: list[Individual], size: int, rng: random.Random) -> None:
         draw = partial(self._genes.random_individual, self._models(index), rng)

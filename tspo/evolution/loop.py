@@ -11,23 +11,35 @@ from deap import tools
 from telescope_core.arrays import Floats
 from tspo.combining.averaging import combine
 from tspo.combining.evidence import Split, split_folds
-from tspo.combining.weights import CLASSICAL, POOLED, WITH_PRETRAINED, Weighting, default_weights, final_weights
+from tspo.combining.weights import (
+    CLASSICAL,
+    POOLED,
+    WITH_PRETRAINED,
+    Weighting,
+    could_convince,
+    default_weights,
+    final_weights,
+)
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, candidates_of
-from tspo.evolution.fitness import COMPLETE, FitnessFunction
+from tspo.evolution.fitness import COMPLETE, FitnessFunction, Scored
 from tspo.evolution.island import ATTEMPTS, Island
 from tspo.evolution.operators import mutate_scheme
 from tspo.evolution.problem import Problem
-from tspo.evolution.space.definition import Seed
+from tspo.evolution.space.definition import SchemeSpace, Seed
 from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.models.pretrained import is_pretrained
-from tspo.pipeline.recipe import Recipe
+from tspo.pipeline.models.pretrained import NAME, is_pretrained
+from tspo.pipeline.recipe import Recipe, Scheme
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
 
-HALL_OF_FAME = 4
+HALL_OF_FAME = 3
+NICHES = 8
+# An island leads while its error is within this share of the best one's.
+LEAD = 0.02
 # The search has stalled when this many generations, and half of all so far, lowered the error by less than GAIN.
-PATIENCE = 12
+PATIENCE = 20
 GAIN = 0.002
+FUTILE_AFTER = 12
 
 
 class Evolution:
@@ -39,15 +51,18 @@ class Evolution:
         self.problem, self.store = problem, store
         self._space, self._scorer = problem.genes.space, problem.scorer
         self._rng, self._at_random = random.Random(seed), at_random
-        self.seeds = problem.seeds([*self._space.seeds, *extra_seeds])
+        offered = problem.seeds([*self._space.seeds, *extra_seeds])
+        # `late_seeds` take no part until they are added to `seeds`, which must be before the first `ask`.
+        self.seeds, self.late_seeds = ([each for each in offered if each.is_late == late] for late in (False, True))
         self.references = {"telescope": problem.recipe(TELESCOPE), "snaive": problem.recipe(SEASONAL_NAIVE)}
         everything = Split(self._scorer.rows, self._scorer.rows[:0])
         self.split = split_folds(self._scorer) if self._space.settings.ensemble else everything
         self.logbook = tools.Logbook()
         self._islands: list[Island] = []
         self._hall = tools.HallOfFame(HALL_OF_FAME)
+        self._niches: dict[tuple[str, ...], Scored] = {}
         self._champion: Recipe | None = None
-        self._schemes_tried: set[str] = set()
+        self._schemes_tried: set[tuple[Scheme, bool]] = set()
         self._gains: list[tuple[int, float]] = []
         self._errors: dict[Recipe, float] = {}
 
@@ -76,14 +91,19 @@ class Evolution:
 
     def is_promising(self, candidate: Candidate) -> bool:
         """Whether the probe leaves it a chance. That does not depend on the others of its generation."""
-        island = next(each for each in self._islands if each.scheme == candidate.scheme)
+        island = next(each for each in self._islands if candidate in each.candidates())
         return island.is_promising(candidate, self._fitness)
 
     def rank(self) -> None:
         """Also for a generation that ran out of time: what has finished by then counts."""
         for island in self._islands:
             island.rank(self._fitness)
-        self._hall.update([each for each in self._everyone() if each.standing == COMPLETE])
+        complete = [each for each in self._everyone() if each.standing == COMPLETE]
+        self._hall.update(complete)
+        # The best of its kind may add more to an ensemble than the second best of all.
+        for each in complete:
+            niche = each.recipe.scheme.decomposition, each.recipe.individuals[0].model
+            self._niches[niche] = min(self._niches.get(niche, each), each, key=lambda one: one.error)
         self._champion = self.winner()
 
     def close(self) -> None:
@@ -100,25 +120,37 @@ class Evolution:
         self._fitness = FitnessFunction(self.store, self.split.seen, default)
         ranked = sorted(self._working_seeds(), key=lambda seed: self._fitness.score(seed.recipe, 0).error)
         ancestors = [seed.recipe for seed in ranked]
-        for family in self._space.schemes:
-            # A family of schemes starts from its best seed.
-            kin = [each.scheme for each in ancestors if family.holds(each.scheme)]
-            schemes = [*kin, self.problem.scheme(family.scheme({}))]
-            if scheme := next((each for each in schemes if each.key not in self._schemes_tried), None):
-                self._islands.append(
-                    self._add_island(Island(scheme, family, self.problem.genes, self.store), ancestors)
-                )
+        drawn = {name for name, each in self._space.models.items() if each.weight}
+        for has_network in sorted({name == NAME for name in drawn}):
+            kin = [each.scheme for each in ancestors if is_pretrained(each) == has_network]
+            for family in self._space.schemes[: 1 if has_network and len(drawn) > 1 else None]:
+                # A family of schemes starts from its best seed, and the pretrained model from its own.
+                starts = [each for each in kin if family.holds(each) or (has_network and len(drawn) > 1)]
+                starts.append(self.problem.scheme(family.scheme({})))
+                if scheme := next((each for each in starts if (each, has_network) not in self._schemes_tried), None):
+                    self._islands.append(self._island(scheme, family, ancestors, not has_network, has_network))
 
     def _breed(self) -> None:
+        ranked = sorted((each for each in self._islands if not each.is_pretrained), key=_error_of)
+        bar = min(map(_error_of, ranked), default=0.0)
         for island in self._islands:
-            island.breed(self._rng, self._at_random)
+            is_leading = island in ranked and _error_of(island) <= bar + LEAD * abs(bar)
+            island.breed(self._rng, is_leading or not ranked, self._at_random)
         every = self._space.settings.replace_scheme_every
-        if every and len(self.logbook) % every == 0 and len(self._islands) > 1:
-            self._replace_worst_scheme()
+        if every and len(self.logbook) % every == 0 and len(ranked) > 1:
+            self._replace_scheme(ranked[-1], ranked[0])
 
     def has_stalled(self) -> bool:
         last_gain = self._gains[-1][0] if self._gains else 0
         return self.generation - last_gain >= max(PATIENCE, last_gain)
+
+    def is_futile(self) -> bool:
+        """Whether even the flattering gain on the folds that it has seen would earn no weight on the others."""
+        seeds, forecasts, weights = self._default()
+        if self.generation < FUTILE_AFTER or not seeds:
+            return False
+        theirs = self._challengers(forecasts)[1]
+        return not could_convince(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
 
     def finalists(self) -> list[Recipe]:
         """Every complete recipe that may be the winner."""
@@ -127,7 +159,7 @@ class Evolution:
 
     def _contenders(self) -> list[Recipe]:
         """The seeds, and what evolution holds best. The champion may be one that only the held-out folds have kept."""
-        evolved = [each.recipe for each in (*self._hall, *(island.best for island in self._islands)) if each]
+        evolved = [each.recipe for each in (*self._hall, *tools.selBest(list(self._niches.values()), NICHES))]
         return [each for each in dict.fromkeys([*(seed.recipe for seed in self.seeds), *evolved]) if self._works(each)]
 
     def error(self, recipe: Recipe) -> float:
@@ -144,13 +176,16 @@ class Evolution:
         if not self._space.settings.ensemble or not seeds:
             winner = self.winner()
             return Ensemble((winner,)) if winner else None
-        defaults = {seed.recipe for seed in self.seeds if seed.weight}
-        challengers = [each for each in self._contenders() if each not in defaults]
-        theirs = np.array([self.store.forecast(each) for each in challengers]).reshape(-1, *forecasts.shape[1:])
+        challengers, theirs = self._challengers(forecasts)
         weights = final_weights(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
         members = sorted(zip([*seeds, *challengers], weights.tolist()), key=lambda member: -member[1])
         recipes, shares = zip(*((recipe, weight) for recipe, weight in members if weight))
         return Ensemble(recipes, shares, self.weighting.trim if len(recipes) > 1 else 0.0)
+
+    def _challengers(self, like: Floats) -> tuple[list[Recipe], Floats]:
+        defaults = {seed.recipe for seed in self.seeds if seed.weight}
+        recipes = [each for each in self._contenders() if each not in defaults]
+        return recipes, np.array([self.store.forecast(each) for each in recipes]).reshape(-1, *like.shape[1:])
 
     def _works(self, recipe: Recipe) -> bool:
         return self.store.is_complete(recipe) and bool(np.isfinite(self.error(recipe)))
@@ -172,20 +207,34 @@ class Evolution:
             weights[weights > 0],
         )
 
-    def _add_island(self, island: Island, ancestors: Sequence[Recipe]) -> Island:
-        self._schemes_tried.add(island.scheme.key)
-        island.populate(ancestors, self._rng)
+    def _island(
+        self,
+        scheme: Scheme,
+        family: SchemeSpace,
+        ancestors: Sequence[Recipe],
+        fill: bool,
+        is_pretrained: bool = False,
+    ) -> Island:
+        self._schemes_tried.add((scheme, is_pretrained))
+        island = Island(scheme, family, self.problem.genes, self.store, is_pretrained)
+        island.populate(ancestors, self._rng, fill)
         island.rank(self._fitness)
         return island
 
-    def _replace_worst_scheme(self) -> None:
-        ranked = sorted(self._islands, key=lambda island: island.best.error if island.best else np.inf)
-        best = ranked[0]
-        mutants = (mutate_scheme(best.scheme, best.family, self._rng) for _ in range(ATTEMPTS))
-        if scheme := next((each for each in mutants if each.key not in self._schemes_tried), None):
-            ancestors = [each.recipe for each in tools.selBest([one for each in best.scored for one in each], 99)]
-            heir = Island(scheme, best.family, self.problem.genes, self.store)
-            self._islands[self._islands.index(ranked[-1])] = self._add_island(heir, ancestors)
+    def _replace_scheme(self, worst: Island, best: Island) -> None:
+        """By a mutation of the best one, with its best individuals; or by a random one."""
+        family = self._rng.choice(self._space.schemes) if self._at_random else best.family
+        scored = [] if self._at_random else tools.selBest([one for each in best.scored for one in each], 99)
+        for _ in range(ATTEMPTS):
+            scheme = (
+                self.problem.scheme(family.drawn(self._rng))
+                if self._at_random
+                else mutate_scheme(best.scheme, family, self.problem.length, self._rng)
+            )
+            if (scheme, False) not in self._schemes_tried:
+                heir = self._island(scheme, family, [each.recipe for each in scored], fill=False)
+                self._islands[self._islands.index(worst)] = heir
+                return
 
     def _candidates(self) -> list[Candidate]:
         return [each for island in self._islands for each in island.candidates()]
@@ -210,3 +259,7 @@ class Evolution:
             not self._gains or self._hall[0].error < self._gains[-1][1] - GAIN * abs(self._gains[-1][1])
         ):
             self._gains.append((self.generation, self._hall[0].error))
+
+
+def _error_of(island: Island) -> float:
+    return island.best.error if island.best else np.inf

@@ -5,16 +5,21 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tspo.evolution.space.definition import SCHEME_GENES, ModelSpace, SchemeSpace, Space
+from deap import tools
+
+from tspo.evolution.seeded import seeded
+from tspo.evolution.space.definition import GENES, SCHEME_GENES, ModelSpace, SchemeSpace, Space
 from tspo.evolution.space.ranges import Range
 from tspo.pipeline.features.ids import Shape, expand
 from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.registry import MODELS, learns_across
+from tspo.pipeline.preparation import HISTORY
 from tspo.pipeline.recipe import Individual, Scheme, params
 from tspo.pipeline.stages.decompositions import decomposition_of
 
 SWAPPED_SHARE = 0.1
 MAX_WINDOW_FEATURES = 12
+MOST_MUTATIONS = 4
 # A random individual takes only the proposals and Fourier terms this often: a lone lag drowns among fifty others.
 PROPOSALS_ALONE = 0.25
 # A random pretrained individual takes each input this often: one costs as much as the series itself.
@@ -23,13 +28,6 @@ INPUT_RATE = 0.25
 
 def takes_features(model: str) -> bool:
     return model not in MODELS or MODELS[model].takes_features
-
-
-def swap_features(first: Individual, second: Individual) -> tuple[Individual, Individual]:
-    """Crossover. A model that takes no features has none to give or to get."""
-    if not (takes_features(first.model) and takes_features(second.model)):
-        return first, second
-    return replace(first, features=second.features), replace(second, features=first.features)
 
 
 @dataclass(frozen=True)
@@ -41,8 +39,8 @@ class Genes:
     proposals: tuple[str, ...] = ()
     windows: tuple[str, ...] = ()
 
-    def models_for(self, component: str, retired: Collection[str]) -> list[str]:
-        usable = [name for name, each in self.space.models.items() if each.weight and name not in retired]
+    def models_for(self, component: str, barred: Collection[str]) -> list[str]:
+        usable = [name for name, each in self.space.models.items() if each.weight and name not in barred]
         usable = [name for name in usable if component == "series" or not learns_across(name)]
         named = [name for name in self.space.components.get(component, ()) if name in usable or name == "continued"]
         return named or usable or ["naive"]
@@ -50,7 +48,33 @@ class Genes:
     def random_individual(self, models: Sequence[str], rng: random.Random) -> Individual:
         return self._with_model(Individual(""), models, rng)
 
+    def mate(self, first: Individual, second: Individual, rng: random.Random) -> tuple[Individual, Individual]:
+        """They swap their features, and by chance each gene that both models allow. Some models have neither."""
+        if not (takes_features(first.model) and takes_features(second.model)):
+            return first, second
+        pair = first, second
+        names = [name for name in GENES if all(self._allows(a, name, b) for a, b in (pair, pair[::-1]))]
+        crossed = seeded(tools.cxUniform, rng)(*([getattr(each, name) for name in names] for each in pair), 0.5)
+        return (
+            replace(first, features=second.features, **dict(zip(names, crossed[0]))),
+            replace(second, features=first.features, **dict(zip(names, crossed[1]))),
+        )
+
+    def _allows(self, individual: Individual, gene: str, donor: Individual) -> bool:
+        genes = self._model_space(individual.model).genes
+        return gene in genes and getattr(donor, gene) in genes[gene].values
+
     def mutate(self, individual: Individual, models: Sequence[str], rng: random.Random) -> Individual:
+        if individual.adapter:
+            # It was learned for these very genes.
+            individual = replace(individual, adapter="", params=params(dict(individual.params) | {"tuned": False}))
+        for _ in range(MOST_MUTATIONS):
+            individual = self._mutate_once(individual, models, rng)
+            if rng.random() >= self.space.settings.mutate_again:
+                break
+        return individual
+
+    def _mutate_once(self, individual: Individual, models: Sequence[str], rng: random.Random) -> Individual:
         """One of the three mutations. One that cannot apply to this individual leaves its chance to the others."""
         settings, ranges = self.space.settings, self._ranges(individual.model)
         weights = [
@@ -124,17 +148,28 @@ class Genes:
         if individual.model == pretrained.NAME:
             offered = pretrained.offered_inputs(self.shape)
             return tuple(sorted(set(current).intersection(offered) ^ {rng.choice(offered)}))
+        if rng.random() < self.space.features.group_rate:
+            return self._flip_groups(current, self._pools(individual.model, rng), rng)
         count = max(round(SWAPPED_SHARE * len(current)), 1)
         gone = rng.sample(current, min(count - (rng.random() < 0.3), len(current)))
         pools = self._pools(individual.model, rng)
         return tuple(sorted(set(current).difference(gone) | {rng.choice(rng.choice(pools)) for _ in range(count)}))
 
+    def _flip_groups(self, current: Sequence[str], pools: list[tuple[str, ...]], rng: random.Random) -> tuple[str, ...]:
+        """Drop a group of which it has most, or take all of one of which it has little; about one group in all."""
+        had, kept = [2 * len(set(pool).intersection(current)) > len(pool) for pool in pools], set(current)
+        (has,) = seeded(tools.mutFlipBit, rng)(list(had), 1 / len(pools))
+        for pool, before, after in zip(pools, had, has):
+            if after != before:
+                most = MAX_WINDOW_FEATURES if pool is self.windows else len(pool)
+                kept = kept.union(rng.sample(pool, min(most, len(pool)))) if after else kept.difference(pool)
+        return tuple(sorted(kept or current))
 
-def mutate_scheme(scheme: Scheme, space: SchemeSpace, rng: random.Random) -> Scheme:
-    """Another value for one of the scheme's choices."""
-    varying = sorted(
-        name for name, each in space.choices.items() if each.varies and (name != "regress" or scheme.inputs)
-    )
+
+def mutate_scheme(scheme: Scheme, space: SchemeSpace, length: int, rng: random.Random) -> Scheme:
+    """Another value for one of the scheme's choices that matter for a series of this length."""
+    matters = {"regress": bool(scheme.inputs), "points": length > HISTORY}
+    varying = sorted(name for name, each in space.choices.items() if each.varies and matters.get(name, True))
     if not varying:
         return scheme
     name = rng.choice(varying)

@@ -5,6 +5,7 @@ from typing import Any
 
 from tspo.errors import InputError
 from tspo.pipeline.features.ids import GROUPS, is_feature
+from tspo.pipeline.models.pretrained import is_untuned
 from tspo.pipeline.models.registry import MODELS, OwnModels, model_class
 from tspo.pipeline.recipe import HISTORIES, STRATEGIES, TARGETS, TRANSFORMS, Individual, Recipe, Scheme
 from tspo.pipeline.stages.decompositions import DECOMPOSITIONS, decomposition_of
@@ -74,5 +75,7 @@ def check_recipe(recipe: Recipe, own: OwnModels) -> None:
     names = decomposition_of(recipe.scheme).names
     if len(names) != len(recipe.individuals):
         raise InputError(f"individuals needs one entry for each of {', '.join(names)}; got {len(recipe.individuals)}.")
+    if len(names) > 1 and is_untuned(recipe):
+        raise InputError("tuned = true needs the whole series. Leave out the scheme's decomposition.")
     for individual in recipe.individuals:
         check_individual(individual, own)

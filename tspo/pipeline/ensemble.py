@@ -1,7 +1,7 @@
 """Weighted recipes, and the limits of a forecast."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,16 @@ class Ensemble:
         weights = [weight for _, weight in own]
         offsets = np.average(np.array([each.offsets for each, _ in own]), axis=0, weights=weights)
         return Distribution(np.average([each.point for each, _ in own], axis=0, weights=weights), offsets).moved(point)
+
+    def share_of(self, is_kept: Callable[[Recipe], bool]) -> float:
+        return sum(weight for recipe, weight in zip(self.recipes, self.weights) if is_kept(recipe))
+
+    def restricted(self, is_kept: Callable[[Recipe], bool]) -> "Ensemble | None":
+        """With the weight of the other members shared out among these; None if there are none."""
+        kept, share = [each for each in zip(self.recipes, self.weights) if is_kept(each[0])], self.share_of(is_kept)
+        if len(kept) in (0, len(self.recipes)):
+            return self if kept else None
+        return Ensemble(tuple(recipe for recipe, _ in kept), tuple(weight / share for _, weight in kept), self.trim)
 
     def to_plain(self) -> dict[str, Any]:
         members = [{"weight": weight, **recipe.to_plain()} for recipe, weight in zip(self.recipes, self.weights)]

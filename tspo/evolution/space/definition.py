@@ -1,11 +1,13 @@
 """A search space: what may be searched, and the algorithm's settings."""
 
+import random
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from tspo.evaluation.folds import Validation
 from tspo.evolution.space.ranges import Range
+from tspo.pipeline.models.pretrained import is_untuned
 from tspo.pipeline.recipe import Recipe, Scheme, params
 from tspo.pipeline.stages.decompositions import decomposition_of
 
@@ -23,7 +25,10 @@ class Settings:
     mutate_features: float = 0.4
     mutate_model: float = 0.2
     mutate_hyperparameter: float = 0.4
+    mutate_again: float = 0.0
+    elite: int = 1
     immigrants: int = 0
+    rest_for: int = 0
     replace_scheme_every: int = 0
     race_margin: float = 0.0
     ensemble: bool = False
@@ -35,6 +40,7 @@ class Settings:
 @dataclass(frozen=True)
 class FeatureSettings:
     groups: tuple[str, ...] = ()
+    group_rate: float = 0.0
     window: int = 0
     tsfresh: tuple[str, ...] = ()
     tsfresh_rate: float = 0.0
@@ -63,6 +69,9 @@ class SchemeSpace:
         own = {name: chosen.pop(name) for name in SCHEME_GENES if name in chosen}
         return Scheme(decomposition=self.decomposition, settings=params(chosen), **own)
 
+    def drawn(self, rng: random.Random) -> Scheme:
+        return self.scheme({name: each.draw(rng) for name, each in self.choices.items()})
+
     def holds(self, scheme: Scheme) -> bool:
         values = decomposition_of(scheme).settings | {name: getattr(scheme, name) for name in SCHEME_GENES}
         return scheme.decomposition == self.decomposition and all(
@@ -77,6 +86,7 @@ class Seed:
     It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
     only where the search has what it `needs`: "inputs" (covariates or holidays), "no-inputs", "pooled" series,
     pooled "counts", "peers" (pooled series, or the few of a small file), or an "intermittent" series.
+    A `late` one is dear, and only for a search that goes beyond its first generation.
     """
 
     name: str
@@ -87,6 +97,11 @@ class Seed:
     min_period: int = 0
     max_period: int = 10**9
     needs: str = ""
+    late: bool = False
+
+    @property
+    def is_late(self) -> bool:
+        return self.late or is_untuned(self.recipe)
 
     def fits(self, length: int, cycle: int) -> bool:
         return self.min_length <= length <= self.max_length and self.min_period <= cycle <= self.max_period

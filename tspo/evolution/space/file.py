@@ -153,10 +153,10 @@ def _table(name: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> 
 
 def _settings(table: Mapping[str, Any]) -> Settings:
     settings = Settings(**_table("search", table, asdict(Settings()) | {"metric": tuple(NAMES)}))
-    for key, least in (("population", 2), ("tournament", 1), ("time_limit", 0.01), ("memory_limit", 1)):
+    for key, least in (("population", 2), ("tournament", 1), ("elite", 1), ("time_limit", 0.01), ("memory_limit", 1)):
         if getattr(settings, key) < least:
             raise InputError(f"search.{key} must be {least} or more; got {getattr(settings, key)}.")
-    for key in ("crossover", "mutation"):
+    for key in ("crossover", "mutation", "mutate_again"):
         if getattr(settings, key) > 1:
             raise InputError(f"search.{key} is a probability, from 0 to 1; got {getattr(settings, key)}.")
     if not settings.mutate_features + settings.mutate_model + settings.mutate_hyperparameter:

@@ -11,6 +11,7 @@ from tspo.executors.clock import Clock
 from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS, learns_across
+from tspo.pipeline.preparation import HISTORY
 from tspo.pipeline.recipe import Individual
 
 # Seconds to import the libraries that Telescope has not already loaded. pyts compiles its kernel in every process.
@@ -32,6 +33,8 @@ PRETRAINED_KILL_SHARE = 0.45
 PRETRAINED_SLACK = 1.4
 # A forecast alone takes it this many times as long as one in a batch.
 UNBATCHED = 1.5
+# A fit on more than the usual points takes longer, by their ratio to this power.
+LONGER = 1.5
 # A fit with one forecast takes this share of one with a pooled search's folds.
 ONE_OF_FOLDS = 0.7
 
@@ -153,7 +156,10 @@ class Allowance:
         """Seconds, before any were measured. A pretrained model pays for each forecast, and the others for each fit."""
         if _is_pretrained(candidate):
             return self._forecast_seconds(candidate.individual) * sum(len(block.stops) for block in blocks)
-        return MODELS.get(candidate.individual.model, OwnLearner).cost * len(blocks)
+        points = min(candidate.scheme.points, blocks[0].stops[0])
+        return (
+            MODELS.get(candidate.individual.model, OwnLearner).cost * len(blocks) * max(points / HISTORY, 1) ** LONGER
+        )
 
 
 def _is_pretrained(candidate: Candidate) -> bool:
@@ -165,4 +171,4 @@ def _kind(candidate: Candidate) -> tuple[object, ...]:
         return (pretrained.NAME,)
     individual = candidate.individual
     is_whole = candidate.scheme.decomposition == "none"
-    return individual.model, individual.strategy, is_whole, "tsfresh" in candidate.modules
+    return individual.model, individual.strategy, is_whole, candidate.scheme.points, "tsfresh" in candidate.modules

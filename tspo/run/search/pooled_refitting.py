@@ -72,7 +72,8 @@ class PooledRefitter:
         return self._seconds_for(recipe) / (executor.room_for(MODULE) if is_pretrained(recipe) else executor.width)
 
     def _is_refitted(self, recipe: Recipe) -> bool:
-        return bool(self._work.members.get(recipe))
+        """For more than the short series that borrow it."""
+        return not (self._long or self._short).isdisjoint(self._work.members.get(recipe, ()))
 
     def reserve(self, recipes: Sequence[Recipe]) -> None:
         priors = {seed.recipe: seed.weight for seed in self._evolution.seeds}
@@ -91,10 +92,11 @@ class PooledRefitter:
             self.finish()
             self._settle()
 
-    def secure_early(self) -> None:
-        """When seeds are left, which are worth more than every series' own folds."""
+    def secure_early(self) -> bool:
+        """The refits often take less than was set aside. The seeds left are worth more than every series' own folds."""
         self._refit()
         self._settle()
+        return True
 
     def _settle(self) -> None:
         self._are_seeds_settled, self._passed_over = True, set(self._evolution.finalists())
@@ -120,14 +122,13 @@ class PooledRefitter:
             lender = next(filter(is_global, borrowed(weights, True, self._telescope).recipes))
             wanted = {lender: self._short} | wanted
         self._work.refit(dict(wanted), winner)
-        kept = {recipe: weight for recipe, weight in weights.items() if self._is_refitted(recipe)}
-        if kept and (
-            self._choice is None or len(kept) >= len(self._choice.recipes) or sum(kept.values()) >= MIN_REFITTED_WEIGHT
-        ):
-            self._choice = Ensemble(
-                tuple(kept), tuple(each / sum(kept.values()) for each in kept.values()), ensemble.trim
-            )
-        return [each for each in order if each in kept]
+        kept, is_most = (
+            ensemble.restricted(self._is_refitted),
+            ensemble.share_of(self._is_refitted) >= MIN_REFITTED_WEIGHT,
+        )
+        if kept and (self._choice is None or len(kept.recipes) >= len(self._choice.recipes) or is_most):
+            self._choice = kept
+        return list(filter(self._is_refitted, order))
 
     def _affordable(self, recipes: list[Recipe], refits: Callable[[Recipe], float]) -> list[Recipe]:
         chosen, left = list[Recipe](), self._left
@@ -156,9 +157,8 @@ class PooledRefitter:
         refitted = [each for each in evolution.finalists() if self._is_refitted(each)]
         if self._choice is None or not refitted:
             return {}
-        is_complete = [evolution.store.is_complete(each) for each in self._choice.recipes]
         winner = min(refitted, key=evolution.error)
-        choice = _restricted(self._choice, is_complete) or Ensemble((winner,))
+        choice = self._choice.restricted(evolution.store.is_complete) or Ensemble((winner,))
         weights = dict(zip(choice.recipes, choice.weights))
         errors = {
             each: common_error_model(evolution, each, self._context.job.series)
@@ -174,7 +174,7 @@ class PooledRefitter:
             ensemble = (
                 replace(borrowed(weights, True, self._telescope), trim=choice.trim) if index in self._short else choice
             )
-            own = _restricted(ensemble, [index in work.members[each] for each in ensemble.recipes])
+            own = ensemble.restricted({each for each in ensemble.recipes if index in work.members[each]}.__contains__)
             if own is None:
                 continue
             own, model, folds = self._personalised(index, own, errors[choice])
@@ -219,14 +219,3 @@ class PooledRefitter:
         members = tuple(self._work.members[each][index] for each in ensemble.recipes)
         ensemble = replace(ensemble, recipes=tuple(for_plan(each, telescope.plan) for each in ensemble.recipes))
         return Forecaster(replace(self._work.plans[index], ensemble=ensemble, errors=errors), telescope.series, members)
-
-
-def _restricted(ensemble: Ensemble, is_kept: list[bool]) -> Ensemble | None:
-    if all(is_kept):
-        return ensemble
-    kept = {recipe: weight for recipe, weight, keep in zip(ensemble.recipes, ensemble.weights, is_kept) if keep}
-    return (
-        Ensemble(tuple(kept), tuple(each / sum(kept.values()) for each in kept.values()), ensemble.trim)
-        if kept
-        else None
-    )

@@ -61,6 +61,10 @@ class Refitter:
         self.finish()
         self._are_seeds_settled = has_all_seeds and bool(self._choices)
 
+    def secure_early(self) -> bool:
+        """Whether the search may go on after its seeds have run out of time."""
+        return False
+
     def finish(self) -> None:
         ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
         if ensemble is None or winner is None:
@@ -83,13 +87,12 @@ class Refitter:
         winner = min((each for each in evolution.finalists() if each in fitted), key=evolution.error, default=None)
         if winner is None:
             return {}
-        ensemble = Ensemble((winner,))
-        for choice in self._choices:
-            kept = [
-                (r, w) for r, w in zip(choice.recipes, choice.weights) if r in fitted and evolution.store.is_complete(r)
-            ]
-            if (total := sum(weight for _, weight in kept)) >= MIN_REFITTED_WEIGHT:
-                ensemble = Ensemble(tuple(r for r, _ in kept), tuple(w / total for _, w in kept), choice.trim)
+
+        def is_ready(recipe: Recipe) -> bool:
+            return recipe in fitted and evolution.store.is_complete(recipe)
+
+        standing = [each for each in self._choices if each.share_of(is_ready) >= MIN_REFITTED_WEIGHT]
+        ensemble = (standing and standing[-1].restricted(is_ready)) or Ensemble((winner,))
 
         def forecaster(chosen: Ensemble) -> Forecaster:
             plan = replace(

@@ -12,7 +12,7 @@ from tspo.evaluation.tasks import ListWindowFeatures
 from tspo.evolution.loop import Evolution
 from tspo.evolution.problem import Problem
 from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.models.pretrained import is_pretrained
+from tspo.pipeline.models.pretrained import is_pretrained, is_untuned
 from tspo.pipeline.recipe import Recipe
 from tspo.run.search.allowance import Allowance, OutOfTime
 from tspo.run.search.answer import SearchOutcome
@@ -21,6 +21,7 @@ from tspo.run.search.evaluator import Evaluator
 from tspo.run.search.pooled_refitting import PooledRefitter
 from tspo.run.search.refitting import Refitter
 from tspo.run.search.sizing import Sizing
+from tspo.run.search.tuning import tuned_seeds
 
 # A seed may take this share of the time left: it is worth more than a random candidate.
 SEED_SHARE = 0.5
@@ -76,6 +77,8 @@ class Search:
             self._seed()
             if on_seeded and self._allowance.is_timed:
                 on_seeded(self._outcome())
+            if self._goes_beyond_seeds():
+                self._seed_late()
             ending = self._evolve()
         self._context.progress.update("refitting", 1.0)
         self._refitter.finish()
@@ -92,13 +95,26 @@ class Search:
             try:
                 self._evaluator.evaluate(evolution.seed_candidates(count), SEED_SHARE)
             except OutOfTime:
-                # The refits of many series often take less than was set aside, and the other seeds get what is left.
-                if self._context.clock.interrupted or not isinstance(self._refitter, PooledRefitter):
+                if self._context.clock.interrupted or not self._refitter.secure_early():
                     raise
-                self._refitter.secure_early()
                 return
             if is_timed:
-                self._refitter.secure(has_all_seeds=count is None)
+                self._refitter.secure(has_all_seeds=count is None and not self._goes_beyond_seeds())
+
+    def _goes_beyond_seeds(self) -> bool:
+        """Whether it has late seeds, and more than one generation."""
+        has_more = self._context.setup.settings.generations != 0 or self._is_journalled(1)
+        return has_more and bool(self._evolution.late_seeds)
+
+    def _seed_late(self) -> None:
+        evolution = self._evolution
+        untuned = [each for each in evolution.late_seeds if is_untuned(each.recipe)]
+        evolution.seeds += [each for each in evolution.late_seeds if each not in untuned]
+        self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
+        evolution.seeds += tuned_seeds(self._context, evolution.problem, untuned, self._allowance)
+        self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
+        if self._allowance.is_timed:
+            self._refitter.secure(has_all_seeds=True)
 
     def _reserve(self, recipes: Sequence[Recipe]) -> None:
         if self._allowance.is_timed:
@@ -139,6 +155,8 @@ class Search:
         is_ensemble = evolution.problem.genes.space.settings.ensemble and any(seed.weight for seed in evolution.seeds)
         if is_ensemble and not len(evolution.split.held_out) and evolution.generation >= 1:
             return "there are too few validation windows to tell a better pipeline from a lucky one"
+        if is_ensemble and evolution.is_futile():
+            return "what evolution gained is too little for the validation windows to tell from luck"
         return "more search no longer lowered the error" if evolution.has_stalled() else None
 
     def _add_window_features(self) -> None:

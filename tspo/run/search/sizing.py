@@ -34,6 +34,12 @@ FEWEST_POOLED = 4
 PREPARATION_IN_TELESCOPES = 0.12
 # Under a budget the folds are cut to what the pretrained seeds can afford, down to this many. Then seeds are skipped.
 FEWEST_FOLDS = 4
+# A budget that pays for the seeds this many times over starts to buy more evidence: more folds with more fits, or more
+# pooled series, up to this many times the usual. The pretrained seeds take less of their share for such folds.
+AMPLE_EASE = 6.0
+MOST_GROWTH = 4.0
+AMPLE_PRETRAINED_SHARE = 0.35
+FOLDS_OF_A_FIT = 16
 
 
 @dataclass(frozen=True)
@@ -83,12 +89,13 @@ class Sizing:
         if space.validation.folds or space.validation.kind != "rolling":
             return define_problem(job, plans, space, metric)
         length = len(job.series[group[0]])
-        suited = suited_folds(length, validation_horizon(length, plans[group[0]].horizon))
+        horizon = validation_horizon(length, plans[group[0]].horizon)
+        usual, suited = suited_folds(length, horizon), suited_folds(length, horizon, _growth(ease))
         folds = self._decide("folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited))
         problem = define_problem(job, plans, _with_folds(space, folds), metric)
         if problem is None or context.setup.network is None:
             return problem
-        fewer = self._decide("pretrained-folds", affordable_folds(problem, self.allowance(problem)))
+        fewer = self._decide("pretrained-folds", affordable_folds(problem, self.allowance(problem), usual))
         if fewer >= len(problem.scorer.rows):
             return problem
         return define_problem(job, plans, _with_folds(space, fewer), metric)
@@ -104,7 +111,8 @@ class Sizing:
             ranked = sorted(groups.values(), key=len, reverse=True)
             order = [each for group in ranked for each in group][: max(len(ranked[0]), POOLED_SAMPLE[0])]
         most = np.clip(POOLED_POINTS / np.median([len(job.series[each]) for each in order] or [1]), *POOLED_SAMPLE)
-        return sorted(order[: self._decide("sample", int(np.clip(ease / 2, FEWEST_POOLED, most)))])
+        size = np.clip(ease / 2, FEWEST_POOLED, most * _growth(ease / most))
+        return sorted(order[: self._decide("sample", int(size))])
 
     def _decide(self, what: str, choice: int) -> int:
         return self.context.journal.decide(f"decision/{self.context.label}/{what}", choice)
@@ -126,20 +134,27 @@ class Sizing:
         return settings.metric_for(settings.space.settings.metric)
 
 
+def _growth(ease: float) -> float:
+    """A search without a budget does not grow: it would not know where to stop."""
+    return min(max(ease / AMPLE_EASE, 1), MOST_GROWTH) if math.isfinite(ease) else 1.0
+
+
 def _with_folds(space: Space, folds: int) -> Space:
-    return replace(space, validation=replace(space.validation, folds=folds))
+    refits = space.validation.refits and max(space.validation.refits, folds // FOLDS_OF_A_FIT)
+    return replace(space, validation=replace(space.validation, folds=folds, refits=refits))
 
 
-def affordable_folds(problem: Problem, allowance: Allowance) -> int:
+def affordable_folds(problem: Problem, allowance: Allowance, usual: int) -> int:
     """All seeds are compared on the same folds, so the dearest ones set their number."""
     seeds, folds = problem.seeds(problem.genes.space.seeds), len(problem.scorer.rows)
-    individuals = [each for seed in seeds for each in seed.recipe.individuals if each.model == NAME]
+    individuals = [each for seed in seeds if not seed.is_late for each in seed.recipe.individuals if each.model == NAME]
     if not individuals or not allowance.is_timed:
         return folds
     if max(allowance.pretrained_folds([each]) for each in individuals) < FEWEST_FOLDS:
         # They will all be skipped, and the other seeds need not go without folds.
         return folds
-    return min(max(int(allowance.pretrained_folds(individuals)), FEWEST_FOLDS), folds)
+    most = allowance.pretrained_folds(individuals)
+    return min(int(max(min(most, usual), AMPLE_PRETRAINED_SHARE * most, FEWEST_FOLDS)), folds)
 
 
 def forecast_seconds(network: Network, problem: Problem) -> Callable[[Individual], float]:

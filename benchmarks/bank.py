@@ -100,6 +100,7 @@ def store(given: argparse.Namespace) -> None:
     given.folder.mkdir(parents=True, exist_ok=True)
     network = Network(checkpoint := obtain(DEFAULT), traits_of(checkpoint)) if given.pretrained else None
     space, cases = space_for(load_space(given.space), network), cases_of(given.sources)
+    kept = {each.id for each in part_of(cases, "kept")}
     for case in part_of(cases, given.part)[given.share[0] :: given.share[1]]:
         path = given.folder / f"{(cases.index(case) % 3 == 2 and 'kept') or 'tuning'}.{case.id}.pkl"
         account = _read(path) if path.exists() else opened(case, given.origins, given.back)
@@ -123,7 +124,8 @@ def _read(path: Path) -> Account:
 
 
 def accounts_of(folder: Path, part: str) -> list[Account]:
-    return list(map(_read, sorted(folder.glob("*.pkl" if part == "all" else f"{part}.*.pkl"))))
+    accounts = map(_read, sorted(folder.glob("*.pkl" if part == "all" else f"{part}.*.pkl")))
+    return [each for each in accounts if len(each.blocks) >= FEWEST_BLOCKS]
 
 
 def priors_of(space: Space, pretrained: list[str]) -> dict[str, float]:

@@ -77,6 +77,9 @@ class Problem:
         if self.is_pooled and any(is_pretrained(seed.recipe) and reads_others(seed.recipe) for seed in suited):
             # A pass over all series is dear, and one that reads them together is the better.
             suited = [seed for seed in suited if reads_others(seed.recipe) or not is_pretrained(seed.recipe)]
+        if self.is_pooled:
+            # A late seed would be fitted to every series.
+            suited = [seed for seed in suited if seed.needs == "pooled" or not seed.is_late]
         if any(seed.needs == "intermittent" for seed in suited):
             # Most seeds forecast a median, which would pull the combination to zero.
             special = ("inputs", "counts", "intermittent")

@@ -21,7 +21,7 @@ RANK = 4
 # Only this share of the blocks, the last, is adapted, which spares the others the backward pass.
 ADAPTED_SHARE = 1 / 3
 # Adam's rates for an adapter's two sides. They rise over this share of the training, and then fall to zero.
-RATES = (5e-4, 2e-3)
+RATES = (1e-3, 4e-3)
 WARM_UP = 0.1
 
 

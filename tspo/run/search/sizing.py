@@ -37,7 +37,7 @@ FEWEST_FOLDS = 4
 # A budget that pays for the seeds this many times over starts to buy more evidence: more folds with more fits, or more
 # pooled series, up to this many times the usual. The pretrained seeds take less of their share for such folds.
 AMPLE_EASE = 6.0
-MOST_GROWTH = 4.0
+MOST_GROWTH = 3.0
 AMPLE_PRETRAINED_SHARE = 0.35
 FOLDS_OF_A_FIT = 16
 

@@ -83,6 +83,11 @@ def opened(case: Case, origins: int, back: int) -> Account:
     return Account(case, series, blocks, {}, {})
 
 
+def problem_of(case: Case, job: Job, space: Space) -> Problem:
+    plan = Plan(Ensemble((bind(TELESCOPE, None, Inputs(tuple(case.covariates))),)), case.horizon)
+    return define_problem(job, {0: plan}, space, Metric("mase"))
+
+
 def drawn(problem: Problem, count: int) -> list[Seed]:
     """They share a few schemes, as the candidates of a search do."""
     rng, genes, seeds = random.Random(0), problem.genes, []
@@ -102,11 +107,10 @@ def store(given: argparse.Namespace) -> None:
     space, cases = space_for(load_space(given.space), network), cases_of(given.sources)
     kept = {each.id for each in part_of(cases, "kept")}
     for case in part_of(cases, given.part)[given.share[0] :: given.share[1]]:
-        path = given.folder / f"{(cases.index(case) % 3 == 2 and 'kept') or 'tuning'}.{case.id}.pkl"
+        path = given.folder / f"{'kept' if case.id in kept else 'tuning'}.{case.id}.pkl"
         account = _read(path) if path.exists() else opened(case, given.origins, given.back)
         job, horizon = Job((account.series,), 0, {}), case.horizon
-        plan = Plan(Ensemble((bind(TELESCOPE, None, Inputs(tuple(case.covariates))),)), horizon)
-        problem, bench = define_problem(job, {0: plan}, space, Metric("mase")), job.bench(0)
+        problem, bench = problem_of(case, job, space), job.bench(0)
         for seed in [*problem.seeds(space.seeds), *drawn(problem, given.random)]:
             if seed.name in account.forecasts or (is_pretrained(seed.recipe) and seed.name not in given.pretrained):
                 continue

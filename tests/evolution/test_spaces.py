@@ -1,5 +1,6 @@
 import random
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from constructed import space_file
@@ -7,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tspo
-from tspo.evolution.operators import Genes, swap_features
+from tspo.evolution.operators import Genes
 from tspo.evolution.space.file import load_space
 from tspo.pipeline.checks import check_individual
 from tspo.pipeline.features.ids import Shape
@@ -54,12 +55,20 @@ def test_a_space_may_be_saved_by_a_windows_editor(encoding, tmp_path):
 def test_crossover_swaps_the_feature_sets_and_nothing_else():
     first, second = Individual("ridge", ("lag:1",), (("alpha", 1.0),)), Individual("svr", ("lag:2", "lag:3"))
     expected = Individual("ridge", ("lag:2", "lag:3"), (("alpha", 1.0),)), Individual("svr", ("lag:1",))
-    assert swap_features(first, second) == expected
+    assert GENES.mate(first, second, random.Random(0)) == expected
+
+
+def test_crossover_exchanges_only_the_genes_that_both_models_allow():
+    ridge = Individual("ridge", ("lag:1",), strategy="multi-output", target="centred")
+    children = {GENES.mate(ridge, Individual("svr", ("lag:2",)), random.Random(seed))[1] for seed in range(20)}
+    assert {(each.strategy, each.target) for each in children} == {("recursive", "level"), ("recursive", "centred")}
 
 
 def test_the_three_mutations_come_at_their_rates():
     parent, rng = Individual("ridge", tuple(f"lag:{lag}" for lag in range(100, 140))), random.Random(0)
-    children = [GENES.mutate(parent, list(GENES.space.models), rng) for _ in range(3000)]
+    space = replace(GENES.space, settings=replace(GENES.space.settings, mutate_again=0))
+    once = replace(GENES, space=replace(space, features=replace(space.features, group_rate=0)))
+    children = [once.mutate(parent, list(GENES.space.models), rng) for _ in range(3000)]
     kinds = Counter("model" if c.model != "ridge" else "F" if c.features != parent.features else "P" for c in children)
     assert [kinds[kind] / 3000 for kind in ("F", "model", "P")] == pytest.approx([0.4, 0.2, 0.4], abs=0.03)
 

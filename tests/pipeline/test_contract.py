@@ -34,6 +34,9 @@ def _cases():
         for name in ("ridge", "random-forest"):
             individual = {"model": name, "features": [*FEATURES, "tsfresh:12:maximum"], "strategy": strategy}
             yield pytest.param(([individual], {}), id=f"{name}-{strategy}")
+    for name, genes in (("ridge", {"history": "windows"}), ("xgboost", {"target": "compressed"})):
+        individual = {"model": name, "features": [*FEATURES, "cycles"], "strategy": "aligned"} | genes
+        yield pytest.param(([individual], {}), id=f"{name}-aligned")
     for name, decomposition in DECOMPOSITIONS.items():
         individuals = [{"model": "ridge", "features": FEATURES}] * len(decomposition(()).names)
         yield pytest.param((individuals, {"decomposition": name, "transform": "boxcox", "despike": True}), id=name)

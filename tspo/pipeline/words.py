@@ -14,7 +14,13 @@ from tspo.pipeline.stages.decompositions import decomposition_of
 _TRANSFORMS = {"boxcox": "Box-Cox", "sqrt": "square root", "log": "logarithm"}
 _DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile", "line": "least-squares line"}
 _KINDS = {"lag": "lags", "mean": "moving averages", "calendar": "calendar fields", "fourier": "Fourier pairs"}
-_GROUPS = {"means": "moving averages", "seasonals": "seasonal values", "fourier": "Fourier terms"}
+_GROUPS = {
+    "means": "moving averages",
+    "seasonals": "seasonal values",
+    "fourier": "Fourier terms",
+    "cycles": "earlier cycles",
+    "changes": "changes of the covariates",
+}
 # A fact about a recipe: 0 for its scheme or the number of an individual, and the path to a field in its plain form.
 _Fact = tuple[int, tuple[str, ...]]
 # Of the facts that tell recipes apart, these say the most to a reader. Any other field comes after them.
@@ -38,6 +44,7 @@ def scheme_words(scheme: Scheme, detail: bool = True) -> str:
     steps = [
         "effects of the inputs removed" * (bool(scheme.inputs) and scheme.regress and detail),
         "spikes removed" * (scheme.despike and detail),
+        "long history" * bool(scheme.points),
         _TRANSFORMS.get(scheme.transform, ""),
         "whole series" if decomposition == "none" else decomposition + _settings(scheme.settings) * detail,
     ]
@@ -66,6 +73,8 @@ def individual_words(individual: Individual) -> str:
         words += f" on {feature_words(individual.features)}; {individual.strategy}, {individual.target} target"
     elif individual.features:
         words += f" with {feature_words(individual.features)}"
+    if individual.history == "windows":
+        return words + "; the mean of fits on a long, a shorter and a short past"
     if individual.history == "regime":
         return words + "; trained since the last change of regime"
     return words if isinstance(individual.history, str) else words + f"; trained on the last {individual.history:.0%}"
@@ -77,6 +86,7 @@ def _pretrained_genes(individual: Individual) -> list[str]:
     words = [
         f"context {genes.get('context')}" * ("context" in genes),
         "flipped" * bool(genes.get("flip")),
+        "fine-tuned" * bool(individual.adapter),
         f"with {feature_words(individual.features)}" * bool(individual.features),
     ]
     return words if checkpoint_of(individual) else []
@@ -144,7 +154,7 @@ def _facts(recipe: Recipe) -> dict[_Fact, Any]:
         for name, value in plain.items():
             yield from flat(value, (*path, name)) if isinstance(value, Mapping) else [((*path, name), value)]
 
-    parts = [recipe.scheme.to_plain(), *(each.to_plain() for each in _individuals(recipe))]
+    parts = [recipe.scheme.to_plain(), *(replace(each, adapter="").to_plain() for each in _individuals(recipe))]
     return {(part, path): value for part, plain in enumerate(parts) for path, value in flat(plain, ())}
 
 
@@ -187,7 +197,7 @@ def _field_words(name: str, value: Any, digits: int) -> str:
     if value is None:
         return f"default {name}"
     if name == "history":
-        said = {"all": "all the past", "regime": "the latest regime"}
+        said = {"all": "all the past", "regime": "the latest regime", "windows": "three windows"}
         return said.get(value, value) if isinstance(value, str) else f"the last {100 * value:.{digits + 1}g}%"
     if isinstance(value, float):
         value = f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"

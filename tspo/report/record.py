@@ -4,7 +4,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -259,7 +259,11 @@ def _components(winner: Forecaster, points: int) -> list[Plain]:
     components = []
     for index, (name, each) in enumerate(zip(decomposition_of(recipe.scheme).names, recipe.individuals)):
         takes_features = each.model not in MODELS or MODELS[each.model].takes_features
-        component = {"name": name, **each.to_plain(), "feature_words": takes_features and feature_words(each.features)}
+        component = {
+            "name": name,
+            **replace(each, adapter="").to_plain(),
+            "feature_words": takes_features and feature_words(each.features),
+        }
         if member.parts is not None:
             past, ahead = np.split(member.parts[index], [-len(member.forecast.point)])
             component["past"] = _thinned(past, points, length - len(past))

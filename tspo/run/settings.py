@@ -17,10 +17,7 @@ from tspo.pretrained.choice import PretrainedChoice
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
-    """What shapes the result. `metric` None leaves it to the space, and the others' None to the run.
-
-    `at_random` replaces breeding by random draws, for the benchmarks.
-    """
+    """What shapes the result. `metric` None leaves it to the space, and the others' None to the run."""
 
     horizon: int | None
     generations: int | None
@@ -32,7 +29,6 @@ class SearchSettings:
     pooled: bool | None
     own: OwnModels
     warm_seeds: tuple[Seed, ...]
-    at_random: bool = False
 
     def metric_for(self, default: str) -> Metric:
         """The user's, or this one."""

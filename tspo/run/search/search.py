@@ -62,7 +62,7 @@ class Search:
         self._context, self._allowance = context, allowance
         self._evaluator = Evaluator(context, store, allowance)
         self._evaluator.on_result = self._on_result
-        self._evolution = Evolution(problem, store, settings.warm_seeds, settings.seed, settings.at_random)
+        self._evolution = Evolution(problem, store, settings.warm_seeds, settings.seed)
         shared = context, self._evolution, allowance, self._evaluator.refit_seconds
         self._refitter = (
             PooledRefitter(*shared, telescopes, common)

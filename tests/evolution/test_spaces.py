@@ -73,7 +73,7 @@ def test_the_three_mutations_come_at_their_rates():
     assert [kinds[kind] / 3000 for kind in ("F", "model", "P")] == pytest.approx([0.4, 0.2, 0.4], abs=0.03)
 
 
-@given(st.randoms(use_true_random=False))
+@given(st.randoms(use_true_random=True))
 def test_any_line_of_mutants_stays_valid_and_survives_json(rng):
     individual = GENES.random_individual(list(GENES.space.models), rng)
     for _ in range(10):

@@ -20,13 +20,14 @@ from tspo.reading.options import ReadOptions
 
 pytestmark = needs_extra
 SERIES = dated(50 + 10 * wave(4_000, 8) + noise(4_000), "h")
+# With so few folds, nothing but the seeds gets a weight.
 SPACE = """
+[validation]
+folds = 4
 [features]
 tsfresh = []
 [[schemes]]
-[models.pretrained]
-context = 32
-history = "all"
+[models.naive]
 [[seeds]]
 name = "plain"
 weight = 1.0

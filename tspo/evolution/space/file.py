@@ -73,7 +73,7 @@ def load_space(source: str | PathLike[str], models: OwnSpaces | None = None) -> 
                 raise InputError("name at least one, as in [models.ridge].")
         seeds = [_seed(index, table, own) for index, table in enumerate(plain["seeds"], 1)]
         if plain["seeds_are_inherited"]:
-            seeds = [seed for seed in seeds if seed.recipe == TELESCOPE or _uses_only(seed.recipe, spaces)]
+            seeds = [seed for seed in seeds if seed.recipe == TELESCOPE or _is_inherited(seed, spaces)]
         own_seeds = [Individual.from_plain(OWN_SEED.to_plain() | {"model": name}) for name in own]
         seeds += [Seed(each.model, Recipe(Scheme(), (each,))) for each in own_seeds]
         return Space(
@@ -140,8 +140,13 @@ def _is_tables(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(each, dict) for each in value)
 
 
-def _uses_only(recipe: Recipe, models: Mapping[str, ModelSpace]) -> bool:
-    return all(each.model in models or each.model in ("continued", "global-ridge") for each in recipe.individuals)
+def _is_inherited(seed: Seed, models: Mapping[str, ModelSpace]) -> bool:
+    """By a space that lists its models."""
+    return not seed.is_late and {each.model for each in seed.recipe.individuals} <= {
+        *models,
+        "continued",
+        "global-ridge",
+    }
 
 
 def _table(name: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

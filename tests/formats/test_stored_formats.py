@@ -41,8 +41,10 @@ def test_a_recipe_refits_to_its_forecast():
 
 def test_a_run_resumes_with_its_search_space_and_its_journal():
     before = json.loads(Path("run/summary.json").read_text())["evaluations"]
+    winner = json.loads(Path("run/summary.json").read_text())["validation"]["winner_error"]
     result = tspo.search("data.csv", generations=5, space="space.toml", covariates="promo", out="run", resume=True)
     assert 0 < result.summary["reused_evaluations"] <= before < result.summary["evaluations"]
+    assert result.summary["validation"]["winner_error"] <= winner * (1 + 1e-9)
 
 
 def test_a_run_seeds_a_warm_start():

@@ -12,16 +12,14 @@ from tspo.evaluation.metrics import Metric, OwnMetric
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.file import OwnSpaces, load_space, own_estimators
 from tspo.evolution.space.pretrained import has_pretrained, with_pretrained_of
-from tspo.pipeline import storage
 from tspo.pipeline.columns import Columns, Numbers
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pretrained.choice import Pretrained, PretrainedChoice, choose_pretrained
+from tspo.run.resuming import stored_seeds
 from tspo.run.settings import Request, RunSettings, SearchSettings
 from tspo.series import check_horizon
-from tspo.storage.files import read_json
 from tspo.storage.inputs import sources_of
 
-MAX_WARM_SEEDS = 12
 MAX_SEED = 2**31 - 1
 MAX_POPULATION = 10_000
 
@@ -111,8 +109,4 @@ def _plain(value: Any) -> Any:
 def _warm_seeds(folder: Path, own: OwnModels) -> tuple[Seed, ...]:
     if not (folder / "pipeline.json").is_file():
         raise InputError(f"--warm-start needs the folder of an earlier search, and {folder} has no pipeline.json.")
-    recipes = []
-    for path in filter(Path.is_file, (folder / "winner.json", folder / "pipeline.json")):
-        plans = storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path).plans
-        recipes += [recipe for plan in plans.values() for recipe in plan.ensemble.recipes]
-    return tuple(Seed("warm start", recipe) for recipe in list(dict.fromkeys(recipes))[:MAX_WARM_SEEDS])
+    return stored_seeds(folder, own, "warm start")

@@ -22,6 +22,7 @@ INFLATION_OF_ONE_WINDOW = 0.25
 # The 80% quantile of absolute errors over their mean, for a t distribution.
 QUANTILE_OVER_MEAN = 1.55
 CURVES = np.linspace(0, 1, 5)
+MOST_ZEROS_TO_SKEW = 0.2
 # What follows is given for the intervals of these levels, and interpolated between them.
 LEVELS = (40, 80, 95)
 # The standard deviation of a quantile's true stretch, before any evidence.
@@ -65,7 +66,9 @@ def fit_errors(
     model = _sized(past, point, errors, windows)
     sizes = model.straight_offsets(past, Distribution(point))[..., -1]
     count = _independent_errors(errors / sizes, windows) if (sizes[known] > 0).all() else 0.0
-    curve = _curve(past, point[known], errors[known], sizes[known], count) if count else 1.0
+    # A heap of zeros has no density, and would pass for the strongest skew.
+    can_skew = count and np.mean(actual[known] == 0) <= MOST_ZEROS_TO_SKEW
+    curve = _curve(past, point[known], errors[known], sizes[known], count) if can_skew else 1.0
     errors = SkewedScale(past, point, curve).straighten(errors[..., None])[..., 0]
     inflation = optimism * (INFLATION + INFLATION_OF_ONE_WINDOW / max(windows, 1) ** 2)
     model = replace(_sized(past, point, errors, windows), curve=curve, own_share=share)

@@ -35,7 +35,7 @@ class Outlook:
 
     @property
     def is_sparse(self) -> bool:
-        """Mostly zeros. The forecast is then a mean, and the quantiles around it would add up to several times that."""
+        """Mostly zeros. The forecast is then a mean, and the quantiles around it would add up to more than that."""
         return is_intermittent(self._open_past) and not (self._open_past < 0).any()
 
     def values(self, count: int) -> Floats:

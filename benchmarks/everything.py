@@ -58,9 +58,9 @@ COMMANDS = {
     "many-telescope": "many_series.py speed",
     "promotion": "covariates.py constructed --budget 10",
     "weather": f"covariates.py {DEMAND} --covariates temp_max,temp_min,holiday --cutoffs 6 --budget 10",
-    "holidays": f"covariates.py {DEMAND} --holidays AU-VIC --cutoffs 6 --budget 10",
+    "holidays": f"covariates.py {DEMAND} --covariates holiday --holidays AU-VIC --cutoffs 6 --budget 10",
     "deadline": f"deadline.py {LONG} --budgets 10 {KEEP}",
-    "airline": "pretrained.py memory --series {examples}/airline.csv --generations 15 --jobs 2",
+    "airline": "pretrained.py memory --generations 15",
     "speed": "speed.py",
     "overhead": "overhead.py",
     "memory": "memory.py --space default",
@@ -88,7 +88,7 @@ def main() -> None:
     commit = subprocess.check_output(["git", "describe", "--always", "--dirty"], cwd=HERE, text=True).strip()
     results, failed = given.results / commit, []
     for name in given.only:
-        places = {"data": given.data, "results": results, "work": results / name, "examples": HERE.parent / "examples"}
+        places = {"data": given.data, "results": results, "work": results / name}
         script, *arguments = (word.format(**places) for word in COMMANDS[name].split())
         print(f"== {name}: {script}", *arguments, flush=True)
         if given.list:

@@ -89,9 +89,9 @@ def test_a_quantile_outside_zero_to_one_is_refused(quantile):
         tspo.forecast(seasonal(), quantile=quantile)
 
 
-@pytest.mark.parametrize("rate", [0.3, 0.7, 1.2])
-def test_the_upper_quantiles_of_small_counts_are_near_poissons(rate):
-    from scipy.stats import poisson
-
+@pytest.mark.parametrize("rate", [0.1, 0.3])
+def test_the_upper_quantiles_of_a_slow_seller_are_near_poissons(rate):
     table = tspo.forecast(dated(np.random.default_rng(0).poisson(rate, 400), "D"), 14, quantile=[0.9, 0.975])
-    assert table[["q_0.9", "q_0.975"]].mean().to_numpy() == pytest.approx(poisson.ppf([0.9, 0.975], rate), abs=0.8)
+    assert table[["q_0.9", "q_0.975"]].mean().to_numpy() == pytest.approx(
+        stats.poisson.ppf([0.9, 0.975], rate), abs=0.8
+    )

@@ -40,7 +40,8 @@ def test_the_model_gets_weight_and_its_genes_evolve(reference):
     assert len(summary["pretrained"]["revision"]) == 40
     assert summary["failed_evaluations"] == 0
     assert weight_of_pretrained(reference) > 0.5
-    assert reference.leaderboard.query("name == 'evolved'")["pipeline"].str.contains("pretrained").any()
+    scored = [line for line in (reference.folder / "journal.log").read_text().splitlines() if "\tevaluation/" in line]
+    assert any('"pretrained"' in line and "/probe\t" in line for line in scored), "only seeds skip the probe"
     assert reference.forecast["forecast"].to_numpy() == pytest.approx(seasonal(102)[96:], rel=0.08)
 
 

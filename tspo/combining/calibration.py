@@ -22,7 +22,7 @@ INFLATION_OF_ONE_WINDOW = 0.25
 # The 80% quantile of absolute errors over their mean, for a t distribution.
 QUANTILE_OVER_MEAN = 1.55
 CURVES = np.linspace(0, 1, 5)
-MOST_ZEROS_TO_SKEW = 0.2
+MOST_ZEROS_TO_SKEW = 0.6
 # What follows is given for the intervals of these levels, and interpolated between them.
 LEVELS = (40, 80, 95)
 # The standard deviation of a quantile's true stretch, before any evidence.

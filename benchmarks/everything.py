@@ -47,6 +47,8 @@ COMMANDS = {
     "bank": f"bank.py store {{results}}/bank {BANKED} --origins 48 --random 24",
     "bank-seeds": "bank.py seeds {results}/bank",
     "bank-evidence": "bank.py evidence {results}/bank",
+    "bank-short": "bank.py store {results}/short even --origins 16 --back 0",
+    "bank-short-seeds": "bank.py seeds {results}/short",
     "tails": "pretrained.py tails",
     "totals-long": f"totals.py --suite {LONG} {KEEP}",
     "totals": f"totals.py --count 200 {KEEP}",

@@ -20,6 +20,8 @@ GENES = Genes(load_space("default"), Shape(200, (12,), ("month",)))
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("[models.pretrained]\ntuned = true", "only a seed can be fine-tuned"),
+        ("[search]\nelite = 0", "search.elite must be 1 or more"),
         ("[serach]", "got 'serach'"),
         ("[search]\npopulaton = 4", "got 'populaton'"),
         ("[search]\npopulation = 'many'", "search.population must be a whole number"),

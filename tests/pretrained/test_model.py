@@ -12,6 +12,7 @@ from telescope_core import stl
 from tspo.api.pipeline import forecaster_of
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Evaluate, Job, candidates_of
+from tspo.pretrained import network
 from tspo.pretrained.checkpoint import DEFAULT
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
@@ -131,6 +132,13 @@ def test_the_method_forecasts_many_series_as_it_does_each_alone():
             alone.to_numpy(), rel=1e-4
         )
     assert together.query("unique_id == 'flat'").iloc[:, 1:].to_numpy() == pytest.approx(5)
+
+
+def test_the_method_shows_a_long_series_in_four_ways(monkeypatch):
+    asked, predict = [], network.predict
+    monkeypatch.setattr(network, "predict", lambda *given: asked.extend(given[2]) or predict(*given))
+    tspo.forecast(seasonal(400), 6, "pretrained", pretrained=TINY)
+    assert len(asked) == 4
 
 
 def test_a_backtest_of_the_method_is_its_forecast_of_the_shortened_series():

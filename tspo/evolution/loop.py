@@ -1,9 +1,7 @@
 """The generations. The loop proposes and is told; what evaluates, and where, is not its concern."""
 
-import random
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from deap import tools
@@ -22,20 +20,18 @@ from tspo.combining.weights import (
 )
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, candidates_of
-from tspo.evolution.fitness import COMPLETE, FitnessFunction, Scored
-from tspo.evolution.island import ATTEMPTS, Island
-from tspo.evolution.operators import mutate_scheme
+from tspo.evolution.archipelago import Archipelago
+from tspo.evolution.fitness import FitnessFunction, Scored
 from tspo.evolution.problem import Problem
-from tspo.evolution.space.definition import SchemeSpace, Seed
+from tspo.evolution.space.definition import Seed
 from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.models.pretrained import NAME, is_pretrained
-from tspo.pipeline.recipe import Recipe, Scheme
+from tspo.pipeline.models.pretrained import is_pretrained
+from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
 
 HALL_OF_FAME = 3
+# Of the best recipes of each decomposition and model, this many stay too.
 NICHES = 8
-# An island leads while its error is within this share of the best one's.
-LEAD = 0.02
 # The search has stalled when this many generations, and half of all so far, lowered the error by less than GAIN.
 PATIENCE = 20
 GAIN = 0.002
@@ -43,14 +39,14 @@ FUTILE_AFTER = 12
 
 
 class Evolution:
-    """`at_random` replaces breeding by random draws, which is what evolution has to beat."""
+    """It holds the seeds and the best of what its islands have bred, and chooses among them. `at_random` is theirs."""
 
     def __init__(
         self, problem: Problem, store: FoldForecasts, extra_seeds: Sequence[Seed], seed: int, at_random: bool = False
     ) -> None:
         self.problem, self.store = problem, store
         self._space, self._scorer = problem.genes.space, problem.scorer
-        self._rng, self._at_random = random.Random(seed), at_random
+        self._seed, self._at_random = seed, at_random
         offered = problem.seeds([*self._space.seeds, *extra_seeds])
         # `late_seeds` take no part until they are added to `seeds`, which must be before the first `ask`.
         self.seeds, self.late_seeds = ([each for each in offered if each.is_late == late] for late in (False, True))
@@ -58,11 +54,9 @@ class Evolution:
         everything = Split(self._scorer.rows, self._scorer.rows[:0])
         self.split = split_folds(self._scorer) if self._space.settings.ensemble else everything
         self.logbook = tools.Logbook()
-        self._islands: list[Island] = []
         self._hall = tools.HallOfFame(HALL_OF_FAME)
         self._niches: dict[tuple[str, ...], Scored] = {}
         self._champion: Recipe | None = None
-        self._schemes_tried: set[tuple[Scheme, bool]] = set()
         self._gains: list[tuple[int, float]] = []
         self._errors: dict[Recipe, float] = {}
 
@@ -84,22 +78,19 @@ class Evolution:
     def ask(self) -> list[Candidate]:
         """The next generation. Once the store has what there is to know of it, call `rank` and then `close`."""
         if len(self.logbook):
-            self._breed()
+            self._islands.breed(len(self.logbook))
         else:
             self._populate()
-        return self._candidates()
+        return self._islands.candidates()
 
     def is_promising(self, candidate: Candidate) -> bool:
         """Whether the probe leaves it a chance. That does not depend on the others of its generation."""
-        island = next(each for each in self._islands if candidate in each.candidates())
-        return island.is_promising(candidate, self._fitness)
+        return self._islands.is_promising(candidate)
 
     def rank(self) -> None:
         """Also for a generation that ran out of time: what has finished by then counts."""
-        for island in self._islands:
-            island.rank(self._fitness)
-        complete = [each for each in self._everyone() if each.standing == COMPLETE]
-        self._hall.update(complete)
+        self._islands.rank()
+        self._hall.update(complete := self._islands.complete())
         # The best of its kind may add more to an ensemble than the second best of all.
         for each in complete:
             niche = each.recipe.scheme.decomposition, each.recipe.individuals[0].model
@@ -111,34 +102,16 @@ class Evolution:
         self._log()
         kept = [*self.references.values(), *(seed.recipe for seed in self.seeds), *self.finalists()]
         self._errors = {recipe: self._errors[recipe] for recipe in kept if recipe in self._errors}
-        alive = [*self._candidates(), *(one for recipe in kept for one in candidates_of(recipe))]
+        alive = [*self._islands.candidates(), *(one for recipe in kept for one in candidates_of(recipe))]
         self.store.keep_only({each.key for each in alive})
 
     def _populate(self) -> None:
         seeds, forecasts, weights = self._default()
         default = combine(forecasts, weights, self.weighting.trim) if self._space.settings.ensemble and seeds else None
-        self._fitness = FitnessFunction(self.store, self.split.seen, default)
-        ranked = sorted(self._working_seeds(), key=lambda seed: self._fitness.score(seed.recipe, 0).error)
-        ancestors = [seed.recipe for seed in ranked]
-        drawn = {name for name, each in self._space.models.items() if each.weight}
-        for has_network in sorted({name == NAME for name in drawn}):
-            kin = [each.scheme for each in ancestors if is_pretrained(each) == has_network]
-            for family in self._space.schemes[: 1 if has_network and len(drawn) > 1 else None]:
-                # A family of schemes starts from its best seed, and the pretrained model from its own.
-                starts = [each for each in kin if family.holds(each) or (has_network and len(drawn) > 1)]
-                starts.append(self.problem.scheme(family.scheme({})))
-                if scheme := next((each for each in starts if (each, has_network) not in self._schemes_tried), None):
-                    self._islands.append(self._island(scheme, family, ancestors, not has_network, has_network))
-
-    def _breed(self) -> None:
-        ranked = sorted((each for each in self._islands if not each.is_pretrained), key=_error_of)
-        bar = min(map(_error_of, ranked), default=0.0)
-        for island in self._islands:
-            is_leading = island in ranked and _error_of(island) <= bar + LEAD * abs(bar)
-            island.breed(self._rng, is_leading or not ranked, self._at_random)
-        every = self._space.settings.replace_scheme_every
-        if every and len(self.logbook) % every == 0 and len(ranked) > 1:
-            self._replace_scheme(ranked[-1], ranked[0])
+        fitness = FitnessFunction(self.store, self.split.seen, default)
+        ranked = sorted(self._working_seeds(), key=lambda seed: fitness.score(seed.recipe, 0).error)
+        self._islands = Archipelago(self.problem, self.store, fitness, self._seed, self._at_random)
+        self._islands.populate([seed.recipe for seed in ranked])
 
     def has_stalled(self) -> bool:
         last_gain = self._gains[-1][0] if self._gains else 0
@@ -207,45 +180,10 @@ class Evolution:
             weights[weights > 0],
         )
 
-    def _island(
-        self,
-        scheme: Scheme,
-        family: SchemeSpace,
-        ancestors: Sequence[Recipe],
-        fill: bool,
-        is_pretrained: bool = False,
-    ) -> Island:
-        self._schemes_tried.add((scheme, is_pretrained))
-        island = Island(scheme, family, self.problem.genes, self.store, is_pretrained)
-        island.populate(ancestors, self._rng, fill)
-        island.rank(self._fitness)
-        return island
-
-    def _replace_scheme(self, worst: Island, best: Island) -> None:
-        """By a mutation of the best one, with its best individuals; or by a random one."""
-        family = self._rng.choice(self._space.schemes) if self._at_random else best.family
-        scored = [] if self._at_random else tools.selBest([one for each in best.scored for one in each], 99)
-        for _ in range(ATTEMPTS):
-            scheme = (
-                self.problem.scheme(family.drawn(self._rng))
-                if self._at_random
-                else mutate_scheme(best.scheme, family, self.problem.length, self._rng)
-            )
-            if (scheme, False) not in self._schemes_tried:
-                heir = self._island(scheme, family, [each.recipe for each in scored], fill=False)
-                self._islands[self._islands.index(worst)] = heir
-                return
-
-    def _candidates(self) -> list[Candidate]:
-        return [each for island in self._islands for each in island.candidates()]
-
-    def _everyone(self) -> list[Any]:
-        return [one for island in self._islands for each in island.scored for one in each]
-
     def _log(self) -> None:
-        complete = [each for each in self._everyone() if each.standing == COMPLETE]
+        complete = self._islands.complete()
         errors = [self.error(recipe) for recipe in dict.fromkeys(each.recipe for each in complete)]
-        models = Counter(each.individual.model for each in self._candidates())
+        models = Counter(each.individual.model for each in self._islands.candidates())
         telescope = self.references["telescope"]
         self.logbook.record(
             generation=len(self.logbook),
@@ -259,7 +197,3 @@ class Evolution:
             not self._gains or self._hall[0].error < self._gains[-1][1] - GAIN * abs(self._gains[-1][1])
         ):
             self._gains.append((self.generation, self._hall[0].error))
-
-
-def _error_of(island: Island) -> float:
-    return island.best.error if island.best else np.inf

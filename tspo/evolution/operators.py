@@ -65,9 +65,6 @@ class Genes:
         return gene in genes and getattr(donor, gene) in genes[gene].values
 
     def mutate(self, individual: Individual, models: Sequence[str], rng: random.Random) -> Individual:
-        if individual.adapter:
-            # It was learned for these very genes.
-            individual = replace(individual, adapter="", params=params(dict(individual.params) | {"tuned": False}))
         for _ in range(MOST_MUTATIONS):
             individual = self._mutate_once(individual, models, rng)
             if rng.random() >= self.space.settings.mutate_again:

@@ -103,7 +103,9 @@ def _pretrained_method(pretrained: Pretrained, progress: Progress | None) -> Met
 
 @cache
 def _default_seeds() -> list[Seed]:
-    return [seed for seed in load_space("default").seeds if seed.weight and is_pretrained(seed.recipe)]
+    return [
+        each for each in load_space("default").seeds if each.weight and is_pretrained(each.recipe) and not each.is_late
+    ]
 
 
 _RECOMMENDED = {

@@ -26,6 +26,7 @@ from tspo.evolution.space.definition import (
 )
 from tspo.evolution.space.ranges import Range, parse_range
 from tspo.pipeline.checks import check_individual, check_recipe, check_scheme, check_setting, check_word
+from tspo.pipeline.models.pretrained import NAME as PRETRAINED
 from tspo.pipeline.models.registry import MODELS, OwnModels, model_class
 from tspo.pipeline.recipe import Individual, Recipe, Scheme, digest, params
 from tspo.pipeline.stages.decompositions import COMPONENTS
@@ -194,6 +195,8 @@ def _model(name: str, table: Any, genes: Mapping[str, Any], own: OwnModels) -> M
         check_word("A key of genes", key, GENES)
     for key, given in (dict(genes) | table).items():
         with _at(f"models.{name}.{key}" if key in table else f"genes.{key}"):
+            if (name, key) == (PRETRAINED, "tuned"):
+                raise InputError("only a seed can be fine-tuned. Move this key to its params under [[seeds]].")
             if key != "weight":
                 ranges[key] = parse_range(given)
                 for value in ranges[key].values:

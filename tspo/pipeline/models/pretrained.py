@@ -166,7 +166,7 @@ class Pretrained(Model):
             alike = [each for each in group if (peers.panel.start(each) + len(peers.panel[each]) == time) == is_final]
             pasts = {index: found for index in alike if (found := peers.component_of(index))}
             shown = [self._show(each, horizon) for each in pasts.values()]
-            forecasts = _ask(checkpoint, past.device, shown, horizon, together=True)
+            forecasts = _ask(checkpoint, past.device, shown, horizon, True, self.individual.adapter)
             return {index: forecasts[row : row + 1] for row, index in enumerate(pasts)}
 
         key = (

@@ -10,6 +10,7 @@ import pytest
 
 import tspo
 from tspo.cli.report import report
+from tspo.pretrained import adapters
 from tspo.pretrained.checkpoint import is_installed
 
 VERSIONS = sorted(each for each in Path(__file__).parent.glob("v*") if each.is_dir())
@@ -98,3 +99,21 @@ def test_a_recipe_without_data_says_to_refit():
     for call in (pipeline.total, pipeline.sample, pipeline.explain):
         with pytest.raises(tspo.InputError, match="refit"):
             call()
+
+
+def test_a_recipe_with_the_later_genes_refits_to_its_forecast():
+    if not Path("genes.json").exists():
+        pytest.skip("this version had fewer genes")
+    assert_same(tspo.forecast("data.csv", pipeline="genes.json"), "genes.csv")
+
+
+def test_an_adapter_adds_the_product_of_its_two_sides():
+    """The sample holds [0.5, -1] times [1, 2, 3]."""
+    if not Path("adapter.txt").exists():
+        pytest.skip("this version had no fine-tuning")
+    torch = pytest.importorskip("torch")
+    model, inputs = torch.nn.ModuleDict({"layer": torch.nn.Linear(3, 2)}), torch.ones(3)
+    adapters.make_adaptable(model)
+    with adapters.applied(adapters.from_text(Path("adapter.txt").read_text(), model)):
+        adapted = model["layer"](inputs)
+    assert (adapted - model["layer"](inputs)).tolist() == pytest.approx([3, -6])

@@ -26,7 +26,7 @@ COLLECTIONS = " ".join(
 BANKED = f"{PRICES} {BIKES}:48:24 {DEMAND}:14:7 {LONG}"
 KEEP, NONE = "--keep {work}.jsonl", "--pretrained none"
 COMMANDS = {
-    "long": f"suite.py {LONG} {PEERS} {KEEP}",
+    "long": f"suite.py {LONG} {PEERS} --back 0 1 2 {KEEP}",
     "short": f"suite.py {SHORT} {PEERS} {KEEP}",
     "long-none": f"suite.py {LONG} {PEERS} {NONE} {KEEP}",
     "short-none": f"suite.py {SHORT} {PEERS} {NONE} {KEEP}",
@@ -39,9 +39,10 @@ COMMANDS = {
     "time-prices-none": f"longer.py {PRICES} {NONE} {KEEP}",
     "time-collections": f"longer.py {COLLECTIONS} {KEEP}",
     "time-collections-none": f"longer.py {COLLECTIONS} {NONE} {KEEP}",
-    "time-long": f"longer.py {LONG} --part kept --windows 6 --budget 60 {KEEP}",
+    "time-long": f"longer.py {LONG} --part kept --windows 6 --budget 90 {KEEP}",
     "time-short": f"longer.py {SHORT} --part kept --budget 60 {KEEP}",
     "breeding": f"breeding.py {LONG} {SHORT} --evaluations 100 {KEEP}",
+    "breeding-300": f"breeding.py {SHORT} --evaluations 300 {KEEP}",
     "planted": f"planted.py --generations 10 {KEEP}",
     "bank": f"bank.py store {{results}}/bank {BANKED} --origins 48 --random 24",
     "bank-seeds": "bank.py seeds {results}/bank",

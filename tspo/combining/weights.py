@@ -17,6 +17,7 @@ LOG_OFFSET = 0.05
 # Evolved recipes get weight once luck would give their gain on the held-out folds this seldom: half of it at the first
 # of these chances, and all at the second. The first is below 5% because neighbouring folds are not quite independent.
 LUCK = (0.04, 0.005)
+# A gain that luck would give more often than this, even where it is flattered, is not worth breeding on for.
 HOPELESS = 0.15
 
 

@@ -133,6 +133,10 @@ class Refit:
         return fit_members([(self.recipe, job.bench(self.series), job.seed)], self.horizon, job.own)[0]
 
 
+def modules_of(plan: Plan) -> set[str]:
+    return {name for each in plan.ensemble.recipes for name in libraries(each.scheme, each.individuals)}
+
+
 @dataclass(frozen=True)
 class Calibrate:
     """A plan calibrated on and fitted to a whole series, with no search."""
@@ -142,7 +146,7 @@ class Calibrate:
 
     @property
     def modules(self) -> Collection[str]:
-        return {name for each in self.plan.ensemble.recipes for name in libraries(each.scheme, each.individuals)}
+        return modules_of(self.plan)
 
     def __call__(self, job: Job) -> tuple[Plan, tuple[Member, ...]]:
         bench = job.bench(self.series)

@@ -46,7 +46,7 @@ class Island:
     def candidates(self) -> list[Candidate]:
         return [Candidate(self.scheme, index, one) for index, each in enumerate(self.populations) for one in each]
 
-    def populate(self, ancestors: Sequence[Recipe], rng: random.Random, fill: bool = True) -> None:
+    def populate(self, ancestors: Sequence[Recipe], rng: random.Random, fill: bool) -> None:
         """Up to half of each population comes from these recipes, the best first; with `fill`, the rest at random."""
         size = self._genes.space.settings.population
         for index, name in enumerate(self.names):

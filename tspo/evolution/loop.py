@@ -167,13 +167,16 @@ class Evolution:
         return [seed for seed in self.seeds if self._works(seed.recipe)]
 
     def _default(self) -> tuple[list[Recipe], Floats, Floats]:
-        """The members of the default combination, their fold forecasts and their weights."""
-        seeds = [seed for seed in self._working_seeds() if seed.weight]
+        return self.weighted(self._working_seeds(), self.weighting)
+
+    def weighted(self, seeds: Sequence[Seed], rule: Weighting) -> tuple[list[Recipe], Floats, Floats]:
+        """The members of these complete seeds' combination, their fold forecasts and their weights."""
+        seeds = [seed for seed in seeds if seed.weight]
         forecasts = np.array([self.store.forecast(seed.recipe) for seed in seeds])
         if not seeds:
             return [], forecasts, forecasts
         priors = np.array([seed.weight for seed in seeds], dtype=float)
-        weights = default_weights(forecasts, priors, self._scorer, self.weighting)
+        weights = default_weights(forecasts, priors, self._scorer, rule)
         return (
             [seed.recipe for seed, weight in zip(seeds, weights) if weight],
             forecasts[weights > 0],

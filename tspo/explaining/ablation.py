@@ -8,9 +8,9 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.evaluation.folds import Block
-from tspo.evaluation.tasks import Job
+from tspo.evaluation.tasks import Job, modules_of
 from tspo.explaining.counterfactuals import blanked, covariates_of, events_in, without_events, without_holidays
-from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_recipes, libraries
+from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_recipes
 from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
@@ -20,10 +20,6 @@ from tspo.series import TimeSeries
 COVARIATE = "covariate"
 # A kind and a name.
 Input = tuple[str, str]
-
-
-def modules_of(plan: Plan) -> set[str]:
-    return {name for each in plan.ensemble.recipes for name in libraries(each.scheme, each.individuals)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from tspo.errors import InputError
 from tspo.evaluation.metrics import Metric
-from tspo.evaluation.tasks import Job
+from tspo.evaluation.tasks import Job, modules_of
 from tspo.executors.base import Executor, Outcome, Task
 from tspo.executors.clock import Clock
-from tspo.explaining.ablation import Ablate, modules_of
+from tspo.explaining.ablation import Ablate
 from tspo.explaining.importance import Importance, ablations, has_inputs, importance_of, importance_table
 from tspo.explaining.parts import explain, needs_members
 from tspo.pipeline.collection import CollectionForecaster

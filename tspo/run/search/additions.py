@@ -7,7 +7,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.combining.averaging import combine
-from tspo.combining.weights import CLASSICAL, POOLED, Weighting, default_weights
+from tspo.combining.weights import CLASSICAL, POOLED, Weighting
 from tspo.evaluation.scoring import Scorer
 from tspo.evolution.loop import Evolution
 from tspo.evolution.space.definition import Seed
@@ -64,14 +64,11 @@ def _weight(ensemble: Ensemble, recipes: Sequence[Recipe]) -> float:
 
 def _combination(evolution: Evolution, seeds: Sequence[Seed], rule: Weighting) -> Floats | None:
     """What a search of these seeds alone would forecast on the folds. Where it combines none, that is its best."""
-    store, weighted = evolution.store, [seed for seed in seeds if seed.weight]
-    if not weighted or not evolution.problem.genes.space.settings.ensemble:
+    store, (members, forecasts, weights) = evolution.store, evolution.weighted(seeds, rule)
+    if not members or not evolution.problem.genes.space.settings.ensemble:
         recipes = [seed.recipe for seed in seeds] or list(filter(store.is_complete, evolution.references.values()))
         return store.forecast(min(recipes, key=evolution.error)) if recipes else None
-    forecasts = np.array([store.forecast(seed.recipe) for seed in weighted])
-    priors = np.array([seed.weight for seed in weighted], dtype=float)
-    weights = default_weights(forecasts, priors, evolution.problem.scorer, rule)
-    return combine(forecasts[weights > 0], weights[weights > 0], rule.trim)
+    return combine(forecasts, weights, rule.trim)
 
 
 def _compared(scorer: Scorer, without: Floats | None, forecast: Floats | None, rows: Ints) -> Plain | None:

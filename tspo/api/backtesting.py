@@ -33,7 +33,7 @@ def backtest(
     choice = choose_pretrained(pretrained, device)
     validation = Validation(folds=0 if folds is None else whole_number("folds", folds, 1), refits=0)
     if isinstance(pipeline_or_method, str):
-        method = find_method(pipeline_or_method, pretrained)
+        method = find_method(pipeline_or_method, pretrained, device=device)
         return backtest_collection(method, read_data(series, options), horizon, validation, device)
     refuse_for_stored(choice)
     stored = forecaster_of(pipeline_or_method)

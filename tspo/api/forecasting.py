@@ -20,7 +20,7 @@ from tspo.paths import tables as paths
 from tspo.pipeline import storage
 from tspo.pipeline.collection import CollectionForecaster
 from tspo.pipeline.columns import Columns, Numbers
-from tspo.pipeline.models.pretrained import checkpoint_of
+from tspo.pipeline.models.pretrained import checkpoints_of
 from tspo.pipeline.plan import Plan
 from tspo.pretrained.choice import Pretrained, choose_pretrained, refuse_for_stored
 from tspo.pretrained.fetching import obtain
@@ -69,7 +69,7 @@ def forecast(
 
     The result is that of `Pipeline.predict`; `out` also writes it as CSV, and `plot` as a picture (.png, .svg or .pdf).
     With `total` or `explain` it is that of the method of this name, and with both the parts' sums over the horizon.
-    `pretrained` is the model of the method "pretrained", and `device` where such a model runs.
+    `pretrained` names the models of the method "pretrained", and `device` is where they run.
     `options` are `period`, `floor`, `cap`, `holidays`, `events`, `ignore`, and those of `read_series`.
     """
     if plot is not None and not isinstance(plot, str | PathLike):
@@ -131,8 +131,9 @@ def _fit(
     if source is None and series is None:
         raise InputError("There is nothing to forecast. Give --series, or a stored --pipeline.")
     if source is None:
-        method = find_method("telescope" if settings.method is None else settings.method, settings.pretrained, progress)
+        name = "telescope" if settings.method is None else settings.method
         data = read_data(series, options)
+        method = find_method(name, settings.pretrained, progress, settings.device)
         return fit_method(method, data, settings.horizon, settings.device), data.collection.notices
     stored = forecaster_of(source if isinstance(source, Pipeline) else load(source))
     refuse_for_stored(choice)
@@ -143,8 +144,8 @@ def _fit(
         data = read_data(series, stored.reading(options))
         plans = dict(stored.plans)
         for each in data.collection.series:
-            if (name := each.id if stored.many else None) in plans:
-                plans[name] = data.amended(stored.plans[name], each)
+            if (key := each.id if stored.many else None) in plans:
+                plans[key] = data.amended(stored.plans[key], each)
         return replace(stored, plans=plans).refit(data.collection), data.collection.notices
     if unused := sorted(options.keys() - {"floor", "cap", "future"}):
         raise InputError(f"--{unused[0].replace('_', '-')} says how to read a series. Give --series too.")
@@ -179,9 +180,8 @@ def _asks_members(settings: ForecastSettings, plan: Plan) -> bool:
 def _download_for(plans: Sequence[Plan], progress: Progress) -> None:
     """Their members would fetch a missing model themselves, but in silence."""
     recipes = [recipe for plan in plans for recipe in plan.ensemble.recipes]
-    for checkpoint in {checkpoint_of(each) for recipe in recipes for each in recipe.individuals}:
-        if checkpoint is not None:
-            obtain(checkpoint.name, checkpoint.revision, progress=progress)
+    for checkpoint in {each for recipe in recipes for each in checkpoints_of(recipe)}:
+        obtain(checkpoint.name, checkpoint.revision, progress=progress)
 
 
 def _with_options(stored: CollectionForecaster, options: dict[str, Any], device: str) -> CollectionForecaster:

@@ -53,7 +53,7 @@ def make_request(
     if not has_pretrained(loaded):
         # The space's own list of models stands, unless the user names a pretrained one.
         loaded = with_pretrained_of(loaded, load_space("default")) if choice.is_named else loaded
-        choice = choice if choice.is_named else PretrainedChoice(None, False, device)
+        choice = choice if choice.is_named else PretrainedChoice((), False, device)
     if population is not None:
         size = whole_number("population", population, 2, MAX_POPULATION)
         loaded = replace(loaded, settings=replace(loaded.settings, population=size))
@@ -73,7 +73,7 @@ def make_request(
         "metric": chosen and chosen.name.lower(),
         "level": list(columns.levels),
         "quantile": list(columns.quantiles),
-        "pretrained": "auto" if choice.is_auto else choice.name or "none",
+        "pretrained": "auto" if choice.is_auto else ",".join(choice.names) or "none",
         "device": None if device == "auto" else device,
         "pooled": pooled,
         "models": sorted(own),

@@ -50,8 +50,8 @@ def search(
     Dask address or client. `metric` is a name, or a function of (actual, forecast) for which lower is better. `models`
     adds your own scikit-learn regressors as `{name: (estimator, ranges)}`. Files are written only with `out` or
     `resume`. `pooled` None lets tspo choose between one search for all series and one for each.
-    `pretrained` is "auto", "none", or a Chronos model's name or folder, which runs on `device`. `options` are
-    `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
+    `pretrained` is "auto", "none", or pretrained models' hub ids or folders, as a list or with commas between; they
+    run on `device`. `options` are `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
 
     The first KeyboardInterrupt returns the best result so far, with a warning.
     """

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 READING = "Reading the series"
-PRETRAINED = "The pretrained model"
+PRETRAINED = "Pretrained models"
 SHAPING = "What you know about it"
 _OPTIONS = {
     "time_column": ("NAME", READING, "The column of dates, by name or by position from 1."),
@@ -46,13 +46,16 @@ Quantile = Annotated[
 Pretrained = Annotated[
     str,
     typer.Option(
-        metavar="auto|none|NAME|FOLDER",
-        help="A Chronos model. auto is amazon/chronos-2 where the extra is installed.",
+        metavar="auto|none|A,B",
+        help="Models' hub ids or folders. auto takes the default ones where the extra is installed.",
         rich_help_panel=PRETRAINED,
     ),
 ]
 Device = Annotated[
-    str, typer.Option(metavar="auto|cpu|cuda", help="Where it runs; auto takes a GPU.", rich_help_panel=PRETRAINED)
+    str,
+    typer.Option(
+        metavar="auto|cpu|cuda|mps", help="Where they run; auto takes CUDA.", rich_help_panel=PRETRAINED
+    ),
 ]
 
 

@@ -72,7 +72,7 @@ def search(
             pretrained=pretrained, device=device, scheduler=scheduler, out=out, resume=resume, warm_start=warm_start,
             pooled=pooled, is_command=True, **options,
         )  # fmt: skip
-        if request.search.pretrained.is_auto and request.search.pretrained.name is None:
+        if request.search.pretrained.is_auto and not request.search.pretrained.names:
             progress.say(ADVICE)
         result = run(request, clock, progress)
         for notice in result.summary["notices"]:

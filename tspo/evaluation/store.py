@@ -11,7 +11,7 @@ from telescope_core.boxcox import BoxCox
 from tspo.combining.distribution import GRID, Distribution, add_up
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Candidate, candidates_of
-from tspo.executors.base import Outcome
+from tspo.executors.base import LATE, Outcome
 from tspo.pipeline.recipe import Recipe
 
 
@@ -24,6 +24,7 @@ class Evaluation:
     transforms: dict[int, BoxCox] = field(default_factory=dict)
     seconds: float = 0.0
     has_failed: bool = False
+    was_late: bool = False
     is_complete: bool = False
 
 
@@ -56,7 +57,7 @@ class FoldForecasts:
         result, model = self.results[candidate.key], candidate.individual.model
         result.seconds += outcome.seconds
         if outcome.error is not None:
-            result.has_failed = True
+            result.has_failed, result.was_late = True, outcome.error == LATE
             self._kills.update([model] * outcome.killed)
             return result
         forecasts, transforms = outcome.value
@@ -74,6 +75,11 @@ class FoldForecasts:
 
     def is_complete(self, recipe: Recipe) -> bool:
         return all(each.key in self.results and self.results[each.key].is_complete for each in candidates_of(recipe))
+
+    def is_untried(self, recipe: Recipe) -> bool:
+        """Whether some part of it has no result on the folds, and none has failed there for any reason but time."""
+        results = [self.results[each.key] for each in candidates_of(recipe) if each.key in self.results]
+        return not self.is_complete(recipe) and all(each.was_late or not each.has_failed for each in results)
 
     def distribution(self, recipe: Recipe) -> Distribution:
         """The recombined forecast of every fold, in the user's units."""
@@ -94,7 +100,7 @@ class FoldForecasts:
         return self.scorer.scored_part(self.distribution(recipe))
 
     def seconds(self, recipe: Recipe) -> float:
-        return sum(self.results[each.key].seconds for each in candidates_of(recipe))
+        return sum(self.results[each.key].seconds for each in candidates_of(recipe) if each.key in self.results)
 
     def keep_only(self, keys: Collection[str]) -> None:
         """Forget the forecasts of the dead. `seen` keeps them from being proposed, and so fitted, again."""

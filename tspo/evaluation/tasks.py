@@ -15,7 +15,7 @@ from tspo.pipeline.cache import Cache
 from tspo.pipeline.features.windows import is_calculator, window_features
 from tspo.pipeline.fitting import fit_individual, forecast_individuals, libraries, quietly
 from tspo.pipeline.forecaster import Forecaster, Member, calibrated, fit_members
-from tspo.pipeline.models.pretrained import PATCH, Pretrained
+from tspo.pipeline.models.pretrained import Pretrained
 from tspo.pipeline.models.registry import OwnModels
 from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.plan import Plan
@@ -24,6 +24,8 @@ from tspo.pipeline.recipe import Individual, Recipe, Scheme
 from tspo.pipeline.stages.diagnosis import HISTORY_LIMIT
 from tspo.pretrained import network
 from tspo.pretrained.checkpoint import Checkpoint, Unavailable
+from tspo.pretrained.families.base import Query
+from tspo.pretrained.loading import describe, load
 from tspo.series import TimeSeries
 
 # A network's speed is measured on this many patches: with fewer, reading the weights would take most of the time.
@@ -107,7 +109,10 @@ class Tune:
     block: Block
     horizon: int
     seconds: float
-    modules = (network.MODULE,)
+
+    @property
+    def modules(self) -> Collection[str]:
+        return libraries(self.recipe.scheme, self.recipe.individuals)
 
     def __call__(self, job: Job) -> str:
         scheme, stop = replace(self.recipe.scheme, points=HISTORY_LIMIT), self.block.stops[0]
@@ -159,7 +164,10 @@ class LoadNetwork:
     """A pretrained model's seconds for one patch in this worker, or why it cannot be had there."""
 
     checkpoint: Checkpoint
-    modules = (network.MODULE,)
+
+    @property
+    def modules(self) -> Collection[str]:
+        return describe(self.checkpoint).modules
 
     def __call__(self, job: Job) -> float | str:
         try:
@@ -170,12 +178,15 @@ class LoadNetwork:
 
 def _patch_seconds(checkpoint: Checkpoint, device: str) -> float:
     """The least of several timings: the first reads the weights from the disk, and any may be disturbed."""
-    network.load(checkpoint, device)
-    queries, timings = [network.Query(np.sin(np.arange(TIMED_PATCHES // 2 * PATCH)))] * 2, _timings[checkpoint, device]
+    load(checkpoint, device)
+    traits, timings = describe(checkpoint).traits, _timings[checkpoint, device]
+    length = TIMED_PATCHES // 2 * traits.patch
     for _ in range(1 if timings else 2):
+        # Each timing needs new values, because the answers to earlier ones are remembered.
+        queries = [Query(np.sin(np.arange(length) + len(timings)))] * 2
         started = time.perf_counter()
-        network.predict(checkpoint, device, queries, PATCH)
-        timings.append((time.perf_counter() - started) / (TIMED_PATCHES + 4))
+        network.predict(checkpoint, device, queries, 1)
+        timings.append((time.perf_counter() - started) / (2 * traits.patches(length, 1)))
     return min(timings)
 
 

@@ -38,7 +38,7 @@ class Island:
         self.best: Scored | None = None
         # The error of `best` on the probe.
         self._bar = 0.0
-        self._genes, self._store = genes, store
+        self._genes, self._store = genes.for_scheme(scheme), store
         self._main = next((index for index, name in enumerate(self.names) if name in (*NOISY, "detrended")), 0)
         # For each population: how often it has bred since it last improved on `best`, and how long it still rests.
         self._fruitless, self._resting = [0] * len(self.names), [0] * len(self.names)

@@ -25,7 +25,7 @@ from tspo.evolution.fitness import FitnessFunction, Scored
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
 from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.models.pretrained import is_pretrained
+from tspo.pipeline.models.pretrained import checkpoints_of, is_pretrained
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
 
@@ -42,14 +42,16 @@ class Evolution:
     """It holds the seeds and the best of what its islands have bred, and chooses among them. `at_random` is theirs."""
 
     def __init__(
-        self, problem: Problem, store: FoldForecasts, extra_seeds: Sequence[Seed], seed: int, at_random: bool = False
+        self, problem: Problem, store: FoldForecasts, offered: Sequence[Seed], seed: int, at_random: bool = False
     ) -> None:
+        """`offered` are the seeds that suit the problem."""
         self.problem, self.store = problem, store
         self._space, self._scorer = problem.genes.space, problem.scorer
         self._seed, self._at_random = seed, at_random
-        offered = problem.seeds([*self._space.seeds, *extra_seeds])
         # `late_seeds` take no part until they are added to `seeds`, which must be before the first `ask`.
         self.seeds, self.late_seeds = ([each for each in offered if each.is_late == late] for late in (False, True))
+        # These pretrained seeds have made their final forecast, so they count even if no fold has scored them.
+        self.forecast_first: list[Seed] = []
         self.references = {"telescope": problem.recipe(TELESCOPE), "snaive": problem.recipe(SEASONAL_NAIVE)}
         everything = Split(self._scorer.rows, self._scorer.rows[:0])
         self.split = split_folds(self._scorer) if self._space.settings.ensemble else everything
@@ -68,10 +70,19 @@ class Evolution:
     @property
     def weighting(self) -> Weighting:
         is_mixed = any(seed.weight and is_pretrained(seed.recipe) and self._works(seed.recipe) for seed in self.seeds)
-        return POOLED if self.problem.is_pooled else WITH_PRETRAINED if is_mixed else CLASSICAL
+        return POOLED if self.problem.is_pooled else WITH_PRETRAINED if is_mixed or self.unscored else CLASSICAL
+
+    @property
+    def unscored(self) -> list[Seed]:
+        """The seeds that had time for their final forecast, and none for the folds."""
+        return [seed for seed in self.forecast_first if self.store.is_untried(seed.recipe)]
+
+    def may_join(self, recipe: Recipe) -> bool:
+        """Whether an ensemble may hold it."""
+        return self.store.is_complete(recipe) or any(recipe == seed.recipe for seed in self.unscored)
 
     def seed_candidates(self, count: int | None = None) -> list[Candidate]:
-        """Of the references and of all seeds, or the first `count`. They must be in the store before `ask`."""
+        """Those of the references, and of all seeds or the first `count`. They must be in the store before `ask`."""
         recipes = [*self.references.values(), *(seed.recipe for seed in self.seeds[:count])]
         return [each for recipe in recipes for each in candidates_of(recipe)]
 
@@ -151,9 +162,23 @@ class Evolution:
             return Ensemble((winner,)) if winner else None
         challengers, theirs = self._challengers(forecasts)
         weights = final_weights(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
-        members = sorted(zip([*seeds, *challengers], weights.tolist()), key=lambda member: -member[1])
+        found = self._with_unscored(dict(zip([*seeds, *challengers], weights.tolist())))
+        members = sorted(found.items(), key=lambda member: -member[1])
         recipes, shares = zip(*((recipe, weight) for recipe, weight in members if weight))
         return Ensemble(recipes, shares, self.weighting.trim if len(recipes) > 1 else 0.0)
+
+    def _with_unscored(self, weights: dict[Recipe, float]) -> dict[Recipe, float]:
+        """The folds move an unscored seed's prior as they moved those of its model's other seeds, if any."""
+        if not (unscored := self.unscored):
+            return weights
+        scored, added = self._working_seeds(), {}
+        for seed in unscored:
+            kin = [each for each in scored if checkpoints_of(each.recipe) == checkpoints_of(seed.recipe)]
+            if prior := sum(each.weight for each in kin):
+                added[seed.recipe] = seed.weight * sum(weights.get(each.recipe, 0.0) for each in kin) / prior
+            else:
+                added[seed.recipe] = seed.weight / sum(each.weight for each in scored)
+        return {recipe: weight / (1 + sum(added.values())) for recipe, weight in (weights | added).items()}
 
     def _challengers(self, like: Floats) -> tuple[list[Recipe], Floats]:
         defaults = {seed.recipe for seed in self.seeds if seed.weight}

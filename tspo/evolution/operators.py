@@ -9,6 +9,7 @@ from deap import tools
 
 from tspo.evolution.seeded import seeded
 from tspo.evolution.space.definition import GENES, SCHEME_GENES, ModelSpace, SchemeSpace, Space
+from tspo.evolution.space.pretrained import Network, network_of
 from tspo.evolution.space.ranges import Range
 from tspo.pipeline.features.ids import Shape, expand
 from tspo.pipeline.models import pretrained
@@ -32,12 +33,21 @@ def takes_features(model: str) -> bool:
 
 @dataclass(frozen=True)
 class Genes:
-    """What the individuals of one search are made of. `windows` are the tsfresh ids."""
+    """What the individuals of one search are made of. `windows` are the tsfresh ids.
+
+    `networks` are the pretrained models among which the gene `checkpoint` chooses.
+    """
 
     space: Space
     shape: Shape
     proposals: tuple[str, ...] = ()
     windows: tuple[str, ...] = ()
+    networks: tuple[Network, ...] = ()
+
+    def for_scheme(self, scheme: Scheme) -> "Genes":
+        """Where the covariates' effects stay in the series, only the networks that read covariates can be chosen."""
+        able = tuple(each for each in self.networks if each.traits.takes_covariates)
+        return replace(self, networks=able) if able and self.shape.covariates and not scheme.regress else self
 
     def models_for(self, component: str, barred: Collection[str]) -> list[str]:
         usable = [name for name, each in self.space.models.items() if each.weight and name not in barred]
@@ -46,7 +56,13 @@ class Genes:
         return named or usable or ["naive"]
 
     def random_individual(self, models: Sequence[str], rng: random.Random) -> Individual:
-        return self._with_model(Individual(""), models, rng)
+        return self._adopted(self._with_model(Individual(""), models, rng))
+
+    def _adopted(self, individual: Individual) -> Individual:
+        """A pretrained individual keeps only the genes that its network can use."""
+        if individual.model != pretrained.NAME or not self.networks:
+            return individual
+        return (network_of(individual, self.networks) or self.networks[0]).adopted(individual)
 
     def mate(self, first: Individual, second: Individual, rng: random.Random) -> tuple[Individual, Individual]:
         """They swap their features, and by chance each gene that both models allow. Some models have neither."""
@@ -66,7 +82,7 @@ class Genes:
 
     def mutate(self, individual: Individual, models: Sequence[str], rng: random.Random) -> Individual:
         for _ in range(MOST_MUTATIONS):
-            individual = self._mutate_once(individual, models, rng)
+            individual = self._adopted(self._mutate_once(individual, models, rng))
             if rng.random() >= self.space.settings.mutate_again:
                 break
         return individual
@@ -117,7 +133,8 @@ class Genes:
 
     def _has_features(self, model: str) -> bool:
         if model == pretrained.NAME:
-            return self._model_space(model).takes_inputs and bool(pretrained.offered_inputs(self.shape))
+            takes_inputs = any(each.traits.takes_covariates for each in self.networks)
+            return takes_inputs and bool(pretrained.offered_inputs(self.shape))
         return takes_features(model) or (MODELS[model].takes_covariates and bool(self.shape.covariates))
 
     def _pools(self, model: str, rng: random.Random) -> list[tuple[str, ...]]:

@@ -15,13 +15,13 @@ from tspo.evaluation.tasks import Job
 from tspo.evolution.operators import Genes
 from tspo.evolution.proposals import MAX_POINTS, propose_features
 from tspo.evolution.space.definition import Seed, Space
+from tspo.evolution.space.pretrained import Network, prior_of
 from tspo.pipeline.features.calendar import calendar_fields
 from tspo.pipeline.features.ids import Shape, covariate_feature
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.forecaster import TOO_SHORT
 from tspo.pipeline.models.pretrained import NAME, is_pretrained
 from tspo.pipeline.models.registry import MODELS, learns_across
-from tspo.pipeline.panel.borrowing import reads_others
 from tspo.pipeline.panel.learners import are_counts
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
@@ -38,6 +38,7 @@ TRIES = 3
 FEW_SERIES = 8
 # Beside global learners, a model whose fit costs more than this is not worth one for every series.
 DEAREST_POOLED = 0.1
+FOR_MANY = ("pooled", "peers")
 COVARIATE_LAGS = (1, 2, 3, 4, 7, 12, 24)
 
 
@@ -67,16 +68,15 @@ class Problem:
         """Those that suit this search, each recipe once."""
 
         def suits(seed: Seed) -> bool:
-            # A diagnosis takes the holidays out, which leaves a model nothing to read from them.
-            has_inputs = bool(names_of(replace(self.inputs, by_name=seed.recipe.scheme.diagnose)))
+            has_inputs = self._has_inputs(seed)
             has = {"": True, "inputs": has_inputs, "no-inputs": not has_inputs, "intermittent": self.is_intermittent}
             has |= {"pooled": self.is_pooled, "peers": self.has_peers, "counts": self.are_counts}
             return has[seed.needs] and seed.fits(self.length, self.cycle)
 
         suited = [seed for seed in offered if suits(seed)]
-        if self.is_pooled and any(is_pretrained(seed.recipe) and reads_others(seed.recipe) for seed in suited):
-            # A pass over all series is dear, and one that reads them together is the better.
-            suited = [seed for seed in suited if reads_others(seed.recipe) or not is_pretrained(seed.recipe)]
+        if self.is_pooled and any(is_pretrained(seed.recipe) and seed.needs in FOR_MANY for seed in suited):
+            # A pretrained model's pass over all series is slow, so it gets only the seeds that were made for many.
+            suited = [seed for seed in suited if seed.needs in FOR_MANY or not is_pretrained(seed.recipe)]
         if self.is_pooled:
             # A late seed would be fitted to every series.
             suited = [seed for seed in suited if seed.needs == "pooled" or not seed.is_late]
@@ -86,8 +86,13 @@ class Problem:
             suited = [seed for seed in suited if seed.needs in special or not seed.weight or seed.recipe == TELESCOPE]
         unique: dict[Recipe, Seed] = {}
         for seed in suited:
-            unique.setdefault(self.recipe(seed.recipe), replace(seed, recipe=self.recipe(seed.recipe)))
+            recipe, weight = self.recipe(seed.recipe), prior_of(seed, self.genes.networks, self._has_inputs(seed))
+            unique.setdefault(recipe, replace(seed, recipe=recipe, weight=weight))
         return list(unique.values())
+
+    def _has_inputs(self, seed: Seed) -> bool:
+        # A diagnosis takes the holidays out, which leaves a model nothing to read from them.
+        return bool(names_of(replace(self.inputs, by_name=seed.recipe.scheme.diagnose)))
 
 
 def _horizon(length: int, marks: Marks, horizon: int) -> int:
@@ -123,7 +128,12 @@ def _rolling(job: Job, index: int, plan: Plan, marks: Marks, horizon: int, valid
 
 
 def define_problem(
-    job: Job, plans: Mapping[int, Plan], space: Space, metric: Metric, common: CommonFolds | None = None
+    job: Job,
+    plans: Mapping[int, Plan],
+    space: Space,
+    metric: Metric,
+    common: CommonFolds | None = None,
+    networks: tuple[Network, ...] = (),
 ) -> Problem | None:
     """The search that sets out to improve on these plans, by series; None if no fold has both a past and a truth.
 
@@ -176,7 +186,7 @@ def define_problem(
     scorer.actual = np.vstack([_truth(job.series[each.series], plans[each.series], each, horizon) for each in blocks])
     cycle = Counter(cycles.values()).most_common(1)[0][0]
     has_peers = bool(common) or 1 < len(job.series) <= FEW_SERIES
-    genes = Genes(_suited(space, bool(common), has_peers), shape, proposals)
+    genes = Genes(_suited(space, bool(common), has_peers), shape, proposals, networks=networks)
     is_sparse, values = 2 * sum(map(is_intermittent, pasts)) > len(pasts), np.concatenate(pasts)
     is_counted = bool(common) and (is_sparse or are_counts(values[np.isfinite(values)]))
     inputs = replace(inputs, is_shared=bool(common and inputs.ahead))

@@ -123,6 +123,7 @@ class Executor:
 
     width = 1
     has_workers = False
+    is_local = True
 
     def __init__(self, job: Any) -> None:
         self._job = job

@@ -44,6 +44,7 @@ class Cluster(Executor):
     """`scheduler` is an address, or a `distributed.Client`, which stays open afterwards."""
 
     has_workers = True
+    is_local = False
 
     def __init__(self, job: Any, scheduler: Any) -> None:
         try:

@@ -1,6 +1,7 @@
 """Starting, keeping and killing a worker process, from the parent's side."""
 
 import contextlib
+import math
 import multiprocessing.resource_tracker
 import multiprocessing.util
 import os
@@ -27,6 +28,21 @@ def has_idle_core() -> bool:
         running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0])
         return running <= (os.cpu_count() or 1)
     return True
+
+
+def free_megabytes() -> float:
+    """The memory that this machine and its container can still give, or infinity where the system does not tell."""
+
+    def entry(path: str, name: str) -> float:
+        lines = Path(path).read_text(encoding="ascii").splitlines()
+        return next((float(line.split()[1]) for line in lines if line.split()[0] == name), math.inf)
+
+    free = math.inf
+    with contextlib.suppress(OSError, ValueError):
+        free = entry("/proc/meminfo", "MemAvailable:") / 1e3
+        limit = float(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii"))
+        free = min(free, (limit - entry("/sys/fs/cgroup/memory.stat", "anon")) / 1e6)
+    return free
 
 
 class Worker:

@@ -8,16 +8,17 @@ from pathlib import Path
 from tspo.errors import InputError
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.file import load_space
-from tspo.evolution.space.pretrained import Network, seeds_for
+from tspo.evolution.space.pretrained import Network, prior_of, seeds_for
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.statistical import MAX_SEASON
 from tspo.pipeline.preparation import Workbench, cycle_of
 from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE, TELESCOPE_PAPER
-from tspo.pretrained.checkpoint import INSTALL, Unavailable, traits_of
+from tspo.pretrained.checkpoint import INSTALL, Unavailable
 from tspo.pretrained.choice import Pretrained, choose_pretrained
 from tspo.pretrained.fetching import obtain
+from tspo.pretrained.loading import describe, load
 from tspo.progress import Progress
 from tspo.recommend import fforms, star
 from tspo.recommend.recommender import Recommender, read_recommender, shipped
@@ -81,24 +82,39 @@ class _PretrainedSeeds:
     """The mean of those that suit the series, weighted by their priors."""
 
     seeds: tuple[Seed, ...]
+    networks: tuple[Network, ...]
+    notices: tuple[str, ...]
 
     def __call__(self, bench: Workbench, stop: int, horizon: int, notify: Callable[[str], None]) -> Ensemble:
         cycle, weights = cycle_of(bench.series, bench.periods(stop), stop), dict[Recipe, float]()
         has = ("", "inputs" if bench.series.covariates else "no-inputs")
         for seed in self.seeds:
             if seed.needs in has and seed.fits(stop, cycle):
-                weights.setdefault(seed.recipe, seed.weight)
+                weights.setdefault(seed.recipe, prior_of(seed, self.networks, bool(bench.series.covariates)))
+        for notice in self.notices:
+            notify(notice)
         return Ensemble(tuple(weights), tuple(each / sum(weights.values()) for each in weights.values()))
 
 
-def _pretrained_method(pretrained: Pretrained, progress: Progress | None) -> Method:
-    if (choice := choose_pretrained(pretrained, "auto")).name is None:
+def _pretrained_method(pretrained: Pretrained, progress: Progress | None, device: str) -> Method:
+    """Under `auto`, it goes on without a model that cannot be had, as long as another can."""
+    if not (choice := choose_pretrained(pretrained, "auto")).names:
         remedy = f"needs the extra for pretrained models. {INSTALL}"
         raise Unavailable(
             f"The method pretrained {remedy if choice.is_auto else 'needs a model. Drop --pretrained none.'}"
         )
-    checkpoint = obtain(choice.name, progress=progress)
-    return _PretrainedSeeds(seeds_for(_default_seeds(), Network(checkpoint, traits_of(checkpoint))))
+    networks, failures = [], {}
+    for name in choice.names:
+        try:
+            checkpoint = obtain(name, progress=progress)
+            load(checkpoint, device)
+            networks.append(Network(checkpoint, describe(checkpoint).traits))
+        except Unavailable as error:
+            failures[name] = error
+    if failures and (choice.is_named or not networks):
+        raise next(iter(failures.values()))
+    notices = tuple(f"The forecast was made without {name}. {error}" for name, error in failures.items())
+    return _PretrainedSeeds(seeds_for(_default_seeds(), networks), tuple(networks), notices)
 
 
 @cache
@@ -132,10 +148,12 @@ METHODS: Mapping[str, Method] = {
 NAMES = (*METHODS, PRETRAINED)
 
 
-def find_method(name: str, pretrained: Pretrained = "auto", progress: Progress | None = None) -> Method:
+def find_method(
+    name: str, pretrained: Pretrained = "auto", progress: Progress | None = None, device: str = "auto"
+) -> Method:
     """One of `NAMES`; or a recommender's, a colon, and the file that `tspo train` wrote."""
     if name == PRETRAINED:
-        return _pretrained_method(pretrained, progress)
+        return _pretrained_method(pretrained, progress, device)
     if choose_pretrained(pretrained, "auto").is_named:
         raise InputError(f"The method {name} uses no pretrained model. Add --method pretrained, or drop --pretrained.")
     first, colon, path = str(name).partition(":")

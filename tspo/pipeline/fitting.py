@@ -14,6 +14,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import GRID, Distribution, add_up, stack
 from tspo.pipeline.component import Component
+from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS, OwnModels, make_model
@@ -23,7 +24,6 @@ from tspo.pipeline.preparation import Preparation, Workbench
 from tspo.pipeline.recipe import Individual, Recipe, Scheme
 from tspo.pipeline.stages.decompositions import decomposition_of
 from tspo.pipeline.stages.regime import last_regime
-from tspo.pretrained import network
 
 # A shortened history still holds three cycles, two horizons, and this many values.
 MIN_HISTORY = 24
@@ -35,7 +35,7 @@ def libraries(scheme: Scheme, individuals: Iterable[Individual]) -> set[str]:
     """The modules that fitting these will import."""
     needed = {decomposition_of(scheme).library}
     for individual in individuals:
-        needed.add(MODELS.get(individual.model, OwnLearner).library)
+        needed.update(pretrained.libraries_of(individual), [MODELS.get(individual.model, OwnLearner).library])
         if any(feature.startswith("tsfresh") for feature in individual.features):
             needed.add("tsfresh")
     return needed
@@ -177,8 +177,8 @@ def forecast_recipes(
 
 def fit_recipe(recipe: Recipe, bench: Workbench, stop: int, horizon: int, seed: int, own: OwnModels) -> FittedRecipe:
     """Fit to the values before position `stop`."""
-    # The network imports its own library, and says what to install if that is missing.
-    with quietly(libraries(recipe.scheme, recipe.individuals) - {network.MODULE}):
+    # A pretrained model imports its own libraries, and says what to install if they are missing.
+    with quietly(libraries(recipe.scheme, (each for each in recipe.individuals if each.model != pretrained.NAME))):
         preparation = bench.prepare(recipe.scheme, stop)
         pasts = bench.components(recipe.scheme, preparation, stop)
         fitted = (fit_individual(each, past, horizon, seed, own) for each, past in zip(recipe.individuals, pasts))

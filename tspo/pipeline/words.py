@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import PurePath
 from typing import Any
 
 from tspo.pipeline.models.pretrained import checkpoint_of, checkpoint_params
@@ -84,6 +85,7 @@ def _pretrained_genes(individual: Individual) -> list[str]:
     """The preparations of a pretrained model differ in little else, so its genes are always named."""
     genes = dict(individual.params)
     words = [
+        PurePath(str(genes.get("checkpoint"))).name,
         f"context {genes.get('context')}" * ("context" in genes),
         "flipped" * bool(genes.get("flip")),
         "fine-tuned" * bool(individual.adapter),

@@ -1,1 +1,1 @@
-"""Finding, loading and calling a pretrained model of the Chronos family. Importing this never imports torch."""
+"""Finding, loading and calling pretrained models. Importing this never imports torch."""

@@ -1,44 +1,63 @@
 """The options --pretrained and --device."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
 from tspo.errors import InputError
-from tspo.pretrained import network
-from tspo.pretrained.checkpoint import DEFAULT, INSTALL, Unavailable, is_installed
+from tspo.pretrained.checkpoint import INSTALL, Unavailable
+from tspo.pretrained.families import default_models, is_installed
+from tspo.pretrained.loading import DEVICES, MAX_LOADED
 
-Pretrained = str | PathLike[str] | None
+Pretrained = str | PathLike[str] | Sequence[str | PathLike[str]] | None
 
 
 @dataclass(frozen=True)
 class PretrainedChoice:
-    """`name` None means no model. With `is_auto`, a search goes on without the model if it must."""
+    """`names` are hub ids or absolute folders. With `is_auto`, a search goes on without those that it cannot use."""
 
-    name: str | None
+    names: tuple[str, ...]
     is_auto: bool
     device: str
 
     @property
     def is_named(self) -> bool:
-        return self.name is not None and not self.is_auto
+        return bool(self.names) and not self.is_auto
 
 
 def choose_pretrained(pretrained: Pretrained, device: str) -> PretrainedChoice:
-    if device not in network.DEVICES:
-        raise InputError(f"--device must be one of {', '.join(network.DEVICES)}; got {device!r}.")
+    if device not in DEVICES:
+        raise InputError(f"--device must be one of {', '.join(DEVICES)}; got {device!r}.")
     if pretrained in (None, "none"):
-        return PretrainedChoice(None, False, device)
+        return PretrainedChoice((), False, device)
     if pretrained == "auto":
-        return PretrainedChoice(DEFAULT if is_installed() else None, True, device)
-    if not isinstance(pretrained, str | PathLike) or not os.fspath(pretrained).strip():
-        raise InputError(f"--pretrained must be auto, none, a model's name or a folder; got {pretrained!r}.")
-    name = os.fspath(pretrained)
+        return PretrainedChoice(default_models(), True, device)
+    names = _listed(pretrained)
+    if not names or not all(names) or {"auto", "none"}.intersection(names):
+        raise InputError(
+            f"--pretrained must be auto, none, or models' names or folders with commas between; got {pretrained!r}."
+        )
+    if len(names) > MAX_LOADED:
+        raise InputError(f"--pretrained takes up to {MAX_LOADED} models; got {len(names)}. Name fewer.")
     if not is_installed():
-        raise Unavailable(f"--pretrained {name} needs the extra for pretrained models. {INSTALL}")
-    folder = Path(os.path.expanduser(name))  # noqa: PTH111
-    return PretrainedChoice(str(folder.resolve()) if os.path.isdir(folder) else name, False, device)  # noqa: PTH112
+        raise Unavailable(f"--pretrained {','.join(names)} needs the extra for pretrained models. {INSTALL}")
+    return PretrainedChoice(tuple(dict.fromkeys(_folder(each) or each for each in names)), False, device)
+
+
+def _listed(pretrained: object) -> list[str]:
+    """A folder whose own name has a comma is one model. What is no name at all becomes an empty one."""
+    if isinstance(pretrained, str) and not _folder(pretrained):
+        return [each.strip() for each in pretrained.split(",")]
+    given = pretrained if isinstance(pretrained, list | tuple) else [pretrained]
+    return [os.fspath(each) if isinstance(each, str | PathLike) else "" for each in given]
+
+
+def _folder(name: str) -> str | None:
+    # Unlike pathlib's, these functions raise no error for an unknown user or an impossible name.
+    path = os.path.expanduser(name)  # noqa: PTH111
+    return str(Path(path).resolve()) if os.path.isdir(path) else None  # noqa: PTH112
 
 
 def refuse_for_stored(choice: PretrainedChoice) -> None:

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from tspo.pretrained.checkpoint import Unavailable
+from tspo.pretrained.checkpoint import INSTALL, Unavailable, code_refused
+from tspo.pretrained.families import family_of
 
 CONFIG = "config.json"
 GENERATION = "generation_config.json"
@@ -79,24 +80,19 @@ def settings_in(path: Path) -> dict[str, Any]:
 
 def config_of(folder: Path) -> dict[str, Any]:
     if not (folder / CONFIG).is_file():
-        raise Unavailable(f"{folder} has no {CONFIG}. Name the folder that a Chronos model was saved to.")
+        raise Unavailable(f"{folder} has no {CONFIG}. Name the folder that a pretrained model was saved to.")
     config = settings_in(folder / CONFIG)
     check_config(config, folder)
     return config
 
 
-def pipeline_class(config: dict[str, Any]) -> str:
-    return str(config.get("chronos_pipeline_class", "ChronosPipeline"))
-
-
 def check_config(config: dict[str, Any], source: object) -> None:
+    """Refuse a config.json that asks for code, or that describes no model of a known family."""
     refuse_code(config, source)
-    own = config.get("chronos_config")
-    if not isinstance(own, dict) or type(own.get("context_length")) is not int or own["context_length"] < 1:
-        raise Unavailable(f"{source} is not a Chronos model: its {CONFIG} does not describe one. Name one that is.")
-    # The library calls whichever of its own names the config gives here.
-    if own.get("tokenizer_class", "MeanScaleUniformBins") != "MeanScaleUniformBins":
-        raise _code_refused(source, "tokenizer_class")
+    family = family_of(config, source)
+    if not family.is_installed():
+        raise Unavailable(f"The pretrained model {source} needs {family.package} and torch. {INSTALL}")
+    family.traits(config, source)
 
 
 def refuse_code(settings: dict[str, Any], source: object) -> None:
@@ -105,16 +101,9 @@ def refuse_code(settings: dict[str, Any], source: object) -> None:
         for key, value in waiting.pop().items():
             # An implementation written as owner/name is a kernel that transformers downloads and runs.
             if (key in FORBIDDEN and value is not None) or ("implementation" in key and "/" in str(value)):
-                raise _code_refused(source, key)
+                raise code_refused(source, key)
             if isinstance(value, dict):
                 waiting.append(value)
-
-
-def _code_refused(source: object, key: str) -> Unavailable:
-    return Unavailable(
-        f"{source} asks for code or files from outside the Chronos library ({key!r} in its settings), "
-        "which tspo never loads. Name a plain Chronos model."
-    )
 
 
 def shards_in(index: Path) -> list[str]:

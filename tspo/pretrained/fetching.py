@@ -7,8 +7,9 @@ from pathlib import Path
 
 from tspo.pretrained import contents
 from tspo.pretrained.cache import COMMIT, Cached
-from tspo.pretrained.checkpoint import DEFAULT, INSTALL, Checkpoint, Unavailable, is_installed
+from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable
 from tspo.pretrained.downloading import download
+from tspo.pretrained.families import is_installed
 from tspo.progress import Progress
 
 # The hub's own rule. It also keeps a name from leading out of the cache, or to another address.
@@ -42,7 +43,7 @@ def _locate(name: str, revision: str | None, stop: Callable[[], bool], progress:
         return _from_folder(folder, revision), folder
     if not is_id:
         raise Unavailable(
-            f"The pretrained model {name!r} is neither a folder on this machine nor a hub id such as {DEFAULT}. "
+            f"The pretrained model {name!r} is neither a folder on this machine nor a hub id such as owner/model. "
             "Check the path; a model from any other place must be copied to a folder first."
         )
     if revision is not None and not is_commit:

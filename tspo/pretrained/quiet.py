@@ -1,56 +1,55 @@
-"""Keeping torch and transformers silent and on one thread, and leaving their settings as they were found."""
+"""Keeping torch silent and on one thread, and leaving its settings as they were found."""
 
 import contextlib
-import logging
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 
-class _Shared:
-    """The settings belong to the process, so the first thread in changes them and the last one out restores them."""
+class SharedSetting:
+    """Wraps a context that changes the whole process, so that the first thread in enters it and the last leaves it."""
 
-    lock = threading.Lock()
-    restore = contextlib.ExitStack()
-    users = 0
-    threads = 1
+    def __init__(self, context: Callable[[], contextlib.AbstractContextManager[Any]]) -> None:
+        self._context, self._entered = context, contextlib.ExitStack()
+        self._lock, self._users = threading.Lock(), 0
+        self._value: Any = None
+
+    @contextlib.contextmanager
+    def __call__(self) -> Iterator[Any]:
+        with self._lock:
+            if not self._users:
+                self._value = self._entered.enter_context(self._context())
+            self._users += 1
+        try:
+            yield self._value
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._entered.close()
+
+
+@SharedSetting
+@contextlib.contextmanager
+def _restoring() -> Iterator[int]:
+    """It yields the number of threads that torch had."""
+    import torch
+
+    # Even a forecast without sampling draws a random number, for its data loader.
+    with warnings.catch_warnings(action="ignore"), torch.random.fork_rng([]):
+        yield torch.get_num_threads()
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """Needs the libraries to be imported."""
     import torch
 
-    with _Shared.lock:
-        # Asking also makes torch set this thread up, which would otherwise undo the limit later.
-        threads = torch.get_num_threads()
-        if not _Shared.users:
-            _Shared.restore, _Shared.threads = _silence(), threads
-        _Shared.users += 1
+    # Asking makes torch set this thread up, which would otherwise undo the limit later.
+    torch.get_num_threads()
+    with _restoring() as threads:
         torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        with _Shared.lock:
-            torch.set_num_threads(_Shared.threads)
-            _Shared.users -= 1
-            if not _Shared.users:
-                _Shared.restore.close()
-
-
-def _silence() -> contextlib.ExitStack:
-    import torch
-    from transformers.utils import logging as reporting
-
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings(action="ignore"))
-        # Even a forecast without sampling draws a number, for its data loader.
-        stack.callback(torch.set_rng_state, torch.get_rng_state())
-        hook = reporting.set_tqdm_hook(lambda _, args, kwargs: reporting.EmptyTqdm(*args, **kwargs))
-        stack.callback(reporting.set_tqdm_hook, hook)
-        # Some of chronos's loggers are named after their files, and so have no common parent.
-        for name in ["transformers", *(name for name in list(logging.root.manager.loggerDict) if "chronos" in name)]:
-            logger = logging.getLogger(name)
-            stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL)
-        return stack.pop_all()
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)

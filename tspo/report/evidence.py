@@ -139,7 +139,7 @@ def _pretrained(added: Plain | None) -> Addition:
         return Addition(_PRETRAINED, brief, brief)
     brief = f"It has {added['weight']:.0%} of the weight"
     if not comparisons:
-        return Addition(_PRETRAINED, f"{brief}.", f"{brief}, through evolved pipelines. Its own part was not measured.")
+        return Addition(_PRETRAINED, f"{brief}.", f"{brief}. What it adds was not measured on the folds.")
     brief += f", and gave {_change(gain(added['all']))} on the folds{_doubt(added['all'])}."
     words = f"{brief} That compares the starting pipelines, combined with it and without it. {_WEIGHTED}"
     return Addition(_PRETRAINED, brief, words, comparisons)

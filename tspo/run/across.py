@@ -62,7 +62,7 @@ def lend_to_short_series(resources: Resources, state: RunState, end: float) -> N
         _work(resources, state, end),
         borrowed({}, True, state.answers[short[0]].pipeline.plan.ensemble.recipes[0]).recipes[0],
     )
-    work.refit({recipe: short}, recipe)
+    work.refit({recipe: short}, with_parts=[recipe])
     for index, member in work.members[recipe].items():
         plan = state.answers[index].pipeline.plan
         forecaster = Forecaster(replace(plan, ensemble=Ensemble((for_plan(recipe, plan),))), panel[index], (member,))

@@ -1,6 +1,7 @@
-"""Getting the pretrained model ready for a search."""
+"""Getting the pretrained models ready for a search, as far as its budget and the memory allow."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 
 from tspo.errors import InputError
@@ -8,28 +9,30 @@ from tspo.evaluation.tasks import LoadNetwork
 from tspo.evolution.space.pretrained import Network
 from tspo.executors.base import Executor
 from tspo.executors.clock import Clock
-from tspo.pipeline.models.pretrained import NAME, PATCH
-from tspo.pretrained import network
-from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable, traits_of
+from tspo.executors.processes import free_megabytes
+from tspo.pipeline.models.pretrained import SHORTEST_CONTEXT, model_name
+from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable
 from tspo.pretrained.choice import PretrainedChoice
+from tspo.pretrained.families.base import TORCH
 from tspo.pretrained.fetching import obtain
+from tspo.pretrained.loading import Description, describe
 from tspo.run.resources import Resources
 from tspo.run.search.context import Tally
 
-# What a process needs to import the libraries and map the weights.
+# A usual core takes this long to import torch and a family's library.
 LOAD_SECONDS = 7.0
-# What a usual core takes for one patch, before that can be measured.
-PATCH_SECONDS = 0.003
-SHORT_CONTEXT = 512
-# Downloading and loading may take this share of the time left: unasked for, and when the user has named the model.
+# Before a model's speed can be measured, a patch is taken to need this long for each megabyte of weights.
+SECONDS_A_MEGABYTE = 7e-6
+# Besides the weights, which the workers share, each needs this many megabytes for the libraries and a batch.
+WORKER_MEGABYTES = 900
+# Downloading and loading may take this share of the time left: under `auto`, and when the user has named the models.
 SHARE_OF_LEFT = {False: 0.5, True: 0.85}
 DECISION = "decision/pretrained"
-GOES_ON = "The search goes on without a pretrained model."
-ADVICE = f"A pretrained model would make this search more accurate, and it is not installed. {INSTALL}"
+ADVICE = f"Pretrained models would make this search more accurate, and they are not installed. {INSTALL}"
 
 
 def time_is_up(clock: Clock, is_named: bool) -> Callable[[], bool]:
-    """What says when to give up on a model that is being downloaded or loaded from now on."""
+    """A function that says when to give up on the models that are downloaded or loaded from now on."""
     kept = 0.0 if clock.budget is None else (1 - SHARE_OF_LEFT[is_named]) * clock.left
     return lambda: clock.interrupted or clock.left <= kept
 
@@ -38,61 +41,74 @@ def too_little_time(name: str, clock: Clock) -> Unavailable:
     return Unavailable(f"The time budget of {clock.budget:g} s is too short for {name}. Raise --time-budget.")
 
 
-def prepare_network(choice: PretrainedChoice, resources: Resources) -> Network | None:
-    """The model, downloaded and loaded by the workers. A resumed run gets the revision that it had, or an error."""
-    if choice.name is None:
-        return None
-    executor, clock, progress = resources.executor, resources.clock, resources.progress
-    journal = resources.journal.section("pretrained")
-    earlier = journal.recall(DECISION)
-    is_needed = choice.is_named or earlier is not None
-    stop = time_is_up(clock, is_needed)
+def going_on_without(name: str, reason: Unavailable) -> str:
+    return f"The search goes on without {name}. {reason}"
+
+
+def prepare_networks(choice: PretrainedChoice, resources: Resources, worker_limit: float) -> tuple[Network, ...]:
+    """The models, downloaded and loaded by the workers, each of which may hold `worker_limit` megabytes.
+
+    A model that the user has named, or that a resumed run had, is needed: it is an error if it cannot be had.
+    """
+    clock, progress, journal = resources.clock, resources.progress, resources.journal.section("pretrained")
+    earlier = journal.recall(DECISION) or []
+    # The journal of a run with room for only one model holds that one, and no list.
+    revisions = {each["name"]: each["revision"] for each in ([earlier] if isinstance(earlier, dict) else earlier)}
+    stop, ready = time_is_up(clock, choice.is_named or bool(revisions)), list[Network]()
+    for name in choice.names:
+        is_needed = choice.is_named or name in revisions
+        with _notice_unless(is_needed, name, resources):
+            checkpoint = obtain(name, revisions.get(name), stop, progress)
+            if not is_needed:
+                _require_time(checkpoint, resources)
+                _require_memory(checkpoint, ready, resources.executor, worker_limit)
+            progress.update(f"loading {name}", 0.0)
+            if (seconds := _load(checkpoint, resources.executor, stop)) is None:
+                raise too_little_time(name, clock) if clock.budget else Unavailable("It was interrupted.")
+            ready.append(Network(checkpoint, describe(checkpoint).traits, seconds))
+    if len(ready) > len(revisions):
+        journal.record(DECISION, [asdict(each.checkpoint) for each in ready])
+    return tuple(ready)
+
+
+@contextlib.contextmanager
+def _notice_unless(is_needed: bool, name: str, resources: Resources) -> Iterator[None]:
     try:
-        checkpoint = obtain(choice.name, earlier and earlier["revision"], stop, progress)
-        if not is_needed and SHARE_OF_LEFT[False] * clock.left < _least_seconds(resources):
-            raise too_little_time(choice.name, clock)
-        progress.update(f"loading {choice.name}", 0.0)
-        seconds = _load(checkpoint, executor, stop)
-        if seconds is None:
-            raise too_little_time(choice.name, clock) if clock.budget else Unavailable("It was interrupted.")
-        ready = Network(checkpoint, traits_of(checkpoint), seconds)
+        yield
     except Unavailable as error:
-        if is_needed and not clock.interrupted:
+        if resources.clock.interrupted:
+            return
+        if is_needed:
             raise
-        if not clock.interrupted:
-            progress.notice(f"{GOES_ON} {error}")
-        return None
-    journal.decide(DECISION, asdict(checkpoint))
-    return ready
+        resources.progress.notice(going_on_without(name, error))
 
 
-def _least_seconds(resources: Resources) -> float:
-    """To load it, and to forecast each of many series once from a short context."""
-    series, executor = resources.job.series, resources.executor
-    patches = sum(min(len(each), SHORT_CONTEXT) / PATCH + 2 for each in series) * (len(series) > 1)
-    loading = 0.0 if executor.has_loaded(network.MODULE) else LOAD_SECONDS
-    return loading + PATCH_SECONDS * patches / executor.room_for(network.MODULE)
+def _require_time(checkpoint: Checkpoint, resources: Resources) -> None:
+    """There must be time to load the model, and to forecast each series once from the shortest context."""
+    executor, model = resources.executor, describe(checkpoint)
+    patches = sum(model.traits.patches(min(len(each), SHORTEST_CONTEXT), 1) for each in resources.job.series)
+    seconds = SECONDS_A_MEGABYTE * model.megabytes * patches / executor.room_for(TORCH)
+    if not executor.has_loaded(TORCH):
+        seconds += LOAD_SECONDS
+    if seconds > SHARE_OF_LEFT[False] * resources.clock.left:
+        raise too_little_time(checkpoint.name, resources.clock)
 
 
-def why_unused(
-    choice: PretrainedChoice, ready: Network | None, tally: Tally, clock: Clock, was_searchable: bool
-) -> str | None:
-    """A notice for a run in which the model had no part, unless one was given. A named one must have had the time."""
-    if choice.name is None or clock.interrupted:
-        return None
-    if not was_searchable:
-        return f"No series is long enough for a search, so {choice.name} was not used." if choice.is_named else None
-    if clock.budget and (NAME in tally.skipped or not tally.completed):
-        if choice.is_named:
-            raise too_little_time(choice.name, clock)
-        return f"{GOES_ON} {too_little_time(choice.name, clock)}" if tally.completed else None
-    return None if ready is None else f"No pipeline with {choice.name} suits the series, so it was not used."
+def _require_memory(checkpoint: Checkpoint, ready: Sequence[Network], executor: Executor, worker_limit: float) -> None:
+    models: list[Description] = [describe(each) for each in (checkpoint, *(it.checkpoint for it in ready))]
+    weights = sum(each.megabytes for each in models)
+    if executor.has_workers and weights + WORKER_MEGABYTES > worker_limit:
+        raise Unavailable(f"A worker may hold {worker_limit:.0f} MB. Raise search.memory_limit in the search space.")
+    # Weights that are mapped from their files still count as free, and loaded libraries do not.
+    needed = weights + (0 if executor.has_loaded(TORCH) else WORKER_MEGABYTES * executor.room_for(TORCH))
+    if executor.is_local and (free := free_megabytes()) < needed:
+        raise Unavailable(f"That takes {needed:.0f} MB of memory, and {free:.0f} are free. Free some, or lower --jobs.")
 
 
 def _load(checkpoint: Checkpoint, executor: Executor, stop: Callable[[], bool]) -> float | None:
     """The seconds for a patch, or None if no worker was ready in time."""
     speeds = []
-    for _, outcome in executor.run([LoadNetwork(checkpoint)] * executor.room_for(network.MODULE), stop):
+    for _, outcome in executor.run([LoadNetwork(checkpoint)] * executor.room_for(TORCH), stop):
         if outcome.is_input_error:
             raise InputError(outcome.error)
         if outcome.error is not None:
@@ -101,3 +117,16 @@ def _load(checkpoint: Checkpoint, executor: Executor, stop: Callable[[], bool]) 
             raise Unavailable(outcome.value)
         speeds.append(outcome.value)
     return max(speeds, default=None)
+
+
+def why_unused(name: str, is_named: bool, tally: Tally, clock: Clock, was_searchable: bool) -> str | None:
+    """A notice for a model that had no part in the run. It is an error if a named one lacked the time."""
+    if clock.interrupted:
+        return None
+    if not was_searchable:
+        return f"No series is long enough for a search, so {name} was not used." if is_named else None
+    if clock.budget and (model_name(name) in tally.skipped or not tally.completed):
+        if is_named:
+            raise too_little_time(name, clock)
+        return going_on_without(name, too_little_time(name, clock)) if tally.completed else None
+    return f"No pipeline with {name} suits the series, so it was not used."

@@ -11,7 +11,7 @@ from tspo.executors.base import Executor
 from tspo.executors.clock import Clock
 from tspo.executors.cluster import Cluster
 from tspo.executors.pool import Pool
-from tspo.pretrained.loading import MODULE
+from tspo.pretrained.families.base import TORCH
 from tspo.progress import Progress
 from tspo.run.export import FILES
 from tspo.run.search.context import SearchContext, SearchSetup
@@ -71,4 +71,4 @@ def _executor(request: Request, job: Job, clock: Clock, progress: Progress) -> E
     if multiprocessing.current_process().daemon:
         progress.notice("This process may not start workers, so the search runs in it, and cannot kill a slow fit.")
         return Executor(job)
-    return Pool(job, running.jobs, request.search.space.settings.memory_limit, MODULE)
+    return Pool(job, running.jobs, request.search.space.settings.memory_limit, TORCH)

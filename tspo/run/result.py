@@ -35,7 +35,7 @@ class RunState:
     telescope_seconds: dict[int, float] = field(default_factory=dict)
     tally: Tally = field(default_factory=Tally)
     generations: int = 0
-    checkpoint: Checkpoint | None = None
+    checkpoints: list[Checkpoint] = field(default_factory=list)
     explanation: Explanation = field(default_factory=Explanation)
 
 
@@ -92,7 +92,8 @@ def make_result(request: Request, state: RunState, status: str, clock: Clock, fo
         "seconds": round(clock.elapsed, 2),
         "seconds_by_model": {model: round(seconds, 3) for model, seconds in sorted(tally.seconds.items())},
         "validation": None if many else _validation(answers[0]),
-        "pretrained": state.checkpoint and asdict(state.checkpoint),
+        "pretrained": next(map(asdict, state.checkpoints), None),
+        "pretrained_models": list(map(asdict, state.checkpoints)),
         **({"reconciliation": state.structure.hierarchy.method} if state.structure.hierarchy else {}),
         "notices": list(forecast.attrs["notices"]),
         "settings": request.running.as_given,

@@ -59,7 +59,8 @@ def take_over(settings: SearchSettings, resources: Resources) -> Resumed:
     settings = replace(settings, generations=generations, warm_seeds=(*settings.warm_seeds, *inherited))
     if folder:
         stored = stored_identity(folder)
-        pretrained = replace(settings.pretrained, name=stored.get("pretrained"))
+        names = stored.get("pretrained") or []
+        pretrained = replace(settings.pretrained, names=(names,) if isinstance(names, str) else tuple(names))
         settings = replace(settings, pretrained=pretrained, pooled=bool(stored.get("pooled")))
     return Resumed(settings, terms["epoch"], has_more_time, earlier)
 

@@ -1,26 +1,27 @@
 """A whole run: Telescope for every series first, then as much search as the time allows, then the files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from tspo.errors import InputError
-from tspo.evolution.space.pretrained import seeds_for, space_for
+from tspo.evolution.space.pretrained import Network, seeds_for, space_for
 from tspo.executors.clock import Clock
 from tspo.pipeline.collection import Structure, about
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import TOO_SHORT
-from tspo.pipeline.models import pretrained
+from tspo.pipeline.models.pretrained import checkpoints_of, model_name
+from tspo.pretrained.checkpoint import Checkpoint
+from tspo.pretrained.families.base import TORCH
 from tspo.pretrained.fetching import obtain
-from tspo.pretrained.loading import MODULE
 from tspo.progress import Progress
 from tspo.report.record import MAX_DETAILS
 from tspo.run.across import choose_reconciliation, lend_to_short_series, top_nodes
 from tspo.run.explanation import explain_run, seconds_to_explain
 from tspo.run.export import export
 from tspo.run.pooling import choose_pooled
-from tspo.run.pretrained import prepare_network, time_is_up, why_unused
+from tspo.run.pretrained import prepare_networks, time_is_up, why_unused
 from tspo.run.resources import MIN_SEARCH_SECONDS, Resources, open_resources
 from tspo.run.result import RunResult, RunState, collected, make_result
 from tspo.run.resuming import Resumed, take_over
@@ -84,14 +85,16 @@ def _check(request: Request, clock: Clock, progress: Progress) -> None:
         if settings.metric:
             settings.metric.check(collection.series[0].values)
         request.data.plan(collection.series[0], Ensemble(()), settings.horizon)
-    if choice.name and choice.is_named and not request.running.resume:
-        obtain(choice.name, None, time_is_up(clock, is_named=True), progress)
+    if choice.is_named and not request.running.resume:
+        stop = time_is_up(clock, is_named=True)
+        for name in choice.names:
+            obtain(name, None, stop, progress)
 
 
 def _search(request: Request, resources: Resources, resumed: Resumed, state: RunState) -> float:
     """The seconds that the result and its files will take."""
     series, clock, progress, settings = resources.job.series, resources.clock, resources.progress, request.search
-    took, network = clock.elapsed, None
+    took, networks = clock.elapsed, None
     searchable = [index for index in state.answers if len(series[index]) > TOO_SHORT]
     end = float(np.dot(EXPORT_SECONDS[bool(resources.folder)], (1, len(series), sum(map(len, series)) / 1e6)))
     end += DETAIL_SECONDS * min(len(series) - 1, MAX_DETAILS) * bool(resources.folder)
@@ -104,15 +107,15 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
             end += clock.elapsed - took
         is_separate = request.data.collection.many and not settings.pooled
         if is_separate and suits_side_by_side(len(searchable), resources.executor):
-            resources.executor.give_to_all(MODULE)
-        network = prepare_network(settings.pretrained, resources)
-        end += NETWORK_SECONDS * (network is not None)
+            resources.executor.give_to_all(TORCH)
+        networks = prepare_networks(settings.pretrained, resources, settings.space.settings.memory_limit)
+        end += NETWORK_SECONDS if networks else 0.0
         suited = replace(
-            settings, space=space_for(settings.space, network), warm_seeds=seeds_for(settings.warm_seeds, network)
+            settings, space=space_for(settings.space, networks), warm_seeds=seeds_for(settings.warm_seeds, networks)
         )
         forecasters, setup = (
             [each.pipeline for each in state.answers.values()],
-            SearchSetup(suited, network, resumed.epoch),
+            SearchSetup(suited, networks, resumed.epoch),
         )
         explaining = seconds_to_explain(forecasters, _telescope_seconds(state), clock.left - end)
         closing = end + explaining * bool(resources.folder and clock.budget)
@@ -120,14 +123,27 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
     if without_answer(state):
         complete_by_telescope(request, resources, state)
         took, searchable = clock.elapsed, [index for index in searchable if index in state.answers]
-    if network is not None and pretrained.NAME in state.tally.completed:
-        state.checkpoint = network.checkpoint
-    elif reason := why_unused(settings.pretrained, network, state.tally, clock, bool(searchable)):
-        progress.notice(reason)
+    state.checkpoints = _taking_part(networks or (), state)
+    # The models that could not be loaded have had their notice.
+    for name in settings.pretrained.names if networks is None else [each.checkpoint.name for each in networks]:
+        is_unused = all(each.name != name for each in state.checkpoints)
+        if is_unused and (why := why_unused(name, settings.pretrained.is_named, state.tally, clock, bool(searchable))):
+            progress.notice(why)
     left = [series[index].id for index in searchable if state.answers[index].findings is None]
     for notice in _what_was_left(state.tally, left, request.data.collection.many, clock, took):
         progress.notice(notice)
     return end
+
+
+def _taking_part(networks: Sequence[Network], state: RunState) -> list[Checkpoint]:
+    """The pretrained models that were scored or have a weight, the one with most weight first."""
+    weights = {each.checkpoint: 0.0 for each in networks if model_name(each.checkpoint.name) in state.tally.completed}
+    for answer in state.answers.values():
+        ensemble = answer.pipeline.plan.ensemble
+        for recipe, weight in zip(ensemble.recipes, ensemble.weights):
+            for checkpoint in checkpoints_of(recipe):
+                weights[checkpoint] = weights.get(checkpoint, 0.0) + weight
+    return sorted(weights, key=lambda each: -weights[each])
 
 
 def _explain(request: Request, resources: Resources, state: RunState, end: float) -> None:

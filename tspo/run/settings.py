@@ -43,7 +43,7 @@ class SearchSettings:
             for values in (series.values, *(each.values for each in series.covariates)):
                 fingerprint.update(values.astype("<f8").tobytes())
             fingerprint.update(json.dumps(series.static).encode() if series.static else b"")
-        first = data.collection.series[0]
+        first, names = data.collection.series[0], self.pretrained.names
         return {
             "data": fingerprint.hexdigest(),
             "space": self.space.fingerprint,
@@ -53,7 +53,7 @@ class SearchSettings:
             "metric": self.metric and self.metric.name,
             "level": list(self.columns.levels),
             "quantile": list(self.columns.quantiles) or None,
-            "pretrained": self.pretrained.name,
+            "pretrained": list(names) if len(names) > 1 else next(iter(names), None),
             **data.identity(),
             "pooled": self.pooled,
             "models": sorted(self.own),

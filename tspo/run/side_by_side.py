@@ -12,7 +12,8 @@ from tspo.errors import InputError
 from tspo.executors.base import Executor, Outcome, Polled, packed
 from tspo.pipeline.forecaster import Member
 from tspo.pipeline.plan import Plan
-from tspo.pretrained.loading import MODULE
+from tspo.pretrained.families.base import TORCH
+from tspo.pretrained.loading import describe
 from tspo.progress import Progress
 from tspo.run.resources import Resources
 from tspo.run.result import RunState
@@ -54,7 +55,7 @@ class SeparateSearches:
         self._done = self._done_before = len(self._indexes) - len(indexes)
         self._show()
         executor = self._resources.executor
-        can_all = self._setup.network is None or executor.room_for(MODULE) == executor.width
+        can_all = not self._setup.networks or executor.room_for(TORCH) == executor.width
         if can_all and suits_side_by_side(len(indexes), executor) and (packed_setup := self._packed_setup()):
             indexes = self._side_by_side(indexes, packed_setup)
         self._one_by_one(indexes)
@@ -97,7 +98,7 @@ class SeparateSearches:
         """The series whose task failed for no known step: a search from this process can tell what does that."""
         executor, clock, journal = self._resources.executor, self._resources.clock, self._resources.journal
         waiting, failed = self._waiting(indexes), []
-        modules = (MODULE,) * (self._setup.network is not None)
+        modules = {module for each in self._setup.networks for module in describe(each.checkpoint).modules}
 
         def task_for(index: int, seconds: float) -> SearchSeries:
             self._flying.add(index)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 from tspo.errors import InputError
 from tspo.storage.files import damaged, read_json, write_json, writing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HOME = Path("runs")
 IDENTITY = "run.json"
 JOURNAL = "journal.log"
@@ -61,7 +61,10 @@ def _require_ours(path: Path, resume: bool) -> None:
 
 
 def stored_identity(path: Path) -> dict[str, Any]:
-    """Version 1 lacks the settings that came later, which then count as None."""
+    """Version 1 lacks the settings that came later, which then count as None.
+
+    From version 3 on, `pretrained` is a list if there are several models.
+    """
     stored = read_json(path / IDENTITY, FORMAT_VERSION).get("identity")
     if not isinstance(stored, dict):
         raise damaged(path / IDENTITY)

@@ -49,12 +49,11 @@ class FeatureSettings:
 
 @dataclass(frozen=True)
 class ModelSpace:
-    """`weight` is how often the model is drawn, relative to the others. `takes_inputs` is for a pretrained one."""
+    """`weight` is how often the model is drawn, relative to the others."""
 
     params: Mapping[str, Range]
     genes: Mapping[str, Range]
     weight: float = 1.0
-    takes_inputs: bool = False
 
 
 @dataclass(frozen=True)

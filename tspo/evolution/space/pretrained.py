@@ -1,12 +1,17 @@
-"""The pretrained model's place in a search: in its space, and among its seeds."""
+"""The place of the pretrained models in a search: in its space, and among its seeds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.ranges import Choice
-from tspo.pipeline.models.pretrained import NAME, checkpoint_params, is_pretrained, suited_to
-from tspo.pretrained.checkpoint import Checkpoint, Traits
+from tspo.pipeline.models.pretrained import NAME, checkpoint_of, checkpoint_params, is_pretrained, is_untuned
+from tspo.pipeline.recipe import Individual, Recipe, params
+from tspo.pretrained.checkpoint import Checkpoint
+from tspo.pretrained.families.base import Traits
+
+# A model that cannot read the covariates starts with this share of a seed's weight, where there are any.
+WITHOUT_COVARIATES = 0.3
 
 
 @dataclass(frozen=True)
@@ -17,27 +22,68 @@ class Network:
     traits: Traits
     patch_seconds: float = 0.0
 
+    def adopted(self, individual: Individual) -> Individual:
+        """The individual with this model, and without the genes that this model cannot use or does not need."""
+        traits = self.traits
+        useless = {"together": not traits.reads_together, "flip": traits.averages_flip}
+        genes = {name: False if useless.get(name) else value for name, value in individual.params}
+        features = individual.features if traits.takes_covariates else ()
+        return replace(individual, params=params(genes | checkpoint_params(self.checkpoint)), features=features)
+
+
+def network_of(individual: Individual, networks: Sequence[Network]) -> Network | None:
+    checkpoint = checkpoint_of(individual)
+    return next((each for each in networks if checkpoint and each.checkpoint.name == checkpoint.name), None)
+
+
+def prior_of(seed: Seed, networks: Sequence[Network], has_inputs: bool) -> float:
+    """The seed's weight, which is lower if its model cannot read the covariates and another can."""
+    own = [network for each in seed.recipe.individuals if (network := network_of(each, networks))]
+    is_behind = bool(own) and not own[0].traits.takes_covariates and any(it.traits.takes_covariates for it in networks)
+    return seed.weight * WITHOUT_COVARIATES if has_inputs and is_behind else seed.weight
+
 
 def has_pretrained(space: Space) -> bool:
     return NAME in space.models or any(is_pretrained(seed.recipe) for seed in space.seeds)
 
 
 def with_pretrained_of(space: Space, other: Space) -> Space:
-    """With the other's pretrained model and its seeds."""
+    """With the other space's genes and seeds for pretrained models."""
     seeds = [seed for seed in other.seeds if is_pretrained(seed.recipe)]
     return replace(space, models={**space.models, NAME: other.models[NAME]}, seeds=(*space.seeds, *seeds))
 
 
-def space_for(space: Space, network: Network | None) -> Space:
-    """With this network as its pretrained model, or with none."""
+def space_for(space: Space, networks: Sequence[Network]) -> Space:
+    """With these networks as the choices of the gene `checkpoint`, and with each pretrained seed once for each."""
     models = {name: each for name, each in space.models.items() if name != NAME}
-    if network is not None and (model := space.models.get(NAME)):
-        fixed = {name: Choice((value,)) for name, value in checkpoint_params(network.checkpoint).items()}
-        models[NAME] = replace(model, params={**model.params, **fixed}, takes_inputs=network.traits.takes_covariates)
-    return replace(space, models=models, seeds=seeds_for(space.seeds, network))
+    if networks and (model := space.models.get(NAME)):
+        names = Choice(tuple(each.checkpoint.name for each in networks))
+        models[NAME] = replace(model, params={**model.params, "checkpoint": names})
+    return replace(space, models=models, seeds=seeds_for(space.seeds, networks))
 
 
-def seeds_for(seeds: Sequence[Seed], network: Network | None) -> tuple[Seed, ...]:
-    if network is None:
-        return tuple(seed for seed in seeds if not is_pretrained(seed.recipe))
-    return tuple(replace(seed, recipe=suited_to(seed.recipe, network.checkpoint, network.traits)) for seed in seeds)
+def seeds_for(seeds: Sequence[Seed], networks: Sequence[Network]) -> tuple[Seed, ...]:
+    """A seed that names one of these networks keeps it. Any other pretrained seed is repeated for each."""
+    found = []
+    for seed in seeds:
+        if not is_pretrained(seed.recipe):
+            found.append(seed)
+            continue
+        named = [network for each in seed.recipe.individuals if (network := network_of(each, networks))]
+        for network in named[:1] or networks:
+            recipe = _adopted(seed.recipe, network)
+            if network.traits.can_be_tuned or not is_untuned(recipe):
+                found.append(replace(seed, recipe=recipe))
+    return tuple(found)
+
+
+def _adopted(recipe: Recipe, network: Network) -> Recipe:
+    """A model that takes no covariates gets the series with their effects taken out.
+
+    An adapter is dropped, because it may have learned from the very values that are to score it.
+    """
+    scheme = replace(recipe.scheme, regress=recipe.scheme.regress or not network.traits.takes_covariates)
+    individuals = (
+        replace(network.adopted(each), adapter="") if each.model == NAME else each for each in recipe.individuals
+    )
+    return Recipe(scheme, tuple(individuals))

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -17,14 +17,17 @@ from tspo.pipeline.features.table import features_of, time_columns
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.recipe import Individual, Recipe, params
 from tspo.pretrained import network, tuning
-from tspo.pretrained.checkpoint import Checkpoint, Traits, Unavailable
+from tspo.pretrained.checkpoint import Checkpoint, Unavailable
+from tspo.pretrained.families.base import TORCH, Example, Query, Traits
+from tspo.pretrained.loading import describe
 
 NAME = "pretrained"
 # Each input costs as much as the series itself. Those that showed an effect go first.
 MAX_INPUTS = 8
 SEASON_SPAN = 11
-# The networks read this many values as one patch, and their time grows with the number of patches.
-PATCH = 16
+# Under a tight budget the context is halved, down to this many values. Covariates are given up at the second length.
+SHORTEST_CONTEXT = 64
+SHORTEST_WITH_INPUTS = 256
 # A step of fine-tuning has examples of about this many patches in all, and all steps this many for each horizon of
 # the past at most. This share of the examples starts anywhere, and the others at the cut-off's place in the cycle.
 STEP_PATCHES = 320
@@ -37,6 +40,10 @@ def checkpoint_of(individual: Individual) -> Checkpoint | None:
     if individual.model != NAME or not given.get("checkpoint"):
         return None
     return Checkpoint(str(given["checkpoint"]), str(given.get("revision", "")))
+
+
+def checkpoints_of(recipe: Recipe) -> set[Checkpoint]:
+    return {checkpoint for each in recipe.individuals if (checkpoint := checkpoint_of(each))}
 
 
 def is_pretrained(recipe: Recipe) -> bool:
@@ -58,20 +65,30 @@ def checkpoint_params(checkpoint: Checkpoint) -> dict[str, str]:
     return {"checkpoint": checkpoint.name, "revision": checkpoint.revision}
 
 
-def suited_to(recipe: Recipe, checkpoint: Checkpoint, traits: Traits) -> Recipe:
-    """With this checkpoint in its pretrained individuals. One that takes no inputs gets their effects taken out.
+def model_name(checkpoint: str) -> str:
+    """What a search's tally calls the pretrained model of this name."""
+    return f"{NAME} {checkpoint}"
 
-    An adapter is dropped: it may have learned from the very values that are to score it.
-    """
 
-    def suited(individual: Individual) -> Individual:
-        genes = params(dict(individual.params) | checkpoint_params(checkpoint))
-        return replace(individual, params=genes, features=individual.features * traits.takes_covariates, adapter="")
+def libraries_of(individual: Individual) -> tuple[str, ...]:
+    checkpoint = checkpoint_of(individual)
+    return describe(checkpoint).modules if checkpoint else ()
 
-    if not is_pretrained(recipe):
-        return recipe
-    scheme = replace(recipe.scheme, regress=recipe.scheme.regress or not traits.takes_covariates)
-    return Recipe(scheme, tuple(suited(each) if each.model == NAME else each for each in recipe.individuals))
+
+def cheaper(recipe: Recipe, length: int) -> Iterator[Recipe]:
+    """The recipe, and then ever cheaper forms of it for series of this length."""
+    place = [each.model for each in recipe.individuals].index(NAME)
+    while True:
+        yield recipe
+        scheme, individual = recipe.scheme, recipe.individuals[place]
+        context = min(Pretrained(individual, 0).params["context"], length) // 2
+        if context < SHORTEST_WITH_INPUTS and individual.features and scheme.inputs:
+            scheme, individual = replace(scheme, regress=True), replace(individual, features=())
+        elif context >= SHORTEST_CONTEXT:
+            individual = replace(individual, params=params(dict(individual.params) | {"context": context}))
+        else:
+            return
+        recipe = Recipe(scheme, (*recipe.individuals[:place], individual, *recipe.individuals[place + 1 :]))
 
 
 def offered_inputs(shape: Shape) -> tuple[str, ...]:
@@ -81,14 +98,16 @@ def offered_inputs(shape: Shape) -> tuple[str, ...]:
     return (*covariates, *["season"] * bool(shape.periods), *expand(["fourier"], shape), *calendar)
 
 
-def patches(individual: Individual, shape: Shape, horizon: int) -> int:
-    """Of one forecast, roughly."""
-    inputs = {
-        each.split(":", 2)[2] if each.startswith("covariate:") else each for each in expand(individual.features, shape)
-    }
-    rows = 1 + min(sum(2 if each.startswith("fourier:") else 1 for each in inputs), MAX_INPUTS)
-    context = min(Pretrained(individual, 0).params["context"], shape.length)
-    return rows * (math.ceil(context / PATCH) + math.ceil(horizon / PATCH) + 1)
+def patches(individual: Individual, traits: Traits, shape: Shape, horizon: int, own_share: float = 1.0) -> float:
+    """Roughly how many patches one forecast takes.
+
+    Series that are read together share some covariates, and `own_share` is the share of them that is read all the same.
+    """
+    features = expand(individual.features, shape)
+    covariates = len({each.split(":", 2)[2] for each in features if each.startswith("covariate:")})
+    patterns = sum(2 if each.startswith("fourier:") else 1 for each in features if not each.startswith("covariate:"))
+    rows = 1 + min(covariates + patterns, MAX_INPUTS) * (own_share if is_together(individual) else 1)
+    return rows * traits.patches(min(Pretrained(individual, 0).params["context"], shape.length), horizon)
 
 
 class Pretrained(Model):
@@ -98,7 +117,7 @@ class Pretrained(Model):
     With `tuned`, a search gives it an adapter before it is scored.
     """
 
-    library = network.MODULE
+    library = TORCH
     cost = 1.0
     gives_quantiles = True
     options: ClassVar[Mapping[str, Any]] = {
@@ -143,13 +162,14 @@ class Pretrained(Model):
         stops = np.arange(context, length - horizon + 1)
         aligned = stops[(length - stops) % math.gcd(horizon, past.cycle) == 0]
 
-        def example() -> tuning.Example:
+        def example() -> Example:
             stop = rng.choice(stops if rng.random() < UNALIGNED_SHARE else aligned)
             query, centre, unit = self._show(replace(past, values=past.values[:stop]), horizon)
             return query, (past.values[stop : stop + horizon] - centre) / (unit or np.nan)
 
         query = self._show(past, 0)[0]
-        size = max(round(STEP_PATCHES * PATCH / (context + horizon) / (1 + len(query.past))), 2)
+        patch = describe(self._checkpoint).traits.patch
+        size = max(round(STEP_PATCHES * patch / (context + horizon) / (1 + len(query.past))), 2)
         steps = math.ceil(TUNING_PASSES * len(stops) / horizon / size)
         return tuning.tune(
             self._checkpoint, past.device, lambda: [example() for _ in range(size)], steps, seconds, self.seed
@@ -181,7 +201,7 @@ class Pretrained(Model):
         )
         return peers.panel.shared(key, forecast_all, 8 * len(group) * horizon * len(GRID))[peers.index]
 
-    def _show(self, past: Component, horizon: int) -> tuple[network.Query, float, float]:
+    def _show(self, past: Component, horizon: int) -> tuple[Query, float, float]:
         """The query, and the centre and unit that undo its scaling: the network has only single precision."""
         start = max(past.stop - max(self.params["context"], 1), past.start)
         values = past.values[start - past.start :]
@@ -194,7 +214,7 @@ class Pretrained(Model):
             if (deviation := _deviation(column[: len(values)]))
         ][:MAX_INPUTS]
         ended = tuple(each for each in varying if len(each) == len(values))
-        return network.Query(target, ended, tuple(each for each in varying if len(each) > len(values))), centre, unit
+        return Query(target, ended, tuple(each for each in varying if len(each) > len(values))), centre, unit
 
     def _covariates(self, past: Component, start: int, target: Floats, horizon: int) -> list[Floats]:
         """One column for each. The network finds lags by itself, so none is lagged."""
@@ -218,7 +238,7 @@ class Pretrained(Model):
 def _ask(
     checkpoint: Checkpoint,
     device: str,
-    shown: Sequence[tuple[network.Query, float, float]],
+    shown: Sequence[tuple[Query, float, float]],
     horizon: int,
     together: bool = False,
     adapter: str = "",

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from tspo.evaluation.folds import Block
-from tspo.evaluation.tasks import Candidate
+from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.executors.clock import Clock
 from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.learners import OwnLearner
 from tspo.pipeline.models.registry import MODELS, learns_across
 from tspo.pipeline.preparation import HISTORY
-from tspo.pipeline.recipe import Individual
+from tspo.pipeline.recipe import Individual, Recipe
 
 # Seconds to import the libraries that Telescope has not already loaded. pyts compiles its kernel in every process.
 LOAD_SECONDS = {"pyts.decomposition": 5.0, "tsfresh": 1.5, "pmdarima": 0.7}
@@ -25,6 +25,8 @@ KILL_AFTER_SECONDS = 3.0
 PRETRAINED_SHARE = 0.65
 # Where they are slow it gets less, down to this share.
 LEAST_PRETRAINED_SHARE = 0.4
+# Their final forecasts come first, and get this share of the allowance at most: for one series, and for many.
+FINAL_SHARE = {False: 0.3, True: 0.55}
 # Some of that is left unplanned, because its speed was measured only once.
 PLANNED_SHARE = 0.9
 # One of its seeds may need most of that, so a search with it kills only at this share.
@@ -33,6 +35,8 @@ PRETRAINED_KILL_SHARE = 0.45
 PRETRAINED_SLACK = 1.4
 # A forecast alone takes it this many times as long as one in a batch.
 UNBATCHED = 1.5
+# Preparing a series, and reading a model's weights, add this many seconds to a lone forecast.
+CALL_SECONDS = 0.15
 # A fit on more than the usual points takes longer, by their ratio to this power.
 LONGER = 1.5
 # A fit with one forecast takes this share of one with a pooled search's folds.
@@ -77,6 +81,8 @@ class Allowance:
         self.limit = min(time_limit, max(kill_share * self.seconds, KILL_AFTER_SECONDS))
         share = min(max(1 - workload.other_seeds / max(self.seconds, 1e-9), LEAST_PRETRAINED_SHARE), PRETRAINED_SHARE)
         self._pretrained_left = share * self.seconds * max(workload.networks, 1)
+        self.finals_left = FINAL_SHARE[workload.series > 1] * self.seconds * max(workload.networks, 1)
+        self._forecast_first: set[Candidate] = set()
         self._measured: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
         self._loaded: set[str] = set()
 
@@ -100,8 +106,16 @@ class Allowance:
 
     def expected(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
         """Seconds, going by what its kind has taken so far."""
+        return self._slowness(candidate) * self._nominal(candidate, blocks)
+
+    def _slowness(self, candidate: Candidate) -> float:
         seconds, nominal = self._measured[_kind(candidate)]
-        return (seconds / nominal if nominal else 1.0) * self._nominal(candidate, blocks)
+        return seconds / nominal if nominal else 1.0
+
+    def _measure(self, candidate: Candidate, seconds: float, nominal: float) -> None:
+        measured = self._measured[_kind(candidate)]
+        measured[0] += seconds
+        measured[1] += nominal
 
     def affords(self, candidate: Candidate, blocks: Sequence[Block], share: float = MAX_SHARE_OF_LEFT) -> bool:
         loading = sum(LOAD_SECONDS.get(module, 0.0) for module in candidate.modules if not self._is_loaded(module))
@@ -120,12 +134,30 @@ class Allowance:
     def refit_seconds(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> float:
         """Of work, for all series, given the `seconds` of its evaluation on these blocks."""
         work = self._workload
+        if candidate in self._forecast_first:
+            return 0.0
         if _is_pretrained(candidate):
             each = seconds / sum(len(block.stops) for block in blocks) / self._crowd(candidate.individual)
             return (each + work.preparation) * work.series if work.series > 1 else each * UNBATCHED
         if learns_across(candidate.individual.model):
             return seconds * work.width + work.preparation * work.series
         return (seconds / len(blocks) * (ONE_OF_FOLDS if work.series > 1 else 1) + work.preparation) * work.series
+
+    def final_seconds(self, recipe: Recipe) -> float:
+        """The work that a pretrained recipe's final forecasts of all series are expected to take."""
+        work, candidates = self._workload, filter(_is_pretrained, candidates_of(recipe))
+        each = sum(self._slowness(it) * work.forecast_seconds(it.individual) for it in candidates)
+        return (each + work.preparation) * work.series if work.series > 1 else each + CALL_SECONDS
+
+    def observe_finals(self, recipes: Sequence[Recipe], seconds: float) -> None:
+        """These recipes' final forecasts have been made, with these seconds of work in all."""
+        ratio = seconds / sum(map(self.final_seconds, recipes))
+        for candidate in [each for recipe in recipes for each in candidates_of(recipe) if _is_pretrained(each)]:
+            nominal = self._workload.forecast_seconds(candidate.individual) * self._workload.series
+            self._measure(candidate, ratio * self._slowness(candidate) * nominal, nominal)
+            self._forecast_first.add(candidate)
+        self.finals_left -= seconds
+        self._pretrained_left -= seconds
 
     def pretrained_folds(self, individuals: Sequence[Individual]) -> float:
         """On how many folds these pretrained individuals can all be scored, and then refitted."""
@@ -134,9 +166,7 @@ class Allowance:
         return min(PLANNED_SHARE * in_all - UNBATCHED, PLANNED_SHARE * at_once)
 
     def observe(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> None:
-        measured = self._measured[_kind(candidate)]
-        measured[0] += seconds
-        measured[1] += self._nominal(candidate, blocks)
+        self._measure(candidate, seconds, self._nominal(candidate, blocks))
         self._loaded.update(candidate.modules)
         if _is_pretrained(candidate):
             self._pretrained_left -= seconds + self.refit_seconds(candidate, blocks, seconds) * (
@@ -168,7 +198,7 @@ def _is_pretrained(candidate: Candidate) -> bool:
 
 def _kind(candidate: Candidate) -> tuple[object, ...]:
     if _is_pretrained(candidate):
-        return (pretrained.NAME,)
+        return pretrained.NAME, pretrained.checkpoint_of(candidate.individual)
     individual = candidate.individual
     is_whole = candidate.scheme.decomposition == "none"
     return individual.model, individual.strategy, is_whole, candidate.scheme.points, "tsfresh" in candidate.modules

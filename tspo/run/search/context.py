@@ -36,13 +36,13 @@ class Tally:
 
 @dataclass(frozen=True)
 class SearchSetup:
-    """What the searches of a run share. The settings' space and seeds suit the `network`.
+    """What the searches of a run share. The settings' space and seeds suit the pretrained `networks`.
 
     `epoch` counts how often the run was resumed with much more time. What the clock decided holds for one epoch.
     """
 
     settings: SearchSettings
-    network: Network | None
+    networks: tuple[Network, ...]
     epoch: int
 
 

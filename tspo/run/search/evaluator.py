@@ -95,7 +95,7 @@ class Evaluator:
         for task, outcome in executor.run(queue, lambda: not queue.open or allowance.search_is_over(), allowance.limit):
             self._record_if_complete(queue.receive(task, outcome))
         if queue.open:
-            self._context.tally.skipped.update(each.candidate.individual.model for each in queue.open)
+            self._context.tally.skipped.update(_tallied(each.candidate) for each in queue.open)
             raise OutOfTime
 
     def _rank(self, stage: Stage) -> float:
@@ -132,7 +132,7 @@ class Evaluator:
             return True
         if stage.is_wanted:
             self._context.journal.record(self._skip_key(stage), True)
-            self._context.tally.skipped.add(stage.candidate.individual.model)
+            self._context.tally.skipped.add(_tallied(stage.candidate))
             self._end(stage)
         return False
 
@@ -155,7 +155,7 @@ class Evaluator:
             tally.failed += 1
             tally.failures[f"{model}: {entry['error']}"] += 1
         if self.store.add(candidate, stage.blocks, outcome_from_entry(entry, self.scorer.horizon)).is_complete:
-            tally.completed.add(model)
+            tally.completed.add(_tallied(candidate))
         self._end(stage, has_worked="error" not in entry)
 
     def _end(self, stage: Stage, has_worked: bool = False) -> None:
@@ -166,3 +166,8 @@ class Evaluator:
             self._want(rest)
         else:
             self._queue.drop(rest)
+
+
+def _tallied(candidate: Candidate) -> str:
+    checkpoint = pretrained.checkpoint_of(candidate.individual)
+    return pretrained.model_name(checkpoint.name) if checkpoint else candidate.individual.model

@@ -55,7 +55,13 @@ class Findings:
     additions: dict[str, Any] | None = None
 
 
+def scored_part(evolution: Evolution, ensemble: Ensemble) -> Ensemble:
+    """The members that have forecasts on the folds."""
+    return ensemble.restricted(evolution.store.is_complete) or Ensemble((evolution.references["telescope"],))
+
+
 def fold_forecasts(evolution: Evolution, ensemble: Ensemble) -> Distribution:
+    ensemble = scored_part(evolution, ensemble)
     forecasts = ensemble.combine([evolution.store.distribution(recipe) for recipe in ensemble.recipes])
     return replace(forecasts, point=evolution.problem.scorer.bounded(forecasts.point))
 
@@ -66,8 +72,10 @@ def optimism(ensemble: Ensemble, scorer: Scorer) -> float:
 
 def quantile_share(evolution: Evolution, ensemble: Ensemble) -> float:
     """How far the members' own quantiles shape the intervals."""
-    members = zip(map(evolution.store.distribution, ensemble.recipes), ensemble.weights)
-    return own_share(sum(weight for forecast, weight in members if forecast.offsets is not None))
+    store = evolution.store
+    return own_share(
+        ensemble.share_of(lambda each: not store.is_complete(each) or store.distribution(each).offsets is not None)
+    )
 
 
 def error_model(evolution: Evolution, ensemble: Ensemble, past: Floats) -> ErrorModel:
@@ -89,8 +97,9 @@ def summarise_search(
 ) -> Findings:
     """`model` gives the ensemble its intervals, and `series` are all those of the run."""
     scorer, store = evolution.problem.scorer, evolution.store
-    members = np.array([store.forecast(recipe) for recipe in ensemble.recipes])
-    scored, forecasts = combine(members, np.array(ensemble.weights), ensemble.trim), fold_forecasts(evolution, ensemble)
+    part = scored_part(evolution, ensemble)
+    members = np.array([store.forecast(recipe) for recipe in part.recipes])
+    scored, forecasts = combine(members, np.array(part.weights), part.trim), fold_forecasts(evolution, ensemble)
     errors = scorer.errors(scored)
     factor = optimism(ensemble, scorer)
     expected = errors + (factor - 1) * np.abs(errors)
@@ -161,12 +170,14 @@ def _leaderboard(evolution: Evolution, ensemble: Ensemble, winner: Recipe, error
     names = {seed.recipe: seed.name for seed in evolution.seeds} | {r: name for name, r in evolution.references.items()}
     best = sorted(evolution.finalists(), key=evolution.error)[:LEADERBOARD_LENGTH]
     wanted = dict.fromkeys([winner, *best, *weights, *evolution.references.values()])
-    shown = [each for each in wanted if store.is_complete(each) and np.isfinite(evolution.error(each))]
+    errors = {each: evolution.error(each) for each in wanted if store.is_complete(each)}
+    errors = {recipe: each for recipe, each in errors.items() if np.isfinite(each)}
+    shown = [each for each in wanted if each in errors or each in weights]
     rows = [
         {
             "name": names.get(recipe, "evolved"),
             "pipeline": line,
-            "validation_error": evolution.error(recipe),
+            "validation_error": errors.get(recipe),
             "weight": weights.get(recipe, 0.0),
             "seconds": round(store.seconds(recipe), 3),
             "winner": recipe == winner,
@@ -187,4 +198,4 @@ def _leaderboard(evolution: Evolution, ensemble: Ensemble, winner: Recipe, error
                 "winner": False,
             }
         )
-    return sorted(rows, key=lambda row: row["validation_error"])
+    return sorted(rows, key=lambda row: np.inf if row["validation_error"] is None else row["validation_error"])

@@ -17,7 +17,7 @@ from tspo.pipeline.forecaster import TOO_SHORT, Forecaster, truth
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.panel.borrowing import borrowed, is_global, must_borrow, reads_others, widened
 from tspo.pipeline.recipe import Recipe
-from tspo.pretrained.loading import MODULE
+from tspo.pretrained.families.base import TORCH
 from tspo.run.search.allowance import Allowance
 from tspo.run.search.answer import Answer
 from tspo.run.search.context import SearchContext
@@ -69,7 +69,9 @@ class PooledRefitter:
 
     def _seconds(self, recipe: Recipe) -> float:
         executor = self._context.executor
-        return self._seconds_for(recipe) / (executor.room_for(MODULE) if is_pretrained(recipe) else executor.width)
+        if not self._evolution.store.is_complete(recipe):
+            return 0.0
+        return self._seconds_for(recipe) / (executor.room_for(TORCH) if is_pretrained(recipe) else executor.width)
 
     def _is_refitted(self, recipe: Recipe) -> bool:
         """For more than the short series that borrow it."""
@@ -105,6 +107,15 @@ class PooledRefitter:
         if (members := self._refit()) and not self._context.clock.interrupted:
             self._validate(members)
 
+    def refit(self, recipes: Sequence[Recipe]) -> tuple[list[Recipe], float]:
+        """Fit these to their series. It returns those that were done in time, and the seconds of work."""
+        before = self._work.seconds
+        self._work.refit({each: self._served_by(each) for each in recipes}, with_parts=recipes)
+        return list(filter(self._is_refitted, recipes)), self._work.seconds - before
+
+    def _served_by(self, recipe: Recipe) -> set[int]:
+        return self._long | self._short if reads_others(recipe) else self._long
+
     def _refit(self) -> list[Recipe]:
         """The members of the best ensemble that are now refitted, in the order of their worth."""
         ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
@@ -117,11 +128,11 @@ class PooledRefitter:
         chosen = self._affordable(
             [each for each in dict.fromkeys([*order, winner]) if not self._is_refitted(each)], lambda _: 1.0
         )
-        wanted = {each: self._long | (self._short if reads_others(each) else set()) for each in chosen}
+        wanted = {each: self._served_by(each) for each in chosen}
         if self._short:
             lender = next(filter(is_global, borrowed(weights, True, self._telescope).recipes))
             wanted = {lender: self._short} | wanted
-        self._work.refit(dict(wanted), winner)
+        self._work.refit(dict(wanted), with_parts=[winner])
         kept, is_most = (
             ensemble.restricted(self._is_refitted),
             ensemble.share_of(self._is_refitted) >= MIN_REFITTED_WEIGHT,
@@ -141,6 +152,7 @@ class PooledRefitter:
         """Every series gets folds of its own. Those that scored the search have them."""
         scorer, store, folds = self._evolution.problem.scorer, self._evolution.store, self._work.folds
         pending = [each for each in recipes if each not in folds or len(folds[each]) <= len(scorer.blocks)]
+        pending = list(filter(store.is_complete, pending))
         for recipe in pending:
             points = store.distribution(recipe).point
             folds[recipe] = {block.series: points[rows] for block, rows in zip(scorer.blocks, scorer.block_rows)}
@@ -158,7 +170,7 @@ class PooledRefitter:
         if self._choice is None or not refitted:
             return {}
         winner = min(refitted, key=evolution.error)
-        choice = self._choice.restricted(evolution.store.is_complete) or Ensemble((winner,))
+        choice = self._choice.restricted(evolution.may_join) or Ensemble((winner,))
         weights = dict(zip(choice.recipes, choice.weights))
         errors = {
             each: common_error_model(evolution, each, self._context.job.series)

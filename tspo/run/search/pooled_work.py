@@ -46,15 +46,16 @@ class PooledWork:
         self.members: dict[Recipe, dict[int, Member]] = defaultdict(dict)
         self.folds: dict[Recipe, dict[int, Floats]] = defaultdict(dict)
         self.failures: Counter[str] = Counter()
+        self.seconds = 0.0
         self._job, self._executor, self.plans, self._stop, self._limit = job, executor, plans, stop, limit
         self._progress = progress
 
-    def refit(self, wanted: dict[Recipe, Iterable[int]], winner: Recipe | None = None) -> None:
+    def refit(self, wanted: dict[Recipe, Iterable[int]], with_parts: Collection[Recipe] = ()) -> None:
         """In this order, as far as the time goes."""
         room = STATES_BYTES / len(self._job.series) / USUAL_MEMBERS
         tasks = {
             RefitGroup(
-                group, for_plan(recipe, self.plans[group[0]]), self.plans[group[0]].horizon, room, recipe == winner
+                group, for_plan(recipe, self.plans[group[0]]), self.plans[group[0]].horizon, room, recipe in with_parts
             ): recipe
             for recipe, indexes in wanted.items()
             for group in self._groups(recipe, set(indexes) - self.members[recipe].keys())
@@ -83,6 +84,7 @@ class PooledWork:
     def _run(self, tasks: Collection[T], what: str) -> Iterator[tuple[T, Outcome]]:
         for done, finished in enumerate(self._executor.run(tasks, self._stop, self._limit), 1):
             self._progress.update(f"{what} {len(self.plans)} series, {done / len(tasks):.0%}", done / len(tasks))
+            self.seconds += finished[1].seconds
             yield finished
 
     def _groups(self, recipe: Recipe, indexes: set[int]) -> list[tuple[int, ...]]:

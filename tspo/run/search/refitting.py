@@ -70,15 +70,20 @@ class Refitter:
         if ensemble is None or winner is None:
             return
         self._choices.append(ensemble)
-        recipes = [each for each in dict.fromkeys([winner, *ensemble.recipes]) if each not in self._members]
+        self.refit([each for each in dict.fromkeys([winner, *ensemble.recipes]) if each not in self._members])
+
+    def refit(self, recipes: Sequence[Recipe]) -> tuple[list[Recipe], float]:
+        """Fit these to the whole series. It returns those that were done in time, and the seconds of work."""
         tasks = [Refit(self._index, each, self._telescope.plan.horizon) for each in recipes]
-        limit = self._evolution.problem.genes.space.settings.time_limit
+        limit, seconds = self._evolution.problem.genes.space.settings.time_limit, 0.0
         for task, outcome in self._context.executor.run(tasks, self._allowance.is_over, limit):
             self._members[task.recipe] = outcome.value
+            seconds += outcome.seconds
             if outcome.error is not None:
                 self._context.progress.notice(
                     f"A pipeline was left out, because its final refit failed: {outcome.error}"
                 )
+        return [each for each in recipes if self._members.get(each)], seconds
 
     def answers(self) -> dict[int, Answer]:
         """From the members that were refitted in time."""
@@ -89,7 +94,7 @@ class Refitter:
             return {}
 
         def is_ready(recipe: Recipe) -> bool:
-            return recipe in fitted and evolution.store.is_complete(recipe)
+            return recipe in fitted and evolution.may_join(recipe)
 
         standing = [each for each in self._choices if each.share_of(is_ready) >= MIN_REFITTED_WEIGHT]
         ensemble = (standing and standing[-1].restricted(is_ready)) or Ensemble((winner,))

@@ -11,16 +11,18 @@ from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import ListWindowFeatures
 from tspo.evolution.loop import Evolution
 from tspo.evolution.problem import Problem
+from tspo.evolution.space.definition import Seed
 from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.models.pretrained import is_pretrained, is_untuned
+from tspo.pipeline.models.pretrained import is_untuned
 from tspo.pipeline.recipe import Recipe
+from tspo.pretrained.families.base import TORCH
 from tspo.run.search.allowance import Allowance, OutOfTime
 from tspo.run.search.answer import SearchOutcome
 from tspo.run.search.context import SearchContext
 from tspo.run.search.evaluator import Evaluator
 from tspo.run.search.pooled_refitting import PooledRefitter
 from tspo.run.search.refitting import Refitter
-from tspo.run.search.sizing import Sizing
+from tspo.run.search.sizing import Sizing, is_forecast_first
 from tspo.run.search.tuning import tuned_seeds
 
 # A seed may take this share of the time left: it is worth more than a random candidate.
@@ -46,7 +48,8 @@ def search_series(
     problem = sizing.problem()
     if problem is None:
         return SearchOutcome({}, 0, context.tally)
-    return Search(context, problem, telescopes, sizing.allowance(problem), common).run(on_seeded)
+    allowance = sizing.allowance(problem)
+    return Search(context, problem, sizing.seeds(problem, allowance), telescopes, allowance, common).run(on_seeded)
 
 
 class Search:
@@ -54,6 +57,7 @@ class Search:
         self,
         context: SearchContext,
         problem: Problem,
+        seeds: Sequence[Seed],
         telescopes: dict[int, Forecaster],
         allowance: Allowance,
         common: CommonFolds | None,
@@ -62,7 +66,7 @@ class Search:
         self._context, self._allowance = context, allowance
         self._evaluator = Evaluator(context, store, allowance)
         self._evaluator.on_result = self._on_result
-        self._evolution = Evolution(problem, store, settings.warm_seeds, settings.seed)
+        self._evolution = Evolution(problem, store, seeds, settings.seed)
         shared = context, self._evolution, allowance, self._evaluator.refit_seconds
         self._refitter = (
             PooledRefitter(*shared, telescopes, common)
@@ -90,16 +94,31 @@ class Search:
     def _seed(self) -> None:
         evolution, is_timed = self._evolution, self._allowance.is_timed
         self._reserve([])
-        dear = [count for count, seed in enumerate(evolution.seeds, 1) if is_pretrained(seed.recipe)]
-        for count in [*dear[-1:], None]:
-            try:
-                self._evaluator.evaluate(evolution.seed_candidates(count), SEED_SHARE)
-            except OutOfTime:
-                if self._context.clock.interrupted or not self._refitter.secure_early():
-                    raise
-                return
-            if is_timed:
-                self._refitter.secure(has_all_seeds=count is None and not self._goes_beyond_seeds())
+        try:
+            if is_timed and any(map(is_forecast_first, evolution.seeds)):
+                self._evaluator.evaluate(evolution.seed_candidates(0), SEED_SHARE)
+                self._forecast_first()
+            self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
+        except OutOfTime:
+            if self._context.clock.interrupted or not self._refitter.secure_early():
+                raise
+            return
+        if is_timed:
+            self._refitter.secure(has_all_seeds=not self._goes_beyond_seeds())
+
+    def _forecast_first(self) -> None:
+        """Make the pretrained seeds' final forecasts, which are worth more than anything else that the time can buy."""
+        evolution, allowance, width = self._evolution, self._allowance, self._context.executor.room_for(TORCH)
+        waiting = sorted(filter(is_forecast_first, evolution.seeds), key=lambda seed: -seed.weight)
+        while waiting and not allowance.search_is_over():
+            turn, waiting = waiting[:width], waiting[width:]
+            # They were planned to fit. Only a machine that has since proved much slower must drop some.
+            most = min(max(allowance.finals_left, 0) + allowance.left / 4, allowance.left * width)
+            if recipes := [seed.recipe for seed in turn if allowance.final_seconds(seed.recipe) <= most]:
+                self._show()
+                done, seconds = self._refitter.refit(recipes)
+                allowance.observe_finals(recipes, seconds)
+                evolution.forecast_first += [seed for seed in turn if seed.recipe in done]
 
     def _goes_beyond_seeds(self) -> bool:
         """Whether it has late seeds, and more than one generation."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,17 +11,17 @@ from telescope_core.arrays import Floats
 from tspo.evaluation.folds import MIN_FOLDS, CommonFolds, suited_folds, validation_horizon
 from tspo.evaluation.metrics import Metric
 from tspo.evolution.problem import Problem, define_problem
-from tspo.evolution.space.definition import Space
-from tspo.evolution.space.pretrained import Network
+from tspo.evolution.space.definition import Seed, Space
+from tspo.evolution.space.pretrained import network_of
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.models.pretrained import NAME, patches
+from tspo.pipeline.models.pretrained import NAME, cheaper, checkpoints_of, is_pretrained, patches
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, is_intermittent
-from tspo.pipeline.recipe import Individual
-from tspo.pretrained.loading import MODULE
-from tspo.pretrained.network import DECILES
+from tspo.pipeline.recipe import Individual, digest
+from tspo.pretrained.families.base import TORCH
 from tspo.run.search.allowance import Allowance, Workload
 from tspo.run.search.context import SearchContext
+from tspo.series import TimeSeries
 
 # The seeds cost about this many times Telescope on a full set of folds. With less time there are fewer folds.
 SEEDS_IN_TELESCOPES = 12.0
@@ -55,17 +55,17 @@ class Sizing:
     common: CommonFolds | None = None
 
     def allowance(self, problem: Problem) -> Allowance:
-        context, network, executor = self.context, self.context.setup.network, self.context.executor
+        context, executor = self.context, self.context.executor
         workload = Workload(len(self.plans), executor.width, has_loaded=executor.has_loaded)
         if self.common is not None:
             workload = replace(workload, preparation=PREPARATION_IN_TELESCOPES * self.telescope_seconds)
-        if network is not None:
+        if context.setup.networks:
             scored = set(problem.scorer.series.tolist())
             read = {each for index in scored for each in context.job.panel.group_of(index)}
             workload = replace(
                 workload,
-                networks=executor.room_for(MODULE),
-                forecast_seconds=forecast_seconds(network, problem),
+                networks=executor.room_for(TORCH),
+                forecast_seconds=forecast_seconds(problem, own_share([context.job.series[each] for each in read])),
                 crowd=len(read) / len(scored),
                 other_seeds=FEW_FOLDS_IN_TELESCOPES * self.telescope_seconds * len(scored) / executor.width,
             )
@@ -74,7 +74,7 @@ class Sizing:
     def problem(self) -> Problem | None:
         """Each decision goes into the journal."""
         context, plans, group = self.context, self.plans, list(self.plans)
-        job, space = context.job, context.setup.settings.space
+        job, space, networks = context.job, context.setup.settings.space, context.setup.networks
         # How many times over the allowance would pay for the seeds.
         seconds = (context.clock.left - context.end) * context.executor.width
         ease = seconds / (SEEDS_IN_TELESCOPES * self.telescope_seconds + 1e-9)
@@ -84,27 +84,53 @@ class Sizing:
                 scoring = {
                     each: replace(plans[each], marks=job.bench(each).marks(plans[each].scheme)) for each in sample
                 }
-            return define_problem(job, scoring, space, self._metric(scoring), self.common) if sample else None
+            return define_problem(job, scoring, space, self._metric(scoring), self.common, networks) if sample else None
         metric = self._metric(plans)
         if space.validation.folds or space.validation.kind != "rolling":
-            return define_problem(job, plans, space, metric)
+            return define_problem(job, plans, space, metric, networks=networks)
         length = len(job.series[group[0]])
         horizon = validation_horizon(length, plans[group[0]].horizon)
         usual, suited = suited_folds(length, horizon), suited_folds(length, horizon, _growth(ease))
         folds = self._decide("folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited))
-        problem = define_problem(job, plans, _with_folds(space, folds), metric)
-        if problem is None or context.setup.network is None:
+        problem = define_problem(job, plans, _with_folds(space, folds), metric, networks=networks)
+        if problem is None or not networks:
             return problem
         fewer = self._decide("pretrained-folds", affordable_folds(problem, self.allowance(problem), usual))
         if fewer >= len(problem.scorer.rows):
             return problem
-        return define_problem(job, plans, _with_folds(space, fewer), metric)
+        return define_problem(job, plans, _with_folds(space, fewer), metric, networks=networks)
+
+    def seeds(self, problem: Problem, allowance: Allowance) -> list[Seed]:
+        """The seeds that suit the problem, with as many pretrained ones as have time for their final forecasts.
+
+        The first seed of each model is made cheaper until it fits: a shorter context is better than no model.
+        """
+        seeds = problem.seeds([*problem.genes.space.seeds, *self.context.setup.settings.warm_seeds])
+        wanted = sorted(filter(is_forecast_first, seeds), key=lambda seed: -seed.weight) if allowance.is_timed else []
+        firsts = {frozenset(checkpoints_of(seed.recipe)): seed for seed in reversed(wanted)}.values()
+        left, waiting, steps = allowance.finals_left, sum(seed.weight for seed in firsts), {}
+        for seed in sorted(wanted, key=lambda each: each not in firsts):
+            forms = list(cheaper(seed.recipe, problem.length)) if seed in firsts else [seed.recipe]
+            # The first seeds share the time by their weights.
+            most = left * seed.weight / waiting if seed in firsts else left
+            costs = [allowance.final_seconds(each) for each in forms]
+            step = next((at for at, cost in enumerate(costs) if cost <= most), len(forms) - 1)
+            steps[digest(seed.recipe.to_plain())] = step if costs[step] <= left else None
+            left -= costs[step] if costs[step] <= left else 0.0
+            waiting -= seed.weight if seed in firsts else 0.0
+        steps = self.context.journal.decide(f"decision/{self.context.label}/contexts", steps) if steps else {}
+        chosen = {}
+        for seed in seeds:
+            if (step := steps.get(digest(seed.recipe.to_plain()), 0) if seed in wanted else 0) is not None:
+                recipe = list(cheaper(seed.recipe, problem.length))[step] if step else seed.recipe
+                chosen[recipe] = replace(seed, recipe=recipe)
+        return list(chosen.values())
 
     def _sample(self, usable: list[int], ease: float) -> list[int]:
         """The series that score a pooled search: of one group, if a pretrained model is to read them together."""
         job = self.context.job
         order = np.random.default_rng(job.seed).permutation(usable).tolist()
-        if self.context.setup.network is not None and order:
+        if self.context.setup.networks and order:
             groups = defaultdict(list)
             for index in order:
                 groups[job.panel.group_of(index)[0]].append(index)
@@ -157,9 +183,23 @@ def affordable_folds(problem: Problem, allowance: Allowance, usual: int) -> int:
     return min(int(max(min(most, usual), AMPLE_PRETRAINED_SHARE * most, FEWEST_FOLDS)), folds)
 
 
-def forecast_seconds(network: Network, problem: Problem) -> Callable[[Individual], float]:
-    shape = replace(problem.genes.shape, length=min(problem.length, HISTORY, network.traits.context))
-    horizon, one_pass = problem.scorer.horizon, network.traits.horizon
-    # Beyond one pass, the library continues the series along each of its deciles.
-    passes = 1 + len(DECILES) * (math.ceil(horizon / one_pass) - 1)
-    return lambda individual: network.patch_seconds * passes * patches(individual, shape, min(horizon, one_pass))
+def is_forecast_first(seed: Seed) -> bool:
+    """Whether its final forecast is made before any fold is, under a budget."""
+    return is_pretrained(seed.recipe) and seed.weight > 0 and not seed.is_late
+
+
+def own_share(series: Sequence[TimeSeries]) -> float:
+    """The share of these series' covariates that differ from each other."""
+    columns = [each.values[-HISTORY:].tobytes() for one in series for each in one.covariates]
+    return len(set(columns)) / len(columns) if columns else 1.0
+
+
+def forecast_seconds(problem: Problem, own: float) -> Callable[[Individual], float]:
+    """A function that gives the seconds of one forecast by a pretrained individual."""
+    shape = replace(problem.genes.shape, length=min(problem.length, HISTORY))
+
+    def seconds(individual: Individual) -> float:
+        network = network_of(individual, problem.genes.networks) or problem.genes.networks[0]
+        return network.patch_seconds * patches(individual, network.traits, shape, problem.scorer.horizon, own)
+
+    return seconds

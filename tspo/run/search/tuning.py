@@ -6,9 +6,10 @@ from dataclasses import replace
 from tspo.evaluation.tasks import Tune
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
+from tspo.evolution.space.pretrained import network_of
 from tspo.pipeline.models.pretrained import STEP_PATCHES, Pretrained
 from tspo.pipeline.recipe import Recipe, digest
-from tspo.pretrained.loading import MODULE
+from tspo.pretrained.families.base import TORCH
 from tspo.run.search.allowance import Allowance
 from tspo.run.search.context import SearchContext
 
@@ -24,8 +25,9 @@ FEWEST_WINDOWS = 40
 
 def tuning_seconds(context: SearchContext, problem: Problem, seed: Seed, allowance: Allowance) -> float:
     """0 where this seed cannot be fine-tuned."""
-    network, block, horizon = context.setup.network, problem.scorer.blocks[0], problem.scorer.horizon
-    if network is None or not network.traits.takes_covariates or problem.is_pooled or not allowance.is_timed:
+    block, horizon = problem.scorer.blocks[0], problem.scorer.horizon
+    network = network_of(seed.recipe.individuals[0], context.setup.networks)
+    if network is None or problem.is_pooled or not allowance.is_timed:
         return 0.0
     past = problem.length - (len(context.job.series[block.series]) - block.stops[0]) - block.first
     windows = (past - Pretrained(seed.recipe.individuals[0], 0).params["context"]) / horizon
@@ -43,7 +45,7 @@ def tuned_seeds(context: SearchContext, problem: Problem, seeds: Sequence[Seed],
     possible = [recipe for recipe, each in seconds.items() if each and each <= LATEST_START * allowance.left]
     tasks = [
         Tune(recipe, scorer.blocks[0], scorer.horizon, seconds[recipe])
-        for recipe in possible[: context.executor.room_for(MODULE)]
+        for recipe in possible[: context.executor.room_for(TORCH)]
         if adapters[recipe] is None
     ]
     # A resumed run keeps to what it did: later generations were bred beside these seeds, or without them.

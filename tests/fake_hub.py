@@ -5,6 +5,7 @@ import hashlib
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import quote
 
 NAME = "tests/tiny"
 COMMIT = "c0ffee" + "0" * 34
@@ -76,81 +77,122 @@ def closed_endpoint():
 
 
 class FakeHub(ThreadingHTTPServer):
-    """Serves `files` as the model `name`. The other attributes make it misbehave."""
+    """Serves `files` as the model `name`, as huggingface.co does. The other attributes make it misbehave.
+
+    A small file is answered with a 307 to a relative address, and without its size. Weights are answered with a 302 to
+    a store on another port, whose own ETag is no checksum of the file.
+    """
 
     def __init__(self, folder, name):
-        super().__init__(("127.0.0.1", 0), _Handler)
+        super().__init__(("127.0.0.1", 0), _Hub)
+        self.store = ThreadingHTTPServer(("127.0.0.1", 0), _Store)
+        self.store.hub = self
         self.files = {path.name: path.read_bytes() for path in folder.iterdir()}
         self.name, self.commit = name, COMMIT
         self.endpoint = f"http://127.0.0.1:{self.server_port}"
-        self.requests = []  # method, file and headers
+        self.requests = []  # method, file and headers of each request to the hub
+        self.transfers = []  # file and headers of each request for a file's bytes, after any redirect
         self.status = None  # the answer to everything
+        self.failures = {}  # for a method and a file, the statuses of the next answers; None drops the connection
         self.hangs = False  # no answer until `released`
         self.stalls_at = None  # so many bytes of the weights, and the rest once `released`
-        self.breaks_at = None  # so many bytes of the weights, and no more
-        self.store = None  # another hub, to which requests for weights are redirected
+        self.breaks_after = None  # so many bytes of the weights in each answer, and no more
+        self.mirror_headers = None  # it redirects nothing, and sends these in place of the hub's headers
+        self.gives_size = True
         self.corrupts = False
         self.takes_ranges = True
         self.released = threading.Event()
 
     def ranges(self, file=WEIGHTS):
         """The Range header of each download of the file."""
-        return [headers["Range"] for method, name, headers in self.requests if (method, name) == ("GET", file)]
+        return [headers["Range"] for name, headers in self.transfers if name == file]
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
+        path = self.path.partition("?")[0]
         with contextlib.suppress(ConnectionError):
-            self._answer(self.server, self.path.rpartition("/")[2])
+            self.answer(getattr(self.server, "hub", self.server), path, path.rpartition("/")[2])
 
     do_HEAD = do_GET
 
-    def _answer(self, hub, file):
-        hub.requests.append((self.command, file, self.headers))
-        if hub.hangs:
-            hub.released.wait()
-        paths = [f"/{hub.name}/resolve/{revision}/{file}" for revision in ("main", hub.commit)]
-        if hub.status or self.path not in paths or file not in hub.files:
-            self.send_error(hub.status or 404)
-            return
-        data, large = hub.files[file], file.endswith(".safetensors")
-        checksum = hashlib.sha256(data) if large else hashlib.sha1(b"blob %d\0" % len(data) + data)
-        if large and hub.store:
-            self.send_response(302)
-            self.send_header("Location", hub.store.endpoint + self.path)
-            self.send_header("X-Repo-Commit", hub.commit)
-            self.send_header("X-Linked-ETag", f'"{checksum.hexdigest()}"')
-            self.send_header("X-Linked-Size", str(len(data)))
-            self.end_headers()
-            return
-        start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if hub.takes_ranges else 0
-        self.send_response(206 if start else 200)
-        self.send_header("X-Repo-Commit", hub.commit)
-        self.send_header("ETag", f'"{checksum.hexdigest()}"')
-        self.send_header("Content-Length", str(len(data) - start))
+    def send(self, status, headers):
+        self.send_response(status)
+        for name, value in ({"Content-Length": 0} | headers).items():
+            self.send_header(name, str(value))
         self.end_headers()
+
+    def send_file(self, hub, file, headers):
+        data, large = hub.files[file], file.endswith(".safetensors")
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if hub.takes_ranges else 0
+        if self.command == "GET":
+            hub.transfers.append((file, self.headers))
+        if start >= len(data):
+            return self.send(416, {"Content-Range": f"bytes */{len(data)}"})
+        if start:
+            headers = headers | {"Content-Range": f"bytes {start}-{len(data) - 1}/{len(data)}"}
+        self.send(206 if start else 200, headers | {"Content-Length": len(data) - start})
         if self.command == "HEAD":
-            return
+            return None
         if large and hub.corrupts:
             data = data[:-1] + bytes([data[-1] ^ 1])
         if large and hub.stalls_at:
             self.wfile.write(data[start : hub.stalls_at])
             start = max(start, hub.stalls_at)
             hub.released.wait()
-        self.wfile.write(data[start : hub.breaks_at if large else None])
+        return self.wfile.write(data[start:][: hub.breaks_after if large else None])
 
     def log_message(self, *args):
         pass
 
 
+class _Store(_Handler):
+    def answer(self, hub, path, file):
+        self.send_file(hub, file, {"ETag": f'"{"e" * 64}"'})
+
+
+class _Hub(_Handler):
+    def answer(self, hub, path, file):
+        hub.requests.append((self.command, file, self.headers))
+        if hub.hangs:
+            hub.released.wait()
+        if failures := hub.failures.get((self.command, file)):
+            status = failures.pop(0)
+            return status and self.send(status, {})
+        if hub.status:
+            return self.send(hub.status, {})
+        commit = {"X-Repo-Commit": hub.commit}
+        cached = f"/api/resolve-cache/models/{hub.name}/{hub.commit}/{file}"
+        if not path.startswith((f"/{hub.name}/", cached)):
+            return self.send(401, {"X-Error-Message": "Invalid username or password."})
+        if path not in (cached, *(f"/{hub.name}/resolve/{revision}/{file}" for revision in ("main", hub.commit))):
+            return self.send(404, {"X-Error-Code": "RevisionNotFound"})
+        if file not in hub.files:
+            return self.send(404, commit | {"X-Error-Code": "EntryNotFound"})
+        if hub.mirror_headers is not None:
+            return self.send_file(hub, file, hub.mirror_headers)
+        data = hub.files[file]
+        if file.endswith(".safetensors"):
+            linked = {"X-Linked-ETag": f'"{hashlib.sha256(data).hexdigest()}"'}
+            if hub.gives_size:
+                linked["X-Linked-Size"] = len(data)
+            return self.send(302, commit | linked | {"Location": f"http://127.0.0.1:{hub.store.server_port}/{file}"})
+        etag = '"' + hashlib.sha1(b"blob %d\0" % len(data) + data).hexdigest() + '"'
+        if path == cached:
+            return self.send_file(hub, file, commit | {"ETag": etag})
+        return self.send(307, commit | {"X-Linked-ETag": etag, "Location": f"{cached}?etag={quote(etag)}"})
+
+
 @contextlib.contextmanager
 def serving(folder, cache, monkeypatch, name=NAME):
     """A hub that offers the folder as `name`, with this process and its children pointed at it and at `cache`."""
-    with FakeHub(folder, name) as hub:
+    with FakeHub(folder, name) as hub, hub.store:
         point_at(hub.endpoint, cache, monkeypatch)
-        threading.Thread(target=hub.serve_forever, args=(0.01,), daemon=True).start()
+        for server in (hub, hub.store):
+            threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield hub
         finally:
             hub.released.set()
             hub.shutdown()
+            hub.store.shutdown()

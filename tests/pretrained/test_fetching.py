@@ -1,24 +1,26 @@
-import errno
 import json
+import multiprocessing
 import os
 import re
 import shutil
 import subprocess
 import sys
-import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from fake_hub import COMMIT, NAME, WEIGHTS, closed_endpoint, point_at, save_tiny, serving
 
-from tspo.pretrained import hub as requests
+from tspo.pretrained import downloading
 from tspo.pretrained.checkpoint import Checkpoint, Traits, Unavailable, is_installed, traits_of
 from tspo.pretrained.fetching import folder_of, obtain
 from tspo.progress import Progress
 
 pytestmark = pytest.mark.skipif(not is_installed(), reason="needs the extra 'pretrained'")
 PINNED = Checkpoint(NAME, COMMIT)
-PART = 20_000
+PART = 32_768
+OBTAIN = f"from tspo.pretrained.fetching import obtain; obtain({NAME!r})"
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes")
 
 
 class Recorded(Progress):
@@ -52,18 +54,41 @@ def cache(tmp_path):
 def hub(model, cache, monkeypatch):
     with serving(model, cache, monkeypatch) as hub:
         yield hub
-        hub.released.set()
-        end_downloads()
 
 
-def end_downloads():
-    for thread in threading.enumerate():
-        if thread.name == "tspo-download":
-            thread.join()
+@pytest.fixture
+def workers(monkeypatch):
+    """The processes that the test has started."""
+    started, start = [], subprocess.Popen
+
+    def recording(*args, **options):
+        started.append(start(*args, **options))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", recording)
+    return started
 
 
-def partial_bytes(cache):
-    return sum(path.stat().st_size for path in cache.glob(f"*/blobs/{'?' * 64}.tspo.incomplete"))
+def partial_sizes(cache):
+    return [path.stat().st_size for path in cache.glob("*/blobs/*") if "config.json" not in path.name]
+
+
+def stop_at(size, hub, cache):
+    hub.stalls_at = size
+    with pytest.raises(Unavailable, match=r"stopped.*resumes"):
+        obtain(NAME, stop=lambda: partial_sizes(cache) == [size])
+    hub.stalls_at = None
+
+
+def assert_downloads(hub):
+    assert (folder_of(obtain(NAME)) / WEIGHTS).read_bytes() == hub.files[WEIGHTS]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def with_settings(data, **settings):
@@ -80,16 +105,30 @@ def test_a_download_shows_progress_and_takes_only_settings_and_weights(hub, monk
     stored = {path.name: path.read_bytes() for path in folder_of(PINNED).iterdir()}
     assert stored == {name: hub.files[name] for name in ("config.json", WEIGHTS)}
     assert {headers["Authorization"] for _, _, headers in hub.requests} == {"Bearer made-up"}
+    assert [headers["Authorization"] for file, headers in hub.transfers if file == WEIGHTS] == [None]
 
 
-def test_a_cached_model_needs_no_network_and_other_tools_find_it(hub):
-    from huggingface_hub import try_to_load_from_cache
+def test_the_mock_suits_the_hubs_own_client_and_its_download_is_used(hub):
+    code = f"""
+import huggingface_hub
+for file in ("config.json", {WEIGHTS!r}):
+    huggingface_hub.hf_hub_download({NAME!r}, file)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+    hub.requests.clear()
+    assert_downloads(hub)
+    assert not hub.requests
+
+
+def test_a_cached_model_needs_no_network_and_other_tools_find_it(hub, cache):
+    from huggingface_hub import scan_cache_dir, try_to_load_from_cache
 
     obtain(NAME)
     hub.requests.clear()
     assert obtain(NAME, stop=lambda: True) == obtain(NAME, COMMIT) == PINNED
     assert traits_of(PINNED) == Traits(True, 256, 32)
     assert try_to_load_from_cache(NAME, WEIGHTS) == str(folder_of(PINNED) / WEIGHTS)
+    assert [(repo.repo_id, repo.nb_files) for repo in scan_cache_dir(cache).repos] == [(NAME, 2)]
     assert not hub.requests
 
 
@@ -99,12 +138,10 @@ def test_sharded_weights_are_downloaded(tmp_path, cache, monkeypatch):
         assert {path.name for path in folder_of(PINNED).iterdir()} == set(hub.files)
 
 
-def test_a_stopped_download_is_resumed_by_another_process_that_imports_no_torch(hub, cache):
-    hub.stalls_at = PART
-    with pytest.raises(Unavailable, match=r"stopped.*resumes"):
-        obtain(NAME, stop=lambda: partial_bytes(cache) == PART)
-    hub.released.set()
-    end_downloads()
+def test_stopped_downloads_leave_no_process_and_add_up_in_one_that_imports_no_torch(hub, cache, workers):
+    stop_at(PART, hub, cache)
+    stop_at(2 * PART, hub, cache)
+    assert [worker.returncode is None for worker in workers] == [False, False]
     code = f"""
 import sys
 from tspo.pretrained import checkpoint, fetching, network
@@ -114,30 +151,100 @@ assert checkpoint.traits_of(found).context == 256 and not network.is_loaded(foun
 assert not {{"torch", "transformers", "chronos"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
-    assert hub.ranges() == [None, f"bytes={PART}-"]
-    assert (folder_of(PINNED) / WEIGHTS).read_bytes() == hub.files[WEIGHTS]
+    assert hub.ranges() == [None, f"bytes={PART}-", f"bytes={2 * PART}-"]
+    assert_downloads(hub)
+    assert not partial_sizes(cache)
 
 
-@pytest.mark.parametrize("takes_ranges", [True, False])
-def test_a_download_that_broke_off_is_completed(hub, cache, takes_ranges):
-    hub.breaks_at, hub.takes_ranges = PART, takes_ranges
-    with pytest.raises(Unavailable, match="Cannot download"):
+def test_a_partial_file_outlives_a_new_commit_but_not_new_weights(hub, cache):
+    stop_at(PART, hub, cache)
+    hub.commit = "1" * 40
+    stop_at(2 * PART, hub, cache)
+    hub.commit, hub.files[WEIGHTS] = "2" * 40, hub.files[WEIGHTS][:-4] + b"next"
+    stop_at(PART, hub, cache)
+    assert hub.ranges() == [None, f"bytes={PART}-", None]
+
+
+@pytest.mark.parametrize("gives_size", [True, False])
+def test_a_download_that_was_stopped_after_its_last_byte_is_completed(hub, cache, gives_size):
+    hub.gives_size, progress = gives_size, Recorded()
+    stop_at(PART, hub, cache)
+    next(cache.glob("*/blobs/*")).write_bytes(hub.files[WEIGHTS])
+    assert obtain(NAME, progress=progress) == PINNED
+    assert len(progress.lines) == 1
+    assert hub.ranges() == [None, f"bytes={len(hub.files[WEIGHTS]) - 1}-"]
+
+
+def test_a_broken_connection_is_resumed(hub):
+    hub.breaks_after = 2 * PART
+    assert_downloads(hub)
+    assert hub.ranges()[:2] == [None, f"bytes={2 * PART}-"]
+
+
+def test_a_server_that_cannot_resume_is_given_up_only_if_it_keeps_breaking_off(hub, cache):
+    hub.breaks_after, hub.takes_ranges = PART, False
+    with pytest.raises(Unavailable, match="cannot resume"):
         obtain(NAME)
-    assert partial_bytes(cache) == PART
-    hub.breaks_at = None
-    assert (folder_of(obtain(NAME)) / WEIGHTS).read_bytes() == hub.files[WEIGHTS]
+    hub.breaks_after = None
+    assert_downloads(hub)
 
 
-def test_a_redirected_download_resumes_and_keeps_the_token_from_the_other_server(model, cache, monkeypatch):
-    with serving(model, cache, monkeypatch) as store, serving(model, cache, monkeypatch) as hub:
-        monkeypatch.setenv("HF_TOKEN", "made-up")
-        hub.store, store.breaks_at = store, PART
-        with pytest.raises(Unavailable, match="Cannot download"):
-            obtain(NAME)
-        store.breaks_at = None
-        assert obtain(NAME) == PINNED
-        assert store.ranges() == [None, f"bytes={PART}-"]
-        assert {headers["Authorization"] for _, _, headers in store.requests} == {None}
+@pytest.mark.parametrize("method", ["HEAD", "GET"])
+@pytest.mark.parametrize("status", [429, 503, None])
+def test_a_failure_that_passes_is_retried(hub, method, status):
+    hub.failures = {(method, file): [status] for file in ("config.json", WEIGHTS)}
+    assert_downloads(hub)
+    assert not any(hub.failures.values())
+
+
+@pytest.mark.parametrize("etag", ['W/"5f3a-18c2.b/+="', f'"{"a" * 40}"', '"../../same"', None])
+def test_a_mirror_needs_no_checksums_and_no_etags(hub, cache, etag):
+    hub.mirror_headers = {"X-Repo-Commit": COMMIT} | ({"ETag": etag} if etag else {})
+    stop_at(PART, hub, cache)
+    assert_downloads(hub)
+    assert hub.ranges() == [None, f"bytes={PART}-"]
+
+
+@pytest.mark.parametrize(("commit", "cause"), [("", "no revision"), ("..", "no revision"), ("1" * 40, "in place of")])
+def test_a_mirror_must_name_the_revision_that_was_asked_for(hub, commit, cause):
+    hub.mirror_headers = {"X-Repo-Commit": commit} if commit else {}
+    with pytest.raises(Unavailable, match=cause):
+        folder_of(PINNED)
+    assert not hub.transfers
+
+
+def test_a_daemonic_process_can_download(hub):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(obtain, [NAME]) == PINNED
+
+
+def test_the_worker_ends_when_its_parent_is_killed(hub, cache):
+    from huggingface_hub.utils import WeakFileLock
+
+    hub.stalls_at = PART
+    with subprocess.Popen([sys.executable, "-c", OBTAIN]) as parent:
+        wait_until(lambda: partial_sizes(cache) == [PART])
+        parent.kill()
+    # A worker that lived on would hold its lock through a minute of retries.
+    with WeakFileLock(next(cache.glob(".locks/*/*.lock")), timeout=20):
+        assert hub.ranges() == [None]
+
+
+def test_ctrl_c_kills_the_worker(hub, workers):
+    def interrupt():
+        if hub.requests:
+            raise KeyboardInterrupt
+
+    hub.hangs = True
+    with pytest.raises(KeyboardInterrupt):
+        obtain(NAME, stop=interrupt)
+    assert workers[0].returncode is not None
+
+
+def test_a_worker_that_dies_is_named(hub, workers):
+    hub.hangs = True
+    with pytest.raises(Unavailable, match="ended with exit code"):
+        obtain(NAME, stop=lambda: hub.requests and workers[0].kill())
 
 
 def test_two_downloads_at_once_fetch_the_weights_once(hub):
@@ -160,19 +267,13 @@ def test_a_hanging_hub_does_not_hold_up_a_stop(hub):
         obtain(NAME, stop=lambda: bool(hub.requests))
 
 
-def test_a_hanging_hub_is_given_up_without_a_retry(hub, monkeypatch):
-    hub.hangs = True
-    monkeypatch.setattr(requests, "SILENCE_SECONDS", 0.2)
-    with pytest.raises(Unavailable, match="Check the network"):
+@pytest.mark.parametrize(("fault", "value"), [("hangs", True), ("stalls_at", PART)])
+def test_a_silent_hub_is_given_up(hub, monkeypatch, workers, fault, value):
+    setattr(hub, fault, value)
+    monkeypatch.setattr(downloading, "SILENCE_SECONDS", 0.5)
+    with pytest.raises(Unavailable, match=r"sent nothing.*Check the network"):
         obtain(NAME)
-    assert len(hub.requests) <= 1
-
-
-def test_a_call_that_ignores_its_time_out_is_given_up(hub, monkeypatch):
-    monkeypatch.setattr(requests, "SILENCE_SECONDS", 0.05)
-    monkeypatch.setattr(requests, "describe", lambda *args: hub.released.wait() and 500)
-    with pytest.raises(Unavailable, match="does not answer"):
-        obtain(NAME)
+    assert workers[0].returncode is not None
 
 
 @pytest.mark.parametrize(("status", "remedy"), [(401, "HF_TOKEN"), (403, "HF_TOKEN"), (404, "name"), (503, "again")])
@@ -187,15 +288,23 @@ def test_corrupt_bytes_are_discarded(hub, cache):
     with pytest.raises(Unavailable, match="arrived damaged"):
         obtain(NAME)
     hub.corrupts = False
-    assert (folder_of(obtain(NAME)) / WEIGHTS).read_bytes() == hub.files[WEIGHTS]
+    assert_downloads(hub)
 
 
-def test_a_full_disk_is_named(hub, monkeypatch):
-    def full(descriptor):
-        raise OSError(errno.ENOSPC, "No space left on device")
+@posix_only
+def test_a_full_disk_is_named_and_the_download_resumes_later(hub, monkeypatch):
+    # The limit on a file's size would also cut short any module that Python compiles meanwhile.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({PART}, {PART}))"
+    ended = subprocess.run([sys.executable, "-c", f"{limit}; {OBTAIN}"], capture_output=True, text=True)
+    assert re.search(r"Unavailable: Cannot store .*File too large\. Free some space", ended.stderr)
+    assert_downloads(hub)
+    assert hub.ranges() == [None, f"bytes={PART}-"]
 
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(Unavailable, match=r"No space left.*Free some space"):
+
+def test_a_cache_that_cannot_be_written_is_named(hub, cache):
+    cache.write_text("a file in the folder's place")
+    with pytest.raises(Unavailable, match=r"Cannot store .*permissions, or set HF_HOME or HF_HUB_CACHE"):
         obtain(NAME)
 
 

@@ -130,7 +130,7 @@ def test_a_model_that_cannot_be_had_is_a_notice_under_auto_and_an_error_by_name(
 
 
 def test_a_resumed_run_takes_up_the_model_that_it_had_to_do_without(default_on_hub, tmp_path):
-    default_on_hub.status = 503
+    default_on_hub.status = 403
     assert search(seasonal(), pretrained="auto", out=tmp_path / "run").summary["pretrained"] is None
     default_on_hub.status = None
     assert search(seasonal(), pretrained="auto", out=tmp_path / "run", resume=True).summary["pretrained"]

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from tspo.executors.base import IMPORTING
 from tspo.pretrained import contents
-from tspo.pretrained.cache import COMMIT, Cached
 from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable
-from tspo.pretrained.downloading import download
+from tspo.pretrained.downloading import COMMIT, download
 from tspo.pretrained.families import is_installed
 from tspo.progress import Progress
 
@@ -48,10 +48,9 @@ def _locate(name: str, revision: str | None, stop: Callable[[], bool], progress:
         )
     if revision is not None and not is_commit:
         raise _bad_revision(name, revision)
-    cached = Cached.of(name)
-    commit = cached.find(revision) or _from_hub(name, revision, stop, progress)
-    contents.check(cached.snapshot(commit))
-    return Checkpoint(name, commit), cached.snapshot(commit)
+    folder = _from_hub(name, revision, stop, progress)
+    contents.check(folder)
+    return Checkpoint(name, folder.name), folder
 
 
 def _folder_named(name: str) -> Path | None:
@@ -71,15 +70,22 @@ def _from_folder(folder: Path, revision: str | None) -> Checkpoint:
     return Checkpoint(str(folder), digest)
 
 
-def _from_hub(name: str, revision: str | None, stop: Callable[[], bool], progress: Progress) -> str:
-    from huggingface_hub import constants
+def _from_hub(name: str, revision: str | None, stop: Callable[[], bool], progress: Progress) -> Path:
+    """The revision's folder in the Hugging Face cache. Without a revision, it is the main branch as last seen."""
+    with IMPORTING:
+        from huggingface_hub import constants
 
+    root = Path(constants.HF_HUB_CACHE).absolute() / f"models--{name.replace('/', '--')}"
+    with contextlib.suppress(OSError):
+        commit = revision or (root / "refs" / "main").read_text(errors="replace").strip()
+        if COMMIT.fullmatch(commit) and contents.is_complete(root / "snapshots" / commit):
+            return root / "snapshots" / commit
     if constants.HF_HUB_OFFLINE:
         raise Unavailable(
             f"{name}{f' (revision {revision})' if revision else ''} is not on this machine, and HF_HUB_OFFLINE "
             "forbids downloading it. Unset that, or name a folder that holds the model."
         )
-    return download(name, revision, stop, progress)
+    return root / "snapshots" / download(name, revision, root, stop, progress)
 
 
 def _bad_revision(name: str, revision: object) -> Unavailable:

@@ -1,98 +1,225 @@
-"""The two requests that a download makes of the hub. Both block, and neither retries."""
+"""The program of the worker process that downloads a model into the Hugging Face cache.
 
-import contextlib
+`hf_hub_download` starts a stopped file anew, verifies no checksum and needs an ETag. So this program calls the two
+functions that it is built on, and stores plain files in the snapshot, as that library does where links are not allowed.
+"""
+
+import errno
+import hashlib
+import io
+import json
+import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TypeVar
 
-from tspo.executors.base import IMPORTING, one_line
-from tspo.pretrained.cache import COMMIT
+from huggingface_hub import HfFileMetadata, constants, get_hf_file_metadata, hf_hub_url
+from huggingface_hub.errors import HfHubHTTPError
+from huggingface_hub.file_download import http_get
+from huggingface_hub.utils import WeakFileLock, build_hf_headers, httpx  # type: ignore[attr-defined, unused-ignore]
+
+from tspo.errors import InputError
+from tspo.executors.base import one_line
+from tspo.pretrained import contents
 from tspo.pretrained.checkpoint import Unavailable
+from tspo.pretrained.downloading import COMMIT, POLL_SECONDS, Report, unreachable
+from tspo.storage.files import write_whole
 
-# A hub that is silent this long counts as unreachable: a slow line still answers, and a search loses little.
-SILENCE_SECONDS = 10.0
-# A SHA-256 for large files, and git's SHA-1 for small ones.
-CHECKSUM = re.compile(r"[0-9a-f]{64}|[0-9a-f]{40}")
-
-
-@dataclass(frozen=True)
-class Remote:
-    """A file of a model on the hub."""
-
-    model: str
-    commit: str
-    file: str
-    checksum: str
-    size: int
+T = TypeVar("T")
+SHA256 = re.compile(r"[0-9a-f]{64}")
+PARTIAL = ".tspo.incomplete"
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# The seconds before each retry. huggingface_hub does not retry a download that is answered with a server error.
+PAUSES = (0.5, 1.0, 2.0, 4.0)
+TRANSIENT = (408, 429, 500, 502, 503, 504)
+# The library's default is 10 MB, which on a slow line would look like silence and be lost at every stop.
+CHUNK_BYTES = 16_384
 
 
-def unreachable(model: str, cause: str) -> Unavailable:
-    return Unavailable(
-        f"Cannot download {model}: {cause}. Check the network and try again, or name a folder that holds the model."
-    )
+class _Refused(Unavailable):
+    def __init__(self, name: str, status: int) -> None:
+        super().__init__(
+            f"The hub refused {name} (HTTP {status}): it has no such model or revision, or not for you. "
+            "Check the name or the folder's path; for a private or gated model, set HF_TOKEN."
+        )
+        self.status = status
 
 
-def refused(model: str, status: int) -> Unavailable:
-    if status not in (401, 403, 404):
-        return unreachable(model, f"the hub answered with HTTP {status}")
-    return Unavailable(
-        f"The hub refused {model} (HTTP {status}): it has no such Chronos model or revision, or not for you. "
-        "Check the name or the folder's path; for a private or gated model, set HF_TOKEN."
-    )
+class _PartialFile(io.FileIO):
+    """`http_get` empties the file if the server cannot resume, and would do so without end if it always breaks off."""
+
+    restarts = 0
+
+    def truncate(self, size: int | None = None) -> int:
+        self.restarts += 1
+        if self.restarts > 2:
+            raise ConnectionError("the server breaks off again and again, and cannot resume")
+        return super().truncate(size)
 
 
-def describe(model: str, revision: str, file: str) -> Remote | int:
-    """The file, or the HTTP status with which the hub refused it."""
-    with IMPORTING:
-        from huggingface_hub import get_hf_file_metadata
-        from huggingface_hub.errors import HfHubHTTPError
+class _Download:
+    """`revision` is a commit from the hub's first answer on, so that all files belong to the same one."""
 
-    with _asking(model):
+    def __init__(self, name: str, revision: str, root: Path) -> None:
+        self.name, self.revision, self.root = name, revision, root
+        self.report = Report()
+        self.described: dict[str, HfFileMetadata] = {}
+        self.weights: list[str] = []
+
+    def run(self) -> None:
         try:
-            found = get_hf_file_metadata(_url(model, revision, file), timeout=SILENCE_SECONDS)
-        except HfHubHTTPError as error:
-            return error.response.status_code
-    # Both become names of files, so nothing else may pass.
-    commit, checksum = found.commit_hash or "", found.etag or ""
-    if not COMMIT.fullmatch(commit) or not CHECKSUM.fullmatch(checksum) or found.size is None:
-        raise unreachable(model, f"the server gave no revision, checksum or size for {file}")
-    if revision not in ("main", commit):
-        raise unreachable(model, f"the server offers revision {commit} in place of {revision}")
-    return Remote(model, commit, file, checksum, found.size)
+            self._fetch_all()
+            self.report.commit = self.revision
+        except InputError as error:
+            self.report.error = str(error)
+        except OSError as error:
+            remedy = "Free some space" if error.errno in DISK_FULL else "Check the permissions"
+            self.report.error = (
+                f"Cannot store {self.name} in {self.root.parent}: {error}. "
+                f"{remedy}, or set HF_HOME or HF_HUB_CACHE to another folder."
+            )
+
+    def bytes_done(self) -> int:
+        return sum(_size(self._partial(file)) or _size(self._stored(file)) for file in self.weights)
+
+    def _fetch_all(self) -> None:
+        is_main = self.revision == "main"
+        if self._exists(contents.ADAPTER):
+            raise contents.adapter_refused(self.name)
+        # The settings come first, so that no weights are fetched for a model that would be refused.
+        contents.check_config(contents.settings_in(self._fetch(contents.CONFIG)), self.name)
+        if self._exists(contents.GENERATION):
+            contents.refuse_code(contents.settings_in(self._fetch(contents.GENERATION)), self.name)
+        if self._exists(contents.WEIGHTS):
+            weights = [contents.WEIGHTS]
+        elif self._exists(contents.INDEX):
+            weights = contents.shards_in(self._fetch(contents.INDEX))
+        else:
+            raise Unavailable(
+                f"{self.name} has no {contents.WEIGHTS}, and pickled weights can run code. Name a model that has one."
+            )
+        self.report.bytes_total = sum(self._describe(file).size or 0 for file in weights)
+        self.weights = weights
+        for file in weights:
+            self._fetch(file)
+        if is_main:
+            (self.root / "refs").mkdir(exist_ok=True)
+            write_whole(self.root / "refs" / "main", self.revision)
+
+    def _exists(self, file: str) -> bool:
+        try:
+            self._describe(file)
+        except _Refused as error:
+            # Some mirrors answer 403 for a file that does not exist.
+            if error.status not in (403, 404):
+                raise
+        return file in self.described
+
+    def _describe(self, file: str) -> HfFileMetadata:
+        if file not in self.described:
+            found = self._ask(lambda: get_hf_file_metadata(hf_hub_url(self.name, file, revision=self.revision)))
+            if not COMMIT.fullmatch(commit := found.commit_hash or ""):
+                raise unreachable(self.name, f"{constants.ENDPOINT} names no revision, so it is not a model hub")
+            if self.revision not in ("main", commit):
+                raise unreachable(self.name, f"the server offers revision {commit} in place of {self.revision}")
+            self.revision, self.described[file] = commit, found
+        return self.described[file]
+
+    def _fetch(self, file: str) -> Path:
+        self._describe(file)
+        stored, partial = self._stored(file), self._partial(file)
+        if stored.is_file():
+            return stored
+        lock = self.root.parent / ".locks" / self.root.name / "tspo.lock"
+        for path in (lock, stored, partial):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with WeakFileLock(lock):
+            if not stored.is_file():
+                if file in self.weights:
+                    for outdated in set(partial.parent.glob(f"*{PARTIAL}")) - {partial}:
+                        outdated.unlink()
+                self._receive(file, partial)
+                partial.replace(stored)
+        return stored
+
+    def _receive(self, file: str, partial: Path) -> None:
+        url, size = hf_hub_url(self.name, file, revision=self.revision), self.described[file].size
+        # The server refuses to resume at the file's end, so unless bytes are known to be missing, one is fetched again.
+        if (have := _size(partial)) and have >= (size or 0):
+            os.truncate(partial, (size or have) - 1)
+        with _PartialFile(partial, "a+") as out:
+            self._ask(
+                lambda: http_get(url, out, resume_size=out.tell(), expected_size=size, headers=build_hf_headers())
+            )
+            os.fsync(out.fileno())
+            out.seek(0)
+            is_damaged = self._checksum(file) not in (None, hashlib.file_digest(out, "sha256").hexdigest())
+        if is_damaged:
+            partial.unlink()
+            raise unreachable(self.name, f"{file} arrived damaged, and was discarded")
+
+    def _ask(self, request: Callable[[], T]) -> T:
+        """Make a request of the hub, and repeat it after a failure that may pass."""
+        self.report.awaits_hub = True
+        pauses = list(PAUSES)
+        try:
+            while True:
+                try:
+                    return request()
+                except HfHubHTTPError as error:
+                    if (status := error.response.status_code) in (401, 403, 404):
+                        raise _Refused(self.name, status) from None
+                    cause, may_pass = f"the hub answered with HTTP {status}", status in TRANSIENT
+                except (OSError, httpx.HTTPError) as error:
+                    if isinstance(error, OSError) and (error.filename or error.errno in DISK_FULL):
+                        raise
+                    cause = f"the hub cannot be reached ({one_line(error)})"
+                    # Without a network there is no retry, or every search on such a machine would have to wait.
+                    may_pass = not isinstance(error, OSError | httpx.ConnectError)
+                if not (may_pass and pauses):
+                    raise unreachable(self.name, cause)
+                time.sleep(pauses.pop(0))
+        finally:
+            self.report.awaits_hub = False
+            self.report.answers += 1
+
+    def _checksum(self, file: str) -> str | None:
+        """The hub's ETag of a weights file is its SHA-256. A mirror's may be anything."""
+        etag = self.described[file].etag or ""
+        return etag if file in self.weights and SHA256.fullmatch(etag) else None
+
+    def _partial(self, file: str) -> Path:
+        return self.root / "blobs" / f"{self._checksum(file) or f'{self.revision}.{file}'}{PARTIAL}"
+
+    def _stored(self, file: str) -> Path:
+        return self.root / "snapshots" / self.revision / file
 
 
-def pieces(remote: Remote, start: int) -> Iterator[tuple[int, bytes]]:
-    """Positions and bytes of the file from `start` on, or from 0 where the server cannot skip."""
-    with IMPORTING:
-        from huggingface_hub import get_session
-        from huggingface_hub.utils import build_hf_headers  # type: ignore[attr-defined, unused-ignore]
-
-    with _asking(remote.model):
-        headers = build_hf_headers() | {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
-        url = _url(remote.model, remote.commit, remote.file)
-        # The client drops the token when it is redirected to another host.
-        session: Any = get_session()
-        with session.stream("GET", url, headers=headers, timeout=SILENCE_SECONDS, follow_redirects=True) as response:
-            if response.status_code not in (200, 206):
-                raise refused(remote.model, response.status_code)
-            position = start if response.status_code == 206 else 0
-            for piece in response.iter_bytes():
-                yield position, piece
-                position += len(piece)
-
-
-def _url(model: str, revision: str, file: str) -> str:
-    from huggingface_hub import constants
-
-    return f"{constants.ENDPOINT}/{model}/resolve/{revision}/{file}"
-
-
-@contextlib.contextmanager
-def _asking(model: str) -> Iterator[None]:
+def _size(path: Path) -> int:
     try:
-        yield
-    except Unavailable:
-        raise
-    except Exception as error:  # noqa: BLE001 - each release of huggingface_hub has another HTTP client's errors
-        raise unreachable(model, f"the hub cannot be reached ({one_line(error)})") from None
+        return path.stat().st_size
+    except OSError:
+        return 0
+
+
+def main(name: str, revision: str, root: str) -> None:
+    """Report until the download has ended. If the parent has died, printing fails, which ends this process."""
+    constants.DOWNLOAD_CHUNK_SIZE = CHUNK_BYTES
+    download = _Download(name, revision, Path(root))
+    work = threading.Thread(target=download.run, daemon=True)
+    work.start()
+    is_running = True
+    while is_running:
+        work.join(POLL_SECONDS)
+        is_running = work.is_alive()
+        report = asdict(download.report) | {"bytes_done": download.bytes_done()}
+        print(json.dumps(report), flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

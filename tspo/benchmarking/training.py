@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tspo.benchmarking.batch import Entry, run_tasks
+from tspo.executors.base import require
 from tspo.pipeline.preparation import Workbench
 from tspo.progress import Progress
 from tspo.recommend import fforms, reference, star
@@ -48,6 +49,7 @@ def train_recommender(
     jobs: int,
     progress: Progress,
 ) -> bytes:
+    require(["sklearn.tree", "statsforecast.models", "statsmodels.tsa.seasonal"])
     each = max(ENOUGH // len(entries), 2) if generated is None else generated
     tasks = _star_tasks(entries, each, seed) if kind == star.KIND else _fforms_tasks(entries, horizon, each, seed)
     return _grow(kind, _label(tasks, jobs, progress), len(entries), seed, progress)

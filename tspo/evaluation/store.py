@@ -12,7 +12,9 @@ from tspo.combining.distribution import GRID, Distribution, add_up
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.executors.base import LATE, Outcome
-from tspo.pipeline.recipe import Recipe
+from tspo.executors.broken import packages_of
+from tspo.pipeline.models.registry import MODELS
+from tspo.pipeline.recipe import Individual, Recipe
 
 
 @dataclass
@@ -35,6 +37,8 @@ class FoldForecasts:
         self.scorer = scorer
         self.results: dict[str, Evaluation] = {}
         self.seen: set[str] = set()
+        # The packages that have failed to import.
+        self.broken: set[str] = set()
         self._kills: Counter[str] = Counter()
         self._worked: set[str] = set()
         self.everything = tuple(range(len(scorer.blocks)))
@@ -46,8 +50,15 @@ class FoldForecasts:
 
     @property
     def retired(self) -> set[str]:
-        """Models that have hung or taken a worker down, twice or without ever working."""
-        return {model for model, kills in self._kills.items() if kills > 1 or model not in self._worked}
+        """Models whose library is broken, or that have hung or taken a worker down twice or without ever working."""
+        retired = {model for model, kills in self._kills.items() if kills > 1 or model not in self._worked}
+        if self.broken:
+            retired |= {name for name, each in MODELS.items() if self.lacks(each.libraries(Individual(name)))}
+        return retired
+
+    def lacks(self, modules: Collection[str]) -> bool:
+        """Whether one of them is known not to import."""
+        return not self.broken.isdisjoint(packages_of(modules))
 
     def add(self, candidate: Candidate, blocks: Sequence[int], outcome: Outcome) -> Evaluation:
         """What an `Evaluate` task gave on the blocks with these indexes."""

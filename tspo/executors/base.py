@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 import cloudpickle
 
 from tspo.errors import InputError
+from tspo.executors.broken import Breakage, BrokenLibrary, breakage_of
 
 MAX_MESSAGE = 300
 RETRIES = 3
@@ -20,6 +21,8 @@ CRASHED = "it crashed its process"
 LATE = "it passed the time limit"
 # Libraries with circular imports fail when two threads import them at once, as those of a Dask worker would.
 IMPORTING = threading.RLock()
+# The modules that have failed to import in this process. Trying one again can take seconds.
+_broken: dict[str, Breakage] = {}
 
 
 class Task(Protocol):
@@ -38,7 +41,8 @@ T = TypeVar("T", bound=Task)
 class Outcome:
     """A task's value, or why there is none. `killed` means that it took its process down or passed a limit.
 
-    `step` is the label of what it was doing then, if it had told that.
+    `step` is the label of what it was doing then, if it had told that. `broken` means that a library which it needs
+    failed to import.
     """
 
     value: Any = None
@@ -47,16 +51,19 @@ class Outcome:
     killed: bool = False
     is_input_error: bool = False
     step: str | None = None
+    broken: Breakage | None = None
 
 
 def attempt(task: Task, job: Any, on_start: Callable[[], None] = lambda: None) -> Outcome:
     """The one place where any failure of a candidate becomes a result."""
     started = time.perf_counter()
     try:
-        load(task.modules)
+        require(task.modules)
         on_start()
         started = time.perf_counter()
         return Outcome(task(job), seconds=time.perf_counter() - started)
+    except BrokenLibrary as error:
+        return Outcome(error=str(error), broken=error.breakage)
     except InputError as error:
         return Outcome(error=str(error), seconds=time.perf_counter() - started, is_input_error=True)
     except (Exception, SystemExit) as error:  # noqa: BLE001
@@ -71,6 +78,8 @@ def attempt_beside_imports(task: Task, job: Any, on_start: Callable[[], None]) -
     for _ in range(RETRIES):
         if outcome.error is None or outcome.killed or (now := _modules_loaded()) == before:
             break
+        if outcome.broken:
+            _broken.clear()
         before, outcome = now, attempt(task, job)
     return outcome
 
@@ -85,6 +94,31 @@ def load(modules: Iterable[str]) -> None:
         warnings.simplefilter("ignore")
         for module in sorted(modules):
             importlib.import_module(module)
+
+
+def find_broken(modules: Iterable[str]) -> Breakage | None:
+    """Import these modules, and stop at the first that fails."""
+    for module in sorted(modules):
+        if known := _broken.get(module):
+            return known
+        try:
+            load([module])
+        except MemoryError:
+            raise
+        # Libraries raise ImportError, OSError or errors of their own, such as XGBoost's ValueError.
+        except Exception as error:  # noqa: BLE001
+            breakage = breakage_of(module, error, one_line(error))
+            # A package that is not installed fails at once, and the user may install it while this process runs.
+            if not (isinstance(error, ModuleNotFoundError) and error.name == breakage.package):
+                _broken[module] = breakage
+            return breakage
+    return None
+
+
+def require(modules: Iterable[str]) -> None:
+    """Import these modules, or raise the error that tells the user which library to mend."""
+    if breakage := find_broken(modules):
+        raise BrokenLibrary(breakage)
 
 
 def one_line(error: BaseException) -> str:

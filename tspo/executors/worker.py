@@ -10,7 +10,7 @@ import threading
 import time
 from typing import Any
 
-from tspo.executors.base import Outcome, attempt, load, one_line
+from tspo.executors.base import Outcome, attempt, find_broken, one_line
 from tspo.executors.notes import sending_to
 
 # A worker without a job waits this long for the next search, which then need not import the libraries again.
@@ -38,9 +38,8 @@ def serve(connection: Any, parent: int) -> None:
                     # The parent reads this in answer to its first task, and ends the worker.
                     connection.send(Outcome(error=one_line(error), killed=True))
             elif kind == "load":
-                # The task that needs a missing library reports it.
-                with contextlib.suppress(ImportError):
-                    load(content[0])
+                # The task that needs a broken library reports it.
+                find_broken(content[0])
             else:
                 job, has_job = None, False
 

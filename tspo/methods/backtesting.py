@@ -17,7 +17,8 @@ from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.recipe import Inputs, bind
-from tspo.series import TimeSeries, check_horizon
+from tspo.pipeline.salvage import Notify, salvaged, warn_once
+from tspo.series import check_horizon
 
 Planner = Callable[[Workbench, int], Plan]
 
@@ -26,14 +27,11 @@ def backtest_collection(
     source: CollectionForecaster | Method, data: Dataset, horizon: int | None, validation: Validation, device: str
 ) -> pd.DataFrame:
     collection, tables = data.collection, []
-    failed, panel = dict(collection.failed), Panel(collection.series)
+    failed, panel, warn = dict(collection.failed), Panel(collection.series), warn_once()
     for each in collection.series:
         try:
-            table = _backtest(
-                Workbench(each, panel=panel, given=data.periods, device=device),
-                *_planner(source, each, data, horizon),
-                validation,
-            )
+            bench = Workbench(each, panel=panel, given=data.periods, device=device)
+            table = _backtest(bench, *_planner(source, bench, data, horizon, warn), validation)
         except InputError as error:
             if not collection.many:
                 raise
@@ -49,9 +47,10 @@ def backtest_collection(
 
 
 def _planner(
-    source: CollectionForecaster | Method, series: TimeSeries, data: Dataset, horizon: int | None
+    source: CollectionForecaster | Method, bench: Workbench, data: Dataset, horizon: int | None, warn: Notify
 ) -> tuple[Planner, int, OwnModels]:
     """What to fit at a cut-off, the horizon, and the user's models."""
+    series = bench.series
     if not isinstance(source, CollectionForecaster):
         method, steps = source, data.plan(series, Ensemble(()), horizon).horizon
         return lambda bench, stop: data.plan(series, method(bench, stop, steps, lambda _: None), steps), steps, {}
@@ -62,6 +61,7 @@ def _planner(
     bounds = plan.bounds if data.bounds == Bounds() else data.bounds
     recipes = tuple(bind(each, data.periods, Inputs()) for each in data.amended(plan, series).ensemble.recipes)
     chosen = replace(plan, ensemble=replace(plan.ensemble, recipes=recipes), bounds=bounds)
+    chosen = salvaged(chosen, bench, source.many, warn)
     return lambda bench, stop: chosen, steps, source.own
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 from tspo.errors import InputError
 from tspo.executors.base import attempt
-from tspo.methods.registry import Method
+from tspo.methods.registry import METHODS, Method
 from tspo.pipeline.collection import CollectionForecaster, Structure, warn_of_failures
 from tspo.pipeline.columns import Columns
 from tspo.pipeline.dataset import Dataset
 from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.forecaster import SERIES_TOGETHER, Forecaster, calibrated
 from tspo.pipeline.preparation import Workbench
+from tspo.pipeline.salvage import telescope_or_stand_in, warn_once
 from tspo.series import TimeSeries
 
 
@@ -34,7 +35,13 @@ class _FitMethod:
         return [replace(each, series=series) for each, series in zip(Forecaster.fit_together(wanted, {}), said)]
 
 
+def _always(ensemble: Ensemble) -> Method:
+    return lambda *_: ensemble
+
+
 def fit_method(method: Method, data: Dataset, horizon: int | None, device: str) -> CollectionForecaster:
+    if method is METHODS["telescope"]:
+        method = _always(Ensemble((telescope_or_stand_in(warn_once()),)))
     fit, collection = _FitMethod(method, data, horizon, device), data.collection
     if not collection.many:
         return CollectionForecaster.of(fit(collection.series), False, Columns(), {}, device, Structure())

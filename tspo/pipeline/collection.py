@@ -12,6 +12,7 @@ import pandas as pd
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
+from tspo.executors.broken import BrokenLibrary
 from tspo.pipeline.columns import Columns
 from tspo.pipeline.forecaster import SERIES_TOGETHER, Forecaster, calibrated
 from tspo.pipeline.models.registry import OwnModels
@@ -20,6 +21,7 @@ from tspo.pipeline.panel.borrowing import Newcomers
 from tspo.pipeline.panel.reconciling import Hierarchy, reconciled
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
+from tspo.pipeline.salvage import salvaged, warn_once
 from tspo.reading.collection import with_future
 from tspo.series import Collection, TimeSeries, check_horizon
 from tspo.series.hierarchy import is_total, with_totals
@@ -86,10 +88,15 @@ class CollectionForecaster:
 
     def own_forecasts(self, horizon: int | None, panel: Panel) -> list[Distribution]:
         """Each series' forecast before reconciling and calibration. `panel` has these series."""
-        forecasts = []
+        forecasts, warn = [], warn_once()
         for each, series in zip(self.forecasters, panel):
             steps = each.plan.horizon if horizon is None else check_horizon(horizon)
-            forecasts.append(each.forecast(steps, Workbench(series, panel=panel, device=self.device), self.own))
+            bench = Workbench(series, panel=panel, device=self.device)
+            try:
+                forecasts.append(each.forecast(steps, bench, self.own))
+            except BrokenLibrary:
+                plan = salvaged(replace(each.plan, horizon=steps), bench, self.many, warn)
+                forecasts.append(Forecaster.fit(plan, bench, self.own).stored_forecast())
         return forecasts
 
     def reconciled(self, forecasts: list[Distribution]) -> tuple[Sequence[Forecaster], list[Distribution]]:
@@ -148,7 +155,7 @@ class CollectionForecaster:
     def refit(self, collection: Collection) -> "CollectionForecaster":
         earlier = {each.series.id if self.many else None: each for each in self.forecasters}
         panel, newcomers = Panel(collection.series), Newcomers(self.plans.values(), self.structure.is_pooled)
-        forecasters, waiting, unknown = [], [], defaultdict(list)
+        forecasters, waiting, unknown, warn = [], [], defaultdict(list), warn_once()
         for index, series in enumerate(collection.series):
             name = series.id if self.many else None
             bench = Workbench(series, panel=panel, device=self.device)
@@ -160,9 +167,9 @@ class CollectionForecaster:
                 plan = borrowed
                 unknown["with what the other series teach"].append(name)
             else:
-                plan = calibrated(newcomers.telescope(), bench, self.own)
+                plan = calibrated(salvaged(newcomers.telescope(), bench, True, warn), bench, self.own)
                 unknown["by Telescope"].append(name)
-            waiting.append((plan, bench))
+            waiting.append((salvaged(plan, bench, self.many, warn), bench))
             if len(waiting) == SERIES_TOGETHER or series is collection.series[-1]:
                 forecasters += Forecaster.fit_together(waiting, self.own)
                 waiting = []

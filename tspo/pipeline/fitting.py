@@ -1,7 +1,6 @@
 """Fitting an individual to a component, and a recipe to a series. Folds and the final refit both come through here."""
 
 import contextlib
-import importlib
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,6 +12,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import GRID, Distribution, add_up, stack
+from tspo.executors.base import require
 from tspo.pipeline.component import Component
 from tspo.pipeline.models import pretrained
 from tspo.pipeline.models.base import Model
@@ -35,20 +35,22 @@ def libraries(scheme: Scheme, individuals: Iterable[Individual]) -> set[str]:
     """The modules that fitting these will import."""
     needed = {decomposition_of(scheme).library}
     for individual in individuals:
-        needed.update(pretrained.libraries_of(individual), [MODELS.get(individual.model, OwnLearner).library])
+        needed |= MODELS.get(individual.model, OwnLearner).libraries(individual)
         if any(feature.startswith("tsfresh") for feature in individual.features):
             needed.add("tsfresh")
     return needed
 
 
+def classical_libraries(recipe: Recipe) -> set[str]:
+    """Without those of a pretrained model, which imports them as it loads and says what to install."""
+    return libraries(recipe.scheme, (each for each in recipe.individuals if each.model != pretrained.NAME))
+
+
 @contextlib.contextmanager
 def quietly(modules: Iterable[str] = ()) -> Iterator[None]:
     """Run library code on one thread and without its warnings, which are about candidates and not the user's doing."""
+    require(modules)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for module in sorted(modules):
-            importlib.import_module(module)
-        # Importing statsmodels turns some of its warnings on again.
         warnings.simplefilter("ignore")
         with np.errstate(all="ignore"), _thread_pools(len(sys.modules)).limit(limits=1):
             yield
@@ -177,8 +179,7 @@ def forecast_recipes(
 
 def fit_recipe(recipe: Recipe, bench: Workbench, stop: int, horizon: int, seed: int, own: OwnModels) -> FittedRecipe:
     """Fit to the values before position `stop`."""
-    # A pretrained model imports its own libraries, and says what to install if they are missing.
-    with quietly(libraries(recipe.scheme, (each for each in recipe.individuals if each.model != pretrained.NAME))):
+    with quietly(classical_libraries(recipe)):
         preparation = bench.prepare(recipe.scheme, stop)
         pasts = bench.components(recipe.scheme, preparation, stop)
         fitted = (fit_individual(each, past, horizon, seed, own) for each, past in zip(recipe.individuals, pasts))

@@ -22,9 +22,10 @@ import numpy as np
 from tspo.combining.distribution import Distribution
 from tspo.combining.reconciliation import METHODS
 from tspo.errors import InputError, TspoWarning
+from tspo.executors.broken import Breakage, packages_of
 from tspo.pipeline.collection import CollectionForecaster, Structure
 from tspo.pipeline.columns import Columns
-from tspo.pipeline.fitting import quietly
+from tspo.pipeline.fitting import libraries, quietly
 from tspo.pipeline.forecaster import Forecaster, Member, fit_members
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
@@ -32,6 +33,7 @@ from tspo.pipeline.panel.alignment import Panel
 from tspo.pipeline.panel.reconciling import Hierarchy
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import Workbench
+from tspo.pipeline.salvage import breakage_in
 from tspo.series import TimeSeries
 from tspo.storage.files import check_version, damaged, write_json, write_whole
 from tspo.version import __version__
@@ -138,20 +140,28 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
             for name, then in plain["versions"].items()
             if now.get(name, then) != then
         ]
-    forecasters, broken, panel = [], False, Panel([series for series, _ in stored])
+    forecasters, is_refitted, panel = [], False, Panel([series for series, _ in stored])
+    broken: dict[str, Breakage] = {}
     for plan, (series, entries) in zip(recipes.plans.values(), stored):
         bench, members = Workbench(series, panel=panel), []
         for recipe, entry in zip(plan.ensemble.recipes, entries):
-            if not changed and (not entry["state"] or _state_loads(entry)):
+            # Loading a state would try again to import a library that is known to be broken.
+            may_load = packages_of(libraries(recipe.scheme, recipe.individuals)).isdisjoint(broken)
+            if not changed and (not entry["state"] or (may_load and _state_loads(entry))):
                 members.append(Member(entry["state"], _stored_forecast(entry)))
             elif is_pretrained(recipe):
                 # Its weights may be out of reach, and opening a pickle is no reason for a download.
                 members.append(Member(b"", _stored_forecast(entry)))
+            elif breakage := breakage_in(recipe):
+                members.append(Member(b"", _stored_forecast(entry)))
+                broken[breakage.package] = breakage
             else:
                 members += fit_members([(recipe, bench, plan.seed)], plan.horizon, own)
-                broken = True
+                is_refitted = True
         forecasters.append(Forecaster(plan, series, tuple(members)))
-    if broken:
+    for notice in dict.fromkeys(each.notice for each in broken.values()):
+        warnings.warn(notice, TspoWarning, stacklevel=3)
+    if is_refitted:
         reason = f"was saved under {', '.join(changed)}" if changed else "has a fitted state that does not load"
         warnings.warn(f"This pipeline {reason}, so it was refitted from its recipe.", TspoWarning, stacklevel=3)
     return replace(recipes, forecasters=forecasters)
@@ -230,7 +240,8 @@ def _state_loads(entry: Mapping[str, Any]) -> bool:
 def _load_model(name: str, data: bytes) -> Any:
     try:
         return pickle.loads(data)
-    except (ImportError, AttributeError, TypeError, pickle.PickleError) as error:
+    # The model's library may fail to import with any error.
+    except Exception as error:  # noqa: BLE001
         raise InputError(
             f"Your model {name!r} does not load here ({error}). Install what it needs, "
             "or load pipeline.json with models=... and refit."

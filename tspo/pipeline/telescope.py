@@ -20,4 +20,7 @@ TELESCOPE = Recipe(
     (Individual("smoothing"), _booster(10, 1.0)),
 )
 
+# Answers in Telescope's place where one of its libraries fails to import. It keeps the diagnosis and the covariates.
+STAND_IN = Recipe(Scheme(diagnose=True), (Individual("snaive"),))
+
 SEASONAL_NAIVE = Recipe(Scheme(regress=False), (Individual("snaive"),))

@@ -35,7 +35,7 @@ def folder_of(checkpoint: Checkpoint) -> Path:
 
 def _locate(name: str, revision: str | None, stop: Callable[[], bool], progress: Progress) -> tuple[Checkpoint, Path]:
     if not is_installed():
-        raise Unavailable(f"The pretrained model {name} needs chronos-forecasting and torch. {INSTALL}")
+        raise Unavailable(f"The pretrained model {name} needs torch and its family's library. {INSTALL}")
     is_id = isinstance(name, str) and HUB_ID.fullmatch(name) is not None
     is_commit = isinstance(revision, str) and COMMIT.fullmatch(revision) is not None
     # A folder that happens to have a stored hub model's name must not stand in for it.
@@ -77,7 +77,7 @@ def _from_hub(name: str, revision: str | None, stop: Callable[[], bool], progres
 
     root = Path(constants.HF_HUB_CACHE).absolute() / f"models--{name.replace('/', '--')}"
     with contextlib.suppress(OSError):
-        commit = revision or (root / "refs" / "main").read_text(errors="replace").strip()
+        commit = revision or (root / "refs" / "main").read_text("utf-8", errors="replace").strip()
         if COMMIT.fullmatch(commit) and contents.is_complete(root / "snapshots" / commit):
             return root / "snapshots" / commit
     if constants.HF_HUB_OFFLINE:

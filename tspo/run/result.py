@@ -12,6 +12,7 @@ from tspo.pipeline.forecaster import Forecaster
 from tspo.pipeline.panel.borrowing import is_global
 from tspo.pipeline.recipe import Recipe
 from tspo.pipeline.storage import library_versions
+from tspo.pipeline.telescope import STAND_IN
 from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
@@ -26,7 +27,10 @@ LEADERBOARD_COLUMNS = ["name", "pipeline", "validation_error", "weight", "second
 
 @dataclass
 class RunState:
-    """A run's results so far. `failed` goes by the id of the series, and the other tables by its index."""
+    """A run's results so far. `failed` goes by the id of the series, and the other tables by its index.
+
+    `broken` are the packages that Telescope needs and could not import.
+    """
 
     failed: dict[str, str]
     notices: list[str]
@@ -35,6 +39,7 @@ class RunState:
     telescope_seconds: dict[int, float] = field(default_factory=dict)
     tally: Tally = field(default_factory=Tally)
     generations: int = 0
+    broken: set[str] = field(default_factory=set)
     checkpoints: list[Checkpoint] = field(default_factory=list)
     explanation: Explanation = field(default_factory=Explanation)
 
@@ -121,7 +126,11 @@ def _validation(answer: Answer) -> dict[str, Any] | None:
 
 def _unsearched(recipe: Recipe) -> dict[str, Any]:
     return {
-        "name": "global" if is_global(recipe) else "telescope",
+        "name": "global"
+        if is_global(recipe)
+        else "snaive"
+        if recipe.individuals == STAND_IN.individuals
+        else "telescope",
         "pipeline": recipe_line(recipe),
         "weight": 1.0,
         "winner": True,

@@ -115,7 +115,7 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
         )
         forecasters, setup = (
             [each.pipeline for each in state.answers.values()],
-            SearchSetup(suited, networks, resumed.epoch),
+            SearchSetup(suited, networks, resumed.epoch, frozenset(state.broken)),
         )
         explaining = seconds_to_explain(forecasters, _telescope_seconds(state), clock.left - end)
         closing = end + explaining * bool(resources.folder and clock.budget)

@@ -32,6 +32,11 @@ class Model:
         self.params: dict[str, Any] = with_defaults(self.options, individual.params)
         self.seed = seed
 
+    @classmethod
+    def libraries(cls, individual: Individual) -> set[str]:
+        """The modules that fitting this individual imports. It is left out where one of them fails to import."""
+        return {cls.library}
+
     def history(self, past: Component) -> int:
         """How many of the latest values are worth their cost."""
         return len(past.values)

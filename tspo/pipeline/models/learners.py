@@ -64,6 +64,10 @@ class Xgboost(Regression):
         "loss": LOSSES,
     }
 
+    @classmethod
+    def libraries(cls, individual: Individual) -> set[str]:
+        return set() if dict(individual.params).get("booster") == "gblinear" else {cls.library}
+
     def train(self, table: Floats, target: Floats) -> Predictor:
         if self.params["booster"] == "gblinear":
             # Centred columns converge in far fewer rounds.

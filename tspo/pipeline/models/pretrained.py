@@ -70,11 +70,6 @@ def model_name(checkpoint: str) -> str:
     return f"{NAME} {checkpoint}"
 
 
-def libraries_of(individual: Individual) -> tuple[str, ...]:
-    checkpoint = checkpoint_of(individual)
-    return describe(checkpoint).modules if checkpoint else ()
-
-
 def cheaper(recipe: Recipe, length: int) -> Iterator[Recipe]:
     """The recipe, and then ever cheaper forms of it for series of this length."""
     place = [each.model for each in recipe.individuals].index(NAME)
@@ -128,6 +123,12 @@ class Pretrained(Model):
         "together": False,
         "tuned": False,
     }
+
+    @classmethod
+    def libraries(cls, individual: Individual) -> set[str]:
+        checkpoint = checkpoint_of(individual)
+        for_season = ["statsmodels.tsa.seasonal"] if "season" in individual.features else []
+        return {*(describe(checkpoint).modules if checkpoint else [TORCH]), *for_season}
 
     @property
     def _checkpoint(self) -> Checkpoint:

@@ -54,6 +54,11 @@ class Cubist(Regression):
             raise InputError("The model 'cubist' needs an extra. Install it with: pip install '.[cubist]'")
         super().__init__(individual, seed)
 
+    @classmethod
+    def libraries(cls, individual: Individual) -> set[str]:
+        """Without the extra, the constructor says how to install it."""
+        return {"cubist" if has_cubist() else cls.library}
+
     def train(self, table: Floats, target: Floats) -> Predictor:
         import cubist
 

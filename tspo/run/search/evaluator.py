@@ -35,6 +35,7 @@ class Evaluator:
         # Should a later release cut other folds, it will not mistake the journal's forecasts for theirs.
         self._folds = digest([self.scorer.horizon, [astuple(block) for block in self.scorer.blocks]])[:8]
         self._rounds = 0
+        store.broken |= context.setup.broken
         self._queue = StageQueue(0, self._may_start)
         self._rests: dict[Candidate, Stage] = {}
         self._is_promising: Callable[[Candidate], bool] = lambda _: False
@@ -60,7 +61,8 @@ class Evaluator:
         return tuple(self.scorer.blocks[each] for each in indexes)
 
     def _new(self, candidates: Iterable[Candidate]) -> list[Candidate]:
-        return [each for each in dict.fromkeys(candidates) if each.key not in self.store.seen]
+        unseen = [each for each in dict.fromkeys(candidates) if each.key not in self.store.seen]
+        return [each for each in unseen if not self.store.lacks(each.modules)]
 
     def _stages(self, candidates: list[Candidate], name: str, indexes: tuple[int, ...], share: float) -> list[Stage]:
         self._rounds += 1
@@ -138,6 +140,12 @@ class Evaluator:
 
     def _record_if_complete(self, stage: Stage) -> None:
         if stage.is_wanted and (outcome := stage.outcome()):
+            if outcome.broken:
+                # It stays out of the journal, so that a run that is resumed with the library mended evaluates it.
+                self.store.broken.add(outcome.broken.package)
+                self._context.progress.notice(outcome.broken.notice)
+                self._end(stage)
+                return
             entry = {"model": stage.candidate.individual.model, **outcome_to_entry(outcome)}
             entry |= {"epoch": self._context.setup.epoch} if outcome.error == LATE else {}
             self._context.journal.record(self._key(stage), entry)

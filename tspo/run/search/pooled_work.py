@@ -85,7 +85,10 @@ class PooledWork:
         for done, finished in enumerate(self._executor.run(tasks, self._stop, self._limit), 1):
             self._progress.update(f"{what} {len(self.plans)} series, {done / len(tasks):.0%}", done / len(tasks))
             self.seconds += finished[1].seconds
-            yield finished
+            if broken := finished[1].broken:
+                self._progress.notice(broken.notice)
+            else:
+                yield finished
 
     def _groups(self, recipe: Recipe, indexes: set[int]) -> list[tuple[int, ...]]:
         """They depend on the data alone, because a batch's shape affects a pretrained model's rounding."""

@@ -189,6 +189,9 @@ class Search:
             outcomes = [outcome for _, outcome in context.executor.run([task], self._allowance.search_is_over)]
             if not outcomes:
                 raise OutOfTime
+            if outcomes[0].broken:
+                context.progress.notice(outcomes[0].broken.notice)
+                return
             if outcomes[0].error is not None:
                 raise InputError(outcomes[0].error)
             journal.record(key, windows := outcomes[0].value)

@@ -33,7 +33,7 @@ models = { xgboost = {}, global-xgboost = {}, catboost = {}, seasonal-median = {
 seeds = [
     { name = "snaive", weight = 1.0, individuals = [{ model = "snaive" }] },
     { name = "trees", weight = 1.0, individuals = [{ model = "xgboost", features = ["lags"] }] },
-    { name = "global", weight = 1.0, needs = "pooled", individuals = [{ model = "global-xgboost", features = ["lags"] }] },
+    { weight = 1.0, needs = "pooled", individuals = [{ model = "global-xgboost", features = ["lags"] }] },
 ]
 """
 # Those of SPACE. Telescope needs none of them.
@@ -86,10 +86,8 @@ def write_shops(path, monthly, lengths):
 
 
 def test_a_search_in_this_process_tries_each_library_once_and_spends_no_evaluation_on_it(without, tmp_path):
-    script = (
-        f"import tspo; tspo.search({str(AIRLINE)!r}, generations=3, space='space.toml', pretrained='none', out='run')"
-    )
-    without(OPTIONAL, "-c", script)
+    options = {"generations": 3, "space": "space.toml", "pretrained": "none", "out": "run"}
+    without(OPTIONAL, "-c", f"import tspo; tspo.search({str(AIRLINE)!r}, **{options})")
     summary = summary_in(tmp_path)
     assert (summary["mode"], summary["generations"], summary["failed_evaluations"]) == ("search", 3, 0)
     assert named(" ".join(summary["notices"])) == [*OPTIONAL]
@@ -100,10 +98,12 @@ def test_a_search_in_this_process_tries_each_library_once_and_spends_no_evaluati
 @pytest.mark.parametrize("options", [["--no-pooled"], ["--pooled"], ["--pooled", "--hierarchy", "region,shop"]])
 def test_workers_answer_for_every_series_and_name_each_library_once(without, monthly, tmp_path, options):
     write_shops(tmp_path / "shops.csv", monthly, [60, 60, 60, 8])
-    reading = ["--series", "shops.csv", "--horizon", 4, *([] if "--hierarchy" in options else ["--id", "shop"])]
+    reading = ["--series", "shops.csv", "--horizon", 4, *([] if "--hierarchy" in options else ["--id-column", "shop"])]
     said = without(OPTIONAL, *search(*reading, "--generations", 1, "--jobs", 2, *options)).stderr
-    assert (named(said), said.count("brew install libomp")) == ([*OPTIONAL], 1)
-    assert "pip install --force-reinstall catboost" in said
+    # A pooled search does not try CatBoost on single series, but a hierarchy's total has a search of its own.
+    missed = OPTIONAL[1:] if options == ["--pooled"] else OPTIONAL
+    assert (named(said), said.count("brew install libomp")) == ([*missed], 1)
+    assert "pip install --force-reinstall pyts" in said
     summary, table = summary_in(tmp_path), pd.read_csv(tmp_path / "run" / "forecast.csv")
     assert (summary["mode"], summary["failed_evaluations"], summary["failed_series"]) == ("search", 0, [])
     assert table["forecast"].between(50, 700).sum() == 4 * (7 if "--hierarchy" in options else 4)
@@ -189,6 +189,6 @@ def test_with_no_member_left_one_series_is_an_error_and_one_of_many_gets_telesco
     )
     # The third shop is new and short, so it would borrow a global XGBoost.
     write_shops(new := tmp_path / "new.csv", monthly, [60, 60, 8])
-    done = without(["xgboost"], *forecast("--pipeline", "many.pkl", "--series", new, "--id", "shop"))
+    done = without(["xgboost"], *forecast("--pipeline", "many.pkl", "--series", new, "--id-column", "shop"))
     assert (named(done.stderr), done.stderr.count("by Telescope instead")) == (["xgboost"], 1)
     np.testing.assert_allclose(points(done), tspo.forecast(new, 12, id_column="shop")["forecast"])

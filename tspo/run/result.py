@@ -125,12 +125,9 @@ def _validation(answer: Answer) -> dict[str, Any] | None:
 
 
 def _unsearched(recipe: Recipe) -> dict[str, Any]:
+    first_answer = "snaive" if recipe.individuals == STAND_IN.individuals else "telescope"
     return {
-        "name": "global"
-        if is_global(recipe)
-        else "snaive"
-        if recipe.individuals == STAND_IN.individuals
-        else "telescope",
+        "name": "global" if is_global(recipe) else first_answer,
         "pipeline": recipe_line(recipe),
         "weight": 1.0,
         "winner": True,

@@ -47,13 +47,21 @@ def _show_warning(message: Warning | str, category: type[Warning], *place: Any, 
         print_notice(str(message))
 
 
+def _configure_streams() -> None:
+    """Redirected output gets the bytes that a file of ours would, and not Windows' code page and line ends."""
+    is_chosen = bool(os.environ.get("PYTHONIOENCODING", "").partition(":")[0])
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            if not stream.isatty():
+                reconfigure(encoding=None if is_chosen else "utf-8", newline="\n")
+            reconfigure(errors="backslashreplace")
+
+
 def main() -> None:
     # The libraries' thread pools only compete with the workers, and slow the start.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
+    _configure_streams()
     print_notice.cache_clear()
     warnings.showwarning = _show_warning
     try:

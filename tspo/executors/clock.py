@@ -35,7 +35,7 @@ def parse_budget(budget: float | str | timedelta | None) -> float | None:
 def process_start() -> float:
     """When this process began, on the scale of `time.monotonic`. Where the system does not tell: when tspo did."""
     with contextlib.suppress(OSError, ValueError, AttributeError):
-        ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+        ticks = int(Path("/proc/self/stat").read_text("utf-8").rpartition(")")[2].split()[19])
         age = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
         # A shell that ends in `exec tspo` hands over its own, earlier start.
         return max(min(time.monotonic() - age, _IMPORTED), _IMPORTED - MAX_START_SECONDS)

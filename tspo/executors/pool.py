@@ -184,7 +184,8 @@ class Pool(Executor):
             else:
                 worker.step, worker.started, self._failed_starts = message, True, 0
                 worker.since = time.monotonic() if worker.wanted else worker.since
-            if not worker.connection.poll():
+            # On Windows, `poll` raises if the worker has died meanwhile, and `wait` does not.
+            if not wait([worker.connection], 0):
                 return None if worker.wanted else self._overrun(worker, None)
 
     def _overrun(self, worker: Worker, limit: float | None) -> Outcome | None:

@@ -25,7 +25,7 @@ KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 def has_idle_core() -> bool:
     """Whether one will be free while this process waits. Where the system does not tell, hope so."""
     with contextlib.suppress(OSError, IndexError, ValueError):
-        running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0])
+        running = int(Path("/proc/loadavg").read_text("utf-8").split()[3].partition("/")[0])
         return running <= (os.cpu_count() or 1)
     return True
 
@@ -72,7 +72,7 @@ class Worker:
     def megabytes(self) -> float:
         """Resident memory, or 0 where the system does not tell."""
         with contextlib.suppress(OSError, IndexError):
-            pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
+            pages = int(Path(f"/proc/{self.process.pid}/statm").read_text("utf-8").split()[1])
             return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
         with contextlib.suppress(ImportError):
             import psutil

@@ -59,6 +59,8 @@ def _withdraw(connection: Any) -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     for stream in {0, 1, 2} - {connection.fileno()}:
         os.dup2(nowhere, stream)
+    # Python's streams for a Windows console raise once their descriptors lead elsewhere.
+    sys.stdout = sys.stderr = os.fdopen(nowhere, "w", encoding="utf-8", errors="replace", closefd=False)
 
 
 def _die_with(parent: int) -> None:

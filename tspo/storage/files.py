@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import os
+import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +25,8 @@ def writing(path: Path) -> Iterator[None]:
         remedy = "Check that the folder exists and may be written, or choose another place."
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             remedy = "Free some space on the disk; a search then goes on from where it stopped with --resume."
+        elif isinstance(error, PermissionError) and sys.platform == "win32":
+            remedy = f"If another program, such as Excel, has the file open, close it. {remedy}"
         raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from None
 
 

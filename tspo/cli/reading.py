@@ -53,9 +53,7 @@ Pretrained = Annotated[
 ]
 Device = Annotated[
     str,
-    typer.Option(
-        metavar="auto|cpu|cuda|mps", help="Where they run; auto takes CUDA.", rich_help_panel=PRETRAINED
-    ),
+    typer.Option(metavar="auto|cpu|cuda|mps", help="Where they run; auto takes CUDA.", rich_help_panel=PRETRAINED),
 ]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -101,29 +101,21 @@ class Sizing:
         return define_problem(job, plans, _with_folds(space, fewer), metric, networks=networks)
 
     def seeds(self, problem: Problem, allowance: Allowance) -> list[Seed]:
-        """The seeds that suit the problem, with as many pretrained ones as have time for their final forecasts.
-
-        The first seed of each model is made cheaper until it fits: a shorter context is better than no model.
-        """
+        """The seeds that suit the problem, with as many pretrained ones as have time for their final forecasts."""
         seeds = problem.seeds([*problem.genes.space.seeds, *self.context.setup.settings.warm_seeds])
-        wanted = sorted(filter(is_forecast_first, seeds), key=lambda seed: -seed.weight) if allowance.is_timed else []
-        firsts = {frozenset(checkpoints_of(seed.recipe)): seed for seed in reversed(wanted)}.values()
-        left, waiting, steps = allowance.finals_left, sum(seed.weight for seed in firsts), {}
-        for seed in sorted(wanted, key=lambda each: each not in firsts):
-            forms = list(cheaper(seed.recipe, problem.length)) if seed in firsts else [seed.recipe]
-            # The first seeds share the time by their weights.
-            most = left * seed.weight / waiting if seed in firsts else left
-            costs = [allowance.final_seconds(each) for each in forms]
-            step = next((at for at, cost in enumerate(costs) if cost <= most), len(forms) - 1)
-            steps[digest(seed.recipe.to_plain())] = step if costs[step] <= left else None
-            left -= costs[step] if costs[step] <= left else 0.0
-            waiting -= seed.weight if seed in firsts else 0.0
-        steps = self.context.journal.decide(f"decision/{self.context.label}/contexts", steps) if steps else {}
+        wanted = list(filter(is_forecast_first, seeds))
+        if not wanted or not allowance.is_timed:
+            return seeds
+        forms = {seed: list(cheaper(seed.recipe, problem.length)) for seed in wanted}
+        costs = {seed: list(map(allowance.final_seconds, recipes)) for seed, recipes in forms.items()}
+        steps = {digest(seed.recipe.to_plain()): step for seed, step in fitting(costs, allowance.finals_left).items()}
+        steps = self.context.journal.decide(f"decision/{self.context.label}/contexts", steps)
         chosen = {}
         for seed in seeds:
-            if (step := steps.get(digest(seed.recipe.to_plain()), 0) if seed in wanted else 0) is not None:
-                recipe = list(cheaper(seed.recipe, problem.length))[step] if step else seed.recipe
-                chosen[recipe] = replace(seed, recipe=recipe)
+            if seed not in forms:
+                chosen[seed.recipe] = seed
+            elif (step := steps.get(digest(seed.recipe.to_plain()))) is not None:
+                chosen[forms[seed][step]] = replace(seed, recipe=forms[seed][step])
         return list(chosen.values())
 
     def _sample(self, usable: list[int], ease: float) -> list[int]:
@@ -186,6 +178,25 @@ def affordable_folds(problem: Problem, allowance: Allowance, usual: int) -> int:
 def is_forecast_first(seed: Seed) -> bool:
     """Whether its final forecast is made before any fold is, under a budget."""
     return is_pretrained(seed.recipe) and seed.weight > 0 and not seed.is_late
+
+
+def fitting(costs: Mapping[Seed, Sequence[float]], seconds: float) -> dict[Seed, int]:
+    """The pretrained seeds that fit into these seconds, each with the index of its form. `costs` has those of each.
+
+    The weightiest seed of each model comes first, and gets a cheaper form if need be: a shorter context is better than
+    no model. These share the time by their weights. The other seeds get what is left, and only in their full form.
+    """
+    ranked = sorted(costs, key=lambda seed: -seed.weight)
+    firsts = {frozenset(checkpoints_of(seed.recipe)): seed for seed in reversed(ranked)}.values()
+    waiting, chosen = sum(seed.weight for seed in firsts), {}
+    for seed in sorted(ranked, key=lambda each: each not in firsts):
+        step = 0
+        if seed in firsts:
+            most, waiting = seconds * seed.weight / waiting, waiting - seed.weight
+            step = next((at for at, cost in enumerate(costs[seed]) if cost <= most), len(costs[seed]) - 1)
+        if costs[seed][step] <= seconds:
+            chosen[seed], seconds = step, seconds - costs[seed][step]
+    return chosen
 
 
 def own_share(series: Sequence[TimeSeries]) -> float:

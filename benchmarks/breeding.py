@@ -25,7 +25,7 @@ ARMS = {"evolution": False, "random": True}
 
 def measure(task: Task, evaluations: int) -> Task:
     job = Job((opened(task["case"], 1, 0).series,), 0, {})
-    problem = problem_of(task["case"], job, space_for(load_space("default"), None))
+    problem = problem_of(task["case"], job, space_for(load_space("default"), ()))
 
     @cache
     def outcome(candidate: Candidate, blocks: tuple[int, ...]) -> Outcome:
@@ -36,7 +36,7 @@ def measure(task: Task, evaluations: int) -> Task:
     row = {}
     for arm, at_random in ARMS.items():
         store = FoldForecasts(problem.scorer)
-        evolution, left = Evolution(problem, store, (), 0, at_random), None
+        evolution, left = Evolution(problem, store, problem.seeds(problem.genes.space.seeds), 0, at_random), None
         evolution.seeds += evolution.late_seeds
         for each in dict.fromkeys(evolution.seed_candidates()):
             store.add(each, store.everything, outcome(each, store.everything))

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import json
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -11,11 +12,13 @@ NAME = "tests/tiny"
 COMMIT = "c0ffee" + "0" * 34
 WEIGHTS = "model.safetensors"
 DECILES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
-KINDS = ("original", "bolt", "chronos-2", "chronos-3")
+KINDS = ("original", "bolt", "chronos-2", "chronos-3", "timesfm")
 
 
 def save_tiny(folder, kind="chronos-2", **saving):
-    """A random model that reads 256 values and forecasts 32 in one pass."""
+    """A random model that reads 256 values and forecasts 32 in one pass, or 128 if it is a TimesFM."""
+    if kind == "timesfm":
+        return _save_tiny_timesfm(folder)
     import chronos
     import torch
     import transformers
@@ -49,6 +52,25 @@ def save_tiny(folder, kind="chronos-2", **saving):
             if not parameter.any():
                 parameter.normal_(std=0.1)
     model.save_pretrained(folder, **saving)
+    return folder
+
+
+def _save_tiny_timesfm(folder):
+    import torch
+    from safetensors.torch import save_file
+
+    from tspo.pretrained.families.timesfm import untrained
+
+    config = {"model_type": "timesfm", "context_length": 512, "quantile_horizon_length": 1024, "hidden_size": 32}
+    config |= {"intermediate_size": 32, "num_attention_heads": 2, "num_hidden_layers": 2}
+    with torch.random.fork_rng([]), torch.no_grad():
+        torch.manual_seed(0)
+        model = untrained(config)
+        for parameter in model.parameters():
+            parameter.normal_(std=0.2)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "config.json").write_text(json.dumps(config))
+    save_file(model.state_dict(), folder / WEIGHTS)
     return folder
 
 

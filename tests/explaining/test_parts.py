@@ -19,7 +19,7 @@ from tspo.pipeline.ensemble import Ensemble
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.recipe import Inputs, bind
 from tspo.pipeline.telescope import TELESCOPE
-from tspo.pretrained.checkpoint import is_installed
+from tspo.pretrained.families import is_installed
 from tspo.series.timeseries import Covariate, TimeSeries
 
 

@@ -11,7 +11,7 @@ import pytest
 import tspo
 from tspo.cli.report import report
 from tspo.pretrained import adapters
-from tspo.pretrained.checkpoint import is_installed
+from tspo.pretrained.families import is_installed
 
 VERSIONS = sorted(each for each in Path(__file__).parent.glob("v*") if each.is_dir())
 pytestmark = pytest.mark.filterwarnings("ignore:This pipeline .* refitted from its recipe")
@@ -62,7 +62,7 @@ def test_a_pipeline_with_a_pretrained_model_opens_without_it():
     if not Path("pretrained.pkl").exists():
         pytest.skip("this version had no pretrained models")
     assert_same(pickle.loads(Path("pretrained.pkl").read_bytes()).predict(), "pretrained.csv")
-    assert "pretrained (context 2048)" in repr(tspo.load("pretrained.json"))
+    assert "pretrained (chronos-bolt-tiny, context 2048)" in repr(tspo.load("pretrained.json"))
 
 
 def test_a_hierarchy_with_a_global_learner_and_a_diagnosis_opens_whole():

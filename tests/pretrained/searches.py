@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 import tspo
-from tspo.pretrained.checkpoint import is_installed
+from tspo.pretrained.families import is_installed
 
+CHRONOS_2, TIMESFM = "amazon/chronos-2", "google/timesfm-2.5-200m-pytorch"
 TINY = "amazon/chronos-bolt-tiny"
 SPACE = Path(__file__).with_name("space.toml")
 

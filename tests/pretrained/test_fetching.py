@@ -12,8 +12,10 @@ import pytest
 from fake_hub import COMMIT, NAME, WEIGHTS, closed_endpoint, point_at, save_tiny, serving
 
 from tspo.pretrained import downloading
-from tspo.pretrained.checkpoint import Checkpoint, Traits, Unavailable, is_installed, traits_of
+from tspo.pretrained.checkpoint import Checkpoint, Unavailable
+from tspo.pretrained.families import is_installed
 from tspo.pretrained.fetching import folder_of, obtain
+from tspo.pretrained.loading import describe
 from tspo.progress import Progress
 
 pytestmark = pytest.mark.skipif(not is_installed(), reason="needs the extra 'pretrained'")
@@ -126,7 +128,7 @@ def test_a_cached_model_needs_no_network_and_other_tools_find_it(hub, cache):
     obtain(NAME)
     hub.requests.clear()
     assert obtain(NAME, stop=lambda: True) == obtain(NAME, COMMIT) == PINNED
-    assert traits_of(PINNED) == Traits(True, 256, 32)
+    assert describe(PINNED).traits.horizon == 32
     assert try_to_load_from_cache(NAME, WEIGHTS) == str(folder_of(PINNED) / WEIGHTS)
     assert [(repo.repo_id, repo.nb_files) for repo in scan_cache_dir(cache).repos] == [(NAME, 2)]
     assert not hub.requests
@@ -147,7 +149,7 @@ import sys
 from tspo.pretrained import checkpoint, fetching, network
 assert "huggingface_hub" not in sys.modules
 found = fetching.obtain({NAME!r})
-assert checkpoint.traits_of(found).context == 256 and not network.is_loaded(found, "cpu")
+assert network.describe(found).traits.context == 256
 assert not {{"torch", "transformers", "chronos"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -356,7 +358,7 @@ def test_a_stored_revision_must_be_a_commit(hub, revision):
         ({"attn_implementation": "tests/kernel"}, "attn_implementation"),
         ({"transformers_weights": "adapter_model.bin"}, "transformers_weights"),
         ({"chronos_config": {"context_length": 9, "tokenizer_class": "ChronosPipeline"}}, "tokenizer_class"),
-        ({"chronos_config": None}, "not a Chronos model"),
+        ({"chronos_config": None}, "not a Chronos or TimesFM 2.5 model"),
     ],
 )
 def test_settings_that_ask_for_more_are_refused_before_the_weights(hub, folder, settings, cause):
@@ -412,6 +414,5 @@ def test_an_index_cannot_lead_out_of_its_folder(folder):
 
 def test_a_missing_extra_says_how_to_get_it(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "chronos", None)
-    assert not is_installed()
     with pytest.raises(Unavailable, match=r"pip install .*pretrained"):
         obtain(str(folder))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from constructed import dated, noise, recipe, seasonal, wave
-from pretrained.searches import TINY, member, needs_extra
+from pretrained.searches import CHRONOS_2, TINY, member, needs_extra
 
 import tspo
 from telescope_core import stl
@@ -13,7 +13,6 @@ from tspo.api.pipeline import forecaster_of
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Evaluate, Job, candidates_of
 from tspo.pretrained import network
-from tspo.pretrained.checkpoint import DEFAULT
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
 
@@ -70,7 +69,7 @@ def test_values_beyond_single_precision_keep_their_pattern(offset, unit, tmp_pat
 
 @pytest.mark.parametrize("kind", ["real", *fake_hub.KINDS])
 def test_no_fold_of_a_batch_sees_a_later_one_or_a_covariates_unknown_future(kind, tmp_path):
-    model = DEFAULT if kind == "real" else fake_hub.save_tiny(tmp_path / "model", kind)
+    model = CHRONOS_2 if kind == "real" else fake_hub.save_tiny(tmp_path / "model", kind)
     individual = member(model, ["covariates", "season"], context=64)
     pipeline = recipe(tmp_path, [individual], regress=False, periods=[7], inputs={"lagged": ["promo"]})
     (candidate,) = candidates_of(forecaster_of(pipeline).plans[None].ensemble.recipes[0])
@@ -102,7 +101,7 @@ def test_chronos_2_reads_a_past_only_covariate(tmp_path):
     frame = promoted(300, 0)
 
     def forecast(features):
-        individual = member(DEFAULT, features)
+        individual = member(CHRONOS_2, features)
         pipeline = recipe(tmp_path, [individual], regress=False, inputs={"lagged": ["promo"]})
         return pipeline.refit(frame).predict()["forecast"].to_numpy()
 
@@ -116,7 +115,7 @@ def test_chronos_2_uses_holidays(tmp_path):
     days = pd.date_range("2020-01-01", "2023-12-20")
     is_off = np.array([day in holidays.US(years=day.year) for day in days])
     series = pd.Series(100 - 60 * is_off + noise(len(days)), days)
-    pipeline = recipe(tmp_path, [member(DEFAULT, ["covariates"])], 7, regress=False, inputs={"holidays": "US"})
+    pipeline = recipe(tmp_path, [member(CHRONOS_2, ["covariates"])], 7, regress=False, inputs={"holidays": "US"})
     forecast = pipeline.refit(series).predict()["forecast"]
     assert forecast["2023-12-25"] < 60
     assert forecast.drop("2023-12-25").min() > 90
@@ -181,7 +180,7 @@ def followers(length=200, lead=4):
 
 def fold_forecasts(table, tmp_path, **genes):
     job = Job(read_collection(table, ReadOptions(value_column="leader,follower")).series, 0, {})
-    recipes = forecaster_of(recipe(tmp_path, [member(DEFAULT, context=256, **genes)])).plans[None].ensemble.recipes
+    recipes = forecaster_of(recipe(tmp_path, [member(CHRONOS_2, context=256, **genes)])).plans[None].ensemble.recipes
     return Evaluate(candidates_of(recipes[0])[0], (Block((180, 190), 0, 1),), 4)(job)[0].point
 
 
@@ -201,7 +200,7 @@ def test_reading_together_is_the_librarys_cross_learning(tmp_path):
     from chronos import BaseChronosPipeline
 
     table = followers()[:180]
-    library = BaseChronosPipeline.from_pretrained(DEFAULT)
+    library = BaseChronosPipeline.from_pretrained(CHRONOS_2)
     inputs = [torch.tensor(table[name].to_numpy()).float() for name in table]
     expected = library.predict_quantiles(inputs, 4, quantile_levels=[0.5], cross_learning=True)[1][1].numpy().ravel()
     # The forecasts are in the unit that the scheme chose: the power of two next to the mean.

@@ -9,11 +9,10 @@ import fake_hub
 import pandas as pd
 import pytest
 from constructed import ROOT, seasonal
-from pretrained.searches import SPACE, TINY, needs_extra, search, weight_of_pretrained
+from pretrained.searches import CHRONOS_2, SPACE, TINY, needs_extra, search, weight_of_pretrained
 from run.searches import result_in
 
 import tspo
-from tspo.pretrained.checkpoint import DEFAULT
 
 pytestmark = needs_extra
 
@@ -30,7 +29,9 @@ def random_model(tmp_path):
 
 @pytest.fixture
 def default_on_hub(random_model, tmp_path, monkeypatch):
-    with fake_hub.serving(random_model, tmp_path / "cache", monkeypatch, name=DEFAULT) as hub:
+    """`auto` takes one model here. test_several.py has two."""
+    monkeypatch.setattr("tspo.pretrained.choice.default_models", lambda: (CHRONOS_2,))
+    with fake_hub.serving(random_model, tmp_path / "cache", monkeypatch, name=CHRONOS_2) as hub:
         yield hub
 
 
@@ -104,8 +105,8 @@ def test_a_space_without_the_model_gets_it_only_by_name():
 
 def test_the_first_search_downloads_the_model_and_says_so(default_on_hub, capsys):
     summary = search(seasonal(), pretrained="auto", generations=0, progress=True).summary
-    assert summary["pretrained"] == {"name": DEFAULT, "revision": fake_hub.COMMIT}
-    assert f"Downloading {DEFAULT}" in capsys.readouterr().err
+    assert summary["pretrained"] == {"name": CHRONOS_2, "revision": fake_hub.COMMIT}
+    assert f"Downloading {CHRONOS_2}" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("fault", ["no network", "refused", "damaged", "too slow"])
@@ -122,10 +123,10 @@ def test_a_model_that_cannot_be_had_is_a_notice_under_auto_and_an_error_by_name(
     options = {"time_budget": 100} if fault == "too slow" else {}
     result = search(seasonal(), pretrained="auto", **options)
     assert (result.summary["mode"], result.summary["pretrained"]) == ("search", None)
-    assert sum("goes on without a pretrained model" in each for each in result.summary["notices"]) == 1
+    assert sum(f"goes on without {CHRONOS_2}" in each for each in result.summary["notices"]) == 1
     pd.testing.assert_frame_equal(result.forecast, search(seasonal(), pretrained="none").forecast)
-    with pytest.raises(tspo.InputError, match=DEFAULT):
-        search(seasonal(), pretrained=DEFAULT, out=tmp_path / "run", **options)
+    with pytest.raises(tspo.InputError, match=CHRONOS_2):
+        search(seasonal(), pretrained=CHRONOS_2, out=tmp_path / "run", **options)
     assert not (tmp_path / "run").exists()
 
 
@@ -140,7 +141,7 @@ def test_a_run_whose_model_is_gone_is_not_resumed_without_it(default_on_hub, tmp
     search(seasonal(), pretrained="auto", out=tmp_path / "run")
     before, default_on_hub.status = result_in(tmp_path / "run"), 404
     shutil.rmtree(tmp_path / "cache")
-    with pytest.raises(tspo.InputError, match=DEFAULT):
+    with pytest.raises(tspo.InputError, match=CHRONOS_2):
         search(seasonal(), pretrained="auto", out=tmp_path / "run", resume=True)
     assert result_in(tmp_path / "run") == before
 

@@ -70,7 +70,7 @@ def test_a_model_that_is_gone_or_changed_is_never_stood_in_for(fate, is_upgraded
     pipeline = pipeline_by_method(seasonal(), "pretrained", 6, folder, {})
     data = pickle.dumps(pipeline)
     shutil.rmtree(folder)
-    monkeypatch.setattr("tspo.pretrained.network._loaded", {})
+    monkeypatch.setattr("tspo.pretrained.loading._loaded", {})
     if fate == "replaced":
         fake_hub.save_tiny(folder, "chronos-2")
     if is_upgraded:

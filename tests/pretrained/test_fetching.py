@@ -146,7 +146,7 @@ def test_stopped_downloads_leave_no_process_and_add_up_in_one_that_imports_no_to
     assert [worker.returncode is None for worker in workers] == [False, False]
     code = f"""
 import sys
-from tspo.pretrained import checkpoint, fetching, network
+from tspo.pretrained import fetching, network
 assert "huggingface_hub" not in sys.modules
 found = fetching.obtain({NAME!r})
 assert network.describe(found).traits.context == 256

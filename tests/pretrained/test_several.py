@@ -120,7 +120,8 @@ def test_a_model_that_averages_over_the_flip_is_not_asked_for_it(models, tmp_pat
 
 def test_the_method_lies_between_its_models(models):
     def forecast(*kinds):
-        return tspo.forecast(seasonal(400), 6, "pretrained", pretrained=[models[each] for each in kinds])["forecast"]
+        named = [models[each] for each in kinds]
+        return tspo.forecast(seasonal(400), 6, "pretrained", pretrained=named, floor="none")["forecast"]
 
     mean = (forecast("chronos-2") + forecast("timesfm")) / 2
     assert forecast("chronos-2", "timesfm").to_numpy() == pytest.approx(mean.to_numpy(), rel=1e-6)

@@ -44,7 +44,7 @@ CLASSICAL = Weighting(0.7, 8.0, 7.0, is_geometric=False, max_seeds=10, min_weigh
 POOLED = Weighting(1.3, 10.0, 14.0, is_geometric=True, max_seeds=10, min_weight=0.03, trim=0.1)
 # A pretrained model is often far ahead or far behind on single folds, so the folds vote by their ratios. Its seeds
 # err alike, and a wide trim would leave nothing but them.
-WITH_PRETRAINED = Weighting(0.8, 10.0, 14.0, is_geometric=True, max_seeds=12, min_weight=0.02, trim=0.1)
+WITH_PRETRAINED = Weighting(0.55, 10.0, 14.0, is_geometric=True, max_seeds=16, min_weight=0.02, trim=0.15)
 
 
 def default_weights(forecasts: Floats, priors: Floats, folds: Folds, rule: Weighting) -> Floats:

@@ -70,7 +70,7 @@ class Evolution:
     @property
     def weighting(self) -> Weighting:
         is_mixed = any(seed.weight and is_pretrained(seed.recipe) and self._works(seed.recipe) for seed in self.seeds)
-        return POOLED if self.problem.is_pooled else WITH_PRETRAINED if is_mixed or self.unscored else CLASSICAL
+        return WITH_PRETRAINED if is_mixed or self.unscored else POOLED if self.problem.is_pooled else CLASSICAL
 
     @property
     def unscored(self) -> list[Seed]:

@@ -20,7 +20,7 @@ from tspo.pipeline.features.calendar import calendar_fields
 from tspo.pipeline.features.ids import Shape, covariate_feature
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.forecaster import TOO_SHORT
-from tspo.pipeline.models.pretrained import NAME, is_pretrained
+from tspo.pipeline.models.pretrained import NAME, heeding, is_pretrained
 from tspo.pipeline.models.registry import MODELS, learns_across
 from tspo.pipeline.panel.learners import are_counts
 from tspo.pipeline.plan import Plan
@@ -73,7 +73,7 @@ class Problem:
             has |= {"pooled": self.is_pooled, "peers": self.has_peers, "counts": self.are_counts}
             return has[seed.needs] and seed.fits(self.length, self.cycle)
 
-        suited = [seed for seed in offered if suits(seed)]
+        suited = list(filter(suits, (replace(seed, recipe=heeding(seed.recipe, self.inputs)) for seed in offered)))
         if self.is_pooled and any(is_pretrained(seed.recipe) and seed.needs in FOR_MANY for seed in suited):
             # A pretrained model's pass over all series is slow, so it gets only the seeds that were made for many.
             suited = [seed for seed in suited if seed.needs in FOR_MANY or not is_pretrained(seed.recipe)]

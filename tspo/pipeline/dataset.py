@@ -7,6 +7,7 @@ import numpy as np
 
 from tspo.errors import InputError
 from tspo.pipeline.ensemble import Bounds, Ensemble
+from tspo.pipeline.models.pretrained import heeding
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.recipe import Inputs, bind, digest, is_for
 from tspo.pipeline.stages.calendar.steps import ignored, require_dates
@@ -48,6 +49,7 @@ class Dataset:
             min([series.grid.default_horizon, *filter(None, futures)]) if horizon is None else check_horizon(horizon)
         )
         inputs = self.with_stretches(choose_inputs(series, steps, self.holidays), series)
+        ensemble = replace(ensemble, recipes=tuple(heeding(each, inputs) for each in ensemble.recipes))
         if self.holidays and not all(each.scheme.diagnose for each in ensemble.recipes):
             inputs = replace(inputs, by_name=True)
         recipes = tuple(bind(each, self.periods, inputs) for each in ensemble.recipes)

@@ -11,7 +11,7 @@ from tspo.pretrained.checkpoint import Checkpoint
 from tspo.pretrained.families.base import Traits
 
 # A model that cannot read the covariates starts with this share of a seed's weight, where there are any.
-WITHOUT_COVARIATES = 0.3
+WITHOUT_COVARIATES = 0.4
 
 
 @dataclass(frozen=True)
@@ -63,17 +63,15 @@ def space_for(space: Space, networks: Sequence[Network]) -> Space:
 
 
 def seeds_for(seeds: Sequence[Seed], networks: Sequence[Network]) -> tuple[Seed, ...]:
-    """A seed that names one of these networks keeps it. Any other pretrained seed is repeated for each."""
+    """A seed that names one of these networks keeps it. They share any other pretrained seed and its weight."""
     found = []
     for seed in seeds:
         if not is_pretrained(seed.recipe):
             found.append(seed)
             continue
         named = [network for each in seed.recipe.individuals if (network := network_of(each, networks))]
-        for network in named[:1] or networks:
-            recipe = _adopted(seed.recipe, network)
-            if network.traits.can_be_tuned or not is_untuned(recipe):
-                found.append(replace(seed, recipe=recipe))
+        able = [each for each in named[:1] or networks if each.traits.can_be_tuned or not is_untuned(seed.recipe)]
+        found += [replace(seed, recipe=_adopted(seed.recipe, each), weight=seed.weight / len(able)) for each in able]
     return tuple(found)
 
 

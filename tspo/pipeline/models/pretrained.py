@@ -15,7 +15,7 @@ from tspo.pipeline.component import Component
 from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_back
 from tspo.pipeline.features.table import features_of, time_columns
 from tspo.pipeline.models.base import Model
-from tspo.pipeline.recipe import Individual, Recipe, params
+from tspo.pipeline.recipe import Individual, Inputs, Recipe, params
 from tspo.pretrained import network, tuning
 from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.pretrained.families.base import TORCH, Example, Query, Traits
@@ -25,7 +25,8 @@ NAME = "pretrained"
 # Each input costs as much as the series itself. Those that showed an effect go first.
 MAX_INPUTS = 8
 SEASON_SPAN = 11
-# Under a tight budget the context is halved, down to this many values. Covariates are given up at the second length.
+# Under a tight budget the context falls by powers of two, down to the first of these lengths.
+# Below the second, the covariates are given up instead.
 SHORTEST_CONTEXT = 64
 SHORTEST_WITH_INPUTS = 256
 # A step of fine-tuning has examples of about this many patches in all, and all steps this many for each horizon of
@@ -70,13 +71,24 @@ def model_name(checkpoint: str) -> str:
     return f"{NAME} {checkpoint}"
 
 
+def heeding(recipe: Recipe, inputs: Inputs) -> Recipe:
+    """A pretrained recipe with a diagnosis, if only that can take out the holidays and events that the user named."""
+    if is_pretrained(recipe) and (inputs.holidays or inputs.events) and not recipe.scheme.regress:
+        return replace(recipe, scheme=replace(recipe.scheme, diagnose=True))
+    return recipe
+
+
+def context_of(recipe: Recipe) -> int:
+    return max(Pretrained(each, 0).params["context"] for each in recipe.individuals if each.model == NAME)
+
+
 def cheaper(recipe: Recipe, length: int) -> Iterator[Recipe]:
     """The recipe, and then ever cheaper forms of it for series of this length."""
     place = [each.model for each in recipe.individuals].index(NAME)
     while True:
         yield recipe
         scheme, individual = recipe.scheme, recipe.individuals[place]
-        context = min(Pretrained(individual, 0).params["context"], length) // 2
+        context = 2 ** (int(min(context_of(recipe), length) - 1).bit_length() - 1)
         if context < SHORTEST_WITH_INPUTS and individual.features and scheme.inputs:
             scheme, individual = replace(scheme, regress=True), replace(individual, features=())
         elif context >= SHORTEST_CONTEXT:
@@ -142,12 +154,12 @@ class Pretrained(Model):
     @classmethod
     def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
         """Those that go alone share their calls, in which none sees another."""
-        results = {}
+        results, asked = {}, {pasts[0].peers.index for _, pasts in requests}
         batches: dict[tuple[Checkpoint, str, str], list[int]] = defaultdict(list)
         for index, (model, pasts) in enumerate(requests):
             checkpoint = model._checkpoint
             if is_together(model.individual) and len(pasts[0].peers.panel) > 1:
-                results[index] = stack([model._among_peers(checkpoint, past, horizon) for past in pasts])
+                results[index] = stack([model._among_peers(checkpoint, past, horizon, asked) for past in pasts])
             else:
                 batches[checkpoint, pasts[0].device, model.individual.adapter].append(index)
         for (checkpoint, device, adapter), indexes in batches.items():
@@ -176,12 +188,17 @@ class Pretrained(Model):
             self._checkpoint, past.device, lambda: [example() for _ in range(size)], steps, seconds, self.seed
         )
 
-    def _among_peers(self, checkpoint: Checkpoint, past: Component, horizon: int) -> Distribution:
-        """One row. The forecasts of its group are made at once, and kept for the others."""
+    def _among_peers(self, checkpoint: Checkpoint, past: Component, horizon: int, asked: set[int]) -> Distribution:
+        """One row. The forecasts of its group are made at once, and kept for the others.
+
+        Where a search scores several series of a group, the `asked` ones, its folds save time by reading only those.
+        """
         peers = past.peers
         group, time = peers.panel.group_of(peers.index), peers.time(peers.stop)
         # Each series that ends at another time would need a call of its own with all the others cut there.
         is_final = peers.is_final
+        if not is_final and len(sample := [each for each in group if each in asked]) > 1:
+            group = sample
 
         def forecast_all() -> dict[int, Distribution]:
             alike = [each for each in group if (peers.panel.start(each) + len(peers.panel[each]) == time) == is_final]
@@ -194,7 +211,7 @@ class Pretrained(Model):
             self.individual,
             peers.scheme,
             peers.component,
-            group[0],
+            tuple(group),
             peers.time(peers.prepared),
             time,
             is_final,

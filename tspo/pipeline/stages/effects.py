@@ -114,7 +114,7 @@ def fit_effects(
     options: dict[Effect, tuple[Floats, int]] = {}
     for name in names_of(inputs):
         lags = range(1, min(MAX_LAG, len(values) // 4) + 1) if name in inputs.lagged else range(1)
-        if not lags:
+        if not lags or _repeats_a_season(columns.columns(name, lags[0], start, end), known, seasons):
             continue
         lag = min(lags, key=lambda lag: _fit([irregular(columns.columns(name, lag, start, end))], target)[1].var())
         for effect in _forms(Effect(name, lag), columns.columns(name, lag, start, end), seasons):
@@ -128,6 +128,19 @@ def fit_effects(
             break
         chosen[best.name] = best
     return _weighted(tuple(chosen.values()), [options[each][0] for each in chosen.values()], target)
+
+
+def _repeats_a_season(table: Floats, known: Mask, seasons: list[int]) -> bool:
+    """Whether an input, such as the day of the week, is the same in every cycle.
+
+    Then the season holds all of its effect, and a regression on the little that is left would blow its weight up.
+    """
+    rows, steps = table[known], np.flatnonzero(known)
+    for period in seasons:
+        _, firsts, phases = np.unique(steps % period, return_index=True, return_inverse=True)
+        if np.allclose(rows, rows[firsts][phases], rtol=0, atol=1e-6 * np.ptp(rows) if rows.size else 0):
+            return True
+    return False
 
 
 def repeated_seasons(periods: tuple[int, ...], length: int) -> list[int]:

@@ -70,6 +70,10 @@ class Chronos(Family):
             for layer in self.module.modules():
                 if type(layer).__name__ == "GroupSelfAttention":
                     _skip_lone_attention(layer)
+                    # This layer transposes its input, and torch then multiplies it four times as slowly.
+                    layer.layer_norm.register_forward_hook(lambda _, __, output: output.contiguous())
+                elif isinstance(layer, torch.nn.ReLU):
+                    layer.inplace = True
         # The forecasts of these two were compared in both precisions.
         if device == "cpu" and _kind(config) in (BOLT, SECOND):
             speed.use_bfloat16_if_fast(self.module.encoder)

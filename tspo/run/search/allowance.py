@@ -26,7 +26,7 @@ PRETRAINED_SHARE = 0.65
 # Where they are slow it gets less, down to this share.
 LEAST_PRETRAINED_SHARE = 0.4
 # Their final forecasts come first, and get this share of the allowance at most: for one series, and for many.
-FINAL_SHARE = {False: 0.3, True: 0.55}
+FINAL_SHARE = {False: 0.3, True: 0.45}
 # Some of that is left unplanned, because its speed was measured only once.
 PLANNED_SHARE = 0.9
 # One of its seeds may need most of that, so a search with it kills only at this share.
@@ -146,24 +146,25 @@ class Allowance:
     def final_seconds(self, recipe: Recipe) -> float:
         """The work that a pretrained recipe's final forecasts of all series are expected to take."""
         work, candidates = self._workload, filter(_is_pretrained, candidates_of(recipe))
-        each = sum(self._slowness(it) * work.forecast_seconds(it.individual) for it in candidates)
+        each = sum(self._slowness(it) * self._forecast_seconds(it.individual) for it in candidates)
         return (each + work.preparation) * work.series if work.series > 1 else each + CALL_SECONDS
 
     def observe_finals(self, recipes: Sequence[Recipe], seconds: float) -> None:
         """These recipes' final forecasts have been made, with these seconds of work in all."""
         ratio = seconds / sum(map(self.final_seconds, recipes))
         for candidate in [each for recipe in recipes for each in candidates_of(recipe) if _is_pretrained(each)]:
-            nominal = self._workload.forecast_seconds(candidate.individual) * self._workload.series
+            nominal = self._forecast_seconds(candidate.individual) * self._workload.series
             self._measure(candidate, ratio * self._slowness(candidate) * nominal, nominal)
             self._forecast_first.add(candidate)
         self.finals_left -= seconds
         self._pretrained_left -= seconds
 
-    def pretrained_folds(self, individuals: Sequence[Individual]) -> float:
-        """On how many folds these pretrained individuals can all be scored, and then refitted."""
-        seconds = [self._forecast_seconds(each) for each in individuals]
-        in_all, at_once = self._pretrained_left / sum(seconds), self.limit / PRETRAINED_SLACK / max(seconds)
-        return min(PLANNED_SHARE * in_all - UNBATCHED, PLANNED_SHARE * at_once)
+    def pretrained_folds(self, scored: Sequence[Recipe], everyone: Sequence[Recipe]) -> float:
+        """On how many folds the `scored` pretrained recipes have time, after the final forecasts of `everyone`."""
+        individuals = [each for recipe in scored for each in recipe.individuals if each.model == pretrained.NAME]
+        seconds = list(map(self._forecast_seconds, individuals))
+        left = self._pretrained_left - sum(map(self.final_seconds, everyone))
+        return PLANNED_SHARE * min(left / sum(seconds), self.limit / PRETRAINED_SLACK / max(seconds))
 
     def observe(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> None:
         self._measure(candidate, seconds, self._nominal(candidate, blocks))

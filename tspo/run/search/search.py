@@ -45,11 +45,10 @@ def search_series(
         usual = Counter(kinds.values()).most_common(1)[0][0]
         common = common_folds(context.job.panel, [index for index in plans if kinds[index] == usual], usual[0])
     sizing = Sizing(context, plans, telescope_seconds, common)
-    problem = sizing.problem()
-    if problem is None:
+    if (fitted := sizing.fitted()) is None:
         return SearchOutcome({}, 0, context.tally)
-    allowance = sizing.allowance(problem)
-    return Search(context, problem, sizing.seeds(problem, allowance), telescopes, allowance, common).run(on_seeded)
+    problem, seeds = fitted
+    return Search(context, problem, seeds, telescopes, sizing.allowance(problem), common).run(on_seeded)
 
 
 class Search:

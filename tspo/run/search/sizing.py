@@ -8,16 +8,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from telescope_core.arrays import Floats
-from tspo.evaluation.folds import MIN_FOLDS, CommonFolds, suited_folds, validation_horizon
+from tspo.evaluation.folds import MIN_FOLDS, POOLED_FOLDS, CommonFolds, suited_folds, validation_horizon
 from tspo.evaluation.metrics import Metric
 from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.pretrained import network_of
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.models.pretrained import NAME, cheaper, checkpoints_of, is_pretrained, patches
+from tspo.pipeline.models.pretrained import (
+    cheaper,
+    checkpoints_of,
+    context_of,
+    is_pretrained,
+    model_name,
+    patches,
+)
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.preparation import HISTORY, is_intermittent
-from tspo.pipeline.recipe import Individual, digest
+from tspo.pipeline.recipe import Individual, Recipe, digest
 from tspo.pretrained.families.base import TORCH
 from tspo.run.search.allowance import Allowance, Workload
 from tspo.run.search.context import SearchContext
@@ -32,8 +39,12 @@ POOLED_POINTS = 30_000
 POOLED_SAMPLE = (24, 100)
 FEWEST_POOLED = 4
 PREPARATION_IN_TELESCOPES = 0.12
-# Under a budget the folds are cut to what the pretrained seeds can afford, down to this many. Then seeds are skipped.
+# Under a budget the folds are cut to what the pretrained seeds can afford, down to this many, and a pooled search's
+# sample down to this many series. Then seeds go unscored. More of either gained under 1% on our tuning data.
 FEWEST_FOLDS = 4
+FEWEST_SERIES = 8
+# Down to this context, a pretrained model loses less by reading less than the ensemble does by losing a seed.
+FAIR_CONTEXT = 512
 # A budget that pays for the seeds this many times over starts to buy more evidence: more folds with more fits, or more
 # pooled series, up to this many times the usual. The pretrained seeds take less of their share for such folds.
 AMPLE_EASE = 6.0
@@ -61,7 +72,8 @@ class Sizing:
             workload = replace(workload, preparation=PREPARATION_IN_TELESCOPES * self.telescope_seconds)
         if context.setup.networks:
             scored = set(problem.scorer.series.tolist())
-            read = {each for index in scored for each in context.job.panel.group_of(index)}
+            # A series that is searched alone is read together with all of its group.
+            read = scored if len(scored) > 1 else context.job.panel.group_of(min(scored))
             workload = replace(
                 workload,
                 networks=executor.room_for(TORCH),
@@ -71,44 +83,79 @@ class Sizing:
             )
         return Allowance(context.clock, context.end, problem.genes.space.settings.time_limit, workload)
 
-    def problem(self) -> Problem | None:
-        """Each decision goes into the journal."""
-        context, plans, group = self.context, self.plans, list(self.plans)
-        job, space, networks = context.job, context.setup.settings.space, context.setup.networks
+    def fitted(self) -> tuple[Problem, list[Seed]] | None:
+        """The problem and its seeds, cut to the time. It is None if no fold can be scored.
+
+        Each decision goes into the journal.
+        """
         # How many times over the allowance would pay for the seeds.
-        seconds = (context.clock.left - context.end) * context.executor.width
+        seconds = (self.context.clock.left - self.context.end) * self.context.executor.width
         ease = seconds / (SEEDS_IN_TELESCOPES * self.telescope_seconds + 1e-9)
-        if self.common is not None:
-            sample = self._sample(list(self.common.blocks), ease)
-            with quietly():
-                scoring = {
-                    each: replace(plans[each], marks=job.bench(each).marks(plans[each].scheme)) for each in sample
-                }
-            return define_problem(job, scoring, space, self._metric(scoring), self.common, networks) if sample else None
-        metric = self._metric(plans)
+        return self._alone(ease) if self.common is None else self._pooled(self.common, ease)
+
+    def _alone(self, ease: float) -> tuple[Problem, list[Seed]] | None:
+        (index,), space, metric = self.plans, self.context.setup.settings.space, self._metric(self.plans)
+
+        def problem_in(space: Space) -> Problem | None:
+            return define_problem(self.context.job, self.plans, space, metric, None, self.context.setup.networks)
+
         if space.validation.folds or space.validation.kind != "rolling":
-            return define_problem(job, plans, space, metric, networks=networks)
-        length = len(job.series[group[0]])
-        horizon = validation_horizon(length, plans[group[0]].horizon)
+            problem = problem_in(space)
+            return None if problem is None else (problem, self._seeds(problem))
+        length = len(self.context.job.series[index])
+        horizon = validation_horizon(length, self.plans[index].horizon)
         usual, suited = suited_folds(length, horizon), suited_folds(length, horizon, _growth(ease))
         folds = self._decide("folds", min(max(int(suited * min(ease / 2, 1)), MIN_FOLDS), suited))
-        problem = define_problem(job, plans, _with_folds(space, folds), metric, networks=networks)
-        if problem is None or not networks:
-            return problem
-        fewer = self._decide("pretrained-folds", affordable_folds(problem, self.allowance(problem), usual))
-        if fewer >= len(problem.scorer.rows):
-            return problem
-        return define_problem(job, plans, _with_folds(space, fewer), metric, networks=networks)
+        if (problem := problem_in(_with_folds(space, folds))) is None:
+            return None
+        seeds = self._seeds(problem)
+        if self.context.setup.networks:
+            fewer = self._decide("pretrained-folds", self._affordable_folds(problem, seeds, usual, FEWEST_FOLDS))
+            if fewer < len(problem.scorer.rows):
+                problem = problem_in(_with_folds(space, fewer)) or problem
+        return problem, seeds
 
-    def seeds(self, problem: Problem, allowance: Allowance) -> list[Seed]:
+    def _pooled(self, common: CommonFolds, ease: float) -> tuple[Problem, list[Seed]] | None:
+        job, setup, sample = self.context.job, self.context.setup, self._sample(list(common.blocks), ease)
+        with quietly():
+            marks = {index: job.bench(index).marks(self.plans[index].scheme) for index in sample}
+        scoring = {index: replace(self.plans[index], marks=marks[index]) for index in sorted(sample)}
+        metric = self._metric(scoring)
+
+        def problem_on(indexes: list[int]) -> Problem | None:
+            plans = {index: scoring[index] for index in sorted(indexes)}
+            return define_problem(job, plans, setup.settings.space, metric, common, setup.networks)
+
+        if not sample or (problem := problem_on(sample)) is None:
+            return None
+        seeds = self._seeds(problem)
+        if setup.networks:
+            folds = self._affordable_folds(problem, seeds, len(problem.scorer.rows), FEWEST_SERIES * POOLED_FOLDS)
+            if (fewer := self._decide("pretrained-sample", folds // POOLED_FOLDS)) < len(problem.scorer.blocks):
+                problem = problem_on(sample[:fewer]) or problem
+        return problem, seeds
+
+    def _affordable_folds(self, problem: Problem, seeds: Sequence[Seed], usual: int, fewest: int) -> int:
+        """All seeds are compared on the same folds, so the pretrained ones, which are slowest, set their number."""
+        allowance, folds = self.allowance(problem), len(problem.scorer.rows)
+        recipes = [seed.recipe for seed in seeds if is_forecast_first(seed)]
+        if not recipes or not allowance.is_timed:
+            return folds
+        if max(allowance.pretrained_folds([each], recipes) for each in recipes) < fewest:
+            # None of them will be scored, and the other seeds need not go without folds.
+            return folds
+        most = allowance.pretrained_folds(recipes, recipes)
+        return min(int(max(min(most, usual), AMPLE_PRETRAINED_SHARE * most, fewest)), folds)
+
+    def _seeds(self, problem: Problem) -> list[Seed]:
         """The seeds that suit the problem, with as many pretrained ones as have time for their final forecasts."""
         seeds = problem.seeds([*problem.genes.space.seeds, *self.context.setup.settings.warm_seeds])
-        wanted = list(filter(is_forecast_first, seeds))
+        wanted, allowance = list(filter(is_forecast_first, seeds)), self.allowance(problem)
         if not wanted or not allowance.is_timed:
             return seeds
         forms = {seed: list(cheaper(seed.recipe, problem.length)) for seed in wanted}
-        costs = {seed: list(map(allowance.final_seconds, recipes)) for seed, recipes in forms.items()}
-        steps = {digest(seed.recipe.to_plain()): step for seed, step in fitting(costs, allowance.finals_left).items()}
+        fitted = fitting(forms, allowance.final_seconds, allowance.finals_left)
+        steps = {digest(seed.recipe.to_plain()): step for seed, step in fitted.items()}
         steps = self.context.journal.decide(f"decision/{self.context.label}/contexts", steps)
         chosen = {}
         for seed in seeds:
@@ -116,6 +163,8 @@ class Sizing:
                 chosen[seed.recipe] = seed
             elif (step := steps.get(digest(seed.recipe.to_plain()))) is not None:
                 chosen[forms[seed][step]] = replace(seed, recipe=forms[seed][step])
+            else:
+                self.context.tally.skipped.update(model_name(each.name) for each in checkpoints_of(seed.recipe))
         return list(chosen.values())
 
     def _sample(self, usable: list[int], ease: float) -> list[int]:
@@ -130,7 +179,7 @@ class Sizing:
             order = [each for group in ranked for each in group][: max(len(ranked[0]), POOLED_SAMPLE[0])]
         most = np.clip(POOLED_POINTS / np.median([len(job.series[each]) for each in order] or [1]), *POOLED_SAMPLE)
         size = np.clip(ease / 2, FEWEST_POOLED, most * _growth(ease / most))
-        return sorted(order[: self._decide("sample", int(size))])
+        return order[: self._decide("sample", int(size))]
 
     def _decide(self, what: str, choice: int) -> int:
         return self.context.journal.decide(f"decision/{self.context.label}/{what}", choice)
@@ -162,40 +211,33 @@ def _with_folds(space: Space, folds: int) -> Space:
     return replace(space, validation=replace(space.validation, folds=folds, refits=refits))
 
 
-def affordable_folds(problem: Problem, allowance: Allowance, usual: int) -> int:
-    """All seeds are compared on the same folds, so the dearest ones set their number."""
-    seeds, folds = problem.seeds(problem.genes.space.seeds), len(problem.scorer.rows)
-    individuals = [each for seed in seeds if not seed.is_late for each in seed.recipe.individuals if each.model == NAME]
-    if not individuals or not allowance.is_timed:
-        return folds
-    if max(allowance.pretrained_folds([each]) for each in individuals) < FEWEST_FOLDS:
-        # They will all be skipped, and the other seeds need not go without folds.
-        return folds
-    most = allowance.pretrained_folds(individuals)
-    return min(int(max(min(most, usual), AMPLE_PRETRAINED_SHARE * most, FEWEST_FOLDS)), folds)
-
-
 def is_forecast_first(seed: Seed) -> bool:
     """Whether its final forecast is made before any fold is, under a budget."""
     return is_pretrained(seed.recipe) and seed.weight > 0 and not seed.is_late
 
 
-def fitting(costs: Mapping[Seed, Sequence[float]], seconds: float) -> dict[Seed, int]:
-    """The pretrained seeds that fit into these seconds, each with the index of its form. `costs` has those of each.
+def fitting(forms: Mapping[Seed, Sequence[Recipe]], cost: Callable[[Recipe], float], seconds: float) -> dict[Seed, int]:
+    """The pretrained seeds that fit into these seconds, each with the index of one of its ever cheaper `forms`.
 
-    The weightiest seed of each model comes first, and gets a cheaper form if need be: a shorter context is better than
-    no model. These share the time by their weights. The other seeds get what is left, and only in their full form.
+    First all contexts are shortened alike, as far as that does little harm. If that is not enough, only the weightiest
+    seed of each model is cut further, because a shorter context is better than no model, and the others get the rest.
     """
-    ranked = sorted(costs, key=lambda seed: -seed.weight)
+    fair = {seed: max(sum(context_of(it) >= FAIR_CONTEXT for it in each) - 1, 0) for seed, each in forms.items()}
+    for step in range(max(fair.values()) + 1):
+        if sum(cost(each[min(step, fair[seed])]) for seed, each in forms.items()) <= seconds:
+            return {seed: min(step, fair[seed]) for seed in forms}
+    ranked = sorted(forms, key=lambda seed: -seed.weight)
     firsts = {frozenset(checkpoints_of(seed.recipe)): seed for seed in reversed(ranked)}.values()
     waiting, chosen = sum(seed.weight for seed in firsts), {}
     for seed in sorted(ranked, key=lambda each: each not in firsts):
-        step = 0
+        costs, step = list(map(cost, forms[seed])), fair[seed]
         if seed in firsts:
+            # These seeds share the time by their weights.
             most, waiting = seconds * seed.weight / waiting, waiting - seed.weight
-            step = next((at for at, cost in enumerate(costs[seed]) if cost <= most), len(costs[seed]) - 1)
-        if costs[seed][step] <= seconds:
-            chosen[seed], seconds = step, seconds - costs[seed][step]
+            while costs[step] > most and step + 1 < len(costs):
+                step += 1
+        if costs[step] <= seconds:
+            chosen[seed], seconds = step, seconds - costs[step]
     return chosen
 
 

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import holidays
@@ -119,3 +120,25 @@ def test_a_future_that_the_pipeline_cannot_use_is_said_to_be_unused():
         table = pipeline.predict(future=shop[["price"]][100:])
     assert any("cannot use the future" in each for each in table.attrs["notices"])
     assert not any("cannot use" in each for each in pipeline.predict().attrs["notices"])
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_covariate_that_only_repeats_the_week_changes_nothing(is_shared, tmp_path):
+    """Nearly nothing is left of it without the season, and a weight fitted to that rest would be enormous."""
+    shops = []
+    for number in range(6):
+        frame = shop().rename_axis("ds").reset_index().assign(unique_id=f"s{number}")
+        frame["y"] *= np.exp(0.2 * np.cumsum(noise(len(frame), number)) / 20)
+        frame.loc[:20, "y"] *= 2
+        shops.append(with_open_end(frame.assign(weekday=frame["ds"].dt.dayofweek + 1.0)))
+
+    def forecast(*covariates):
+        inputs = {"ahead": list(covariates), "is_shared": is_shared}
+        recipe(tmp_path, [{"model": "seasonal-median"}], 14, diagnose=True, inputs=inputs)
+        stored = json.loads((tmp_path / "recipe.json").read_text())
+        stored["pipelines"] = [stored["pipelines"][0] | {"id": f"s{number}"} for number in range(6)]
+        (tmp_path / "recipe.json").write_text(json.dumps(stored))
+        pipeline = tspo.load(tmp_path / "recipe.json")
+        return pipeline.refit(pd.concat(shops)[["unique_id", "ds", "y", *covariates]]).predict()["forecast"].to_numpy()
+
+    assert forecast("promo", "weekday") == pytest.approx(forecast("promo"))

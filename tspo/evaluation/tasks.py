@@ -25,7 +25,7 @@ from tspo.pipeline.stages.diagnosis import HISTORY_LIMIT
 from tspo.pretrained import network
 from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.pretrained.families.base import Query
-from tspo.pretrained.loading import describe, load
+from tspo.pretrained.loading import describe
 from tspo.series import TimeSeries
 
 # A network's speed is measured on this many patches: with fewer, reading the weights would take most of the time.
@@ -177,16 +177,15 @@ class LoadNetwork:
 
 
 def _patch_seconds(checkpoint: Checkpoint, device: str) -> float:
-    """The least of several timings: the first reads the weights from the disk, and any may be disturbed."""
-    load(checkpoint, device)
+    """The least of this process's timings, because any may be disturbed."""
     traits, timings = describe(checkpoint).traits, _timings[checkpoint, device]
     length = TIMED_PATCHES // 2 * traits.patch
-    for _ in range(1 if timings else 2):
-        # Each timing needs new values, because the answers to earlier ones are remembered.
-        queries = [Query(np.sin(np.arange(length) + len(timings)))] * 2
-        started = time.perf_counter()
-        network.predict(checkpoint, device, queries, 1)
-        timings.append((time.perf_counter() - started) / (2 * traits.patches(length, 1)))
+    # The first forecast loads the model and reads its weights from the disk.
+    network.predict(checkpoint, device, [Query(np.arange(3.0))], 1)
+    # Each timing needs new values, because the answers to earlier ones are remembered.
+    queries, started = [Query(np.sin(np.arange(length) + len(timings)))] * 2, time.perf_counter()
+    network.predict(checkpoint, device, queries, 1)
+    timings.append((time.perf_counter() - started) / (2 * traits.patches(length, 1)))
     return min(timings)
 
 

@@ -158,6 +158,8 @@ class Executor:
     width = 1
     has_workers = False
     is_local = True
+    # How long the first task waited for a worker to start and to import its libraries.
+    start_seconds = 0.0
 
     def __init__(self, job: Any) -> None:
         self._job = job

@@ -182,6 +182,7 @@ class Pool(Executor):
                 if worker.wanted and self._on_note:
                     self._on_note(worker.task, message.content)
             else:
+                self.start_seconds = self.start_seconds or time.monotonic() - worker.since
                 worker.step, worker.started, self._failed_starts = message, True, 0
                 worker.since = time.monotonic() if worker.wanted else worker.since
             # On Windows, `poll` raises if the worker has died meanwhile, and `wait` does not.

@@ -19,13 +19,16 @@ from tspo.pretrained.loading import Description, describe
 from tspo.run.resources import Resources
 from tspo.run.search.context import Tally
 
-# A usual core takes this long to import torch and a family's library.
+# Importing torch and a family's library takes this many seconds, or this many times a worker's start if that is more.
 LOAD_SECONDS = 7.0
+LOAD_IN_STARTS = 2.0
 # Before a model's speed can be measured, a patch is taken to need this long for each megabyte of weights.
 SECONDS_A_MEGABYTE = 7e-6
 # Besides the weights, which the workers share, each needs this many megabytes for the libraries and a batch.
 WORKER_MEGABYTES = 900
-# Downloading and loading may take this share of the time left: under `auto`, and when the user has named the models.
+# Downloading may take this share of the time left: under `auto`, and when the user has named the models. Loading
+# starts only if it should end within the first share. It is then awaited for the second, because giving up would cost
+# a new worker, and a model's forecast alone is worth more than what the other pipelines could do in the time left.
 SHARE_OF_LEFT = {False: 0.5, True: 0.85}
 DECISION = "decision/pretrained"
 ADVICE = f"Pretrained models would make this search more accurate, and they are not installed. {INSTALL}"
@@ -55,6 +58,7 @@ def prepare_networks(choice: PretrainedChoice, resources: Resources, worker_limi
     # The journal of a run with room for only one model holds that one, and no list.
     revisions = {each["name"]: each["revision"] for each in ([earlier] if isinstance(earlier, dict) else earlier)}
     stop, ready = time_is_up(clock, choice.is_named or bool(revisions)), list[Network]()
+    stop_loading = time_is_up(clock, is_named=True)
     for name in choice.names:
         is_needed = choice.is_named or name in revisions
         with _notice_unless(is_needed, name, resources):
@@ -63,7 +67,7 @@ def prepare_networks(choice: PretrainedChoice, resources: Resources, worker_limi
                 _require_time(checkpoint, resources)
                 _require_memory(checkpoint, ready, resources.executor, worker_limit)
             progress.update(f"loading {name}", 0.0)
-            if (seconds := _load(checkpoint, resources.executor, stop)) is None:
+            if (seconds := _load(checkpoint, resources.executor, stop_loading)) is None:
                 raise too_little_time(name, clock) if clock.budget else Unavailable("It was interrupted.")
             ready.append(Network(checkpoint, describe(checkpoint).traits, seconds))
     if len(ready) > len(revisions):
@@ -89,7 +93,7 @@ def _require_time(checkpoint: Checkpoint, resources: Resources) -> None:
     patches = sum(model.traits.patches(min(len(each), SHORTEST_CONTEXT), 1) for each in resources.job.series)
     seconds = SECONDS_A_MEGABYTE * model.megabytes * patches / executor.room_for(TORCH)
     if not executor.has_loaded(TORCH):
-        seconds += LOAD_SECONDS
+        seconds += max(LOAD_SECONDS, LOAD_IN_STARTS * executor.start_seconds)
     if seconds > SHARE_OF_LEFT[False] * resources.clock.left:
         raise too_little_time(checkpoint.name, resources.clock)
 

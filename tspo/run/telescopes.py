@@ -26,7 +26,7 @@ PATIENCE_SECONDS = 15.0
 MAX_TOGETHER = 25
 TURNS = 4
 # A pooled search puts Telescope off for most series if these first ones show that it would take this share of the time.
-PILOT = 24
+PILOT = 8
 MAX_SHARE = 0.1
 
 

@@ -16,6 +16,7 @@ from tspo.pipeline.features.ids import Shape, covariate_feature, expand, look_ba
 from tspo.pipeline.features.table import features_of, time_columns
 from tspo.pipeline.models.base import Model
 from tspo.pipeline.recipe import Individual, Inputs, Recipe, params
+from tspo.pipeline.stages.baseline import Mask
 from tspo.pretrained import network, tuning
 from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.pretrained.families.base import TORCH, Example, Query, Traits
@@ -25,6 +26,8 @@ NAME = "pretrained"
 # Each input costs as much as the series itself. Those that showed an effect go first.
 MAX_INPUTS = 8
 SEASON_SPAN = 11
+# With a smaller share of its context observed, a model gets the filled values, which at least hold the level.
+FEWEST_OBSERVED = 0.25
 # Under a tight budget the context falls by powers of two, down to the first of these lengths.
 # Below the second, the covariates are given up instead.
 SHORTEST_CONTEXT = 64
@@ -232,7 +235,17 @@ class Pretrained(Model):
             if (deviation := _deviation(column[: len(values)]))
         ][:MAX_INPUTS]
         ended = tuple(each for each in varying if len(each) == len(values))
+        target = np.where(self._gaps(past, start), np.nan, target)
         return Query(target, ended, tuple(each for each in varying if len(each) > len(values))), centre, unit
+
+    def _gaps(self, past: Component, start: int) -> Mask:
+        """Where a model that sees the series as it is, and that takes gaps, gets NaN and no filled value."""
+        is_as_read = past.restoration is None and past.peers.scheme.decomposition == "none"
+        if is_as_read and describe(self._checkpoint).traits.takes_gaps:
+            gaps = np.isnan(past.peers.series.values[start : past.stop])
+            if (~gaps).sum() >= FEWEST_OBSERVED * len(gaps):
+                return gaps
+        return np.zeros(past.stop - start, dtype=bool)
 
     def _covariates(self, past: Component, start: int, target: Floats, horizon: int) -> list[Floats]:
         """One column for each. The network finds lags by itself, so none is lagged."""

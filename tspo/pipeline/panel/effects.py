@@ -14,6 +14,7 @@ from tspo.pipeline.stages.effects import (
     Effect,
     ScaledEffects,
     repeated_seasons,
+    repeats_a_season,
     total_effect,
     without_level_and_seasons,
 )
@@ -80,11 +81,13 @@ def _sample(series: TimeSeries, stop: int, inputs: Inputs) -> tuple[Floats, dict
     if known.sum() < MIN_LENGTH or (scale := relative_scale(values)).power != 0:
         return None
     columns, terms = InputColumns(series, inputs, stop, stop), dict[Term, Floats]()
+    seasons = repeated_seasons(tuple(round(each) for each in series.grid.natural_periods[:2]), len(values))
     for name in inputs.ahead:
         table, categories = columns.columns(name, 0, start, stop), columns.categories(name)
+        if repeats_a_season(table, known, seasons):
+            continue
         table = np.column_stack([1 - table.sum(axis=1), table]) if categories else table
         terms |= {(name, category): column for category, column in zip(categories or [""], table.T)}
-    seasons = repeated_seasons(tuple(round(each) for each in series.grid.natural_periods[:2]), len(values))
     table = np.column_stack([scale.apply(fill_gaps(values)), *terms.values()])
     target, *irregular = without_level_and_seasons(table, seasons)[known].T
     if not (noise := deviation(target)):

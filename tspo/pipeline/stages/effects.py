@@ -114,7 +114,7 @@ def fit_effects(
     options: dict[Effect, tuple[Floats, int]] = {}
     for name in names_of(inputs):
         lags = range(1, min(MAX_LAG, len(values) // 4) + 1) if name in inputs.lagged else range(1)
-        if not lags or _repeats_a_season(columns.columns(name, lags[0], start, end), known, seasons):
+        if not lags or repeats_a_season(columns.columns(name, lags[0], start, end), known, seasons):
             continue
         lag = min(lags, key=lambda lag: _fit([irregular(columns.columns(name, lag, start, end))], target)[1].var())
         for effect in _forms(Effect(name, lag), columns.columns(name, lag, start, end), seasons):
@@ -130,7 +130,7 @@ def fit_effects(
     return _weighted(tuple(chosen.values()), [options[each][0] for each in chosen.values()], target)
 
 
-def _repeats_a_season(table: Floats, known: Mask, seasons: list[int]) -> bool:
+def repeats_a_season(table: Floats, known: Mask, seasons: list[int]) -> bool:
     """Whether an input, such as the day of the week, is the same in every cycle.
 
     Then the season holds all of its effect, and a regression on the little that is left would blow its weight up.

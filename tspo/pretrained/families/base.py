@@ -40,6 +40,7 @@ class Traits:
     horizon: int
     patch: int
     paths: int = 0
+    takes_gaps: bool = False
     takes_covariates: bool = False
     reads_together: bool = False
     can_be_tuned: bool = False
@@ -94,7 +95,8 @@ class Family:
     def predict(self, queries: Sequence[Query], horizon: int) -> Floats:
         """The quantiles, as (queries, horizon, levels). No query may bear on the forecast of another.
 
-        The queries are standardised and have no gaps. They have the same number of covariates, and similar lengths.
+        The queries are standardised, and have the same number of covariates and similar lengths. A target has NaN
+        in its gaps if the model `takes_gaps`.
         """
         raise NotImplementedError
 

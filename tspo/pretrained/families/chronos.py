@@ -49,6 +49,7 @@ class Chronos(Family):
             horizon=own.get("prediction_length") or own.get("max_output_patches", 1) * own.get("output_patch_size", 16),
             patch=16,
             paths=len(DECILES),
+            takes_gaps=True,
             takes_covariates=takes_covariates,
             reads_together=takes_covariates,
             can_be_tuned=kind == SECOND,

@@ -21,12 +21,12 @@ MAX_SHARE_OF_LEFT = 0.25
 # ...and one that takes this share of the whole allowance, and some seconds at least, is killed.
 KILL_SHARE = 0.25
 KILL_AFTER_SECONDS = 3.0
-# The pretrained model gets this share of the allowance at most, so that the other seeds have their turn.
-PRETRAINED_SHARE = 0.65
-# Where they are slow it gets less, down to this share.
+# The pretrained models get this share of the allowance at most, for one series and for many, so that the other seeds
+# have their turn. Where those are slow they get less, down to the second share.
+PRETRAINED_SHARE = {False: 0.5, True: 0.7}
 LEAST_PRETRAINED_SHARE = 0.4
-# Their final forecasts come first, and get this share of the allowance at most: for one series, and for many.
-FINAL_SHARE = {False: 0.3, True: 0.45}
+# Their final forecasts come first, and get this share of the allowance at most.
+FINAL_SHARE = {False: 0.3, True: 0.55}
 # Some of that is left unplanned, because its speed was measured only once.
 PLANNED_SHARE = 0.9
 # One of its seeds may need most of that, so a search with it kills only at this share.
@@ -79,7 +79,8 @@ class Allowance:
         self.seconds = self.total_left
         kill_share = PRETRAINED_KILL_SHARE if workload.networks else KILL_SHARE
         self.limit = min(time_limit, max(kill_share * self.seconds, KILL_AFTER_SECONDS))
-        share = min(max(1 - workload.other_seeds / max(self.seconds, 1e-9), LEAST_PRETRAINED_SHARE), PRETRAINED_SHARE)
+        spare = 1 - workload.other_seeds / max(self.seconds, 1e-9)
+        share = min(max(spare, LEAST_PRETRAINED_SHARE), PRETRAINED_SHARE[workload.series > 1])
         self._pretrained_left = share * self.seconds * max(workload.networks, 1)
         self.finals_left = FINAL_SHARE[workload.series > 1] * self.seconds * max(workload.networks, 1)
         self._forecast_first: set[Candidate] = set()

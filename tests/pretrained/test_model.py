@@ -133,11 +133,11 @@ def test_the_method_forecasts_many_series_as_it_does_each_alone():
     assert together.query("unique_id == 'flat'").iloc[:, 1:].to_numpy() == pytest.approx(5)
 
 
-def test_the_method_shows_a_long_series_in_four_ways(monkeypatch):
+def test_the_method_shows_a_long_series_in_two_ways(monkeypatch):
     asked, predict = [], network.predict
     monkeypatch.setattr(network, "predict", lambda *given: asked.extend(given[2]) or predict(*given))
     tspo.forecast(seasonal(400), 6, "pretrained", pretrained=TINY)
-    assert len(asked) == 4
+    assert len(asked) == 2
 
 
 def test_a_backtest_of_the_method_is_its_forecast_of_the_shortened_series():
@@ -153,7 +153,7 @@ def test_a_backtest_of_the_method_is_its_forecast_of_the_shortened_series():
         ({"pretrained": TINY}, "Add --method pretrained"),
         ({"method": "pretrained", "pretrained": 3}, "--pretrained must be auto, none"),
         ({"method": "pretrained", "pretrained": "/no/such/folder"}, "neither a folder"),
-        ({"method": "pretrained", "device": "tpu"}, "--device must be one of auto, cpu, cuda"),
+        ({"method": "pretrained", "device": "tpu"}, "--device must be one of auto, cpu, cuda, mps"),
     ],
 )
 def test_wrong_options_are_refused(options, message):

@@ -31,10 +31,10 @@ STRETCH_DOUBTS = (0.1, 0.12, 0.3)
 # times its weight in the ensemble, up to a limit.
 OWN_SAY = 2.5
 MAX_OWN_SHARE = 0.9
-# Chronos-2's intervals are too wide on short series, and too narrow on long ones. These are the stretches that mend
-# them, at each of two lengths.
+# The mean of the default pretrained models' intervals is somewhat too wide, most of all on short series. These are the
+# stretches that mend it, for each level at each of two lengths.
 OWN_LENGTHS = (150, 1_000)
-OWN_STRETCHES = ((0.95, 1.0), (0.94, 1.07), (0.85, 1.1))
+OWN_STRETCHES = ((0.95, 0.97), (0.94, 0.98), (0.85, 1.0))
 
 
 def unmeasured(length: int) -> ErrorModel:

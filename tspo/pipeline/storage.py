@@ -25,7 +25,7 @@ from tspo.errors import InputError, TspoWarning
 from tspo.executors.broken import Breakage, packages_of
 from tspo.pipeline.collection import CollectionForecaster, Structure
 from tspo.pipeline.columns import Columns
-from tspo.pipeline.fitting import libraries, quietly
+from tspo.pipeline.fitting import classical_libraries, quietly
 from tspo.pipeline.forecaster import Forecaster, Member, fit_members
 from tspo.pipeline.models.pretrained import is_pretrained
 from tspo.pipeline.models.registry import OwnModels
@@ -146,7 +146,7 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
         bench, members = Workbench(series, panel=panel), []
         for recipe, entry in zip(plan.ensemble.recipes, entries):
             # Loading a state would try again to import a library that is known to be broken.
-            may_load = packages_of(libraries(recipe.scheme, recipe.individuals)).isdisjoint(broken)
+            may_load = packages_of(classical_libraries(recipe)).isdisjoint(broken)
             if not changed and (not entry["state"] or (may_load and _state_loads(entry))):
                 members.append(Member(entry["state"], _stored_forecast(entry)))
             elif is_pretrained(recipe):

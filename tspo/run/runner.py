@@ -42,7 +42,7 @@ RECONCILING_SHARE = {False: 0.08, True: 0.25}
 # ...and for the searches of a hierarchy's top nodes.
 TOP_SHARE = 0.3
 # Ending a worker that is busy with a pretrained model.
-NETWORK_SECONDS = 0.4
+NETWORK_SECONDS = 0.8
 
 
 def run(request: Request, clock: Clock, progress: Progress) -> RunResult:

@@ -23,10 +23,10 @@ KILL_SHARE = 0.25
 KILL_AFTER_SECONDS = 3.0
 # The pretrained models get this share of the allowance at most, for one series and for many, so that the other seeds
 # have their turn. Where those are slow they get less, down to the second share.
-PRETRAINED_SHARE = {False: 0.5, True: 0.7}
+PRETRAINED_SHARE = {False: 0.5, True: 0.8}
 LEAST_PRETRAINED_SHARE = 0.4
 # Their final forecasts come first, and get this share of the allowance at most.
-FINAL_SHARE = {False: 0.3, True: 0.55}
+FINAL_SHARE = {False: 0.3, True: 0.62}
 # Some of that is left unplanned, because its speed was measured only once.
 PLANNED_SHARE = 0.9
 # One of its seeds may need most of that, so a search with it kills only at this share.

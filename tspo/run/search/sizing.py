@@ -72,13 +72,13 @@ class Sizing:
             workload = replace(workload, preparation=PREPARATION_IN_TELESCOPES * self.telescope_seconds)
         if context.setup.networks:
             scored = set(problem.scorer.series.tolist())
-            # A series that is searched alone is read together with all of its group.
-            read = scored if len(scored) > 1 else context.job.panel.group_of(min(scored))
+            group = [context.job.series[each] for each in context.job.panel.group_of(min(scored))]
             workload = replace(
                 workload,
                 networks=executor.room_for(TORCH),
-                forecast_seconds=forecast_seconds(problem, own_share([context.job.series[each] for each in read])),
-                crowd=len(read) / len(scored),
+                forecast_seconds=forecast_seconds(problem, own_share(group)),
+                # A series that is searched alone is still read together with all of its group.
+                crowd=len(group) if self.common is None else 1,
                 other_seeds=FEW_FOLDS_IN_TELESCOPES * self.telescope_seconds * len(scored) / executor.width,
             )
         return Allowance(context.clock, context.end, problem.genes.space.settings.time_limit, workload)

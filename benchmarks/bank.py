@@ -34,13 +34,14 @@ from tspo.evolution.space.file import load_space
 from tspo.evolution.space.pretrained import Network, space_for
 from tspo.pipeline.ensemble import Bounds, Ensemble
 from tspo.pipeline.fitting import fit_recipe
-from tspo.pipeline.models.pretrained import NAME, is_pretrained
+from tspo.pipeline.models.pretrained import NAME, checkpoints_of, is_pretrained
 from tspo.pipeline.plan import Plan
 from tspo.pipeline.recipe import Inputs, Recipe, bind
 from tspo.pipeline.stages.decompositions import decomposition_of
 from tspo.pipeline.telescope import TELESCOPE
-from tspo.pretrained.checkpoint import DEFAULT, traits_of
+from tspo.pretrained.families import default_models
 from tspo.pretrained.fetching import obtain
+from tspo.pretrained.loading import describe
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
 from tspo.series import TimeSeries
@@ -83,6 +84,16 @@ def opened(case: Case, origins: int, back: int) -> Account:
     return Account(case, series, blocks, {}, {})
 
 
+def networks_for(pretrained: list[str]) -> tuple[Network, ...]:
+    checkpoints = map(obtain, default_models() if pretrained else ())
+    return tuple(Network(each, describe(each).traits) for each in checkpoints)
+
+
+def label(seed: Seed) -> str:
+    """A pretrained seed is in the bank once for each model."""
+    return " ".join([seed.name, *(Path(each.name).name for each in checkpoints_of(seed.recipe))])
+
+
 def problem_of(case: Case, job: Job, space: Space) -> Problem:
     plan = Plan(Ensemble((bind(TELESCOPE, None, Inputs(tuple(case.covariates))),)), case.horizon)
     return define_problem(job, {0: plan}, space, Metric("mase"))
@@ -103,8 +114,8 @@ def drawn(problem: Problem, count: int) -> list[Seed]:
 
 def store(given: argparse.Namespace) -> None:
     given.folder.mkdir(parents=True, exist_ok=True)
-    network = Network(checkpoint := obtain(DEFAULT), traits_of(checkpoint)) if given.pretrained else None
-    space, cases = space_for(load_space(given.space), network), cases_of(given.sources)
+    networks = networks_for(given.pretrained)
+    space, cases = space_for(load_space(given.space), networks), cases_of(given.sources)
     kept = {each.id for each in part_of(cases, "kept")}
     for case in part_of(cases, given.part)[given.share[0] :: given.share[1]]:
         path = given.folder / f"{'kept' if case.id in kept else 'tuning'}.{case.id}.pkl"
@@ -112,12 +123,13 @@ def store(given: argparse.Namespace) -> None:
         job, horizon = Job((account.series,), 0, {}), case.horizon
         problem, bench = problem_of(case, job, space), job.bench(0)
         for seed in [*problem.seeds(space.seeds), *drawn(problem, given.random)]:
-            if seed.name in account.forecasts or (is_pretrained(seed.recipe) and seed.name not in given.pretrained):
+            if label(seed) in account.forecasts or (is_pretrained(seed.recipe) and seed.name not in given.pretrained):
                 continue
             started = time.process_time()
             fits = ((fit_recipe(seed.recipe, bench, stops[0], horizon, 0, {}), stops) for stops in account.blocks)
-            account.forecasts[seed.name] = np.vstack([fit.forecast(bench, stops, horizon).point for fit, stops in fits])
-            account.seconds[seed.name] = time.process_time() - started
+            points = [fit.forecast(bench, stops, horizon).point for fit, stops in fits]
+            account.forecasts[label(seed)] = np.vstack(points)
+            account.seconds[label(seed)] = time.process_time() - started
             path.with_suffix(".draft").write_bytes(pickle.dumps(vars(account)))
             path.with_suffix(".draft").replace(path)
         print(case.id, f"{sum(account.seconds.values()):.0f} s", flush=True)
@@ -133,7 +145,8 @@ def accounts_of(folder: Path, part: str) -> list[Account]:
 
 
 def priors_of(space: Space, pretrained: list[str]) -> dict[str, float]:
-    return {each.name: each.weight for each in space.seeds if not is_pretrained(each.recipe) or each.name in pretrained}
+    seeds = reversed(space_for(space, networks_for(pretrained)).seeds)
+    return {label(each): each.weight for each in seeds if not is_pretrained(each.recipe) or each.name in pretrained}
 
 
 def replayed(account: Account, priors: Mapping[str, float], folds: int, least: int, challenge: bool = False) -> float:

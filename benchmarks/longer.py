@@ -10,6 +10,7 @@ the nine deciles, scaled as MASE is. The intervals resample the cases of a suite
 import argparse
 import time
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -35,13 +36,19 @@ def scores(case: Case, past: pd.DataFrame, future: pd.DataFrame, forecast: pd.Da
     return [float(np.nanmean(np.abs(errors[:, 4]))), float(np.nanmean(2 * errors * (DECILES - (errors < 0))))]
 
 
+def windows_of(case: Case, count: int) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame]]]:
+    """For each of the last windows: the past, the truth, and the keyword that gives the covariates' future."""
+    dates, horizon, table = np.unique(case.table["ds"]), case.horizon, case.table
+    for cut in range(len(dates) - horizon * count, len(dates), horizon):
+        past, future = table[table["ds"] < dates[cut]], table[table["ds"].between(*dates[[cut, cut + horizon - 1]])]
+        yield past, future, {"future": future.drop(columns="y")} if case.covariates else {}
+
+
 def measure(task: Task, given: argparse.Namespace) -> Task:
     warnings.simplefilter("ignore")
     case, row, pipelines = task["case"], {arm: [] for arm in ARMS}, {}
-    dates, horizon, table = np.unique(case.table["ds"]), case.horizon, case.table
-    for cut in range(len(dates) - horizon * (case.windows or given.windows), len(dates), horizon):
-        past, future = table[table["ds"] < dates[cut]], table[table["ds"].between(*dates[[cut, cut + horizon - 1]])]
-        ahead = {"future": future.drop(columns="y")} if case.covariates else {}
+    horizon = case.horizon
+    for past, future, ahead in windows_of(case, case.windows or given.windows):
         for arm, limit in zip(ARMS, ({"generations": 0}, {"time_budget": given.budget})):
             if arm in pipelines:
                 fitted = pipelines[arm].refit(past)

@@ -1,6 +1,6 @@
-"""What the pretrained model costs, and whether skewed intervals hold.
+"""What the pretrained models cost, and whether skewed intervals hold.
 
-python benchmarks/pretrained.py speed SUITE.json [--every 1]   the method against one plain call, on one core
+python benchmarks/pretrained.py speed SUITE.json [--every 1]   the method against the models' plain mean, on one core
 python benchmarks/pretrained.py memory [OPTIONS OF tspo search]   the peak of all processes, and the pickle's size
 python benchmarks/pretrained.py tails [--seeds 8]   each tail of the 95% interval on log-normal series
 """
@@ -19,10 +19,11 @@ import numpy as np
 import pandas as pd
 import psutil
 from scipy.stats import lognorm
-from tasks import series_of
+from tasks import Task, series_of
 
 import tspo
-from tspo.pretrained.checkpoint import DEFAULT
+from tspo.pretrained.families import default_models
+from tspo.pretrained.fetching import folder_of, obtain
 
 AIRLINE = Path(__file__).parents[1] / "examples" / "airline.csv"
 PLAIN_CONTEXT = 2_048
@@ -35,18 +36,30 @@ def seconds(call) -> float:
 
 
 def speed(given: argparse.Namespace, _: list[str]) -> None:
+    """Their mean takes one call of each library. TimesFM pads only to the series' length, and averages its flip."""
+    import timesfm
     import torch
     from chronos import BaseChronosPipeline
 
     torch.set_num_threads(1)
-    model, rows = BaseChronosPipeline.from_pretrained(DEFAULT), []
-    tasks = json.loads(given.suite.read_text())[:: given.every]
-    # The first round loads the model and the libraries, and is not counted.
-    for task in [tasks[0], *tasks]:
-        plain = partial(model.predict, [torch.tensor(task["train"][-PLAIN_CONTEXT:])], task["h"])
-        rows.append([seconds(plain), seconds(partial(tspo.forecast, series_of(task), task["h"], "pretrained"))])
+    first, second = (str(folder_of(obtain(name))) for name in default_models())
+    chronos, times = BaseChronosPipeline.from_pretrained(first), timesfm.TimesFM_2p5_200M_torch(torch_compile=False)
+    times.load_checkpoint(second)
+
+    def their_mean(task: Task) -> None:
+        past, horizon = np.array(task["train"][-PLAIN_CONTEXT:]), task["h"]
+        chronos.predict([torch.tensor(past)], horizon)
+        settings = {"normalize_inputs": True, "use_continuous_quantile_head": True, "force_flip_invariance": True}
+        times.compile(timesfm.ForecastConfig(max_context=len(past), max_horizon=horizon, **settings))
+        times.forecast(horizon, [past])
+
+    tasks, rows = json.loads(given.suite.read_text())[:: given.every], []
+    # The first round loads the models and the libraries, and is not counted. Its values are not those of any task.
+    for task in [tasks[0] | {"train": tasks[0]["train"][:-1]}, *tasks]:
+        method = partial(tspo.forecast, series_of(task), task["h"], "pretrained")
+        rows.append([seconds(partial(their_mean, task)), seconds(method)])
     plain, ours = np.array(rows[1:]).T
-    print(f"{len(tasks)} tasks, mean seconds: plain {plain.mean():.3f}, the method {ours.mean():.3f}")
+    print(f"{len(tasks)} tasks, mean seconds: their mean {plain.mean():.3f}, the method {ours.mean():.3f}")
     ratios = np.percentile(ours / plain, [50, 100])
     print(f"Ratio: {ours.sum() / plain.sum():.2f} in all, median {ratios[0]:.2f}, highest {ratios[1]:.2f}")
 
@@ -62,8 +75,8 @@ def memory(_: argparse.Namespace, options: list[str]) -> None:
                     main = psutil.Process(process.pid)
                     peak = max(peak, sum(it.memory_full_info().pss for it in [main, *main.children(recursive=True)]))
                 time.sleep(0.25)
-        if process.returncode or not json.loads((Path(out) / "summary.json").read_text())["pretrained"]:
-            sys.exit("The search failed, or did not use a pretrained model.")
+        if process.returncode or not json.loads((Path(out) / "summary.json").read_text())["pretrained_models"][1:]:
+            sys.exit("The search failed, or did not use two pretrained models.")
         size = (Path(out) / "pipeline.pkl").stat().st_size
     print(f"{time.monotonic() - started:.0f} s, {peak / 1e6:.0f} MB at the peak, a pickle of {size / 1e6:.2f} MB")
 

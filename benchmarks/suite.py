@@ -38,12 +38,14 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=30.0)
     parser.add_argument("--pretrained", default="auto")
     parser.add_argument("--back", type=int, nargs="+", default=[0], help="cut-offs, in horizons before each task's")
+    parser.add_argument("--without", nargs="+", default=[], help="leave out the tasks whose ids begin so, such as m4")
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="keeps the rows, so that a stopped run goes on; one file a setting")
     given = parser.parse_args()
     tasks = json.loads(given.suite.read_text())[:: given.every]
     tasks = [moved for back in given.back for task in tasks if (moved := earlier(task, back))]
+    tasks = [task for task in tasks if not task["id"].startswith(tuple(given.without))]
     run = partial(measure, method=given.method, budget=given.budget, pretrained=given.pretrained)
     table = measure_all(run, tasks, given.keep, given.processes)
     print(f"{len(table)} tasks: median {table.seconds.median():.1f} s, longest {table.seconds.max():.1f} s")

@@ -32,18 +32,18 @@ from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.file import load_space
 from tspo.evolution.space.pretrained import Network, space_for
-from tspo.pipeline.ensemble import Bounds, Ensemble
+from tspo.forecasting.ensemble import Bounds, Ensemble
+from tspo.forecasting.plan import Plan
+from tspo.models.pretrained import NAME, checkpoints_of, is_pretrained
 from tspo.pipeline.fitting import fit_recipe
-from tspo.pipeline.models.pretrained import NAME, checkpoints_of, is_pretrained
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.recipe import Inputs, Recipe, bind
-from tspo.pipeline.stages.decompositions import decomposition_of
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.preparation.stages.decompositions import decomposition_of
 from tspo.pretrained.families import default_models
 from tspo.pretrained.fetching import obtain
 from tspo.pretrained.loading import describe
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
+from tspo.recipe import Inputs, Recipe, bind
 from tspo.series import TimeSeries
 
 FEWEST_BLOCKS = 4

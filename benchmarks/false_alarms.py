@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tspo.api.options import read_data
-from tspo.pipeline.preparation import Workbench
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.preparation.workbench import Workbench
 from tspo.series import TimeSeries
 
 # The step, the length, and the period of the clean season.

@@ -16,7 +16,7 @@ from statsforecast.models import AutoETS
 
 import tspo
 from tspo.api.pipeline import forecaster_of
-from tspo.pipeline.collection import Structure
+from tspo.forecasting.collection import Structure
 
 
 def mint_over_ets(past: np.ndarray, sums: np.ndarray, period: int, horizon: int) -> dict[str, np.ndarray]:

@@ -29,7 +29,7 @@ def profile() -> None:
     """Timers around decomposing, building features, fitting and predicting; a profiler would inflate the rest."""
     from tspo.evaluation import tasks
     from tspo.pipeline import fitting
-    from tspo.pipeline.preparation import Workbench
+    from tspo.preparation.workbench import Workbench
 
     spent = dict.fromkeys(("prepare", "components", "fit_individual", "forecast_individuals"), 0.0)
 

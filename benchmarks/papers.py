@@ -27,11 +27,11 @@ from tspo.evolution.space.definition import Seed
 from tspo.executors.clock import Clock
 from tspo.methods.registry import METHODS
 from tspo.pipeline.fitting import fit_individual, fit_recipe, forecast_individuals, libraries, quietly
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.recipe import digest
 from tspo.pipeline.telescope import TELESCOPE_PAPER
+from tspo.preparation.workbench import Workbench
 from tspo.progress import Progress
 from tspo.reading.collection import read_collection
+from tspo.recipe import digest
 from tspo.recommend import classes, star
 from tspo.recommend.recommender import shipped
 from tspo.run.runner import run

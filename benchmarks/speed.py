@@ -23,11 +23,11 @@ from tspo.evaluation.folds import Block, Validation, plan_blocks
 from tspo.evaluation.tasks import Candidate, Evaluate, Job
 from tspo.evolution.operators import Genes
 from tspo.evolution.space.file import load_space
-from tspo.pipeline.features.ids import Shape, look_back
-from tspo.pipeline.features.windows import window_features
+from tspo.features.ids import Shape, look_back
+from tspo.features.windows import window_features
+from tspo.models.registry import MODELS
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.models.registry import MODELS
-from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.preparation.stages.decompositions import decomposition_of
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
 

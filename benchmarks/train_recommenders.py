@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from papers_data import competition, stored
 
-from tspo.pipeline.preparation import Workbench
+from tspo.preparation.workbench import Workbench
 from tspo.recommend import fforms, reference, star
 from tspo.recommend.generator import Donor, generate
 from tspo.series import TimeSeries

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import tspo
 from tspo.evolution.operators import Genes
 from tspo.evolution.space.file import load_space
+from tspo.features.ids import Shape
 from tspo.pipeline.checks import check_individual
-from tspo.pipeline.features.ids import Shape
-from tspo.pipeline.recipe import Individual
+from tspo.recipe import Individual
 
 GENES = Genes(load_space("default"), Shape(200, (12,), ("month",)))
 

@@ -15,11 +15,11 @@ from tspo.api.forecasting import pipeline_by_method
 from tspo.cli.forecast import forecast as command
 from tspo.explaining.counterfactuals import held_at
 from tspo.explaining.networks import steadied
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.recipe import Inputs, bind
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.plan import Plan
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.pretrained.families import is_installed
+from tspo.recipe import Inputs, bind
 from tspo.series.timeseries import Covariate, TimeSeries
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import tspo
 from tspo.methods.registry import METHODS
-from tspo.pipeline.preparation import Workbench
+from tspo.preparation.workbench import Workbench
 from tspo.series import TimeSeries
 
 NAMES = [

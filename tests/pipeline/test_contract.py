@@ -14,9 +14,9 @@ import tspo
 from tspo.api.pipeline import forecaster_of
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Evaluate, Job, candidates_of
-from tspo.pipeline.models.registry import MODELS
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.stages.decompositions import DECOMPOSITIONS
+from tspo.models.registry import MODELS
+from tspo.preparation.stages.decompositions import DECOMPOSITIONS
+from tspo.preparation.workbench import Workbench
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
 

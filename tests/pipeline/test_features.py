@@ -12,13 +12,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from tspo.pipeline.features.calendar import calendar_field
-from tspo.pipeline.features.table import PastColumns, Rows
-from tspo.pipeline.features.windows import calculator_of, fresh, relevance, window_features
-from tspo.pipeline.models.registry import MODELS
-from tspo.pipeline.recipe import Individual
+from tspo.features.calendar import calendar_field
+from tspo.features.table import PastColumns, Rows
+from tspo.features.windows import calculator_of, fresh, relevance, window_features
+from tspo.models.registry import MODELS
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
+from tspo.recipe import Individual
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tspo
-from tspo.pipeline.features.table import AheadColumns
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.recipe import Inputs, Scheme
+from tspo.features.table import AheadColumns
+from tspo.preparation.workbench import Workbench
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
+from tspo.recipe import Inputs, Scheme
 
 
 def forecast(folder, series, horizon, scheme=None, **individual):

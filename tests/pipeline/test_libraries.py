@@ -11,9 +11,9 @@ from constructed import airline, noise, wave
 from numpy.testing import assert_allclose
 
 import tspo
-from tspo.pipeline.models.linear_booster import boosting_rounds
-from tspo.pipeline.models.statistical import Theta
-from tspo.pipeline.recipe import Individual
+from tspo.models.linear_booster import boosting_rounds
+from tspo.models.statistical import Theta
+from tspo.recipe import Individual
 
 
 def rows():

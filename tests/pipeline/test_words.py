@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tspo
-from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
 from tspo.pipeline.words import distinct_lines
+from tspo.recipe import Individual, Recipe, Scheme, params
 
 LAGS = [f"lag:{lag}" for lag in range(1, 8)]
 

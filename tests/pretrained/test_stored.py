@@ -17,7 +17,7 @@ import tspo
 from tspo.api.forecasting import pipeline_by_method
 from tspo.api.pipeline import forecaster_of
 from tspo.cli.forecast import forecast
-from tspo.pipeline import storage
+from tspo.forecasting import storage
 
 HIDE_THE_EXTRA = "import sys; sys.modules.update(torch=None, chronos=None, huggingface_hub=None)\n"
 

@@ -10,11 +10,11 @@ from statsforecast.models import AutoARIMA, AutoETS
 
 import tspo
 from tspo.methods.registry import METHODS, find_method
-from tspo.pipeline.models import trees
-from tspo.pipeline.models.registry import make_model
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.recipe import Individual
+from tspo.models import trees
+from tspo.models.registry import make_model
+from tspo.preparation.workbench import Workbench
 from tspo.reading.collection import read_collection
+from tspo.recipe import Individual
 from tspo.recommend import fforms, star
 from tspo.recommend.forest import grow_classifier, grow_regressor
 from tspo.recommend.generator import Donor, generate

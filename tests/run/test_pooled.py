@@ -13,8 +13,8 @@ from tspo.api.request import make_request
 from tspo.evaluation.folds import common_folds
 from tspo.evaluation.tasks import Evaluate, Job, candidates_of
 from tspo.executors.clock import Clock
-from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
 from tspo.reading.collection import read_collection
+from tspo.recipe import Individual, Recipe, Scheme, params
 from tspo.run.pooling import choose_pooled
 
 FEATURES = ["lags", "means", "seasonals", "calendar", "covariates"]

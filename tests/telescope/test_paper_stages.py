@@ -9,8 +9,8 @@ from telescope_core.anomalies import generalised_esd, remove_anomalies
 from telescope_core.clusters import cluster_periods, forecast_labels
 from telescope_core.evtree import evolve_tree
 from telescope_core.multiplicative import is_multiplicative
-from tspo.pipeline.recipe import params
-from tspo.pipeline.stages.decompositions import Line, Stl
+from tspo.preparation.stages.decompositions import Line, Stl
+from tspo.recipe import params
 
 # As long as the paper's IBM trace, and cut where it was.
 HISTORY, HORIZON = 2_136, 534

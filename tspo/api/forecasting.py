@@ -14,14 +14,14 @@ from tspo.api.pipeline import Pipeline, forecaster_of, restore
 from tspo.errors import InputError
 from tspo.evolution.space.file import OwnSpaces, own_estimators
 from tspo.explaining import parts
+from tspo.forecasting import storage
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.columns import Columns, Numbers
+from tspo.forecasting.plan import Plan
 from tspo.methods.fitting import fit_method
 from tspo.methods.registry import find_method
+from tspo.models.pretrained import checkpoints_of
 from tspo.paths import tables as paths
-from tspo.pipeline import storage
-from tspo.pipeline.collection import CollectionForecaster
-from tspo.pipeline.columns import Columns, Numbers
-from tspo.pipeline.models.pretrained import checkpoints_of
-from tspo.pipeline.plan import Plan
 from tspo.pretrained.choice import Pretrained, choose_pretrained, refuse_for_stored
 from tspo.pretrained.fetching import obtain
 from tspo.progress import Progress

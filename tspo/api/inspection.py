@@ -3,10 +3,10 @@
 from typing import Any
 
 from tspo.api.options import read_data
-from tspo.pipeline.dataset import Dataset
+from tspo.forecasting.dataset import Dataset
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.recipe import Inputs, Scheme
+from tspo.preparation.workbench import Workbench
+from tspo.recipe import Inputs, Scheme
 from tspo.series import TimeSeries, describe
 
 

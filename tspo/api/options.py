@@ -8,9 +8,9 @@ from typing import Any
 
 from tspo.errors import InputError
 from tspo.executors.pool import usable_cores
-from tspo.pipeline.dataset import Dataset
-from tspo.pipeline.ensemble import Bounds
-from tspo.pipeline.stages.calendar.almanac import check_holidays
+from tspo.forecasting.dataset import Dataset
+from tspo.forecasting.ensemble import Bounds
+from tspo.preparation.stages.calendar.almanac import check_holidays
 from tspo.reading.collection import read_collection
 from tspo.reading.events import Events, read_events, read_stretches
 from tspo.reading.options import ReadOptions

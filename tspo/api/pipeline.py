@@ -8,10 +8,10 @@ import pandas as pd
 
 from tspo.api.options import whole_number
 from tspo.explaining.parts import explain
+from tspo.forecasting import storage
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.columns import Numbers
 from tspo.paths.tables import sample, total
-from tspo.pipeline import storage
-from tspo.pipeline.collection import CollectionForecaster
-from tspo.pipeline.columns import Numbers
 from tspo.pipeline.words import distinct_lines
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions

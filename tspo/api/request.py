@@ -12,8 +12,8 @@ from tspo.evaluation.metrics import Metric, OwnMetric
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.file import OwnSpaces, load_space, own_estimators
 from tspo.evolution.space.pretrained import has_pretrained, with_pretrained_of
-from tspo.pipeline.columns import Columns, Numbers
-from tspo.pipeline.models.registry import OwnModels
+from tspo.forecasting.columns import Columns, Numbers
+from tspo.models.registry import OwnModels
 from tspo.pretrained.choice import Pretrained, PretrainedChoice, choose_pretrained
 from tspo.run.resuming import stored_seeds
 from tspo.run.settings import Request, RunSettings, SearchSettings

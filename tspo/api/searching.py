@@ -12,7 +12,7 @@ from tspo.errors import TspoWarning
 from tspo.evaluation.metrics import OwnMetric
 from tspo.evolution.space.file import OwnSpaces
 from tspo.executors.clock import Clock, parse_budget
-from tspo.pipeline.columns import Numbers
+from tspo.forecasting.columns import Numbers
 from tspo.pretrained.choice import Pretrained
 from tspo.progress import showing
 from tspo.run.runner import run

@@ -11,7 +11,7 @@ from typing import Any
 from tspo.errors import InputError
 from tspo.executors.base import Executor, Outcome, T
 from tspo.executors.pool import Pool
-from tspo.pipeline.dataset import Dataset
+from tspo.forecasting.dataset import Dataset
 from tspo.progress import Progress
 from tspo.series import Collection, TimeSeries
 from tspo.storage.inputs import refuse_overwriting, sources_of

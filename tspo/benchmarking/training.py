@@ -8,7 +8,7 @@ import numpy as np
 
 from tspo.benchmarking.batch import Entry, run_tasks
 from tspo.executors.base import require
-from tspo.pipeline.preparation import Workbench
+from tspo.preparation.workbench import Workbench
 from tspo.progress import Progress
 from tspo.recommend import fforms, reference, star
 from tspo.recommend.generator import Donor, generate

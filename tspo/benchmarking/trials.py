@@ -19,10 +19,10 @@ from tspo.errors import InputError
 from tspo.evaluation.folds import FEWEST_VALUES
 from tspo.evaluation.metrics import mase_scale
 from tspo.executors.base import Outcome
+from tspo.forecasting.forecaster import forecast_from
 from tspo.methods.registry import METHODS, Method
-from tspo.pipeline.forecaster import forecast_from
-from tspo.pipeline.preparation import Workbench, cycle_of
-from tspo.pipeline.stages.inputs import choose_inputs
+from tspo.preparation.stages.inputs import choose_inputs
+from tspo.preparation.workbench import Workbench, cycle_of
 from tspo.progress import Progress
 from tspo.series import TimeSeries
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
-from tspo.pipeline.panel.alignment import Panel
+from tspo.preparation.panel import Panel
 
 KINDS = ("rolling", "blocks")
 MIN_FOLDS = 6

@@ -10,10 +10,10 @@ from telescope_core.arrays import Floats
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Job
 from tspo.executors.base import Outcome, Task, attempt
+from tspo.forecasting.forecaster import Member, fit_members
 from tspo.pipeline.fitting import fit_recipe, forecast_components, libraries, quietly
-from tspo.pipeline.forecaster import Member, fit_members
-from tspo.pipeline.recipe import Recipe
-from tspo.pipeline.stages.marks import Marks
+from tspo.preparation.stages.marks import Marks
+from tspo.recipe import Recipe
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

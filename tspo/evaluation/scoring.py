@@ -9,8 +9,8 @@ from tspo.combining.calibration import PRIOR_GROWTH, QUANTILE_OVER_MEAN
 from tspo.combining.distribution import Distribution, t_quantiles
 from tspo.evaluation.folds import Block
 from tspo.evaluation.metrics import Metric, mase_scale
-from tspo.pipeline.ensemble import Bounds
-from tspo.pipeline.forecaster import truth
+from tspo.forecasting.ensemble import Bounds
+from tspo.forecasting.forecaster import truth
 from tspo.series import TimeSeries
 
 # Series of one file share their good and bad years, so their gains at one time are taken to correlate this much.

@@ -13,8 +13,8 @@ from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.executors.base import LATE, Outcome
 from tspo.executors.broken import packages_of
-from tspo.pipeline.models.registry import MODELS
-from tspo.pipeline.recipe import Individual, Recipe
+from tspo.models.registry import MODELS
+from tspo.recipe import Individual, Recipe
 
 
 @dataclass

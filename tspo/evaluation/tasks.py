@@ -11,21 +11,21 @@ import numpy as np
 from tspo.combining.distribution import Distribution, stack
 from tspo.errors import InputError
 from tspo.evaluation.folds import Block
-from tspo.pipeline.cache import Cache
-from tspo.pipeline.features.windows import is_calculator, window_features
+from tspo.features.windows import is_calculator, window_features
+from tspo.forecasting.forecaster import Forecaster, Member, calibrated, fit_members
+from tspo.forecasting.plan import Plan
+from tspo.models.pretrained import Pretrained
+from tspo.models.registry import OwnModels
 from tspo.pipeline.fitting import fit_individual, forecast_individuals, libraries, quietly
-from tspo.pipeline.forecaster import Forecaster, Member, calibrated, fit_members
-from tspo.pipeline.models.pretrained import Pretrained
-from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.panel.alignment import Panel
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import CACHE_BYTES, Workbench
-from tspo.pipeline.recipe import Individual, Recipe, Scheme
-from tspo.pipeline.stages.diagnosis import HISTORY_LIMIT
+from tspo.preparation.cache import Cache
+from tspo.preparation.panel import Panel
+from tspo.preparation.stages.diagnosis import HISTORY_LIMIT
+from tspo.preparation.workbench import CACHE_BYTES, Workbench
 from tspo.pretrained import network
 from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.pretrained.families.base import Query
 from tspo.pretrained.loading import describe
+from tspo.recipe import Individual, Recipe, Scheme
 from tspo.series import TimeSeries
 
 # A network's speed is measured on this many patches: with fewer, reading the weights would take most of the time.

@@ -13,8 +13,8 @@ from tspo.evolution.island import ATTEMPTS, Island
 from tspo.evolution.operators import mutate_scheme
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import SchemeSpace
-from tspo.pipeline.models.pretrained import NAME, is_pretrained
-from tspo.pipeline.recipe import Recipe, Scheme
+from tspo.models.pretrained import NAME, is_pretrained
+from tspo.recipe import Recipe, Scheme
 
 # An island leads while its error is within this share of the best one's.
 LEAD = 0.02

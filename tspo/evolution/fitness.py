@@ -8,7 +8,7 @@ from deap import base
 from telescope_core.arrays import Floats, Ints
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate
-from tspo.pipeline.recipe import Recipe
+from tspo.recipe import Recipe
 
 COMPLETE, DROPPED, FAILED = 0, 1, 2
 # With an ensemble, this share of the fitness is the error of the recipe averaged with the default combination.

@@ -13,9 +13,9 @@ from tspo.evolution.fitness import COMPLETE, FAILED, FitnessFunction, Scored
 from tspo.evolution.operators import Genes
 from tspo.evolution.seeded import seeded
 from tspo.evolution.space.definition import SchemeSpace
-from tspo.pipeline.models.pretrained import NAME
-from tspo.pipeline.recipe import Individual, Recipe, Scheme
-from tspo.pipeline.stages.decompositions import NOISY, decomposition_of
+from tspo.models.pretrained import NAME
+from tspo.preparation.stages.decompositions import NOISY, decomposition_of
+from tspo.recipe import Individual, Recipe, Scheme
 
 # Tries at an individual that is new, before concluding that a small space holds no more.
 ATTEMPTS = 8

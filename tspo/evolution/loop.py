@@ -24,10 +24,10 @@ from tspo.evolution.archipelago import Archipelago
 from tspo.evolution.fitness import FitnessFunction, Scored
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.models.pretrained import checkpoints_of, is_pretrained
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.ensemble import Ensemble
+from tspo.models.pretrained import checkpoints_of, is_pretrained
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
+from tspo.recipe import Recipe
 
 HALL_OF_FAME = 3
 # Of the best recipes of each decomposition and model, this many stay too.

@@ -11,12 +11,12 @@ from tspo.evolution.seeded import seeded
 from tspo.evolution.space.definition import GENES, SCHEME_GENES, ModelSpace, SchemeSpace, Space
 from tspo.evolution.space.pretrained import Network, network_of
 from tspo.evolution.space.ranges import Range
-from tspo.pipeline.features.ids import Shape, expand
-from tspo.pipeline.models import pretrained
-from tspo.pipeline.models.registry import MODELS, learns_across
-from tspo.pipeline.preparation import HISTORY
-from tspo.pipeline.recipe import Individual, Scheme, params
-from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.features.ids import Shape, expand
+from tspo.models import pretrained
+from tspo.models.registry import MODELS, learns_across
+from tspo.preparation.stages.decompositions import decomposition_of
+from tspo.preparation.workbench import HISTORY
+from tspo.recipe import Individual, Scheme, params
 
 SWAPPED_SHARE = 0.1
 MAX_WINDOW_FEATURES = 12

@@ -16,19 +16,19 @@ from tspo.evolution.operators import Genes
 from tspo.evolution.proposals import MAX_POINTS, propose_features
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.pretrained import Network, prior_of
-from tspo.pipeline.features.calendar import calendar_fields
-from tspo.pipeline.features.ids import Shape, covariate_feature
+from tspo.features.calendar import calendar_fields
+from tspo.features.ids import Shape, covariate_feature
+from tspo.forecasting.forecaster import TOO_SHORT
+from tspo.forecasting.plan import Plan
+from tspo.models.global_learners import are_counts
+from tspo.models.pretrained import NAME, heeding, is_pretrained
+from tspo.models.registry import MODELS, learns_across
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.forecaster import TOO_SHORT
-from tspo.pipeline.models.pretrained import NAME, heeding, is_pretrained
-from tspo.pipeline.models.registry import MODELS, learns_across
-from tspo.pipeline.panel.learners import are_counts
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import HISTORY, cycle_of, is_intermittent
-from tspo.pipeline.recipe import Inputs, Recipe, Scheme, bind
-from tspo.pipeline.stages.inputs import names_of
-from tspo.pipeline.stages.marks import Marks, sound_origins
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.preparation.stages.inputs import names_of
+from tspo.preparation.stages.marks import Marks, sound_origins
+from tspo.preparation.workbench import HISTORY, cycle_of, is_intermittent
+from tspo.recipe import Inputs, Recipe, Scheme, bind
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 

@@ -10,11 +10,11 @@ from telescope_core.arrays import Floats
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Job, modules_of
 from tspo.explaining.counterfactuals import blanked, covariates_of, events_in, without_events, without_holidays
+from tspo.forecasting.plan import Plan
 from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_recipes
-from tspo.pipeline.panel.alignment import Panel
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.stages.calendar.steps import EVENT, HOLIDAYS
+from tspo.preparation.panel import Panel
+from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS
+from tspo.preparation.workbench import Workbench
 from tspo.series import TimeSeries
 
 COVARIATE = "covariate"

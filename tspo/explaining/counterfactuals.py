@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.stages.calendar.steps import EVENT, HOLIDAYS, Steps
+from tspo.forecasting.plan import Plan
+from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps
 from tspo.series import TimeSeries
 from tspo.series.timeseries import Covariate
 

@@ -17,13 +17,13 @@ from tspo.evaluation.scoring import Scorer
 from tspo.executors.base import Outcome
 from tspo.explaining.ablation import COVARIATE, Ablate, Input
 from tspo.explaining.counterfactuals import covariates_of
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import TOO_SHORT, Forecaster
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import cycle_of
-from tspo.pipeline.stages.baseline import covered
-from tspo.pipeline.stages.calendar.almanac import REACH, holiday_days, years_of
-from tspo.pipeline.stages.calendar.steps import EVENT, HOLIDAYS, Steps, ignored
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import TOO_SHORT, Forecaster
+from tspo.forecasting.plan import Plan
+from tspo.preparation.stages.baseline import covered
+from tspo.preparation.stages.calendar.almanac import REACH, holiday_days, years_of
+from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps, ignored
+from tspo.preparation.workbench import cycle_of
 from tspo.series import TimeSeries
 from tspo.series.zones import DAY
 

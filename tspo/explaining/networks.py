@@ -7,9 +7,9 @@ which nothing has changed. Only what goes with the covariate's value counts as i
 import numpy as np
 
 from telescope_core.arrays import Floats
-from tspo.pipeline.models.pretrained import is_pretrained
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.plan import Plan
+from tspo.models.pretrained import is_pretrained
+from tspo.recipe import Recipe
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 

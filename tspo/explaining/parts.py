@@ -23,12 +23,12 @@ from tspo.explaining.counterfactuals import (
 )
 from tspo.explaining.networks import reads_covariates, steadied
 from tspo.explaining.seasons import course_of, diagnosed
-from tspo.pipeline.collection import CollectionForecaster
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.plan import Plan
+from tspo.forecasting.reconciling import reconciled_parts
 from tspo.pipeline.fitting import forecast_recipes
-from tspo.pipeline.panel.alignment import Panel
-from tspo.pipeline.panel.reconciling import reconciled_parts
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import Preparation, Workbench
+from tspo.preparation.panel import Panel
+from tspo.preparation.workbench import Preparation, Workbench
 from tspo.series import TimeSeries
 from tspo.series.hierarchy import parents_of
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.forecasting.plan import Plan
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import Preparation, Workbench
-from tspo.pipeline.stages.calendar.clock import local_positions, on_wall_clock
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.preparation.stages.calendar.clock import local_positions, on_wall_clock
+from tspo.preparation.workbench import Preparation, Workbench
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 

@@ -7,17 +7,17 @@ import pandas as pd
 
 from tspo.errors import InputError
 from tspo.evaluation.folds import Validation, plan_blocks
+from tspo.forecasting.collection import CollectionForecaster, warn_of_failures
+from tspo.forecasting.dataset import Dataset
+from tspo.forecasting.ensemble import Bounds, Ensemble
+from tspo.forecasting.forecaster import forecast_from
+from tspo.forecasting.plan import Plan
+from tspo.forecasting.salvage import Notify, salvaged, warn_once
 from tspo.methods.registry import Method
-from tspo.pipeline.collection import CollectionForecaster, warn_of_failures
-from tspo.pipeline.dataset import Dataset
-from tspo.pipeline.ensemble import Bounds, Ensemble
-from tspo.pipeline.forecaster import forecast_from
-from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.panel.alignment import Panel
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.recipe import Inputs, bind
-from tspo.pipeline.salvage import Notify, salvaged, warn_once
+from tspo.models.registry import OwnModels
+from tspo.preparation.panel import Panel
+from tspo.preparation.workbench import Workbench
+from tspo.recipe import Inputs, bind
 from tspo.series import check_horizon
 
 Planner = Callable[[Workbench, int], Plan]

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 from tspo.errors import InputError
 from tspo.executors.base import attempt
+from tspo.forecasting.collection import CollectionForecaster, Structure, warn_of_failures
+from tspo.forecasting.columns import Columns
+from tspo.forecasting.dataset import Dataset
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import SERIES_TOGETHER, Forecaster, calibrated
+from tspo.forecasting.salvage import telescope_or_stand_in, warn_once
 from tspo.methods.registry import METHODS, Method
-from tspo.pipeline.collection import CollectionForecaster, Structure, warn_of_failures
-from tspo.pipeline.columns import Columns
-from tspo.pipeline.dataset import Dataset
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import SERIES_TOGETHER, Forecaster, calibrated
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.salvage import telescope_or_stand_in, warn_once
+from tspo.preparation.workbench import Workbench
 from tspo.series import TimeSeries
 
 

@@ -9,17 +9,17 @@ from tspo.errors import InputError
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.file import load_space
 from tspo.evolution.space.pretrained import Network, prior_of, seeds_for
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.models.pretrained import is_pretrained
-from tspo.pipeline.models.statistical import MAX_SEASON
-from tspo.pipeline.preparation import Workbench, cycle_of
-from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
+from tspo.forecasting.ensemble import Ensemble
+from tspo.models.pretrained import is_pretrained
+from tspo.models.statistical import MAX_SEASON
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE, TELESCOPE_PAPER
+from tspo.preparation.workbench import Workbench, cycle_of
 from tspo.pretrained.checkpoint import INSTALL, Unavailable
 from tspo.pretrained.choice import Pretrained, choose_pretrained
 from tspo.pretrained.fetching import obtain
 from tspo.pretrained.loading import describe, load
 from tspo.progress import Progress
+from tspo.recipe import Individual, Recipe, Scheme, params
 from tspo.recommend import fforms, star
 from tspo.recommend.recommender import Recommender, read_recommender, shipped
 

@@ -9,8 +9,8 @@ from telescope_core.arrays import Floats
 from tspo.combining.dependence import Dependence
 from tspo.combining.distribution import Distribution
 from tspo.combining.intervals import UNIT_POINTS
-from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.stages.baseline import is_intermittent
+from tspo.forecasting.forecaster import Forecaster
+from tspo.preparation.stages.baseline import is_intermittent
 
 # A forecast far below the mean of so many of the latest values is no rate but a median. This share of it stands in.
 RECENT, LEAST_RATE = 100, 0.5

@@ -8,13 +8,13 @@ import pandas as pd
 
 from tspo.combining.calibration import fit_errors
 from tspo.combining.dependence import Dependence
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.columns import Columns
+from tspo.forecasting.forecaster import Forecaster, past_errors
 from tspo.paths.drawing import Outlook
 from tspo.paths.hierarchy import coherent_paths
-from tspo.pipeline.collection import CollectionForecaster
-from tspo.pipeline.columns import Columns
-from tspo.pipeline.forecaster import Forecaster, past_errors
-from tspo.pipeline.panel.alignment import Panel
-from tspo.pipeline.preparation import Workbench
+from tspo.preparation.panel import Panel
+from tspo.preparation.workbench import Workbench
 from tspo.pretrained.checkpoint import Unavailable
 from tspo.series.hierarchy import parents_of
 

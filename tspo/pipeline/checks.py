@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.pipeline.features.ids import GROUPS, is_feature
-from tspo.pipeline.models.pretrained import is_untuned
-from tspo.pipeline.models.registry import MODELS, OwnModels, model_class
-from tspo.pipeline.recipe import HISTORIES, STRATEGIES, TARGETS, TRANSFORMS, Individual, Recipe, Scheme
-from tspo.pipeline.stages.decompositions import DECOMPOSITIONS, decomposition_of
+from tspo.features.ids import GROUPS, is_feature
+from tspo.models.pretrained import is_untuned
+from tspo.models.registry import MODELS, OwnModels, model_class
+from tspo.preparation.stages.decompositions import DECOMPOSITIONS, decomposition_of
+from tspo.recipe import HISTORIES, STRATEGIES, TARGETS, TRANSFORMS, Individual, Recipe, Scheme
 
 
 def check_word(name: str, value: Any, allowed: Collection[Any]) -> None:

@@ -13,17 +13,17 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import GRID, Distribution, add_up, stack
 from tspo.executors.base import require
-from tspo.pipeline.component import Component
-from tspo.pipeline.models import pretrained
-from tspo.pipeline.models.base import Model
-from tspo.pipeline.models.learners import OwnLearner
-from tspo.pipeline.models.registry import MODELS, OwnModels, make_model
-from tspo.pipeline.models.wrappers import Compressed, Windows
-from tspo.pipeline.panel.learners import SHORT
-from tspo.pipeline.preparation import Preparation, Workbench
-from tspo.pipeline.recipe import Individual, Recipe, Scheme
-from tspo.pipeline.stages.decompositions import decomposition_of
-from tspo.pipeline.stages.regime import last_regime
+from tspo.models import pretrained
+from tspo.models.base import Model
+from tspo.models.global_learners import SHORT
+from tspo.models.learners import OwnLearner
+from tspo.models.registry import MODELS, OwnModels, make_model
+from tspo.models.wrappers import Compressed, Windows
+from tspo.preparation.component import Component
+from tspo.preparation.stages.decompositions import decomposition_of
+from tspo.preparation.stages.regime import last_regime
+from tspo.preparation.workbench import Preparation, Workbench
+from tspo.recipe import Individual, Recipe, Scheme
 
 # A shortened history still holds three cycles, two horizons, and this many values.
 MIN_HISTORY = 24

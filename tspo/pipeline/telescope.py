@@ -1,6 +1,6 @@
 """Telescope's two settings, and seasonal naive, as recipes."""
 
-from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
+from tspo.recipe import Individual, Recipe, Scheme, params
 
 
 def _booster(rounds: int, learning_rate: float) -> Individual:

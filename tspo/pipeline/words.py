@@ -7,10 +7,10 @@ from functools import lru_cache
 from pathlib import PurePath
 from typing import Any
 
-from tspo.pipeline.models.pretrained import checkpoint_of, checkpoint_params
-from tspo.pipeline.models.registry import MODELS
-from tspo.pipeline.recipe import Individual, Params, Recipe, Scheme
-from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.models.pretrained import checkpoint_of, checkpoint_params
+from tspo.models.registry import MODELS
+from tspo.preparation.stages.decompositions import decomposition_of
+from tspo.recipe import Individual, Params, Recipe, Scheme
 
 _TRANSFORMS = {"boxcox": "Box-Cox", "sqrt": "square root", "log": "logarithm"}
 _DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile", "line": "least-squares line"}

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tspo.pipeline.preparation import Workbench, cycle_of
-from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
+from tspo.preparation.workbench import Workbench, cycle_of
+from tspo.recipe import Individual, Recipe, Scheme, params
 
 # The features need Holt's trend, which needs this many values; Holt-Winters needs as many beyond one cycle.
 MIN_LENGTH = 9

@@ -8,10 +8,10 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
-from tspo.pipeline.ensemble import Ensemble
+from tspo.forecasting.ensemble import Ensemble
 from tspo.pipeline.fitting import quietly
-from tspo.pipeline.preparation import Workbench, is_intermittent
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.preparation.workbench import Workbench, is_intermittent
 from tspo.recommend.classes import MIN_LENGTH, class_names, class_recipe, period_of
 from tspo.recommend.features import fforms_features
 from tspo.recommend.forest import grow_classifier

@@ -10,9 +10,9 @@ from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.evaluation.metrics import mase_scale
 from tspo.executors.base import attempt
+from tspo.models.forms import estimates
 from tspo.pipeline.fitting import fit_recipe, quietly
-from tspo.pipeline.models.forms import estimates
-from tspo.pipeline.preparation import Workbench
+from tspo.preparation.workbench import Workbench
 from tspo.recommend.classes import MIN_LENGTH, class_names, class_recipe, period_of
 from tspo.recommend.simulation import simulate_arima, simulate_ets
 from tspo.series import TimeSeries

@@ -8,11 +8,11 @@ import numpy as np
 from tspo.errors import InputError
 from tspo.evaluation.metrics import Metric
 from tspo.executors.base import attempt
+from tspo.models.trees import has_cubist
 from tspo.pipeline.fitting import fit_recipe, quietly
-from tspo.pipeline.models.trees import has_cubist
-from tspo.pipeline.preparation import Workbench
-from tspo.pipeline.recipe import Individual, Recipe, Scheme, params
 from tspo.pipeline.telescope import TELESCOPE_PAPER
+from tspo.preparation.workbench import Workbench
+from tspo.recipe import Individual, Recipe, Scheme, params
 from tspo.recommend.characteristics import characteristics
 from tspo.recommend.forest import grow_regressor
 from tspo.recommend.recommender import Group, Recommender, tabulate

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from telescope_core.arrays import Floats
-from tspo.pipeline.collection import CollectionForecaster
-from tspo.pipeline.columns import Columns
-from tspo.pipeline.ensemble import Bounds
-from tspo.pipeline.forecaster import Forecaster
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.columns import Columns
+from tspo.forecasting.ensemble import Bounds
+from tspo.forecasting.forecaster import Forecaster
 from tspo.series.hierarchy import is_total
 
 LEVELS = (25, 50, 80, 95)

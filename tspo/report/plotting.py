@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from telescope_core.arrays import Floats
 from tspo.errors import InputError
-from tspo.pipeline.forecaster import Forecaster
+from tspo.forecasting.forecaster import Forecaster
 from tspo.progress import printable
 from tspo.report.figures import BLUE, INK, SHIFT, STRETCHES, recent
 from tspo.report.record import Panel, few, levels_of, uncertainty

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from telescope_core.arrays import Floats, Ints
-from tspo.pipeline.collection import CollectionForecaster
-from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.models.registry import MODELS
-from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.forecaster import Forecaster
+from tspo.models.registry import MODELS
 from tspo.pipeline.words import distinct_lines, feature_words, recipe_lines, scheme_words
+from tspo.preparation.stages.decompositions import decomposition_of
 from tspo.report.evidence import gathered
 from tspo.report.explanation import parts_of
 from tspo.report.fan import Fan

@@ -11,12 +11,12 @@ from tspo.combining.distribution import Distribution
 from tspo.combining.reconciliation import METHODS
 from tspo.evaluation.folds import FEWEST_VALUES, Block, CommonFolds, common_folds
 from tspo.evaluation.metrics import mase_scale
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import TOO_SHORT, Forecaster, truth
-from tspo.pipeline.panel.alignment import Panel
-from tspo.pipeline.panel.borrowing import borrowed, must_borrow
-from tspo.pipeline.panel.reconciling import reconciled_points
-from tspo.pipeline.preparation import cycle_of
+from tspo.forecasting.borrowing import borrowed, must_borrow
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import TOO_SHORT, Forecaster, truth
+from tspo.forecasting.reconciling import reconciled_points
+from tspo.preparation.panel import Panel
+from tspo.preparation.workbench import cycle_of
 from tspo.run.resources import Resources
 from tspo.run.result import RunState
 from tspo.run.search.answer import Answer

@@ -15,9 +15,9 @@ from tspo.executors.clock import Clock
 from tspo.explaining.ablation import Ablate
 from tspo.explaining.importance import Importance, ablations, has_inputs, importance_of, importance_table
 from tspo.explaining.parts import explain, needs_members
-from tspo.pipeline.collection import CollectionForecaster
-from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.preparation import is_intermittent
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.forecaster import Forecaster
+from tspo.preparation.workbench import is_intermittent
 from tspo.run.settings import SearchSettings
 
 FORMAT_VERSION = 1

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tspo.errors import InputError
-from tspo.pipeline import storage
+from tspo.forecasting import storage
 from tspo.report.record import RECORD, write_record
 from tspo.report.tables import defused, to_csv
 from tspo.run.result import RunResult

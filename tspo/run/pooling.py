@@ -3,7 +3,7 @@
 import numpy as np
 
 from tspo.executors.clock import Clock
-from tspo.pipeline.recipe import Inputs
+from tspo.recipe import Inputs
 from tspo.run.settings import Request
 
 # From this many series on they are pooled: if they are short, and in any case.

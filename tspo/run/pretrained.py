@@ -10,7 +10,7 @@ from tspo.evolution.space.pretrained import Network
 from tspo.executors.base import Executor
 from tspo.executors.clock import Clock
 from tspo.executors.processes import free_megabytes
-from tspo.pipeline.models.pretrained import SHORTEST_CONTEXT, model_name
+from tspo.models.pretrained import SHORTEST_CONTEXT, model_name
 from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable
 from tspo.pretrained.choice import PretrainedChoice
 from tspo.pretrained.families.base import TORCH

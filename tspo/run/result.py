@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from tspo.executors.clock import Clock
-from tspo.pipeline.collection import CollectionForecaster, Structure
-from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.panel.borrowing import is_global
-from tspo.pipeline.recipe import Recipe
-from tspo.pipeline.storage import library_versions
+from tspo.forecasting.borrowing import is_global
+from tspo.forecasting.collection import CollectionForecaster, Structure
+from tspo.forecasting.forecaster import Forecaster
+from tspo.forecasting.storage import library_versions
 from tspo.pipeline.telescope import STAND_IN
 from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
+from tspo.recipe import Recipe
 from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
 from tspo.run.explanation import Explanation
 from tspo.run.search.answer import Answer

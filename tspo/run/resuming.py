@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tspo.evolution.space.definition import Seed
-from tspo.pipeline import storage
-from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting import storage
+from tspo.models.registry import OwnModels
+from tspo.recipe import Recipe
 from tspo.run.export import SUMMARY
 from tspo.run.resources import Resources
 from tspo.run.result import SUMMARY_VERSION

@@ -8,10 +8,10 @@ import numpy as np
 from tspo.errors import InputError
 from tspo.evolution.space.pretrained import Network, seeds_for, space_for
 from tspo.executors.clock import Clock
-from tspo.pipeline.collection import Structure, about
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import TOO_SHORT
-from tspo.pipeline.models.pretrained import checkpoints_of, model_name
+from tspo.forecasting.collection import Structure, about
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import TOO_SHORT
+from tspo.models.pretrained import checkpoints_of, model_name
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.pretrained.families.base import TORCH
 from tspo.pretrained.fetching import obtain

@@ -10,11 +10,11 @@ from tspo.evaluation.tasks import Job
 from tspo.executors.base import Executor, Outcome, Task, attempt_beside_imports
 from tspo.executors.clock import Clock
 from tspo.executors.notes import Note, Step, tell
-from tspo.pipeline.collection import about
-from tspo.pipeline.forecaster import Forecaster, Member
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.recipe import digest
+from tspo.forecasting.collection import about
+from tspo.forecasting.forecaster import Forecaster, Member
+from tspo.forecasting.plan import Plan
 from tspo.progress import Progress
+from tspo.recipe import digest
 from tspo.run.search.answer import SearchOutcome, answer_to_entry, kept_states, tally_to_entry
 from tspo.run.search.context import SearchContext
 from tspo.run.search.search import search_series

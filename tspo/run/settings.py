@@ -8,11 +8,11 @@ from typing import Any
 
 from tspo.evaluation.metrics import DECILES, Metric
 from tspo.evolution.space.definition import Seed, Space
-from tspo.pipeline.columns import Columns
-from tspo.pipeline.dataset import Dataset
-from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.recipe import digest
+from tspo.forecasting.columns import Columns
+from tspo.forecasting.dataset import Dataset
+from tspo.models.registry import OwnModels
 from tspo.pretrained.choice import PretrainedChoice
+from tspo.recipe import digest
 
 
 @dataclass(frozen=True, kw_only=True)

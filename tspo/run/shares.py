@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tspo.pipeline.preparation import HISTORY
+from tspo.preparation.workbench import HISTORY
 
 # A search needs this many times what Telescope took on the series, and some time at least.
 MIN_SEARCH_TELESCOPES = 3.0

@@ -10,8 +10,8 @@ from typing import Any
 
 from tspo.errors import InputError
 from tspo.executors.base import Executor, Outcome, Polled, packed
-from tspo.pipeline.forecaster import Member
-from tspo.pipeline.plan import Plan
+from tspo.forecasting.forecaster import Member
+from tspo.forecasting.plan import Plan
 from tspo.pretrained.families.base import TORCH
 from tspo.pretrained.loading import describe
 from tspo.progress import Progress

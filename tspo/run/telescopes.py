@@ -9,10 +9,10 @@ from tspo.errors import InputError
 from tspo.evaluation.group_tasks import Several
 from tspo.evaluation.tasks import Calibrate
 from tspo.executors.base import Executor, Outcome
-from tspo.pipeline.collection import about
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.salvage import STANDS_IN, with_only
+from tspo.forecasting.collection import about
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import Forecaster
+from tspo.forecasting.salvage import STANDS_IN, with_only
 from tspo.pipeline.telescope import STAND_IN, TELESCOPE
 from tspo.run.resources import Resources
 from tspo.run.result import RunState

@@ -7,9 +7,9 @@ from typing import Any
 
 from tspo.evaluation.folds import Validation
 from tspo.evolution.space.ranges import Range
-from tspo.pipeline.models.pretrained import is_untuned
-from tspo.pipeline.recipe import Recipe, Scheme, params
-from tspo.pipeline.stages.decompositions import decomposition_of
+from tspo.models.pretrained import is_untuned
+from tspo.preparation.stages.decompositions import decomposition_of
+from tspo.recipe import Recipe, Scheme, params
 
 GENES = ("strategy", "target", "history")
 NEEDS = ("", "inputs", "no-inputs", "pooled", "peers", "counts", "intermittent")

@@ -25,12 +25,12 @@ from tspo.evolution.space.definition import (
     Space,
 )
 from tspo.evolution.space.ranges import Range, parse_range
+from tspo.models.pretrained import NAME as PRETRAINED
+from tspo.models.registry import MODELS, OwnModels, model_class
 from tspo.pipeline.checks import check_individual, check_recipe, check_scheme, check_setting, check_word
-from tspo.pipeline.models.pretrained import NAME as PRETRAINED
-from tspo.pipeline.models.registry import MODELS, OwnModels, model_class
-from tspo.pipeline.recipe import Individual, Recipe, Scheme, digest, params
-from tspo.pipeline.stages.decompositions import COMPONENTS
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.preparation.stages.decompositions import COMPONENTS
+from tspo.recipe import Individual, Recipe, Scheme, digest, params
 from tspo.storage.files import check_version, read_bytes
 
 FORMAT_VERSION = 1

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.ranges import Choice
-from tspo.pipeline.models.pretrained import NAME, checkpoint_of, checkpoint_params, is_pretrained, is_untuned
-from tspo.pipeline.recipe import Individual, Recipe, params
+from tspo.models.pretrained import NAME, checkpoint_of, checkpoint_params, is_pretrained, is_untuned
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.pretrained.families.base import Traits
+from tspo.recipe import Individual, Recipe, params
 
 # A model that cannot read the covariates starts with this share of a seed's weight, where there are any.
 WITHOUT_COVARIATES = 0.4

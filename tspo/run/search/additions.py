@@ -11,9 +11,9 @@ from tspo.combining.weights import CLASSICAL, POOLED, Weighting
 from tspo.evaluation.scoring import Scorer
 from tspo.evolution.loop import Evolution
 from tspo.evolution.space.definition import Seed
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.models.pretrained import is_pretrained
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.ensemble import Ensemble
+from tspo.models.pretrained import is_pretrained
+from tspo.recipe import Recipe
 
 Plain = dict[str, Any]
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.executors.clock import Clock
-from tspo.pipeline.models import pretrained
-from tspo.pipeline.models.learners import OwnLearner
-from tspo.pipeline.models.registry import MODELS, learns_across
-from tspo.pipeline.preparation import HISTORY
-from tspo.pipeline.recipe import Individual, Recipe
+from tspo.models import pretrained
+from tspo.models.learners import OwnLearner
+from tspo.models.registry import MODELS, learns_across
+from tspo.preparation.workbench import HISTORY
+from tspo.recipe import Individual, Recipe
 
 # Seconds to import the libraries that Telescope has not already loaded. pyts compiles its kernel in every process.
 LOAD_SECONDS = {"pyts.decomposition": 5.0, "tsfresh": 1.5, "pmdarima": 0.7}

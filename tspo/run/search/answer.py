@@ -9,9 +9,9 @@ import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import Distribution
-from tspo.pipeline.forecaster import Forecaster, Member
-from tspo.pipeline.models.registry import OwnModels
-from tspo.pipeline.plan import Plan
+from tspo.forecasting.forecaster import Forecaster, Member
+from tspo.forecasting.plan import Plan
+from tspo.models.registry import OwnModels
 from tspo.run.search.context import Tally
 from tspo.run.search.entries import decoded, encoded
 from tspo.run.search.findings import Findings

@@ -9,9 +9,9 @@ from tspo.evaluation.folds import Block
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, Evaluate, candidates_of
 from tspo.executors.base import LATE
-from tspo.pipeline.models import pretrained
-from tspo.pipeline.models.registry import learns_across
-from tspo.pipeline.recipe import Recipe, digest
+from tspo.models import pretrained
+from tspo.models.registry import learns_across
+from tspo.recipe import Recipe, digest
 from tspo.run.search.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime
 from tspo.run.search.context import SearchContext
 from tspo.run.search.entries import outcome_from_entry, outcome_to_entry

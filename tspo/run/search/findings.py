@@ -16,9 +16,9 @@ from tspo.combining.pooled import fit_common_errors, own_width
 from tspo.evaluation.coverage import bounds_of, coverage
 from tspo.evaluation.scoring import Scorer
 from tspo.evolution.loop import Evolution
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.ensemble import Ensemble
 from tspo.pipeline.words import distinct_lines
+from tspo.recipe import Recipe
 from tspo.run.search.additions import additions
 from tspo.series import TimeSeries
 

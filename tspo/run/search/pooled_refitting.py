@@ -12,12 +12,12 @@ from tspo.combining.pooled import own_width, tilted, widths_like
 from tspo.combining.weights import MAX_CHALLENGERS
 from tspo.evaluation.folds import CommonFolds
 from tspo.evolution.loop import Evolution
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import TOO_SHORT, Forecaster, truth
-from tspo.pipeline.models.pretrained import is_pretrained
-from tspo.pipeline.panel.borrowing import borrowed, is_global, must_borrow, reads_others, widened
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.borrowing import borrowed, is_global, must_borrow, reads_others, widened
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import TOO_SHORT, Forecaster, truth
+from tspo.models.pretrained import is_pretrained
 from tspo.pretrained.families.base import TORCH
+from tspo.recipe import Recipe
 from tspo.run.search.allowance import Allowance
 from tspo.run.search.answer import Answer
 from tspo.run.search.context import SearchContext

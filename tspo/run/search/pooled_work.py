@@ -9,11 +9,11 @@ from tspo.evaluation.folds import CommonFolds
 from tspo.evaluation.group_tasks import RefitGroup, ValidateGroup
 from tspo.evaluation.tasks import Job
 from tspo.executors.base import Executor, Outcome, T
-from tspo.pipeline.forecaster import Member
-from tspo.pipeline.panel.borrowing import reads_others
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.borrowing import reads_others
+from tspo.forecasting.forecaster import Member
+from tspo.forecasting.plan import Plan
 from tspo.progress import Progress
+from tspo.recipe import Recipe
 from tspo.run.search.answer import STATES_BYTES
 
 # A task of local models takes at most this many series, so that the workers finish together.

@@ -7,9 +7,9 @@ from tspo.combining.weights import MAX_CHALLENGERS
 from tspo.evaluation.tasks import Refit
 from tspo.evolution.loop import Evolution
 from tspo.executors.base import Executor
-from tspo.pipeline.ensemble import Ensemble
-from tspo.pipeline.forecaster import Forecaster, Member
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import Forecaster, Member
+from tspo.recipe import Recipe
 from tspo.run.search.allowance import Allowance
 from tspo.run.search.answer import Answer
 from tspo.run.search.context import SearchContext

@@ -12,10 +12,10 @@ from tspo.evaluation.tasks import ListWindowFeatures
 from tspo.evolution.loop import Evolution
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
-from tspo.pipeline.forecaster import Forecaster
-from tspo.pipeline.models.pretrained import is_untuned
-from tspo.pipeline.recipe import Recipe
+from tspo.forecasting.forecaster import Forecaster
+from tspo.models.pretrained import is_untuned
 from tspo.pretrained.families.base import TORCH
+from tspo.recipe import Recipe
 from tspo.run.search.allowance import Allowance, OutOfTime
 from tspo.run.search.answer import SearchOutcome
 from tspo.run.search.context import SearchContext

@@ -13,8 +13,8 @@ from tspo.evaluation.metrics import Metric
 from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.pretrained import network_of
-from tspo.pipeline.fitting import quietly
-from tspo.pipeline.models.pretrained import (
+from tspo.forecasting.plan import Plan
+from tspo.models.pretrained import (
     cheaper,
     checkpoints_of,
     context_of,
@@ -22,10 +22,10 @@ from tspo.pipeline.models.pretrained import (
     model_name,
     patches,
 )
-from tspo.pipeline.plan import Plan
-from tspo.pipeline.preparation import HISTORY, is_intermittent
-from tspo.pipeline.recipe import Individual, Recipe, digest
+from tspo.pipeline.fitting import quietly
+from tspo.preparation.workbench import HISTORY, is_intermittent
 from tspo.pretrained.families.base import TORCH
+from tspo.recipe import Individual, Recipe, digest
 from tspo.run.search.allowance import Allowance, Workload
 from tspo.run.search.context import SearchContext
 from tspo.series import TimeSeries

@@ -7,9 +7,9 @@ from tspo.evaluation.tasks import Tune
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.pretrained import network_of
-from tspo.pipeline.models.pretrained import STEP_PATCHES, Pretrained
-from tspo.pipeline.recipe import Recipe, digest
+from tspo.models.pretrained import STEP_PATCHES, Pretrained
 from tspo.pretrained.families.base import TORCH
+from tspo.recipe import Recipe, digest
 from tspo.run.search.allowance import Allowance
 from tspo.run.search.context import SearchContext
 

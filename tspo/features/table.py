@@ -1,0 +1,134 @@
+"""Feature columns for any set of rows: those of a training set, or those of one recursive step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from telescope_core.arrays import Floats, Ints
+from telescope_core.fourier import fourier_terms
+from tspo.features.calendar import calendar_field, calendar_fields
+from tspo.features.ids import EFFECTS, Shape, covariate_feature, expand, look_back
+from tspo.features.windows import calculator_of
+from tspo.preparation.component import Component
+from tspo.preparation.stages.effects import total_effect
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Each row forecasts `steps` ahead of the value at `origins`, and reads nothing after its origin."""
+
+    values: Floats
+    origins: Ints
+    steps: Ints
+
+
+def moving_mean(rows: Rows, window: int) -> Floats:
+    if len(rows.origins) * window <= 4 * len(rows.values):
+        return rows.values[rows.origins[:, None] - np.arange(window)].mean(axis=1)
+    sums = np.r_[0.0, np.cumsum(rows.values)]
+    return (sums[rows.origins + 1] - sums[rows.origins + 1 - window]) / window
+
+
+class PastColumns:
+    """The features that are read from past values and share their unit: lags, means and seasonal values."""
+
+    def __init__(self, features: Sequence[str]) -> None:
+        parsed = [feature.split(":") for feature in features if look_back(feature)]
+        self._lags = np.array([int(each[1]) for each in parsed if each[0] == "lag"], dtype=np.int64)
+        self._means = [int(each[1]) for each in parsed if each[0] == "mean"]
+        self._seasonals = [
+            (each[0] == "seasonal_median", int(each[1]), int(each[2]) if len(each) > 2 else 1)
+            for each in parsed
+            if each[0].startswith("seasonal")
+        ]
+
+    def __call__(self, rows: Rows) -> Floats:
+        columns = [rows.values[rows.origins[:, None] + 1 - self._lags]]
+        columns += [moving_mean(rows, window) for window in self._means]
+        for is_median, period, cycles in self._seasonals:
+            latest = rows.origins - -rows.steps % period
+            same_phase = rows.values[latest[:, None] - period * np.arange(cycles)]
+            if is_median:
+                same_phase = np.sort(same_phase, axis=1)[:, (cycles - 1) // 2 : cycles // 2 + 1]
+            columns.append(same_phase.mean(axis=1))
+        return np.column_stack(columns)
+
+
+class AheadColumns:
+    """The features that are known ahead, for origins and steps that are counted from position `start`."""
+
+    def __init__(self, features: Sequence[str], past: Component, start: int, horizon: int) -> None:
+        relative = [each for each in features if each.startswith("relative:")]
+        self._table = time_columns([each for each in features if each not in relative], past, start, horizon)
+        self._means = [_trailing_mean(each, past, start, past.stop + horizon) for each in relative]
+        self._values = time_columns(relative, past, start, horizon)
+
+    def at(self, origins: Ints, steps: Ints) -> Floats:
+        if not self._means:
+            return self._table[origins + steps]
+        means = np.hstack([each[origins] for each in self._means])
+        return np.hstack([self._table[origins + steps], self._values[origins + steps] - means])
+
+
+def _input_of(feature: str, past: Component, start: int, stop: int) -> Floats:
+    if (name := feature.split(":", 2)[2]) == EFFECTS:
+        return total_effect(tuple(each for each in past.effects if not each.lag), past.inputs, start, stop)[:, None]
+    return past.inputs.columns(name, 0, start, stop)
+
+
+def _trailing_mean(feature: str, past: Component, start: int, stop: int) -> Floats:
+    window = int(feature.split(":")[1])
+    sums = np.cumsum(_input_of(feature, past, start - window, stop), axis=0)
+    return (sums[window:] - sums[:-window]) / window
+
+
+def time_columns(features: Sequence[str], past: Component, start: int, horizon: int) -> Floats:
+    """The features that are known ahead, with a row for each position from `start` to the end of the horizon."""
+    stop = past.stop + horizon
+
+    def column(feature: str) -> Floats:
+        kind, *arguments = feature.split(":")
+        if kind == "season":
+            return past.season(horizon)[start - past.start :]
+        if kind == "covariate":
+            return past.inputs.columns(":".join(arguments[1:]), int(arguments[0]), start, stop)
+        if kind == "relative":
+            return _input_of(feature, past, start, stop)
+        if kind == "change":
+            lag = int(arguments[0])
+            values = _input_of(feature, past, start - lag, stop)
+            return values[lag:] - values[:-lag]
+        if kind == "calendar":
+            return calendar_field(past.grid, arguments[0], start, stop, past.inputs.weekend)
+        return fourier_terms(np.arange(start, stop), float(arguments[0]), int(arguments[1]))
+
+    def shared(feature: str) -> Floats:
+        return past.shared((feature, start, stop), lambda: column(feature), 16 * (stop - start))
+
+    # The season goes first: a linear booster fits column by column, and leaves the others only what it cannot explain.
+    known = sorted((each for each in features if not look_back(each)), key=lambda each: each != "season")
+    return np.column_stack([np.empty((stop - start, 0)), *map(shared, known)])
+
+
+def features_of(features: Sequence[str], past: Component) -> tuple[str, ...]:
+    """The ids that these features and groups mean on this past. Of the covariates, those that showed an effect."""
+    covariates = tuple(covariate_feature(each.name, each.lag) for each in past.effects)
+    length = len(past.values)
+    return expand(features, Shape(length, past.periods, calendar_fields(past.grid, length), covariates=covariates))
+
+
+def window_column(feature: str, rows: Rows) -> Floats:
+    """A tsfresh feature at each origin, NaN where it is not defined."""
+    calculate, window = calculator_of(feature), look_back(feature)
+    column = np.array([calculate(rows.values[origin + 1 - window : origin + 1]) for origin in rows.origins.tolist()])
+    return np.where(np.isfinite(column), column, np.nan)
+
+
+def shared_window_column(feature: str, past: Component, origins: Ints) -> Floats:
+    """`window_column` on a component's own values, where no origin is calculated twice."""
+    length = past.stop - past.season_start
+    column = past.shared(feature, lambda: np.full(length, np.inf), 8 * length)[past.start - past.season_start :]
+    missing = np.unique(origins[np.isinf(column[origins])])
+    column[missing] = window_column(feature, Rows(past.values, missing, missing))
+    return column[origins]

@@ -1,0 +1,77 @@
+"""The series that were read, and what the user has said about them."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tspo.errors import InputError
+from tspo.forecasting.ensemble import Bounds, Ensemble
+from tspo.forecasting.plan import Plan
+from tspo.models.pretrained import heeding
+from tspo.preparation.stages.calendar.steps import ignored, require_dates
+from tspo.preparation.stages.inputs import choose_inputs
+from tspo.reading.events import Events, stretch_on
+from tspo.recipe import Inputs, bind, digest, is_for
+from tspo.series import Collection, TimeSeries, check_horizon
+from tspo.series.limits import MIN_OBSERVATIONS
+
+# Each series' recipes hold the events of all, so that one recipe can serve them all, up to this many in total.
+MAX_SHARED_EVENTS = 50_000
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`periods` None leaves them to be found. `ignore` has the ends of each stretch as the user wrote them."""
+
+    collection: Collection
+    periods: tuple[int, ...] | None
+    bounds: Bounds
+    holidays: str | None
+    events: Events | None = None
+    ignore: tuple[tuple[str, str], ...] = ()
+    stamps: str | None = None
+
+    def identity(self) -> dict[str, Any]:
+        """What the user has said, as a run folder stores it. What was not said is None."""
+        return {
+            "period": self.periods and list(self.periods),
+            **asdict(self.bounds),
+            "holidays": self.holidays,
+            "events": self.events and digest(self.events.on(self.collection.series[0].grid)),
+            "ignore": sorted(map("..".join, self.ignore)) or None,
+        }
+
+    def plan(self, series: TimeSeries, ensemble: Ensemble, horizon: int | None, seed: int = 0) -> Plan:
+        """Without a horizon: the frequency's, or as much of it as the covariates' future covers."""
+        futures = [len(each.values) - len(series) for each in series.covariates]
+        steps = (
+            min([series.grid.default_horizon, *filter(None, futures)]) if horizon is None else check_horizon(horizon)
+        )
+        inputs = self.with_stretches(choose_inputs(series, steps, self.holidays), series)
+        ensemble = replace(ensemble, recipes=tuple(heeding(each, inputs) for each in ensemble.recipes))
+        if self.holidays and not all(each.scheme.diagnose for each in ensemble.recipes):
+            inputs = replace(inputs, by_name=True)
+        recipes = tuple(bind(each, self.periods, inputs) for each in ensemble.recipes)
+        return Plan(replace(ensemble, recipes=recipes), steps, bounds=self.bounds, seed=seed)
+
+    def amended(self, plan: Plan, series: TimeSeries) -> Plan:
+        """A stored plan with these events and ignored stretches in place of its own, where any were given."""
+        recipes = tuple(
+            bind(each, None, self.with_stretches(each.scheme.inputs, series)) for each in plan.ensemble.recipes
+        )
+        return replace(plan, ensemble=replace(plan.ensemble, recipes=recipes))
+
+    def with_stretches(self, inputs: Inputs, series: TimeSeries) -> Inputs:
+        if self.events is not None:
+            events = self.events.on(series.grid)
+            own = tuple(each for each in events if is_for(each[0], series.id))
+            is_partial = len(own) < len(events) > MAX_SHARED_EVENTS / len(self.collection.series)
+            inputs = replace(inputs, events=own if is_partial else events, is_partial=is_partial)
+            require_dates(series.grid, inputs)
+        if self.ignore:
+            inputs = replace(inputs, ignored=tuple(stretch_on(series.grid, each, len(series)) for each in self.ignore))
+            if (left := np.isfinite(series.values[~ignored(series, inputs, 0, len(series))]).sum()) < MIN_OBSERVATIONS:
+                raise InputError(f"--ignore leaves {left} values, and {MIN_OBSERVATIONS} are needed. Ignore less.")
+        is_placed = inputs.holidays or inputs.events or inputs.ignored
+        return replace(inputs, stamps=self.stamps) if self.stamps and is_placed else inputs

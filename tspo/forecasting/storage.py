@@ -1,0 +1,220 @@
+"""The stored forms of a pipeline: plain recipes, and a pickle that outlives upgrades."""
+
+import contextlib
+import io
+import json
+import math
+import pickle
+import pkgutil
+import sys
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, astuple, replace
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from tspo.combining.distribution import Distribution
+from tspo.combining.reconciliation import METHODS
+from tspo.errors import InputError, TspoWarning
+from tspo.forecasting.collection import CollectionForecaster, Structure
+from tspo.forecasting.columns import Columns
+from tspo.forecasting.forecaster import Forecaster, Member
+from tspo.forecasting.plan import Plan
+from tspo.forecasting.reconciling import Hierarchy
+from tspo.models.registry import OwnModels
+from tspo.series import TimeSeries
+from tspo.storage.files import check_version, damaged, write_json, write_whole
+from tspo.version import __version__
+
+FORMAT_VERSION = 3
+PROTOCOL = 4
+# Nobody reads the recipes of more series than this, and indenting them is slow.
+INDENTED_UP_TO = 100
+# The one function that a pickle names.
+RESTORE = ("tspo", "_restore")
+# The distributions whose objects can be in a fitted state.
+LIBRARIES = (
+    "catboost", "cubist", "numpy", "pandas", "pmdarima", "pyts", "quantile-forest", "scikit-learn", "scipy",
+    "statsforecast", "statsmodels", "tsfresh", "xgboost", "xgboost-cpu",
+)  # fmt: skip
+
+Plans = Mapping[str | None, Plan]
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    versions = {"tspo": __version__, "python": f"{sys.version_info.major}.{sys.version_info.minor}"}
+    for name in LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name.removesuffix("-cpu")] = metadata.version(name)
+    return versions
+
+
+def recipes_to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
+    plans, columns, structure = forecaster.plans, forecaster.columns, forecaster.structure
+    return {
+        "format_version": FORMAT_VERSION,
+        "levels": list(columns.levels),
+        "quantiles": list(columns.quantiles),
+        **({} if structure == Structure() else {"structure": json.loads(json.dumps(asdict(structure)))}),
+        "pipelines": [{"id": name, **plan.to_plain()} for name, plan in plans.items()],
+    }
+
+
+def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> CollectionForecaster:
+    """Version 1 has no quantiles, and its error models lack the numbers whose defaults keep intervals symmetric."""
+    with _well_formed(source):
+        try:
+            plans = {entry["id"]: Plan.from_plain(entry, own) for entry in plain["pipelines"]}
+            columns = Columns(tuple(plain["levels"]), tuple(plain.get("quantiles", ())))
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+        are_named = all(isinstance(name, str) for name in plans) or list(plans) == [None]
+        bounds = [each for plan in plans.values() for each in astuple(plan.bounds) if isinstance(each, float)]
+        if not (plans and are_named and all(map(math.isfinite, bounds))):
+            raise damaged(source)
+        return CollectionForecaster(plans, (), columns, own, structure=_structure(plain.get("structure", {})))
+
+
+def _structure(plain: Mapping[str, Any]) -> Structure:
+    hierarchy = plain.get("hierarchy") and Hierarchy(tuple(plain["hierarchy"]["levels"]), plain["hierarchy"]["method"])
+    structure = Structure(bool(plain.get("is_pooled")), tuple(plain.get("static", ())), hierarchy or None)
+    names = [*structure.static, *(hierarchy.levels if hierarchy else ())]
+    if not all(isinstance(each, str) for each in names) or (hierarchy and hierarchy.method not in METHODS):
+        raise ValueError("this is no structure")
+    return structure
+
+
+def to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
+    plans, forecasters, own = forecaster.plans, forecaster.forecasters, forecaster.own
+    used = {each.model for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
+    fitted = [
+        {"series": each.series.to_plain(), "members": list(map(_member_to_plain, each.members))} for each in forecasters
+    ]
+    models = {name: cloudpickle.dumps(estimator) for name, estimator in own.items() if name in used}
+    plain = recipes_to_plain(forecaster) | {"versions": library_versions(), "fitted": fitted, "models": models}
+    return plain | {"checksum": _checksum(plain)}
+
+
+def _member_to_plain(member: Member) -> dict[str, Any]:
+    plain = {"state": member.state, "checksum": zlib.crc32(member.state), "forecast": member.forecast.point.tolist()}
+    offsets = member.forecast.offsets
+    return plain if offsets is None else plain | {"offsets": offsets.astype("<f8").tobytes()}
+
+
+def _checksum(plain: Mapping[str, Any]) -> int:
+    """Of all that a refit rests on. A damaged state has a checksum of its own, and is mended by that refit."""
+    series = [each["series"] for each in plain["fitted"]]
+    members = [member for each in plain["fitted"] for member in each["members"]]
+    vital = [plain["pipelines"], plain["levels"], plain["models"], series, [each["forecast"] for each in members]]
+    if plain["format_version"] > 1:
+        vital += [plain["quantiles"], [each.get("offsets") for each in members]]
+    vital += [plain["structure"]] if "structure" in plain else []
+    return zlib.crc32(json.dumps(vital, default=zlib.crc32).encode())
+
+
+def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
+    source = "The pickled pipeline"
+    check_version(plain, FORMAT_VERSION, source)
+    with _well_formed(source):
+        if plain["checksum"] != _checksum(plain):
+            raise damaged(source)
+        own = {name: _load_model(name, data) for name, data in plain["models"].items()}
+        recipes = recipes_from_plain(plain, own, source)
+        stored = [(TimeSeries.from_plain(each["series"]), each["members"]) for each in plain["fitted"]]
+        now = library_versions()
+        changed = [
+            f"{name} {then} (now {now[name]})"
+            for name, then in plain["versions"].items()
+            if now.get(name, then) != then
+        ]
+    # A fitted state holds objects of tspo's and of its libraries, so it serves only the versions that made it.
+    are_usable = not changed and plain["format_version"] == FORMAT_VERSION
+    forecasters = [
+        Forecaster(plan, series, tuple(_member(entry, are_usable) for entry in entries))
+        for plan, (series, entries) in zip(recipes.plans.values(), stored)
+    ]
+    if changed and forecasters:
+        warnings.warn(
+            f"This pipeline was saved under {', '.join(changed)}. Its stored forecast stands, and for any other it is "
+            "refitted from its recipe.",
+            TspoWarning,
+            stacklevel=3,
+        )
+    return replace(recipes, forecasters=forecasters)
+
+
+def save(forecaster: CollectionForecaster, path: Path) -> None:
+    """A pickle that opens as a `tspo.Pipeline`; or the recipes alone, if the name ends in .json."""
+    if path.suffix.lower() == ".json":
+        write_json(path, recipes_to_plain(forecaster), is_indented=len(forecaster.plans) <= INDENTED_UP_TO)
+    else:
+        write_whole(path, pickle.dumps(_Pickled(forecaster), PROTOCOL))
+
+
+class _Pickled:
+    def __init__(self, forecaster: CollectionForecaster) -> None:
+        self._forecaster = forecaster
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Looked up as unpickling will: the function lies above this layer.
+        return pkgutil.resolve_name(":".join(RESTORE)), (to_plain(self._forecaster),)
+
+
+def loads(data: bytes, path: Path) -> Any:
+    """Unpickle a file that names our restore function and nothing else."""
+
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module: str, name: str) -> Any:
+            if (module, name) != RESTORE:
+                raise damaged(path)
+            return lambda plain: plain
+
+    with _well_formed(path):
+        plain = Unpickler(io.BytesIO(data)).load()
+    check_version(plain, FORMAT_VERSION, path)
+    return plain
+
+
+@contextlib.contextmanager
+def _well_formed(source: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        EOFError,
+        OverflowError,
+        MemoryError,
+        RecursionError,
+        pickle.PickleError,
+    ):
+        raise damaged(source) from None
+
+
+def _member(entry: Mapping[str, Any], keeps_state: bool) -> Member:
+    point = np.array(entry["forecast"], dtype=float)
+    offsets = np.frombuffer(entry["offsets"], "<f8").reshape(len(point), -1) if "offsets" in entry else None
+    is_whole = keeps_state and zlib.crc32(entry["state"]) == entry["checksum"]
+    return Member(entry["state"] if is_whole else b"", Distribution(point, offsets))
+
+
+def _load_model(name: str, data: bytes) -> Any:
+    try:
+        return pickle.loads(data)
+    # The model's library may fail to import with any error.
+    except Exception as error:  # noqa: BLE001
+        raise InputError(
+            f"Your model {name!r} does not load here ({error}). Install what it needs, "
+            "or load pipeline.json with models=... and refit."
+        ) from None

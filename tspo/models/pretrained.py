@@ -1,0 +1,300 @@
+"""A pretrained network as a model. It learns nothing; its genes say how it is shown the series."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from telescope_core import stl
+from telescope_core.arrays import Floats
+from tspo.combining.distribution import GRID, Distribution, from_quantiles, stack
+from tspo.features.ids import Shape, covariate_feature, expand, look_back
+from tspo.features.table import features_of, time_columns
+from tspo.models.base import Model
+from tspo.preparation.component import Component
+from tspo.preparation.stages.baseline import Mask
+from tspo.pretrained import network, tuning
+from tspo.pretrained.checkpoint import Checkpoint, Unavailable
+from tspo.pretrained.families.base import TORCH, Example, Query, Traits
+from tspo.pretrained.loading import describe
+from tspo.recipe import Individual, Inputs, Recipe, params
+
+NAME = "pretrained"
+# Each input costs as much as the series itself. Those that showed an effect go first.
+MAX_INPUTS = 8
+SEASON_SPAN = 11
+# With a smaller share of its context observed, a model gets the filled values, which at least hold the level.
+FEWEST_OBSERVED = 0.25
+# Under a tight budget the context falls by powers of two, down to the first of these lengths.
+# Below the second, the covariates are given up instead.
+SHORTEST_CONTEXT = 64
+SHORTEST_WITH_INPUTS = 256
+# A step of fine-tuning has examples of about this many patches in all, and all steps this many for each horizon of
+# the past at most. This share of the examples starts anywhere, and the others at the cut-off's place in the cycle.
+STEP_PATCHES = 320
+TUNING_PASSES = 3
+UNALIGNED_SHARE = 0.25
+
+
+def checkpoint_of(individual: Individual) -> Checkpoint | None:
+    given = dict(individual.params)
+    if individual.model != NAME or not given.get("checkpoint"):
+        return None
+    return Checkpoint(str(given["checkpoint"]), str(given.get("revision", "")))
+
+
+def checkpoints_of(recipe: Recipe) -> set[Checkpoint]:
+    return {checkpoint for each in recipe.individuals if (checkpoint := checkpoint_of(each))}
+
+
+def is_pretrained(recipe: Recipe) -> bool:
+    return any(each.model == NAME for each in recipe.individuals)
+
+
+def is_together(individual: Individual) -> bool:
+    return individual.model == NAME and bool(dict(individual.params).get("together"))
+
+
+def is_untuned(recipe: Recipe) -> bool:
+    """Whether it still waits for its fine-tuning."""
+    return any(
+        each.model == NAME and dict(each.params).get("tuned") and not each.adapter for each in recipe.individuals
+    )
+
+
+def checkpoint_params(checkpoint: Checkpoint) -> dict[str, str]:
+    return {"checkpoint": checkpoint.name, "revision": checkpoint.revision}
+
+
+def model_name(checkpoint: str) -> str:
+    """What a search's tally calls the pretrained model of this name."""
+    return f"{NAME} {checkpoint}"
+
+
+def heeding(recipe: Recipe, inputs: Inputs) -> Recipe:
+    """A pretrained recipe with a diagnosis, if only that can take out the holidays and events that the user named."""
+    if is_pretrained(recipe) and (inputs.holidays or inputs.events) and not recipe.scheme.regress:
+        return replace(recipe, scheme=replace(recipe.scheme, diagnose=True))
+    return recipe
+
+
+def context_of(recipe: Recipe) -> int:
+    return max(Pretrained(each, 0).params["context"] for each in recipe.individuals if each.model == NAME)
+
+
+def cheaper(recipe: Recipe, length: int) -> Iterator[Recipe]:
+    """The recipe, and then ever cheaper forms of it for series of this length."""
+    place = [each.model for each in recipe.individuals].index(NAME)
+    while True:
+        yield recipe
+        scheme, individual = recipe.scheme, recipe.individuals[place]
+        context = 2 ** (int(min(context_of(recipe), length) - 1).bit_length() - 1)
+        if context < SHORTEST_WITH_INPUTS and individual.features and scheme.inputs:
+            scheme, individual = replace(scheme, regress=True), replace(individual, features=())
+        elif context >= SHORTEST_CONTEXT:
+            individual = replace(individual, params=params(dict(individual.params) | {"context": context}))
+        else:
+            return
+        recipe = Recipe(scheme, (*recipe.individuals[:place], individual, *recipe.individuals[place + 1 :]))
+
+
+def offered_inputs(shape: Shape) -> tuple[str, ...]:
+    """The features from which an individual chooses."""
+    covariates = dict.fromkeys(covariate_feature(each.split(":", 2)[2], 0) for each in shape.covariates)
+    calendar = [f"calendar:{field}" for field in shape.calendar if field in ("weekend", "day")]
+    return (*covariates, *["season"] * bool(shape.periods), *expand(["fourier"], shape), *calendar)
+
+
+def patches(individual: Individual, traits: Traits, shape: Shape, horizon: int, own_share: float = 1.0) -> float:
+    """Roughly how many patches one forecast takes.
+
+    Series that are read together share some covariates, and `own_share` is the share of them that is read all the same.
+    """
+    features = expand(individual.features, shape)
+    covariates = len({each.split(":", 2)[2] for each in features if each.startswith("covariate:")})
+    patterns = sum(2 if each.startswith("fourier:") else 1 for each in features if not each.startswith("covariate:"))
+    rows = 1 + min(covariates + patterns, MAX_INPUTS) * (own_share if is_together(individual) else 1)
+    return rows * traits.patches(min(Pretrained(individual, 0).params["context"], shape.length), horizon)
+
+
+class Pretrained(Model):
+    """It sees the last `context` values, upside down with `flip`, and its features as covariates.
+
+    With `together`, it reads the series of a group in one call, all up to the same time, and they inform each other.
+    With `tuned`, a search gives it an adapter before it is scored.
+    """
+
+    library = TORCH
+    cost = 1.0
+    gives_quantiles = True
+    options: ClassVar[Mapping[str, Any]] = {
+        "checkpoint": "",
+        "revision": "",
+        "context": 2_048,
+        "flip": False,
+        "together": False,
+        "tuned": False,
+    }
+
+    @classmethod
+    def libraries(cls, individual: Individual) -> set[str]:
+        checkpoint = checkpoint_of(individual)
+        for_season = ["statsmodels.tsa.seasonal"] if "season" in individual.features else []
+        return {*(describe(checkpoint).modules if checkpoint else [TORCH]), *for_season}
+
+    @property
+    def _checkpoint(self) -> Checkpoint:
+        if (checkpoint := checkpoint_of(self.individual)) is None:
+            raise Unavailable("A recipe has a pretrained member, but names no checkpoint. Run the search anew.")
+        return checkpoint
+
+    def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
+        return self.distributions([(self, pasts)], horizon)[0].point
+
+    @classmethod
+    def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
+        """Those that go alone share their calls, in which none sees another."""
+        results, asked = {}, {pasts[0].peers.index for _, pasts in requests}
+        batches: dict[tuple[Checkpoint, str, str], list[int]] = defaultdict(list)
+        for index, (model, pasts) in enumerate(requests):
+            checkpoint = model._checkpoint
+            if is_together(model.individual) and len(pasts[0].peers.panel) > 1:
+                results[index] = stack([model._among_peers(checkpoint, past, horizon, asked) for past in pasts])
+            else:
+                batches[checkpoint, pasts[0].device, model.individual.adapter].append(index)
+        for (checkpoint, device, adapter), indexes in batches.items():
+            shown = [requests[index][0]._show(past, horizon) for index in indexes for past in requests[index][1]]
+            forecasts = _ask(checkpoint, device, shown, horizon, adapter=adapter)
+            ends = np.cumsum([len(requests[index][1]) for index in indexes])
+            results |= {index: forecasts[end - len(requests[index][1]) : end] for index, end in zip(indexes, ends)}
+        return [results[index] for index in range(len(requests))]
+
+    def tuned_on(self, past: Component, horizon: int, seconds: float) -> str:
+        """An adapter, from examples that lie wholly in this past."""
+        rng, length, context = np.random.default_rng(self.seed), len(past.values), self.params["context"]
+        stops = np.arange(context, length - horizon + 1)
+        aligned = stops[(length - stops) % math.gcd(horizon, past.cycle) == 0]
+
+        def example() -> Example:
+            stop = rng.choice(stops if rng.random() < UNALIGNED_SHARE else aligned)
+            query, centre, unit = self._show(replace(past, values=past.values[:stop]), horizon)
+            return query, (past.values[stop : stop + horizon] - centre) / (unit or np.nan)
+
+        query = self._show(past, 0)[0]
+        patch = describe(self._checkpoint).traits.patch
+        size = max(round(STEP_PATCHES * patch / (context + horizon) / (1 + len(query.past))), 2)
+        steps = math.ceil(TUNING_PASSES * len(stops) / horizon / size)
+        return tuning.tune(
+            self._checkpoint, past.device, lambda: [example() for _ in range(size)], steps, seconds, self.seed
+        )
+
+    def _among_peers(self, checkpoint: Checkpoint, past: Component, horizon: int, asked: set[int]) -> Distribution:
+        """One row. The forecasts of its group are made at once, and kept for the others.
+
+        Where a search scores several series of a group, the `asked` ones, its folds save time by reading only those.
+        """
+        peers = past.peers
+        group, time = peers.panel.group_of(peers.index), peers.time(peers.stop)
+        # Each series that ends at another time would need a call of its own with all the others cut there.
+        is_final = peers.is_final
+        if not is_final and len(sample := [each for each in group if each in asked]) > 1:
+            group = sample
+
+        def forecast_all() -> dict[int, Distribution]:
+            alike = [each for each in group if (peers.panel.start(each) + len(peers.panel[each]) == time) == is_final]
+            pasts = {index: found for index in alike if (found := peers.component_of(index))}
+            shown = [self._show(each, horizon) for each in pasts.values()]
+            forecasts = _ask(checkpoint, past.device, shown, horizon, True, self.individual.adapter)
+            return {index: forecasts[row : row + 1] for row, index in enumerate(pasts)}
+
+        key = (
+            self.individual,
+            peers.scheme,
+            peers.component,
+            tuple(group),
+            peers.time(peers.prepared),
+            time,
+            is_final,
+            horizon,
+        )
+        return peers.panel.shared(key, forecast_all, 8 * len(group) * horizon * len(GRID))[peers.index]
+
+    def _show(self, past: Component, horizon: int) -> tuple[Query, float, float]:
+        """The query, and the centre and unit that undo its scaling: the network has only single precision."""
+        start = max(past.stop - max(self.params["context"], 1), past.start)
+        values = past.values[start - past.start :]
+        centre, unit = float(values.mean()), _deviation(values) * (-1 if self.params["flip"] else 1)
+        target = (values - centre) / unit if unit else np.zeros(len(values))
+        columns = [*self._covariates(past, start, target, horizon), *self._patterns(past, start, horizon)]
+        varying = [
+            (column - column[: len(values)].mean()) / deviation
+            for column in columns
+            if (deviation := _deviation(column[: len(values)]))
+        ][:MAX_INPUTS]
+        ended = tuple(each for each in varying if len(each) == len(values))
+        target = np.where(self._gaps(past, start), np.nan, target)
+        return Query(target, ended, tuple(each for each in varying if len(each) > len(values))), centre, unit
+
+    def _gaps(self, past: Component, start: int) -> Mask:
+        """Where a model that sees the series as it is, and that takes gaps, gets NaN and no filled value."""
+        is_as_read = past.restoration is None and past.peers.scheme.decomposition == "none"
+        if is_as_read and describe(self._checkpoint).traits.takes_gaps:
+            gaps = np.isnan(past.peers.series.values[start : past.stop])
+            if (~gaps).sum() >= FEWEST_OBSERVED * len(gaps):
+                return gaps
+        return np.zeros(past.stop - start, dtype=bool)
+
+    def _covariates(self, past: Component, start: int, target: Floats, horizon: int) -> list[Floats]:
+        """One column for each. The network finds lags by itself, so none is lagged."""
+        features = self.individual.features
+        named = {each.split(":", 2)[2] for each in features if each.startswith("covariate:")}
+        columns = []
+        for name in dict.fromkeys([*(each.name for each in past.effects), *past.inputs.names]):
+            if name in named or "covariates" in features:
+                table = past.inputs.columns(name, 0, start, past.stop + horizon * past.inputs.is_known_ahead(name))
+                columns += [table[:, 0] if table.shape[1] == 1 else _encoded(table, target)] if table.size else []
+        return columns
+
+    def _patterns(self, past: Component, start: int, horizon: int) -> list[Floats]:
+        """The continued season, waves and calendar fields."""
+        features = [each for each in self.individual.features if not each.startswith("covariate")]
+        ids = [each for each in features_of(features, past) if not look_back(each) and each != "season"]
+        season = [_season(past, horizon)[start - past.start :]] if "season" in features else []
+        return [*season, *time_columns(ids, past, start, horizon).T]
+
+
+def _ask(
+    checkpoint: Checkpoint,
+    device: str,
+    shown: Sequence[tuple[Query, float, float]],
+    horizon: int,
+    together: bool = False,
+    adapter: str = "",
+) -> Distribution:
+    queries, centres, units = zip(*shown)
+    probabilities, quantiles = network.predict(checkpoint, device, queries, horizon, together, adapter)
+    # A negative unit turns the quantiles round, and sorting puts them right.
+    return from_quantiles(np.array(centres)[:, None, None] + np.array(units)[:, None, None] * quantiles, probabilities)
+
+
+def _season(past: Component, horizon: int) -> Floats:
+    """The decomposition's, or STL's where the scheme has none."""
+    if not past.seasons:
+        seasons = stl.decompose(past.values, past.periods, span=SEASON_SPAN, shrink=True)[1]
+        past = replace(past, seasons=seasons, season_start=past.start)
+    return past.season(horizon)
+
+
+def _encoded(table: Floats, target: Floats) -> Floats:
+    """Categories, or kinds of holiday, as the one column that explains the past best."""
+    past = table[: len(target)]
+    return table @ np.linalg.lstsq(past - past.mean(axis=0), target, rcond=None)[0]
+
+
+def _deviation(values: Floats) -> float:
+    """The standard deviation, without squaring numbers that would overflow."""
+    span = float(np.ptp(values))
+    return span * float((values / span).std()) if 0 < span < math.inf else 0.0

@@ -1,1 +1,0 @@
-"""Learning across the series of a collection."""

@@ -1,0 +1,1 @@
+"""Turning a series' past into the components that models see: diagnosing, transforming and decomposing it."""

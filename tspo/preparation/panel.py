@@ -1,0 +1,147 @@
+"""The series of a collection on their common time."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from telescope_core.arrays import Ints
+from telescope_core.boxcox import BoxCox
+from tspo.preparation.cache import Cache
+from tspo.preparation.stages.marks import Marks
+from tspo.recipe import Scheme
+from tspo.series import Grid, TimeSeries
+
+T = TypeVar("T")
+CACHE_BYTES = 64_000_000
+# A pretrained model reads at most this many series together. Its authors advise about a hundred.
+GROUP_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Series that share a grid. Its position 0 is the first value of any; `starts` are those of the `members`."""
+
+    grid: Grid
+    members: Ints
+    starts: Ints
+    lengths: Ints
+
+    @property
+    def ends(self) -> Ints:
+        return self.starts + self.lengths
+
+    def seen(self, time: int | None) -> Ints:
+        """How many values of each member lie before this time. None is after all."""
+        return self.lengths if time is None else np.clip(time - self.starts, 0, self.lengths)
+
+
+class Panel(Sequence[TimeSeries]):
+    """What is learned from all its series is learned once, and kept here."""
+
+    def __init__(self, series: Sequence[TimeSeries]) -> None:
+        self._series = series
+        self._cache = Cache(CACHE_BYTES)
+
+    def __len__(self) -> int:
+        return len(self._series)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._series[index]
+
+    def shared(self, key: Hashable, make: Callable[[], T], size: int = 0) -> T:
+        return self._cache.get(key, make, size)
+
+    @cached_property
+    def indexes(self) -> dict[str | None, int]:
+        return {each.id: index for index, each in enumerate(self._series)}
+
+    @cached_property
+    def timelines(self) -> list[Timeline]:
+        leaders: list[Grid] = []
+        places: dict[Grid, tuple[int, int]] = {}
+        for grid in dict.fromkeys(each.grid for each in self._series):
+            offsets = ((line, leader.offset_of(grid)) for line, leader in enumerate(leaders))
+            places[grid] = next(((line, at) for line, at in offsets if at is not None), (len(leaders), 0))
+            leaders += [grid] * (places[grid][0] == len(leaders))
+        lines, starts = np.array([places[each.grid] for each in self._series]).T
+        lengths = np.array([len(each) for each in self._series])
+        timelines = []
+        for line in range(len(leaders)):
+            members = np.flatnonzero(lines == line)
+            first = members[starts[members].argmin()]
+            timelines.append(
+                Timeline(self._series[first].grid, members, starts[members] - starts[first], lengths[members])
+            )
+        return timelines
+
+    @cached_property
+    def _places(self) -> dict[int, tuple[int, int]]:
+        return {
+            index: (line, row)
+            for line, each in enumerate(self.timelines)
+            for row, index in enumerate(each.members.tolist())
+        }
+
+    def place(self, index: int) -> tuple[int, int]:
+        """A series' timeline, and its row there."""
+        return self._places[index]
+
+    def start(self, index: int) -> int:
+        line, row = self.place(index)
+        return int(self.timelines[line].starts[row])
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """Neighbours on one timeline, in groups of equal size. A file's order usually keeps related series together."""
+        return [
+            group.tolist()
+            for each in self.timelines
+            for group in np.array_split(each.members, -(-len(each.members) // GROUP_SIZE))
+        ]
+
+    @cached_property
+    def _groups(self) -> dict[int, list[int]]:
+        return {index: group for group in self.groups for index in group}
+
+    def group_of(self, index: int) -> list[int]:
+        return self._groups[index]
+
+
+@dataclass(frozen=True)
+class Peers:
+    """A component's way to the other series.
+
+    It is the scheme's `component` of the series `index`, up to `stop`, and was prepared on the values before
+    `prepared`, which gave the `transform` and the `marks`. These positions never count steps of the wall clock.
+    `component_of` gives the same component of another series at the same times, or None if that has no such past.
+    """
+
+    panel: Panel
+    index: int
+    scheme: Scheme
+    component: int
+    prepared: int
+    stop: int
+    transform: BoxCox
+    marks: Callable[[], Marks]
+    component_of: Callable[[int], Any]
+
+    @property
+    def series(self) -> TimeSeries:
+        return self.panel[self.index]
+
+    @property
+    def is_final(self) -> bool:
+        """Whether it is forecast from its own end."""
+        return self.stop == len(self.series)
+
+    @property
+    def line(self) -> int:
+        return self.panel.place(self.index)[0]
+
+    def time(self, stop: int) -> int:
+        """That of a position of this series, on its timeline."""
+        return self.panel.start(self.index) + stop

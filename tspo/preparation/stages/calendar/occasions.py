@@ -1,0 +1,239 @@
+"""The effects of holidays, events and recurring dates.
+
+All holidays share an effect. One of them gets its own on top, and so does each day around it, as far as the past
+shows a difference. In steps shorter than a day, an effect has a value for each hour.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from telescope_core.arrays import Floats, Ints
+from telescope_core.boxcox import BoxCox, fit_scale
+from tspo.preparation.stages.baseline import Mask, deviation, irregular, relative_scale
+from tspo.preparation.stages.calendar.almanac import MONTHLY, REACH, YEARLY, Key, holiday_days, years_of
+from tspo.preparation.stages.calendar.dates import find_dates
+from tspo.preparation.stages.calendar.steps import EVENT, Steps, is_coarse, is_labelled_by_end, takes_place
+from tspo.preparation.stages.effects import CLEAR_GAIN, misfit
+from tspo.recipe import Inputs
+from tspo.series import TimeSeries
+from tspo.series.zones import DAY, HOUR, WEEK
+
+# The chance of taking in what has no effect: small where there are many candidates, and none is likely beforehand.
+LIKELY_RISK, NAMED_RISK, OTHER_RISK = 0.05, 0.01, 0.0005
+# The level is a moving mean over this many days, or this many steps that are not days.
+LEVEL_DAYS, LEVEL_STEPS = 29, 13
+MIN_DAYS, MIN_STEPS = 14, 8
+# Older years say little about today's customs.
+MAX_DAYS = 3_660
+# An effect of this many deviations drowns what else its step could tell.
+STRONG = 3.0
+# The noise's tail is measured at this quantile, on so many ordinary steps at least, relative to a normal one's.
+TAIL, MIN_ORDINARY = 0.99, 50
+MAX_TAIL, TAIL_POWER = 2.0, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Occasions:
+    """`weights` has a row for each key, on `scale`; with `by_day`, a column for each hour.
+
+    `noise` is the deviation of what they left, and `at_end` as for `Steps.of`.
+    """
+
+    keys: tuple[Key, ...]
+    weights: Floats
+    scale: BoxCox
+    noise: float
+    by_day: bool
+    at_end: bool
+
+    @property
+    def dates(self) -> list[Key]:
+        return [key for key in self.keys if key[0] in YEARLY + MONTHLY]
+
+    def ahead(self, series: TimeSeries) -> "Occasions":
+        """Those that a forecast of this series has."""
+        return replace(self, weights=self.weights * [[takes_place(key, series)] for key in self.keys])
+
+    def curve(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Floats:
+        steps = Steps.of(series.grid, start, stop, self.at_end)
+        if not self.by_day:
+            return steps.columns(self.keys, inputs, series.id) @ self.weights[:, 0]
+        days, rows = np.unique(steps.begins // DAY, return_inverse=True)
+        table = Steps.of_days(days).columns(self.keys, inputs, series.id) @ self.weights
+        return table[rows, steps.begins % DAY // HOUR]
+
+
+@dataclass(frozen=True, eq=False)
+class _Past:
+    """A row of `values`, without gaps, for each of `steps`. `hours` are those of the columns, if rows sum up days."""
+
+    values: Floats
+    known: Mask
+    steps: Steps
+    phases: Sequence[Ints]
+    window: int
+    at_end: bool = False
+    hours: Ints | None = None
+
+    def irregular(self, table: Floats) -> Floats:
+        return irregular(table, self.known, self.phases, self.window)
+
+
+def fit_occasions(
+    values: Floats, known: Mask, series: TimeSeries, start: int, inputs: Inputs, periods: Sequence[int], finds: bool
+) -> tuple[Occasions, ...]:
+    """`values` have no gaps, and begin at position `start`. With `finds`, it also looks for recurring dates."""
+    grid, stop, events = series.grid, start + len(values), inputs.events_of(series.id)
+    finds = finds and grid.clock != "months" and grid.step <= WEEK
+    if grid.frequency is None or not (finds or events or inputs.holidays) or known.sum() < MIN_STEPS:
+        return ()
+    time, keys = np.arange(start, stop), [(EVENT, name, 0) for name in events]
+    if is_coarse(grid):
+        # Months hold the same holidays each year, which are the season's. Weeks do not keep step with the year.
+        seasons = [period for period in periods if period < 50 and 2 * period <= len(values)]
+        # Whether a label is the first or the last day of its step is open, unless it is a month or the user has said.
+        is_open = inputs.stamps is None and (grid.step > 1 or len(grid.month_days) > 1)
+        phases, custom = [time % period for period in seasons], is_labelled_by_end(grid, inputs.stamps)
+        pasts = [
+            _Past(values[:, None], known, Steps.of(grid, start, stop, at_end), phases, LEVEL_STEPS, at_end)
+            for at_end in [custom, not custom][: 1 + (is_open and bool(events or inputs.holidays))]
+        ]
+        fits = list(filter(None, (_fit(past, keys, inputs, series.id, finds) for past in pasts)))
+        fits.sort(key=lambda fit: fit[1] * (CLEAR_GAIN if fit[0].at_end == custom else 1))
+        return tuple(fit[0] for fit in fits[:1])
+    steps, found = Steps.of(grid, start, stop), []
+    days = _by_day(values, known, steps, grid.step)
+    timed = [key for key in keys if days is None or (grid.step < DAY and np.any(np.array(events[key[1]]) % DAY))]
+    if timed:
+        seasons = [period for period in periods if 3 * period <= len(values)]
+        past = _Past(values[:, None], known, steps, [time % p for p in seasons], 4 * min(seasons, default=6) + 1)
+        if fit := _fit(past, timed, replace(inputs, holidays=None), series.id, False):
+            found.append(fit[0])
+            values = fit[0].scale.invert(fit[0].scale.apply(values) - fit[0].curve(series, inputs, start, stop))
+            days = _by_day(values, known, steps, grid.step)
+    if days and (fit := _fit(days, [key for key in keys if key not in timed], inputs, series.id, finds)):
+        found.append(fit[0])
+    return tuple(found)
+
+
+def _by_day(values: Floats, known: Mask, steps: Steps, step: int) -> _Past | None:
+    """None if there are too few days."""
+    if steps.ends[-1] - steps.begins[0] < MIN_DAYS * DAY:
+        return None
+    days, rows = np.unique(steps.begins // DAY, return_inverse=True)
+    hours, columns = np.unique(steps.begins % DAY // HOUR, return_inverse=True)
+    cells, size = rows * len(hours) + columns, len(days) * len(hours)
+    counts = np.bincount(cells, minlength=size).reshape(len(days), -1)
+    table = np.bincount(cells, values, size).reshape(counts.shape) / np.maximum(counts, 1)
+    table = np.where(counts > 0, table, np.median(table, axis=0))[-MAX_DAYS:]
+    is_known = ((np.bincount(rows, known) > 0) & (2 * (counts == 0).sum(axis=1) < len(hours)))[-MAX_DAYS:]
+    if is_known.sum() < MIN_STEPS:
+        return None
+    days = days[-MAX_DAYS:]
+    return _Past(table, is_known, Steps.of_days(days), [days % 7], LEVEL_DAYS, hours=hours if step < DAY else None)
+
+
+def _fit(
+    past: _Past, events: Sequence[Key], inputs: Inputs, series_id: str | None, finds: bool
+) -> tuple[Occasions, float] | None:
+    """The effects, and the squared error that they leave; None if there are none."""
+    from scipy.special import fdtri
+
+    keys, relative = list(events), relative_scale(past.values)
+    if inputs.holidays:
+        named = holiday_days(inputs.holidays, *years_of(past.steps.begins // DAY))
+        is_daily = past.steps.ends[0] - past.steps.begins[0] == DAY
+        keys += [key for key in named if is_daily or key[0] != "holiday" or abs(key[2]) in (0, 1, REACH)]
+    scaled = relative.apply(past.values)
+    keys += find_dates(scaled, past.known, past.steps) if finds else []
+    if not keys:
+        return None
+    columns = past.steps.columns(keys, inputs, series_id)
+    seen = np.flatnonzero(columns[past.known].any(axis=0))
+    if not len(seen):
+        return None
+    keys, columns = [keys[index] for index in seen], columns[:, seen]
+    table = past.irregular(columns)
+    # A column that the season and the level all but explain cannot be told from them.
+    table *= (table**2).sum(axis=0) > 0.01 * (columns[past.known] ** 2).sum(axis=0)
+    free = past.known.sum() * (1 - 1 / past.window) - sum(len(np.unique(phase)) for phase in past.phases) - 1
+    risks, options = np.array([_risk(key) for key in keys]), []
+    for scale in dict.fromkeys([relative, fit_scale(past.values.ravel())]):
+        target = past.irregular(scale.apply(past.values))
+        limits = fdtri(1, max(free, 1), 1 - risks) * _caution(columns, target, past.known) ** (risks < LIKELY_RISK)
+        chosen, gains = _select(table, target, limits, free)
+        if not chosen:
+            break
+        weights = np.linalg.lstsq(table[:, chosen], target, rcond=None)[0] * gains[:, None]
+        left = float(((target - table[:, chosen] @ weights) ** 2).sum())
+        misses = misfit(past.values, columns[:, chosen] @ weights, scale, relative, past.irregular)
+        options.append((misses, scale, chosen, weights, left))
+    if not options:
+        return None
+    # Effects are shares of the level, unless amounts do clearly better, or as well with fewer of them.
+    rows = past.known & columns[:, [index for option in options for index in option[2]]].any(axis=1)
+    shares, amounts = options[0], options[-1]
+    margin = CLEAR_GAIN ** np.sign(len(amounts[2]) - len(shares[2]) + 0.5)
+    _, scale, chosen, weights, left = amounts if amounts[0][rows].sum() < margin * shares[0][rows].sum() else shares
+    noise = float(np.sqrt(left / free / weights.shape[1]))
+    if past.hours is not None:
+        weights = np.array([np.interp(np.arange(24), past.hours, row) for row in weights])
+    fitted = Occasions(
+        tuple(keys[index] for index in chosen), weights, scale, noise, past.hours is not None, past.at_end
+    )
+    return fitted, shares[-1]
+
+
+def _risk(key: Key) -> float:
+    if key[0] in (EVENT, "holidays"):
+        return LIKELY_RISK if key[2] == 0 else NAMED_RISK
+    return NAMED_RISK if key[0] == "holiday" and key[2] == 0 else OTHER_RISK
+
+
+def _caution(columns: Floats, target: Floats, known: Mask) -> Floats:
+    """By how much more each column must stand out than in normal noise.
+
+    Real noise has heat waves: it is far out more often, and stays so for days. That misleads most where a column has
+    come up once or twice, or covers several steps in a row.
+    """
+    from scipy.special import ndtri
+
+    ordinary = target[known & ~columns.any(axis=1)]
+    if len(ordinary) < MIN_ORDINARY or not ordinary.any():
+        return np.ones(columns.shape[1])
+    sizes = np.sqrt((ordinary**2).mean(axis=1))
+    tail = max(np.quantile(sizes, TAIL) / max(deviation(sizes), 1e-300) / ndtri(0.5 + TAIL / 2), 1)
+    is_on = (columns > 0) & known[:, None]
+    times = np.maximum((np.diff(is_on, axis=0, prepend=False) & is_on).sum(axis=0), 1)
+    memory = np.clip((ordinary[1:] * ordinary[:-1]).sum() / (ordinary**2).sum(), 0, 0.9) * (
+        1 - times / is_on.sum(axis=0)
+    )
+    return min(tail, MAX_TAIL) ** (TAIL_POWER / times) * (1 + memory) / (1 - memory)
+
+
+def _select(table: Floats, target: Floats, limits: Floats, free: float) -> tuple[list[int], Floats]:
+    """Stepwise regression by F tests: the columns that pass their `limits`, and by how much to shrink each."""
+    gram, products, total = table.T @ table, table.T @ target, float((target**2).sum())
+    floor = 1e-12 * total + 1e-20
+    chosen, rest, left, error = list[int](), gram.copy(), products.copy(), total
+    while len(chosen) < free / 2 - 1:
+        is_new = np.diag(rest) > 0.02 * np.diag(gram) + 1e-12
+        gains = (left**2).sum(axis=1) * is_new / np.where(is_new, np.diag(rest), 1)
+        # Rounding lets the first of equal columns win.
+        best = int(np.argmax(np.round(gains / limits / (error + floor), 10)))
+        if gains[best] * (free - len(chosen) - 1) <= limits[best] * max(error - gains[best], floor):
+            break
+        chosen.append(best)
+        along = rest[:, best] / rest[best, best]
+        error, left, rest = error - gains[best], left - np.outer(along, left[best]), rest - np.outer(along, rest[best])
+    while chosen:
+        inverse = np.linalg.inv(gram[np.ix_(chosen, chosen)])
+        weights = inverse @ products[chosen]
+        variance = max(total - float((weights * products[chosen]).sum()), floor) / (free - len(chosen))
+        ratios = (weights**2).sum(axis=1) / np.diag(inverse) / variance
+        if (ratios >= limits[chosen]).all():
+            return chosen, 1 - 1 / ratios
+        del chosen[int(np.argmin(ratios / limits[chosen]))]
+    return [], np.zeros(0)

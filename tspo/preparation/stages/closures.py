@@ -1,0 +1,162 @@
+"""Zeros that mean closed: before a launch, outside the opening hours, and under a known input."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from telescope_core.arrays import Floats, Ints
+from tspo.preparation.stages.baseline import Mask, Span, runs
+from tspo.preparation.stages.calendar.almanac import Key, holiday_days, years_of
+from tspo.preparation.stages.calendar.steps import EVENT, Steps, is_coarse, takes_place
+from tspo.recipe import Inputs
+from tspo.series import Grid, TimeSeries
+from tspo.series.grid import month_of
+from tspo.series.timeseries import Covariate
+from tspo.series.zones import DAY, WEEK
+
+# The chance that zeros fall like this in a series that is merely often zero.
+RISK = 0.01
+LAUNCH_RISK = 0.001
+# A few sales before a launch are tests.
+TEST_SALES = 0.02
+MIN_SALES = 3
+# Opening hours must have held this many times. They are read from so many of the latest cycles at most.
+MIN_CYCLES, MAX_CYCLES = 3, 52
+# Of a covariate with more values than this, only the lowest can mean closed.
+MAX_LEVELS = 25
+MONTHS = 12
+
+
+@dataclass(frozen=True)
+class Closures:
+    """When a series is 0. `hours` are spans within a `cycle`: a day or a week in microseconds, or the twelve months.
+
+    `levels` pairs a covariate with one of its values or categories.
+    """
+
+    cycle: int = WEEK
+    hours: tuple[Span, ...] = ()
+    levels: tuple[tuple[str, float | str], ...] = ()
+    occasions: tuple[Key, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.hours or self.levels or self.occasions)
+
+    def mask(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Mask:
+        closed = np.zeros(stop - start, dtype=bool)
+        if self.hours:
+            closed |= (
+                np.searchsorted(np.ravel(self.hours), _places(series.grid, start, stop, self.cycle), "right") % 2 > 0
+            )
+        for covariate in series.covariates:
+            for name, level in self.levels:
+                closed |= name == covariate.name and _has_level(covariate, level, start, stop)
+        if self.occasions:
+            closed |= (Steps.of(series.grid, start, stop).columns(self.occasions, inputs, series.id) >= 1).any(axis=1)
+        return closed
+
+    def ahead(self, series: TimeSeries, inputs: Inputs, stop: int, steps: int) -> Mask:
+        """The `mask` of a forecast from `stop`."""
+        occasions = tuple(key for key in self.occasions if takes_place(key, series))
+        return replace(self, occasions=occasions).mask(series, inputs, stop, stop + steps)
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Closures":
+        return cls(
+            int(plain["cycle"]),
+            tuple((int(first), int(last)) for first, last in plain["hours"]),
+            tuple((str(name), level if isinstance(level, str) else float(level)) for name, level in plain["levels"]),
+            tuple((str(kind), str(name), int(number)) for kind, name, number in plain["occasions"]),
+        )
+
+
+def find_launch(values: Floats) -> int:
+    """The index of the first value after zeros that were no history, or 0."""
+    sold = np.nan_to_num(values) != 0
+    if sold.all() or not sold.any():
+        return 0
+    pauses = runs(~sold)
+    first, launch = max(pauses, key=lambda pause: pause[1] - pause[0])
+    later = max((last - begin for begin, last in pauses if begin > launch), default=0)
+    zeros, after = np.count_nonzero(values[first:launch] == 0), sold[launch:]
+    if sold[:launch].mean() > TEST_SALES or after.sum() < MIN_SALES or launch - first <= 3 * later:
+        return 0
+    # The chance that the sales would all come so late, were they spread at random.
+    steps, sales = np.count_nonzero(np.isfinite(values[launch:])), int(after.sum())
+    chance = np.sum(np.log((steps - np.arange(sales)) / (zeros + steps - np.arange(sales))))
+    return launch if chance < np.log(LAUNCH_RISK) else 0
+
+
+def find_closures(
+    values: Floats, usable: Mask, series: TimeSeries, start: int, inputs: Inputs, dates: Sequence[Key] = ()
+) -> Closures:
+    """`values` begin at position `start`, and only the `usable` ones count. `dates` are further days to try."""
+    zero, sold = usable & (values == 0), usable & (values > 0)
+    if sold.sum() < MIN_SALES or (usable & (values < 0)).any() or sold[usable].all():
+        return Closures()
+    grid, stop = series.grid, start + len(values)
+    cycle, hours, shut = _opening_hours(grid, start, usable, sold)
+    zero &= ~shut
+    if not zero.any():
+        return Closures(cycle, hours)
+    # Each candidate, its steps, and how many like it were tried.
+    tried: list[tuple[Any, Mask, int]] = []
+    for covariate in [each for each in series.covariates if each.name in inputs.ahead]:
+        own = covariate.values[start:stop]
+        codes = np.unique(own[np.isfinite(own)]).tolist()
+        codes = codes if covariate.categories or len(codes) <= MAX_LEVELS else codes[:1]
+        for code in codes:
+            level = covariate.categories[int(code)] if covariate.categories else code
+            tried.append(((covariate.name, level), own == code, len(codes)))
+    steps, keys = Steps.of(grid, start, stop), [(EVENT, name, 0) for name in inputs.events_of(series.id)]
+    if grid.frequency and not is_coarse(grid):
+        named = holiday_days(inputs.holidays, *years_of(steps.begins // DAY)) if inputs.holidays else {}
+        keys += [*dates, *(key for key in named if key[0] in ("holidays", "holiday") and abs(key[2]) <= 1)]
+    if keys:
+        tried += [(key, column >= 1, 1) for key, column in zip(keys, steps.columns(keys, inputs, series.id).T)]
+    tried = [each for each in tried if (each[1] & zero).any() and not (each[1] & sold).any()]
+    unexplained = zero & ~np.any([mask for _, mask, _ in tried] or [np.zeros_like(zero)], axis=0)
+    rate = (unexplained.sum() + 1) / (unexplained.sum() + sold.sum() + 2)
+    kept, explained = [], np.zeros_like(zero)
+    # The widest first: a holiday's eve that happened to be 0 under `open` = 0 is no closure of its own.
+    for what, mask, tries in sorted(tried, key=lambda each: -np.count_nonzero(each[1] & zero)):
+        count = np.count_nonzero(mask & zero & ~explained)
+        is_around = len(what) == 3 and what[0].startswith("holiday") and what[2] != 0
+        if count > is_around and tries * rate**count < RISK:
+            kept.append(what)
+            explained |= mask
+    return Closures(cycle, hours, *(tuple(each for each in kept if len(each) == size) for size in (2, 3)))
+
+
+def _opening_hours(grid: Grid, start: int, usable: Mask, sold: Mask) -> tuple[int, tuple[Span, ...], Mask]:
+    """The cycle, its spans in which nothing was ever sold or recorded, and their steps."""
+    is_monthly = grid.clock == "months" and len(grid.month_days) == 1
+    cycles = [MONTHS] if is_monthly else [] if grid.frequency is None or is_coarse(grid) else [WEEK, DAY]
+    for cycle in [each for each in cycles if each > grid.step and each % grid.step == 0]:
+        places, slots = np.unique(_places(grid, start, start + len(sold), cycle), return_inverse=True)
+        counted = usable & (np.arange(len(sold)) >= len(sold) - MAX_CYCLES * len(places))
+        counts = np.bincount(slots, counted)
+        closed = (np.bincount(slots, counted & sold) == 0) & (counts >= MIN_CYCLES)
+        if not closed.any() or closed.all():
+            continue
+        is_open = counted & ~closed[slots]
+        rate = (np.sum(is_open & ~sold) + 1) / (is_open.sum() + 2)
+        spans = [(a, b) for a, b in runs(closed) if len(places) * rate ** counts[a:b].sum() < RISK]
+        # Among hours that are often empty, a run of empty ones may have chance at its edges.
+        if spans and rate ** counts[closed].min() < RISK * 5:
+            hours = tuple((int(places[a]), int(places[b - 1]) + 1) for a, b in spans)
+            return cycle, hours, np.searchsorted(np.ravel(hours), places[slots], "right") % 2 > 0
+    return WEEK, (), np.zeros_like(sold)
+
+
+def _places(grid: Grid, start: int, stop: int, cycle: int) -> Ints:
+    begins = Steps.of(grid, start, stop).begins
+    return (month_of(begins) if cycle == MONTHS else begins) % cycle
+
+
+def _has_level(covariate: Covariate, level: float | str, start: int, stop: int) -> Mask:
+    code = level if not isinstance(level, str) else (*covariate.categories, level).index(level)
+    own = covariate.values[start:stop] == code
+    return np.pad(own, (0, stop - start - len(own)))

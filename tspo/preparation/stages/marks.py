@@ -1,0 +1,195 @@
+"""What was found in a whole series, as plain data: for its notices, its report, and the choice of what to score."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from tspo.preparation.stages.baseline import Mask, Span, covered, runs
+from tspo.preparation.stages.calendar.almanac import date_words
+from tspo.preparation.stages.calendar.clock import local_positions
+from tspo.preparation.stages.calendar.steps import EVENT, Steps, ignored
+from tspo.preparation.stages.closures import Closures
+from tspo.preparation.stages.diagnosis import Diagnosis
+from tspo.reading.table import listed, quoted
+from tspo.recipe import Inputs, Scheme
+from tspo.series import TimeSeries
+
+# A season matters to a horizon that reaches over this share of it.
+TELLING_SHARE = 1 / 6
+MIN_ORIGINS = 6
+
+
+@dataclass(frozen=True)
+class Marks:
+    """`launch`, `shocks` and the `shifts` of level are positions. `periods` are the seasons in use.
+
+    `dates` are the recurring ones, in words. `idle_events` have shown no effect.
+    """
+
+    launch: int = 0
+    shocks: tuple[Span, ...] = ()
+    shifts: tuple[int, ...] = ()
+    closures: Closures = field(default_factory=Closures)
+    periods: tuple[int, ...] = ()
+    dates: tuple[str, ...] = ()
+    idle_events: tuple[str, ...] = ()
+
+    def to_plain(self) -> dict[str, Any]:
+        return json.loads(json.dumps(asdict(self)))
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Marks":
+        return cls(
+            int(plain["launch"]),
+            tuple((int(first), int(last)) for first, last in plain["shocks"]),
+            tuple(map(int, plain["shifts"])),
+            Closures.from_plain(plain["closures"]),
+            tuple(map(int, plain["periods"])),
+            tuple(map(str, plain["dates"])),
+            tuple(map(str, plain["idle_events"])),
+        )
+
+    def surprises(self, series: TimeSeries, inputs: Inputs) -> list[Span]:
+        """What no forecast could have known: shocks, ignored stretches, and each event's first time."""
+        mask = covered(self.shocks, 0, len(series)) | ignored(series, inputs, 0, len(series))
+        if events := inputs.events_of(series.id):
+            firsts = Steps.of(series.grid, 0, len(series)).share_in([min(each) for each in events.values()]) > 0
+            mask |= firsts & (firsts.mean() < 0.25)
+        return runs(mask)
+
+    def unscored(self, series: TimeSeries, inputs: Inputs) -> Mask:
+        """The steps whose errors say nothing about those to come."""
+        closed = self.closures.mask(series, inputs, 0, len(series)) & ~(series.values > 0)
+        return closed | covered([(0, self.launch), *self.surprises(series, inputs)], 0, len(series))
+
+    def knows(self, position: int) -> bool:
+        """Whether a shock or a change of level begins at about this position."""
+        spans = [*self.shocks, *((at, at + 1) for at in self.shifts)]
+        return any(2 * first - last - 1 <= position <= last for first, last in spans)
+
+    def truth(self, series: TimeSeries, inputs: Inputs, stops: Sequence[int], horizon: int) -> Floats:
+        """A row of what followed each stop. It is NaN where that is unknown, unscored, or beyond a change of level."""
+        values = np.r_[np.where(self.unscored(series, inputs), np.nan, series.values), np.full(horizon, np.nan)]
+        targets = np.array(stops, dtype=np.int64)[:, None] + np.arange(horizon)
+        is_beyond = np.searchsorted(self.shifts, targets, "right") > np.searchsorted(self.shifts, targets[:, :1])
+        return np.where(is_beyond, np.nan, values[targets])
+
+    def lacking(self, length: int, horizon: int) -> list[int]:
+        """The seasons that matter to this horizon, and of which next to no past but the whole has two cycles."""
+        return [
+            period
+            for period in self._telling(horizon)
+            if length < self.launch + 2 * period + min(period / 2, max(horizon, MIN_ORIGINS))
+        ]
+
+    def earliest_origin(self, length: int, horizon: int) -> int:
+        """Before it, a fit lacks the two cycles of a season that matters, and that later fits have."""
+        return self.launch + 2 * max({*self._telling(horizon)} - {*self.lacking(length, horizon)}, default=0)
+
+    def _telling(self, horizon: int) -> list[int]:
+        return [each for each in self.periods if each == min(self.periods) or horizon >= TELLING_SHARE * each]
+
+    def stretches(self, series: TimeSeries, inputs: Inputs, horizon: int) -> dict[str, list[tuple[int, int, str]]]:
+        """By kind, each from a position to before another, and with its name if it has one."""
+        end, events = len(series) + horizon, inputs.events_of(series.id)
+        closed = self.closures.mask(series, inputs, 0, end)
+        closed[: len(series)] &= ~(series.values > 0)
+        spans = {
+            "shock": list(self.shocks),
+            "ignored": runs(ignored(series, inputs, 0, len(series))),
+            "closed": runs(closed | covered([(0, self.launch)], 0, end)),
+        }
+        found = {kind: [(first, last, "") for first, last in each] for kind, each in spans.items()}
+        if events:
+            steps = Steps.of(series.grid, 0, end)
+            found[EVENT] = sorted((*span, name) for name in events for span in runs(steps.share_in(events[name]) > 0))
+        return {kind: each for kind, each in found.items() if each}
+
+    def notices(self, series: TimeSeries, scheme: Scheme, horizon: int) -> list[str]:
+        def at(position: int) -> str:
+            return ("" if series.grid.frequency else "position ") + series.grid.labels(position, position + 1)[0]
+
+        notices = []
+        if self.launch:
+            notices.append(f"The zeros before {at(self.launch)} were taken for the time before a launch, and left out.")
+        if self.shocks:
+            spans = [at(first) + f" to {at(last - 1)}" * (last - first > 1) for first, last in self.shocks]
+            notices.append(
+                f"Taken for a shock that happened once, and kept out of the season and the intervals: {listed(spans)}. "
+                "If it will come again, name it with --events."
+            )
+        if changes := listed([at(each) for each in self.shifts]):
+            notices.append(f"The level changed at {changes} and stayed there, so the forecast follows the new level.")
+        if self.closures:
+            notices.append(f"The series was taken for closed {listed(self._closed_words())}; its forecast is 0 then.")
+        if self.dates:
+            notices.append(f"The series stands out on {listed(self.dates)}, so the forecast does too.")
+        if self.idle_events:
+            events, ahead = (
+                scheme.inputs.events_of(series.id),
+                Steps.of(series.grid, len(series), len(series) + horizon),
+            )
+            if names := [quoted(name) for name in self.idle_events if ahead.share_in(events.get(name, ())).any()]:
+                notices.append(f"The past shows no effect of {listed(names)}, so the forecast has none.")
+        if scheme.inputs.ignored and not ignored(series, scheme.inputs, 0, len(series)).any():
+            notices.append("No step of the series lies in what --ignore names.")
+        return notices + self._missing_seasons(series, scheme.periods, horizon) * scheme.diagnose
+
+    def _closed_words(self) -> list[str]:
+        closures = self.closures
+        words = ["at the recurring times at which it never had a value above 0"] * bool(closures.hours)
+        for name, level in closures.levels:
+            words.append(f"where {quoted(name)} is {quoted(level) if isinstance(level, str) else format(level, 'g')}")
+        for kind, name, offset in closures.occasions:
+            if kind in (EVENT, "holiday", "holidays"):
+                day = "on" if not offset else "on the day before" if offset < 0 else "on the day after"
+                words.append(f"{day} {'holidays' if kind == 'holidays' else quoted(name)}")
+            else:
+                words.append("on dates that recur")
+        return list(dict.fromkeys(words))
+
+    def _missing_seasons(self, series: TimeSeries, given: tuple[int, ...] | None, horizon: int) -> list[str]:
+        length = len(series) - self.launch
+        if given is not None:
+            return [
+                f"The season of {period} steps was left out: it needs more than one cycle, and has {length} points."
+                for period in given
+                if period >= length
+            ]
+        notices = []
+        for period in map(round, series.grid.natural_periods):
+            if length < 2 * period and (period < length or horizon >= TELLING_SHARE * period):
+                named = ",".join(map(str, sorted({*self.periods, period})))
+                notices.append(
+                    f"A season of {period} steps was left out: finding one takes {2 * period} points, and there are "
+                    f"{length}." + f" If you know that there is one, give --period {named}." * (period < length)
+                )
+        return notices[:1]
+
+
+def marks_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Marks:
+    """`is_local` says that the diagnosis is of this series on its wall clock."""
+
+    def placed(positions: Any) -> list[Any]:
+        if not is_local:
+            return list(positions)
+        local = np.maximum.accumulate(local_positions(series.grid, 0, len(series)))
+        return np.searchsorted(local, positions).tolist()
+
+    shocks = tuple((first, last) for first, last in placed(diagnosis.shocks))
+    shifts = tuple(placed([at for at, _ in diagnosis.shifts.jumps])) if diagnosis.shifts else ()
+    active = {
+        key[:2] for keys in (diagnosis.closures.occasions, *(each.keys for each in diagnosis.occasions)) for key in keys
+    }
+    idle = tuple(name for name in diagnosis.inputs.events_of(series.id) if (EVENT, name) not in active)
+    dates = tuple(map(date_words, diagnosis.dates))
+    return Marks(placed([diagnosis.launch])[0], shocks, shifts, diagnosis.closures, diagnosis.all_periods, dates, idle)
+
+
+def sound_origins(stops: Sequence[int], surprises: Sequence[Span]) -> list[int]:
+    """Without the origins in a surprise or just after it, where it still looks like a new level."""
+    return [stop for stop in stops if not any(a < stop < b + max(2, (b - a) // 4) for a, b in surprises)]

@@ -1,0 +1,268 @@
+"""From a series' past to its components: diagnose or fill, find the periods, transform, decompose."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from telescope_core.arrays import Floats
+from telescope_core.boxcox import BoxCox, fit_boxcox, fit_scale
+from telescope_core.periods import find_periods
+from telescope_core.spikes import remove_spikes
+from tspo.preparation.cache import Cache
+from tspo.preparation.component import Component
+from tspo.preparation.panel import Panel, Peers
+from tspo.preparation.shared_effects import shared_effects
+from tspo.preparation.stages.baseline import is_intermittent
+from tspo.preparation.stages.calendar.clock import follows_wall_clock, local_stop, on_wall_clock
+from tspo.preparation.stages.decompositions import NOISY, SEASONAL, decomposition_of
+from tspo.preparation.stages.diagnosis import HISTORY, HISTORY_LIMIT, Diagnosis, diagnose, history_of
+from tspo.preparation.stages.effects import Effect, fit_effects, total_effect
+from tspo.preparation.stages.inputs import InputColumns
+from tspo.preparation.stages.marks import Marks, marks_of
+from tspo.preparation.stages.restoring import Restoration
+from tspo.recipe import Inputs, Scheme
+from tspo.series import TimeSeries
+from tspo.series.gaps import fill_gaps
+from tspo.series.limits import MIN_OBSERVATIONS
+
+__all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of", "is_intermittent"]
+
+# Up to this length a calendar's cycle is offered to the seasonal models even where the periodogram is in doubt.
+SHORT_CYCLE = 12
+CACHE_BYTES = 96_000_000
+POWERS = {"boxcox": None, "sqrt": 0.5, "log": 0.0}
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """What a scheme learns from the past of one fit. Later forecasts of that fit reuse it.
+
+    With `is_local`, the positions count steps of the wall clock. `asked` is the stop in the series' own steps.
+    """
+
+    start: int
+    stop: int
+    periods: tuple[int, ...]
+    cycle: int
+    transform: BoxCox
+    effects: tuple[Effect, ...]
+    diagnosis: Diagnosis | None = None
+    is_local: bool = False
+    asked: int = 0
+
+
+def cycle_of(series: TimeSeries, periods: tuple[int, ...], stop: int) -> int:
+    """The one season for what can take only one: seasonal models, MASE, the filling of gaps."""
+    calendar = [round(period) for period in series.grid.natural_periods[:1] if period <= SHORT_CYCLE]
+    return min((period for period in periods or calendar if period < stop), default=1)
+
+
+def _despiked(values: Floats, scheme: Scheme, cycle: int) -> Floats:
+    return remove_spikes(values, cycle) if scheme.despike and not is_intermittent(values) else values
+
+
+def _transform(values: Floats, scheme: Scheme, cycle: int) -> BoxCox:
+    values = _despiked(values, scheme, cycle)
+    if scheme.transform == "none" or is_intermittent(values):
+        return fit_scale(values)
+    return fit_boxcox(values, cycle, POWERS[scheme.transform])
+
+
+def _diagnosed_inputs(scheme: Scheme) -> Inputs | None:
+    """None for a scheme that needs no diagnosis, neither to find anything nor for what the user has named."""
+    inputs = scheme.inputs
+    if scheme.diagnose or (scheme.regress and (inputs.by_name or inputs.events or inputs.ignored)):
+        return replace(inputs, by_name=True)
+    return Inputs(inputs.ahead, inputs.lagged, ignored=inputs.ignored) if inputs.ignored else None
+
+
+class Workbench:
+    """Prepares one series at any cut-off, each piece once. `stop` is always the first position that may not be seen."""
+
+    def __init__(
+        self,
+        series: TimeSeries,
+        cache: Cache | None = None,
+        first: int = 0,
+        panel: Panel | None = None,
+        given: tuple[int, ...] | None = None,
+        device: str = "auto",
+    ) -> None:
+        """`panel` has the series of the same file, this one included. `given` are the user's periods."""
+        self.series, self._panel, self.given, self._device = series, panel or Panel([series]), given, device
+        self._cache = cache or Cache(CACHE_BYTES)
+        self._first = first
+        self._identity = object()
+        self._whole: Workbench | None = None
+
+    def periods(self, stop: int) -> tuple[int, ...]:
+        def find() -> tuple[int, ...]:
+            if self.given is not None:
+                return tuple(period for period in self.given if period > 1)
+            past = fill_gaps(self.series.values[self._first : stop])[-HISTORY_LIMIT:]
+            return find_periods(past, self.series.grid.natural_periods)
+
+        return self._cache.get((self._identity, "periods", stop), find)
+
+    def prepare(self, scheme: Scheme, stop: int) -> Preparation:
+        return self._cache.get(
+            (self._identity, scheme.key, stop), lambda: replace(self._prepare(scheme, stop), asked=stop)
+        )
+
+    def components(self, scheme: Scheme, preparation: Preparation, stop: int) -> tuple[Component, ...]:
+        key = (self._identity, scheme.key, preparation, stop)
+        size = 8 * (stop - preparation.start) * (3 + len(preparation.periods))
+        return self._cache.get(key, lambda: self._decompose(scheme, preparation, stop, key), size)
+
+    def marks(self, scheme: Scheme, stop: int | None = None) -> Marks:
+        """What this scheme finds before `stop`, or in the whole series."""
+        if (inputs := _diagnosed_inputs(scheme)) is None:
+            return Marks()
+        diagnosis, is_local = self._diagnosis(scheme, inputs, stop or len(self.series))
+        return marks_of(diagnosis, self.series, is_local)
+
+    def with_hindsight(self) -> "Workbench":
+        """One whose fits know the diagnosis of the whole series: to measure the noise, never to judge a model."""
+        bench = Workbench(self.series, self._cache, self._first, self._panel, self.given, self._device)
+        bench._whole = self
+        return bench
+
+    @cached_property
+    def _local(self) -> TimeSeries:
+        return on_wall_clock(self.series)
+
+    def _view(self, is_local: bool, stop: int) -> tuple[TimeSeries, int]:
+        """The series and this stop, on the wall clock or as they are."""
+        return (self._local, local_stop(self.series.grid, stop)) if is_local else (self.series, stop)
+
+    def _diagnosis(self, scheme: Scheme, inputs: Inputs, stop: int) -> tuple[Diagnosis, bool]:
+        """It serves all schemes. The second value says whether it is on the wall clock."""
+        given = self.given if scheme.periods is None else scheme.periods
+
+        def make() -> tuple[Diagnosis, bool]:
+            if self._whole is not None:
+                whole, is_local = self._whole._diagnosis(scheme, inputs, len(self.series))
+                end = self._view(is_local, stop)[1]
+                start = whole.start if whole.start + MIN_OBSERVATIONS <= end else max(end - HISTORY_LIMIT, 0)
+                return replace(whole, start=start, stop=end), is_local
+            is_local = scheme.diagnose and follows_wall_clock(self.series, max(self._first, stop - HISTORY_LIMIT), stop)
+            series, end = self._view(is_local, stop)
+            shared = (
+                shared_effects(self._panel, self._panel.indexes[series.id], inputs, stop) if inputs.is_shared else None
+            )
+            return diagnose(series, self._first, end, inputs, given, scheme.diagnose, shared), is_local
+
+        return self._cache.get((self._identity, "diagnosis", scheme.diagnose, given, inputs, stop), make)
+
+    def _cleaned(self, diagnosis: Diagnosis, series: TimeSeries, start: int, stop: int, regress: bool) -> Floats:
+        regress = regress and diagnosis.effects is not None
+        key = (self._identity, diagnosis, start, stop, regress)
+        return self._cache.get(key, lambda: diagnosis.cleaned(series, start, stop, regress)[0], 8 * (stop - start))
+
+    def _prepare_diagnosed(self, scheme: Scheme, inputs: Inputs, stop: int) -> Preparation:
+        diagnosis, is_local = self._diagnosis(scheme, inputs, stop)
+        series, stop = self._view(is_local, stop)
+        start = max(diagnosis.start, stop - max(history_of(diagnosis.periods), scheme.points))
+        has_none = scheme.periods == (1,) or (diagnosis.short_seasons and not diagnosis.periods)
+        cycle = 1 if has_none else cycle_of(series, diagnosis.periods, stop - start)
+        transform = _transform(self._cleaned(diagnosis, series, start, stop, scheme.regress), scheme, cycle)
+        periods = tuple(period for period in diagnosis.periods if 2 * period <= stop - start)
+        effects = diagnosis.effects.effects if diagnosis.effects else ()
+        return Preparation(start, stop, periods, cycle, transform, effects, diagnosis, is_local)
+
+    def _prepare(self, scheme: Scheme, stop: int) -> Preparation:
+        if (inputs := _diagnosed_inputs(scheme)) is not None:
+            return self._prepare_diagnosed(scheme, inputs, stop)
+        periods = self.periods(stop) if scheme.periods is None else tuple(p for p in scheme.periods if p > 1)
+        start = max(self._first, stop - max(history_of(periods), min(scheme.points, HISTORY_LIMIT)))
+        cycle = 1 if scheme.periods == (1,) else cycle_of(self.series, periods, stop - start)
+        transform = _transform(self._filled(start, stop, cycle), scheme, cycle)
+        periods = tuple(period for period in periods if 2 * period <= stop - start)
+        plain = Preparation(start, stop, periods, cycle, transform, ())
+        if not scheme.inputs:
+            return plain
+        # Schemes that differ only in their decomposition share the effects.
+        return self._cache.get((self._identity, plain, scheme.inputs), lambda: self._with_effects(plain, scheme.inputs))
+
+    def _with_effects(self, plain: Preparation, inputs: Inputs) -> Preparation:
+        start, stop, cycle = plain.start, plain.stop, plain.cycle
+        values, known = (
+            plain.transform.apply(self._filled(start, stop, cycle)),
+            np.isfinite(self.series.values[start:stop]),
+        )
+        seasons = plain.periods or ((cycle,) if cycle > 1 else ())
+        columns = InputColumns(self.series, inputs, stop, stop)
+        return replace(plain, effects=fit_effects(values, known, start, seasons, inputs, columns))
+
+    def _filled(self, start: int, stop: int, cycle: int) -> Floats:
+        values = self.series.values[start:stop]
+        if np.isnan(values[0]):
+            values = np.r_[fill_gaps(self.series.values[: start + 1])[-1], values[1:]]
+        return fill_gaps(values, cycle)
+
+    def _peers(self, scheme: Scheme, preparation: Preparation, stop: int, component: int) -> Peers:
+        panel, own = self._panel, self._panel.indexes[self.series.id]
+        asked = preparation.asked or preparation.stop
+
+        def component_of(index: int) -> Component | None:
+            other, shift = panel[index], panel.start(own) - panel.start(index)
+            prepared = asked + shift
+            if stop + shift > len(other) or np.isfinite(other.values[: max(prepared, 0)]).sum() < MIN_OBSERVATIONS:
+                return None
+            bench = self._cache.get(
+                ("peer", panel, index), lambda: Workbench(other, self._cache, 0, panel, self.given, self._device)
+            )
+            return bench.components(scheme, bench.prepare(scheme, prepared), stop + shift)[component]
+
+        marks = partial(self.marks, scheme, asked)
+        return Peers(panel, own, scheme, component, asked, stop, preparation.transform, marks, component_of)
+
+    def _values(self, scheme: Scheme, preparation: Preparation, inputs: InputColumns, stop: int) -> Floats:
+        """What is decomposed."""
+        start, cycle, transform = preparation.start, preparation.cycle, preparation.transform
+        if preparation.diagnosis:
+            series, end = self._view(preparation.is_local, stop)
+            values = self._cleaned(preparation.diagnosis, series, start, end, scheme.regress)
+            return transform.apply(_despiked(values, scheme, cycle))
+        values = self._filled(start, stop, cycle)
+        if not (scheme.regress and preparation.effects):
+            return transform.apply(_despiked(values, scheme, cycle))
+        # Spikes go after the effects, for a promotion looks like one. A gap had no effect to take out.
+        adjusted = transform.apply(values) - total_effect(preparation.effects, inputs, start, stop)
+        adjusted[np.isnan(self.series.values[start:stop])] = np.nan
+        return _despiked(fill_gaps(adjusted, cycle), scheme, cycle)
+
+    def _decompose(self, scheme: Scheme, preparation: Preparation, stop: int, key: object) -> tuple[Component, ...]:
+        start, cycle, diagnosis = preparation.start, preparation.cycle, preparation.diagnosis
+        series, end = self._view(preparation.is_local, stop)
+        named = diagnosis.inputs if diagnosis and diagnosis.inputs.by_name else scheme.inputs
+        inputs, decomposition = InputColumns(series, named, preparation.stop, end), decomposition_of(scheme)
+        values = self._values(scheme, preparation, inputs, stop)
+        parts = decomposition.split(values, preparation.periods)
+        elapsed = (self.series.grid, stop) if preparation.is_local else None
+        restoration = None
+        if diagnosis is not None:
+            restoration = Restoration(diagnosis, series, end, preparation.transform, scheme.regress, True, elapsed)
+        return tuple(
+            Component(
+                values=part,
+                start=start,
+                grid=series.grid,
+                periods=tuple(sorted(preparation.periods)),
+                cycle=cycle if name in SEASONAL or (name == "trend" and scheme.decomposition == "ssa") else 1,
+                seasons=parts.seasons,
+                season_start=start,
+                cache=self._cache,
+                key=(key, name),
+                inputs=inputs,
+                effects=preparation.effects,
+                restores_effects=scheme.regress and not index and not diagnosis,
+                peers=self._peers(scheme, preparation, stop, index),
+                carries_noise=name in NOISY,
+                device=self._device,
+                restoration=None if restoration is None else replace(restoration, bears=not index),
+                rest=values[-cycle:] - part[-cycle:],
+            )
+            for index, (name, part) in enumerate(zip(decomposition.names, parts.components))
+        )

@@ -3,7 +3,6 @@
 import contextlib
 import sys
 import time
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -19,6 +18,7 @@ from tspo.errors import InputError
 from tspo.evaluation.folds import FEWEST_VALUES
 from tspo.evaluation.metrics import mase_scale
 from tspo.executors.base import Outcome
+from tspo.executors.quiet import muted
 from tspo.forecasting.forecaster import forecast_from
 from tspo.methods.registry import METHODS, Method
 from tspo.preparation.stages.inputs import choose_inputs
@@ -89,8 +89,7 @@ class Trial:
         past = TimeSeries(series.values[:end], series.grid, series.name, series.id, covariates)
         shaping: dict[str, Any] = {"period": data.periods, "holidays": data.holidays, **asdict(data.bounds)}
         shaping |= {"events": data.events, "ignore": list(map("..".join, data.ignore)) or None, "stamps": data.stamps}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with muted():
             result = searcher.search(past, stop - end + self.horizon, **shaping)
         if result.summary["status"] == "interrupted":
             raise KeyboardInterrupt

@@ -5,7 +5,6 @@ import pickle
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
@@ -14,6 +13,7 @@ import cloudpickle
 
 from tspo.errors import InputError
 from tspo.executors.broken import Breakage, BrokenLibrary, breakage_of
+from tspo.executors.quiet import muted
 
 MAX_MESSAGE = 300
 RETRIES = 3
@@ -90,8 +90,7 @@ def _modules_loaded() -> int:
 
 
 def load(modules: Iterable[str]) -> None:
-    with IMPORTING, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with IMPORTING, muted():
         for module in sorted(modules):
             importlib.import_module(module)
 

@@ -6,13 +6,13 @@ import pickle
 import queue
 import time
 import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
 from tspo.errors import InputError
 from tspo.executors.base import CRASHED, Executor, Outcome, T, one_line, packed
+from tspo.executors.quiet import muted
 from tspo.version import __version__
 
 CONNECT_SECONDS = 5.0
@@ -134,8 +134,8 @@ class Cluster(Executor):
     def _submit(self, function: Callable[..., Any], *arguments: Any, key: str) -> Any:
         if self._client.status != "running":
             raise _lost()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        # Dask warns of a large graph when the job's data is large.
+        with muted():
             return self._client.submit(function, *arguments, key=key)
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any | None:

@@ -1,18 +1,16 @@
 """Fitting an individual to a component, and a recipe to a series. Folds and the final refit both come through here."""
 
 import contextlib
-import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import GRID, Distribution, add_up, stack
 from tspo.executors.base import require
+from tspo.executors.quiet import muted, single_threaded
 from tspo.models import pretrained
 from tspo.models.base import Model
 from tspo.models.global_learners import SHORT
@@ -50,18 +48,8 @@ def classical_libraries(recipe: Recipe) -> set[str]:
 def quietly(modules: Iterable[str] = ()) -> Iterator[None]:
     """Run library code on one thread and without its warnings, which are about candidates and not the user's doing."""
     require(modules)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with np.errstate(all="ignore"), _thread_pools(len(sys.modules)).limit(limits=1):
-            yield
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> Any:
-    """Finding the pools takes milliseconds, so it is repeated only after an import."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    with muted(), np.errstate(all="ignore"), single_threaded():
+        yield
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.executors.quiet import SharedSetting
 from tspo.pretrained import speed
 from tspo.pretrained.checkpoint import code_refused
 from tspo.pretrained.families.base import Example, Family, Query, Traits
-from tspo.pretrained.quiet import SharedSetting
 
 ORIGINAL, BOLT, SECOND = "ChronosPipeline", "ChronosBoltPipeline", "Chronos2Pipeline"
 DECILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
@@ -197,7 +197,6 @@ def _sees_one(mask: Any) -> bool:
 
 
 @SharedSetting
-@contextlib.contextmanager
 def _without_logs() -> Iterator[None]:
     from transformers.utils import logging as reporting
 

@@ -1,1 +1,1 @@
-"""Telescope's stages: arrays in, arrays out. Private to tspo; it imports nothing from it."""
+"""This package has Telescope's stages, as functions on arrays. It is private to tspo, and imports nothing from it."""

@@ -1,4 +1,4 @@
-"""Anomalies by the generalised extreme studentised deviate test (ESD), with median and MAD."""
+"""Anomalies are found by the generalised extreme studentised deviate test (ESD), with the median and the MAD."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from telescope_core.arrays import Floats, Ints
 from telescope_core.clusters import cluster_periods
 from telescope_core.stl import decompose
 
+# This is the customary chance of finding an outlier in pure noise.
 RISK = 0.05
 # What happens more often than this is part of the series.
 MAX_SHARE = 0.03
@@ -16,7 +17,7 @@ MIN_CYCLES = 3
 
 
 def generalised_esd(values: Floats, most: int, risk: float = RISK) -> Ints:
-    """The positions of up to `most` outliers, the farthest first."""
+    """Return the positions of up to `most` outliers, the farthest first."""
     from scipy.special import stdtrit
 
     order = np.argsort(values, kind="stable")
@@ -28,9 +29,12 @@ def generalised_esd(values: Floats, most: int, risk: float = RISK) -> Ints:
         spread = MAD_TO_DEVIATION * np.median(distances)
         if spread == 0:
             break
-        is_low = distances[0] > distances[-1]
-        removed.append(order[low if is_low else high - 1])
-        low, high = low + int(is_low), high - int(not is_low)
+        if distances[0] > distances[-1]:
+            removed.append(order[low])
+            low += 1
+        else:
+            high -= 1
+            removed.append(order[high])
         t = stdtrit(size - 2, 1 - risk / (2 * size))
         if distances.max() / spread > (size - 1) * t / np.sqrt((size - 2 + t**2) * size):
             count = len(removed)
@@ -38,11 +42,11 @@ def generalised_esd(values: Floats, most: int, risk: float = RISK) -> Ints:
 
 
 def remove_anomalies(values: Floats, period: int) -> Floats:
-    """Each outlier of STL's remainder gives way to the value that the trend and the season expect."""
+    """Replace each outlier of STL's remainder by the value that the trend and the season expect."""
     if period < 2 or len(values) < MIN_CYCLES * period:
         return values
     remainder = _remainder(values, period)
-    # Else the test would take every weekend for a run of anomalies.
+    # Without the clusters, the test would take every weekend for a run of anomalies.
     if clusters := cluster_periods(remainder, period):
         remainder = _remainder(values - clusters.covariate(len(values)), period)
     if np.abs(remainder).max() <= 1e-9 * np.abs(values).max():

@@ -1,5 +1,3 @@
-"""The array types that the stages exchange."""
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,4 +1,4 @@
-"""The shift, the Box-Cox transform with Guerrero's lambda, and the way back."""
+"""The Box-Cox transform shifts a series above zero and evens out its spread, with Guerrero's choice of lambda."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,13 @@ SHIFT_MARGIN = 0.05
 LOG_BELOW = 0.1
 # Above this multiple of the highest value seen, the inverse goes on as a straight line, so that it cannot explode.
 CURVED_UP_TO = 3.0
-
 # Values further from zero than this many times their range are moved closer: their changes would drown in rounding.
 OFFSET_LIMIT = 30.0
 
 
 @dataclass(frozen=True)
 class BoxCox:
-    """A fitted transform. With `power` None it only shifts and scales."""
+    """This is a fitted transform. If `power` is None, it only shifts and scales."""
 
     scale: float
     power: float | None = None
@@ -47,7 +46,7 @@ class BoxCox:
 
 
 def fit_scale(values: Floats) -> BoxCox:
-    """No curve, only a unit in which the values are near 1. A power of two, so that dividing loses no digit."""
+    """Fit only a unit in which the values are near 1. It is a power of two, so that dividing loses no digit."""
     shift = float(OFFSET_LIMIT * np.ptp(values) - values[0]) if _is_far_out(values) else 0.0
     size = float(np.abs(values + shift).mean())
     return BoxCox(scale=float(2.0 ** np.round(np.log2(size))) if size > 0 else 1.0, shift=shift)
@@ -74,7 +73,7 @@ def fit_boxcox(values: Floats, period: int, power: float | None = None) -> BoxCo
 
 
 def guerrero(values: Floats, period: int) -> float:
-    """The lambda in [0, 1] under which each period's spread depends least on its mean. `values` are positive."""
+    """Return the lambda in [0, 1] under which each period's spread depends least on its mean. `values` are positive."""
     size = max(period, 2)
     count = len(values) // size
     if count < 2:

@@ -1,4 +1,4 @@
-"""Two kinds of period, such as working days and weekends: finding them, and forecasting their sequence."""
+"""This module finds two kinds of period, such as working days and weekends, and forecasts their sequence."""
 
 from dataclasses import dataclass
 
@@ -7,18 +7,20 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from telescope_core.network import fit_network
 
-# k-means always finds two clusters. They count only if they explain this share of the variance...
+# k-means always finds two clusters. They count only if they explain this share of the variance, among this many
+# periods, and if each has this many members.
 MIN_EXPLAINED = 0.5
-# ...among this many periods, and if each has this many.
 MIN_PERIODS = 6
 MIN_MEMBERS = 2
+# Each place to cut the periods costs a run of k-means, so no more than this many are tried.
 MAX_OFFSETS = 96
+# A single network depends on its random start, so the labels are forecast by the mean of this many.
 NETWORKS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """Whole periods begin at position `offset`. `labels` has one for each, and `first` is that of the part before."""
+    """Whole periods begin at `offset`, and each has one of the `labels`. `first` labels the part before `offset`."""
 
     centroids: Floats
     labels: Ints
@@ -26,7 +28,7 @@ class Clusters:
     first: int
 
     def covariate(self, length: int, seed: int = 0) -> Floats:
-        """The centroids at positions 0 to before `length`. After the last whole period, their sequence is forecast."""
+        """Return the centroids' values at the first `length` positions. Beyond the known labels, these are forecast."""
         period = self.centroids.shape[1]
         missing = -((self.offset - length) // period) - len(self.labels)
         labels = np.r_[self.first, self.labels, forecast_labels(self.labels, max(missing, 0), seed)]
@@ -34,7 +36,7 @@ class Clusters:
 
 
 def cluster_periods(values: Floats, period: int) -> Clusters | None:
-    """k-means on the whole periods of values without a trend; None if they are all of one kind.
+    """Cluster the whole periods of values that have no trend. Return None if they are all of one kind.
 
     A series may start at any hour, so the periods are cut where the two kinds are told apart best.
     """
@@ -63,7 +65,7 @@ def forecast_labels(labels: Ints, horizon: int, seed: int) -> Ints:
     if not horizon:
         return labels[:0]
     lags = np.arange(1, 2 * len(labels) // 3 + 1)
-    # The one mismatch that is added favours the shorter lag, which has more pairs to its name.
+    # Adding one mismatch favours the shorter lag, which rests on more pairs.
     cycle = int(lags[np.argmin([(np.sum(labels[lag:] != labels[:-lag]) + 1) / (len(labels) - lag) for lag in lags])])
     used = np.unique([1, cycle, *(cycle * times for times in (2, 3) if 2 * cycle * times <= len(labels))])
     network, path = fit_network(labels.astype(float), used, NETWORKS, seed), labels.astype(float)
@@ -77,7 +79,7 @@ def _whole(values: Floats, offset: int, period: int) -> Floats:
 
 
 def _two_means(rows: Floats) -> tuple[float, Ints]:
-    """The share of the variance explained, and the labels. Lloyd's steps start from the row farthest from the mean."""
+    """Run k-means from the row farthest from the mean. Return the share of the variance explained, and the labels."""
     rows = rows - rows.mean(axis=0)
     sizes = (rows**2).sum(axis=1)
     labels = (rows @ rows[sizes.argmax()] > 0).astype(np.int64)

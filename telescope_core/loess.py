@@ -1,4 +1,4 @@
-"""STL's loess without robustness weights. Inside a series every window then has the same weights, so it is a filter."""
+"""This is STL's loess without robustness weights. All inner windows then have the same weights, so it is a filter."""
 
 import math
 
@@ -9,12 +9,12 @@ from telescope_core.arrays import Floats, Ints
 
 
 def jump_of(window: int) -> int:
-    """Smoothing at every tenth point of a window, and interpolating between, is a hundred times faster."""
+    """Return the distance between smoothed points. Interpolating over a tenth of a window is far faster."""
     return math.ceil(window / 10)
 
 
 def smooth(values: Floats, window: int, degree: int) -> Floats:
-    """Along the last axis, which has two values at least. `window` is odd."""
+    """Smooth along the last axis, which has two values at least. `window` is odd."""
     length, half = values.shape[-1], window // 2
     jump = min(jump_of(window), length - 1)
     at = np.arange(0, length, jump)
@@ -29,7 +29,7 @@ def smooth(values: Floats, window: int, degree: int) -> Floats:
 
 
 def estimate(values: Floats, at: Ints, window: int, degree: int) -> Floats:
-    """At positions so near an end, or beyond it, that their window is the first or the last of the series."""
+    """Smooth at positions so near an end, or beyond it, that their window is the first or the last of the series."""
     length = values.shape[-1]
     size, is_early = min(window, length), 2 * at < length
     sides = [(at[is_early], 0), (at[~is_early], length - size)]
@@ -38,12 +38,12 @@ def estimate(values: Floats, at: Ints, window: int, degree: int) -> Floats:
 
 
 def _weights(at: Ints, left: int, window: int, length: int, degree: int) -> Floats:
-    """A row for each position: the tricube, tilted so as to fit a line where the degree is 1."""
+    """Return a row of tricube weights for each position. If the degree is 1, they are tilted so as to fit a line."""
     offsets = np.arange(left, left + min(window, length), dtype=float) - at[:, None]
     reach = np.maximum(-offsets[:, :1], offsets[:, -1:]) + max(window - length, 0) // 2
     distance = np.abs(offsets) / reach
     near = 1 - distance * distance * distance
-    weights = np.where(distance <= 0.001, 1.0, near * near * near * (distance <= 0.999))
+    weights = np.select([distance <= 0.001, distance <= 0.999], [1.0, near * near * near])
     weights /= weights.sum(axis=1, keepdims=True)
     if not degree:
         return weights

@@ -1,10 +1,11 @@
-"""The test for a season that grows and shrinks with the trend."""
+"""This module tests whether a season grows and shrinks with the trend."""
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 from telescope_core.stl import decompose
 
+# The regression is tested at the customary level, and needs three points to have a p-value.
 RISK = 0.05
 MIN_CYCLES = 3
 # An additive season has an elasticity of 0, and a multiplicative one of 1.
@@ -14,7 +15,7 @@ MIN_GROWTH = 1.1
 
 
 def is_multiplicative(values: Floats, period: int) -> bool:
-    """Whether the logarithm of each period's amplitude rises clearly with that of its trend. Never with a zero."""
+    """Test whether the log of each period's amplitude rises clearly with that of its trend. A zero rules that out."""
     from scipy.stats import linregress
 
     count = len(values) // period
@@ -22,7 +23,7 @@ def is_multiplicative(values: Floats, period: int) -> bool:
         return False
     trend = decompose(values, [period], trend_share=0.5)[0]
     levels = trend[-count * period :].reshape(count, period).mean(axis=1)
-    # Quantiles, so that a spike is no amplitude.
+    # The amplitude is taken between two quantiles, so that a spike does not count.
     low, high = np.quantile((values - trend)[-count * period :].reshape(count, period), [0.1, 0.9], axis=1)
     if levels.min() <= 0 or levels.max() < MIN_GROWTH * levels.min() or (high <= low).any():
         return False

@@ -1,4 +1,4 @@
-"""Autoregression by a mean of small networks, each with one hidden layer."""
+"""This autoregression is the mean of small neural networks, each with one hidden layer."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,13 @@ from telescope_core.arrays import Floats, Ints
 
 # Without weight decay, a recursive forecast from a few dozen rows follows their noise.
 DECAY = 0.1
+# The fit stops after this many steps, because a search fits many networks.
 ITERATIONS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class LaggedNetwork:
-    """The networks side by side, as one wide layer. It works on values less `centre`, over `spread`."""
+    """It holds the networks side by side as one wide layer, which works on values less `centre`, over `spread`."""
 
     lags: Ints
     centre: float

@@ -1,4 +1,4 @@
-"""The dominant periods of a series: the calendar's where the data bear them out, and others that stand out."""
+"""A series' periods are those of the calendar that the data bear out, and others that stand out in its spectrum."""
 
 import itertools
 import math
@@ -9,19 +9,22 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.spectrum import Spectrum
 
-# Days, weeks and years, in the steps at which people record things.
+# These are the lengths of days, weeks and years, in the steps at which people record things.
 NATURAL = (4, 5, 6, 7, 12, 24, 30, 48, 52, 60, 96, 144, 168, 288, 336, 365, 672, 720, 1008, 1440, 2016, 8760)
+# A peak's period is only an estimate, so one within this share of a natural period may be taken for that.
 SNAP_TOLERANCE = 0.05
 # Two frequencies count as one if they drift apart by less than this many cycles over the series. Once the calendar's
 # periods have had their chance, a significant peak is taken more at its word.
 SNAP_DRIFT = 0.6
 STRICT_DRIFT = 0.25
-# The chance of a false period. The calendar's few candidates are likely beforehand; any other peak is one of many.
+# These are the chances of a false period. The calendar's few are likely beforehand; any other peak is one of many.
 CALENDAR_RISK = 0.02
 PEAK_RISK = 0.001
-# Harmonics that the test of a period looks at; higher ones mostly add noise.
+# The test of a period looks at this many harmonics, because higher ones mostly add noise.
 HARMONICS = 12
+# A wave that the series holds less than about three times cannot be told from its trend.
 MIN_CYCLES_OF_A_PEAK = 2.9
+# Three periods are enough for a day, a week and a year.
 MAX_PERIODS = 3
 # A period with less than this share of the strongest one's power is not worth a season of its own.
 MIN_SHARE = 0.004
@@ -30,14 +33,12 @@ NESTED_RATIO = 5
 NESTED_SHARE = 0.05
 # A peak this close to a stronger period is that season changing its shape.
 SIDEBAND = 0.17
+# A shorter series has too few frequencies to set a peak against its neighbours.
 MIN_LENGTH = 9
 
 
 def find_periods(values: Floats, calendar: Sequence[float] = (), risk: float = CALENDAR_RISK) -> tuple[int, ...]:
-    """Whole periods, the strongest first; none for noise or a random walk. `values` have no gaps.
-
-    `risk` is that of each of the calendar's periods.
-    """
+    """Find the whole periods of values without gaps, the strongest first. `risk` applies to the calendar's periods."""
     spectrum = _spectrum(values)
     if spectrum is None:
         return ()
@@ -64,7 +65,7 @@ def find_periods(values: Floats, calendar: Sequence[float] = (), risk: float = C
 
 
 def find_peaks(values: Floats) -> tuple[float, ...]:
-    """The periods of all significant peaks, the strongest first, neither snapped nor rounded."""
+    """Return the periods of all significant peaks, the strongest first, neither snapped nor rounded."""
     spectrum = _spectrum(values)
     return () if spectrum is None else tuple(_peak_periods(spectrum))
 
@@ -82,7 +83,7 @@ def _peak_periods(spectrum: Spectrum) -> list[float]:
     frequencies = spectrum.peaks(MIN_CYCLES_OF_A_PEAK, count=24)
     background, counts = spectrum.background(frequencies)
     counts = np.maximum(counts, 1)
-    # The tail of the F distribution with 2 and 2 x counts degrees of freedom.
+    # This is the tail of the F distribution with 2 and 2 x counts degrees of freedom.
     chance = (1 + spectrum.power(frequencies) / background / counts) ** -counts
     return [float(1 / frequency) for frequency in frequencies[chance * spectrum.length < PEAK_RISK]]
 
@@ -109,7 +110,7 @@ def _try_period(
 
 
 def _stray_order(period: float, peaks: Sequence[float], shorter: Collection[float], length: int) -> int | None:
-    """The harmonic whose power belongs to another cycle close by, as the fourth of 168 hours to a cycle of 41."""
+    """Find the harmonic whose power belongs to a nearby cycle, as the fourth of 168 hours does to a cycle of 41."""
     for peak in peaks:
         if _is_harmonic(peak, period, length) and not any(_is_harmonic(peak, each, length) for each in shorter):
             order = round(period / peak)
@@ -118,7 +119,7 @@ def _stray_order(period: float, peaks: Sequence[float], shorter: Collection[floa
 
 
 def _snap(period: float, resolution: float) -> int:
-    """The natural period nearby, unless their frequencies differ by more than `resolution`."""
+    """Return the nearest natural period, or the rounded one if their frequencies differ by more than `resolution`."""
     nearest = min(NATURAL, key=lambda natural: abs(natural - period))
     if abs(nearest - period) <= SNAP_TOLERANCE * nearest and abs(1 / nearest - 1 / period) <= resolution:
         return nearest
@@ -128,11 +129,12 @@ def _snap(period: float, resolution: float) -> int:
 def _is_harmonic(period: float, fundamental: float, length: int) -> bool:
     order = round(fundamental / period)
     # A harmonic may stray by the spectrum's resolution, and by what rounding the fundamental did to it.
-    return order >= 1 and abs(order / fundamental - 1 / period) <= 1.5 / length + 0.004 / period * (order > 1)
+    tolerance = 1.5 / length + (0.004 / period if order > 1 else 0)
+    return order >= 1 and abs(order / fundamental - 1 / period) <= tolerance
 
 
 def _dominant(found: dict[float, float], expected: set[float]) -> list[float]:
-    """Without the weak periods and those that are part of a longer one; the calendar's first, then by strength."""
+    """Drop weak periods and those that are part of a longer one. Put the calendar's first, then sort by strength."""
     kept: list[float] = []
     for period in sorted(found, reverse=True):
         longer = min((other for other in kept if other % period == 0), default=0)

@@ -1,4 +1,4 @@
-"""A periodogram, and how far a frequency stands out from its neighbours."""
+"""The spectrum tells how far a frequency stands out from its neighbours."""
 
 import numpy as np
 
@@ -10,16 +10,16 @@ PADDING = 8
 NEIGHBOURS = 16
 # Changes beyond this many robust deviations are clipped: one spike would lift the whole background.
 CLIP_DEVIATIONS = 5.0
-# Share of each end that is tapered, which keeps a strong peak from leaking over its neighbours.
+# This share of each end is tapered, which keeps a strong peak from leaking over its neighbours.
 TAPER = 0.1
 # Power below this share of the strongest peak is leakage or rounding.
 DYNAMIC_RANGE = 1e-4
 
 
 class Spectrum:
-    """The periodogram of a series after its trend and its first-order memory are removed.
+    """This is the periodogram of a series after its trend and its autocorrelation at lag 1 are removed.
 
-    Removing the memory makes the spectrum of a random walk as flat as that of noise, so one test serves both.
+    That makes the spectrum of a random walk as flat as that of noise, so one test serves both.
     """
 
     def __init__(self, values: Floats) -> None:
@@ -42,7 +42,7 @@ class Spectrum:
         return self._power[np.round(frequencies * self._size).astype(int).clip(0, len(self._power) - 1)]
 
     def background(self, frequencies: Floats, period: float | None = None) -> tuple[Floats, Floats]:
-        """The usual power around each frequency, and how many neighbours told it. Harmonics of `period` do not."""
+        """Return the mean power of each frequency's neighbours, and their count. Harmonics of `period` are left out."""
         offsets = np.r_[-NEIGHBOURS - 1 : -1, 2 : NEIGHBOURS + 2] / self.length
         around = frequencies[:, None] + offsets
         # Far below a low frequency there is no neighbour; staying within an octave keeps the two sides in balance.
@@ -59,12 +59,12 @@ class Spectrum:
         return np.maximum(level, self._floor), counts.astype(float)
 
     def strength(self, frequencies: Floats, background: Floats) -> float:
-        """The power above the background at these frequencies, as it was before the memory was removed."""
+        """Sum the power above the background at these frequencies, with the autocorrelation put back."""
         gain = 1 + self._memory**2 - 2 * self._memory * np.cos(2 * np.pi * frequencies)
         return float((np.maximum(self.power(frequencies) - background, 0) / gain).sum())
 
     def peaks(self, min_cycles: float, count: int) -> Floats:
-        """The frequencies of the highest local maxima that the series holds at least `min_cycles` times."""
+        """Return the frequencies of the highest local maxima that the series holds at least `min_cycles` times."""
         cycle = self._size / self.length
         padded = np.r_[self._power, self._power[-2]]
         found = np.flatnonzero((padded[1:-1] > padded[:-2]) & (padded[1:-1] >= padded[2:])) + 1
@@ -73,6 +73,6 @@ class Spectrum:
         for index in found[np.argsort(-self._power[found], kind="stable")][: 8 * count]:
             if len(kept) < count and all(abs(index - other) > 2.5 * cycle for other in kept):
                 kept.append(int(index))
-        # The top of the parabola through each peak and its neighbours.
+        # Each frequency is refined to the top of the parabola through its peak and the two neighbours.
         before, top, after = (padded[np.array(kept, dtype=int) + offset] for offset in (-1, 0, 1))
         return (kept + (after - before) / (2 * (2 * top - before - after))) / self._size

@@ -1,14 +1,15 @@
-"""Removal of the few spikes that are far larger than anything else in a series."""
+"""This module removes the few spikes that are far larger than anything else in a series."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from telescope_core.arrays import Floats
 
+# The median of this many values is unmoved by a spike that lasts two steps.
 WINDOW = 5
-# A spike is this many times the ordinary deviation (the 90% quantile) from its neighbours' median...
+# A spike lies this many times the ordinary deviation (the 90% quantile) from its neighbours' median.
 ORDINARY_FACTOR = 6.0
-# ...and this many times the largest deviation that is not rare, for some series consist of bursts.
+# It also is this many times the largest deviation that is not rare, because some series consist of bursts.
 FREQUENT_FACTOR = 3.0
 RARE_SHARE = 0.01
 

@@ -1,4 +1,4 @@
-"""STL for one period or several, and the continuation of a season."""
+"""STL splits a series into a trend and a season for each of its periods."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from telescope_core.arrays import Floats
 PERIODIC = 0
 # With several periods each season is estimated again once the others are known, as in MSTL.
 PASSES = 2
+# This is the number of inner loops that the STL paper advises without robustness weights.
 INNER_LOOPS = 2
 # From this length on, filters are faster than statsmodels, which works out each window's weights anew.
 LONG = 1_000
@@ -24,7 +25,7 @@ def decompose(
     trend_share: float = 0.0,
     shrink: bool = False,
 ) -> tuple[Floats, dict[int, Floats]]:
-    """The trend, and a season for each period that the series holds twice. Without one, the trend is the series.
+    """Return the trend, and a season for each period that the series holds twice. With none, the trend is the series.
 
     `span` is the number of cycles over which a season is smoothed; `PERIODIC` holds it fixed. `trend_share` is the
     trend's window as a share of the series, or 0 for STL's own choice. `shrink` damps harmonics that are mostly noise.
@@ -41,7 +42,7 @@ def decompose(
 
 
 def continue_season(season: Floats, period: int, horizon: int) -> Floats:
-    """The last cycle, repeated."""
+    """Repeat the last cycle."""
     return np.resize(season[-period:], horizon)
 
 
@@ -69,7 +70,7 @@ def _stl(values: Floats, period: int, span: int, robust: bool, trend_share: floa
 
 
 def _filtered(values: Floats, period: int, seasonal: int, trend_window: int, low_pass: int) -> tuple[Floats, Floats]:
-    """The inner loop of Cleveland, Cleveland, McRae and Terpenning (1990)."""
+    """Run the inner loop of Cleveland, Cleveland, McRae and Terpenning (1990)."""
     from scipy.ndimage import uniform_filter1d
 
     trend = season = np.zeros(len(values))
@@ -83,7 +84,7 @@ def _filtered(values: Floats, period: int, seasonal: int, trend_window: int, low
 
 
 def _smoothed_by_phase(values: Floats, period: int, window: int) -> Floats:
-    """With one more cycle at each end."""
+    """Smooth each phase's values over the cycles, and extend the result by one cycle at each end."""
     cycles, extra = divmod(len(values), period)
     by_phase = np.r_[values, np.zeros(period - extra)].reshape(-1, period).T
     smoothed = np.zeros((period, cycles + 3))

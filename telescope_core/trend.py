@@ -1,4 +1,4 @@
-"""The trend's ARIMA, as Telescope was published."""
+"""The published Telescope forecasts the trend with ARIMA."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from telescope_core.arrays import Floats
 
 
 def fit_trend(trend: Floats) -> Any:
-    """A non-seasonal automatic ARIMA for a trend that is not constant."""
+    """Fit a non-seasonal automatic ARIMA to a trend that is not constant."""
     from pmdarima import auto_arima
 
     return auto_arima(trend, seasonal=False, error_action="ignore", suppress_warnings=True)

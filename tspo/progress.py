@@ -1,4 +1,4 @@
-"""Telling the user how a run goes: a bar on a terminal, plain lines elsewhere, or nothing."""
+"""A run shows its progress as a bar on a terminal, as plain lines elsewhere, or not at all."""
 
 import contextlib
 import functools
@@ -8,17 +8,17 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-# Without a terminal, work that has no generations gets a line this often.
+# Without a terminal, progress between milestones gets a line this often at most, which keeps a log short.
 LINE_SECONDS = 5.0
 
 
 def printable(text: str) -> str:
-    """The user's text with control characters spelled out, so that it cannot steer a terminal."""
+    """Spell out the control characters in the user's text, so that it cannot steer a terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 class Progress:
-    """Shows nothing, and keeps the notices."""
+    """This base class shows nothing, and only keeps the notices."""
 
     def __init__(self) -> None:
         self.notices: list[str] = []
@@ -29,7 +29,7 @@ class Progress:
             self.say(f"Notice: {text}")
 
     def say(self, text: str) -> None:
-        """A line that stays."""
+        """Show a line that later updates do not overwrite."""
 
     def update(self, text: str, done: float, seconds_left: float | None = None, milestone: bool = False) -> None:
         """`done` runs from 0 to 1. A `milestone` is worth a line in a log."""
@@ -85,5 +85,5 @@ def showing(wanted: bool) -> Iterator[Progress]:
 
 @functools.cache
 def print_notice(text: str) -> None:
-    """Once, though it may come both as a warning and with the result."""
+    """Print each notice only once, though it may come both as a warning and with the result."""
     print(f"Notice: {printable(text)}", file=sys.stderr)

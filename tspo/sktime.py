@@ -1,4 +1,4 @@
-"""tspo as a forecaster in sktime's pipelines and evaluation."""
+"""This module makes tspo a forecaster for sktime's pipelines and evaluation."""
 
 from typing import Any, ClassVar
 
@@ -17,7 +17,7 @@ __all__ = ["TspoForecaster"]
 
 
 class TspoForecaster(BaseForecaster):
-    """Fits by `tspo.search`, or by the method of `tspo.forecast` that `method` names.
+    """This forecaster fits by `tspo.search`, or by the method of `tspo.forecast` that `method` names.
 
     The columns of X are covariates whose future is known: give it to `predict`. `update` refits the pipeline that was
     found, without a new search.
@@ -76,7 +76,6 @@ class TspoForecaster(BaseForecaster):
             self.pipeline_ = tspo.search(data, horizon, *settings, pretrained=self.pretrained, **options).pipeline
         else:
             self.pipeline_ = pipeline_by_method(data, self.method, horizon, self.pretrained, options)
-        self._fitted_until = y.last_valid_index()
         return self
 
     def _update(self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True) -> "TspoForecaster":
@@ -101,7 +100,7 @@ class TspoForecaster(BaseForecaster):
         return [{"method": "snaive"}, {"generations": 0, "space": "fast"}]
 
     def _data(self, horizon: int | None) -> tuple[Any, dict[str, Any]]:
-        """The past as tspo takes it. sktime shows the covariates' future only to `predict`, so a stand-in goes here."""
+        """Return the past and its options. Only `predict` gets the covariates' future, so their last row stands in."""
         past = self._past[: self._past.last_valid_index()] if self._past.hasnans else self._past
         frame = pd.DataFrame({"y": past.to_numpy(dtype=float)})
         if self._covariates is not None:
@@ -111,8 +110,7 @@ class TspoForecaster(BaseForecaster):
         if self._covariates is None:
             return frame["y"], {}
         names = list(frame.columns[1:])
-        steps = horizon or 48
-        future = frame[names].iloc[[-1] * steps].reset_index(drop=True)
+        future = frame[names].iloc[[-1] * (horizon or 48)].reset_index(drop=True)
         return frame, {"value_column": "y", "covariates": names, "future": future}
 
     @staticmethod
@@ -122,7 +120,6 @@ class TspoForecaster(BaseForecaster):
     def _refit(self) -> None:
         data, options = self._data(None)
         self.pipeline_ = self.pipeline_.refit(data, **options)
-        self._fitted_until = self._past.last_valid_index()
 
     def _table(self, fh: Any, X: pd.DataFrame | None, levels: list[float]) -> pd.DataFrame:
         from sktime.forecasting.base import ForecastingHorizon
@@ -131,7 +128,7 @@ class TspoForecaster(BaseForecaster):
             # sktime's evaluation may move the cutoff back.
             self._past = self._past.loc[: self.cutoff[0]]
             self._refit()
-        missing = len(self._past) - 1 - self._past.index.get_loc(self._fitted_until)
+        missing = len(self._past) - 1 - self._past.index.get_loc(self._past.last_valid_index())
         steps = fh.to_relative(self.cutoff).to_numpy() + missing
         horizon, future = int(steps.max()), None
         if self._covariates is not None:

@@ -99,8 +99,8 @@ def test_star_keeps_the_fixed_learner_for_a_series_unlike_its_training():
 def test_star_learns_which_learner_degrades_least_and_does_without_cubist(monthly, monkeypatch):
     bench = bench_of(monthly(0))
     found = star.describe(bench, 60)
-    short = [star.Example(found | {"length": 60}, {"xgboost": 4, "svr": 3, "cubist": 2})] * 100
-    long = [star.Example(found | {"length": 600}, {"xgboost": 1, "svr": 3, "cubist": 2})] * 100
+    short = [star.StarExample(found | {"length": 60}, {"xgboost": 4, "svr": 3, "cubist": 2})] * 100
+    long = [star.StarExample(found | {"length": 600}, {"xgboost": 1, "svr": 3, "cubist": 2})] * 100
     trained = star.grow(short + long, 0)
     monkeypatch.setattr(star, "has_cubist", lambda: True)
     assert star.choose(trained, bench, 60, pytest.fail) == "cubist"

@@ -1,1 +1,1 @@
-"""Libra's procedure and measures."""
+"""This package compares methods by Libra's procedure, and trains the recommenders."""

@@ -1,4 +1,4 @@
-"""Many series from files and folders, and tasks on them with a progress bar."""
+"""This module reads many series from files and folders, and runs tasks on them with a progress bar."""
 
 import contextlib
 import time
@@ -14,15 +14,16 @@ from tspo.executors.pool import Pool
 from tspo.forecasting.dataset import Dataset
 from tspo.progress import Progress
 from tspo.series import Collection, TimeSeries
+from tspo.storage.files import reading
 from tspo.storage.inputs import refuse_overwriting, sources_of
 
-# Megabytes for one worker.
+# A worker may use this many megabytes, as in a search, so that one runaway method cannot exhaust the machine.
 MEMORY_LIMIT = 4_000
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One series under a name that no other has. `data` holds it alone, with what the user has said about it."""
+    """An entry is one series under a unique name. `data` holds it alone, with what the user has said about it."""
 
     name: str
     data: Dataset
@@ -33,7 +34,7 @@ class Entry:
 
 
 def read_entries(sources: Any, read: Callable[[Any], Dataset], progress: Progress) -> list[Entry]:
-    """The series of a folder's files, of several paths, or of one source. What cannot be read gets a notice."""
+    """Read the series of a folder, of several paths, or of one source. What cannot be read gets a notice."""
     listed, entries, failures = _listed(sources), dict[str, Entry](), list[str]()
     for source in listed:
         label = str(source) if isinstance(source, str | PathLike) else ""
@@ -44,7 +45,7 @@ def read_entries(sources: Any, read: Callable[[Any], Dataset], progress: Progres
                 raise
             failures.append(f"{label}: {error}")
             continue
-        collection, prefix = data.collection, label * (len(listed) > 1)
+        collection, prefix = data.collection, label if len(listed) > 1 else ""
         failures += [f"{_joined(prefix, name)}: {reason}" for name, reason in collection.failed.items()]
         for notice in collection.notices:
             progress.notice(_joined(prefix, notice))
@@ -70,10 +71,8 @@ def _listed(sources: Any) -> list[Any]:
         return [sources]
     files: list[Any] = []
     for source in given:
-        try:
+        with reading(Path(source)):
             inside = sorted(Path(source).iterdir()) if Path(source).is_dir() else None
-        except OSError as error:
-            raise InputError(f"Cannot read {source}: {error.strerror or error}. Check the path.") from None
         found = [source] if inside is None else [each for each in inside if each.is_file() and each.name[0] != "."]
         if not found:
             raise InputError(f"The folder {source} has no files. Name the folder that holds the series itself.")
@@ -82,7 +81,7 @@ def _listed(sources: Any) -> list[Any]:
 
 
 def check_out(out: str | PathLike[str], sources: Any, options: Mapping[str, Any], *others: Any) -> Path:
-    """Refuse now what would otherwise lose the work at its end, or the user's data."""
+    """Check --out before the work starts, so that neither the result nor an input file can be lost at its end."""
     path = Path(out)
     if path.is_dir() or not path.resolve().parent.is_dir():
         raise InputError(f"--out must name a file in a folder that exists; got {path}.")
@@ -93,7 +92,7 @@ def check_out(out: str | PathLike[str], sources: Any, options: Mapping[str, Any]
 def run_tasks(
     tasks: Sequence[T], jobs: int, what: str, progress: Progress, limit: float | None = None
 ) -> Iterator[tuple[T, Outcome]]:
-    """Each task with its outcome, as they finish. They run in workers if there are several jobs or a `limit`."""
+    """Yield each task with its outcome as it finishes. They run in workers if there are several jobs or a `limit`."""
     executor = Pool(None, jobs, MEMORY_LIMIT) if jobs > 1 or limit is not None else Executor(None)
     started = time.monotonic()
     progress.update(f"0 of {len(tasks)} {what}", 0, milestone=True)

@@ -1,4 +1,4 @@
-"""Libra's measures, and its summary of them."""
+"""This module computes Libra's measures, and summarises them as Libra does."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ STATISTICS = ("mean", "median", "std")
 
 
 def measure(actual: Floats, forecast: Floats, scale: float) -> dict[str, float]:
-    """All but the time, over the known values. `scale` is MASE's divisor.
+    """Compute all measures but the time, over the known values. `scale` is MASE's divisor.
 
     MUAS and MOAS divide by the actual value, so they leave out its zeros.
     """
@@ -37,7 +37,7 @@ def measure(actual: Floats, forecast: Floats, scale: float) -> dict[str, float]:
 
 
 def friedman(ranks: Floats) -> float:
-    """The chance of mean ranks this far apart among equal methods. A row is a series. NaN if it cannot be told."""
+    """Return the p-value of Friedman's test, or NaN if it has none. `ranks` has a row for each series."""
     from scipy.special import chdtrc
 
     count, methods = ranks.shape
@@ -50,7 +50,7 @@ def friedman(ranks: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class BenchmarkResult:
-    """What `benchmark` found. As text it is the table that the command prints.
+    """This is the result of `benchmark`. As text it is the table that the command prints.
 
     `results` has a row for each series and method. `summary` has a row for each method: `failures`, and such columns
     as `smape_mean`, `smape_median`, `smape_std` and `smape_rank`. `friedman` has the p-value of each ranked measure.

@@ -1,4 +1,4 @@
-"""Libra's procedure: each method on each series, from the origins of its last fifth."""
+"""Libra's procedure tries each method on each series, from origins in its last fifth."""
 
 import contextlib
 import sys
@@ -26,6 +26,7 @@ from tspo.preparation.workbench import Workbench, cycle_of
 from tspo.progress import Progress
 from tspo.series import TimeSeries
 
+# Libra holds back the last fifth of a series.
 HISTORY_SHARE = 0.8
 # Seasonal naive takes a millisecond, so it is timed this often and the best counts.
 BASELINE_TIMINGS = 3
@@ -35,14 +36,14 @@ RETIME_BELOW = 20.0
 
 @dataclass(frozen=True)
 class Searcher:
-    """`tspo.search`, with the settings of every search of this benchmark."""
+    """It holds `tspo.search`, bound to the settings that every search of this benchmark shares."""
 
     search: Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One method on one series, from each of `stops`."""
+    """A trial is the task of running one method on one series, from each of `stops`."""
 
     entry: Entry
     method: str
@@ -52,7 +53,7 @@ class Trial:
     modules = ()
 
     def __call__(self, job: None) -> tuple[dict[str, float], list[str]]:
-        """Each measure's mean over the origins, and the method's notices."""
+        """Return each measure's mean over the origins, and the method's notices."""
         series, notices, rows = self.entry.series, list[str](), []
         for stop in self.stops:
             forecast, seconds = self._timed(stop, notices)
@@ -61,9 +62,8 @@ class Trial:
             baseline = replace(self, chosen=METHODS["snaive"])
             usual = min(baseline._timed(stop, [])[1] for _ in range(BASELINE_TIMINGS))
             period = min(self.entry.data.periods or [cycle_of(series, Workbench(series).periods(stop), stop)])
-            found = measure(
-                series.values[stop : stop + self.horizon], forecast, mase_scale(series.values[:stop], period)
-            )
+            actual = series.values[stop : stop + self.horizon]
+            found = measure(actual, forecast, mase_scale(series.values[:stop], period))
             rows.append(found | {"seconds": seconds, "time": 1.0 if self.method == "snaive" else seconds / usual})
         return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}, notices
 
@@ -97,7 +97,7 @@ class Trial:
 
 
 def origins(values: Floats, evaluation: str, horizon: int | None, folds: int) -> tuple[tuple[int, ...], int]:
-    """The first position that each forecast may not see, and the horizon. Origins need values before and after."""
+    """Return the first position that each forecast may not see, and the horizon. Each needs values before and after."""
     held = len(values) - int(HISTORY_SHARE * len(values))
     count = folds if evaluation == "rolling" else 1
     steps = 1 if evaluation == "one-step" else horizon or max(held // count, 1)
@@ -109,7 +109,7 @@ def origins(values: Floats, evaluation: str, horizon: int | None, folds: int) ->
 def run_trials(
     trials: Sequence[Trial], jobs: int, limit: float | None, progress: Progress
 ) -> tuple[pd.DataFrame, bool]:
-    """The results, and whether the user cut them short. Then only the series that all methods finished count."""
+    """Return the results, and whether the user cut them short. Then only the series that all methods finished count."""
     outcomes: dict[Trial, Outcome] = {}
     with contextlib.suppress(KeyboardInterrupt):
         for trial, outcome in run_tasks(trials, jobs, "forecasts", progress, limit):
@@ -121,7 +121,8 @@ def run_trials(
             outcome = outcomes[trial]
             measures, notices = outcome.value or ({}, [])
             said.update(f"{trial.method} said: {notice}" for notice in dict.fromkeys(notices))
-            said.update([f"{trial.method} failed: {outcome.error}"] * (outcome.error is not None))
+            if outcome.error is not None:
+                said[f"{trial.method} failed: {outcome.error}"] += 1
             place = {"series": trial.entry.name, "method": trial.method, "horizon": trial.horizon}
             rows.append(place | {"origins": len(trial.stops), **measures, "error": outcome.error})
     if not rows:

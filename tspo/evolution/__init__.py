@@ -1,1 +1,1 @@
-"""The genetic search over recipes, and the choice of what to keep from it."""
+"""This package runs the genetic search over recipes, and chooses what to keep from it."""

@@ -1,4 +1,4 @@
-"""The islands of one search: which schemes have one, which of them breed, and which gives way."""
+"""The archipelago decides which schemes have an island, which islands breed, and which one is replaced."""
 
 import random
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from tspo.evolution.space.definition import SchemeSpace
 from tspo.models.pretrained import NAME, is_pretrained
 from tspo.recipe import Recipe, Scheme
 
-# An island leads while its error is within this share of the best one's.
+# An island leads while its error is within this share of the best one's, since so small a gap may be chance.
 LEAD = 0.02
 
 
@@ -75,7 +75,7 @@ class Archipelago:
         return island
 
     def _replace(self, worst: Island, best: Island) -> None:
-        """By a mutation of the best one, with its best individuals; or by a random one."""
+        """Replace the worst island by a mutation of the best, which inherits its individuals, or by a random one."""
         family = self._rng.choice(self._space.schemes) if self._at_random else best.family
         schemes = (self._varied(best.scheme, family) for _ in range(ATTEMPTS))
         if scheme := next((each for each in schemes if (each, False) not in self._tried), None):

@@ -1,6 +1,7 @@
-"""The fitness of a recipe: the error of its recombined forecast, on the folds that evolution may see."""
+"""A recipe's fitness is the error of its recombined forecast, on the folds that evolution may see."""
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 from deap import base
@@ -10,32 +11,28 @@ from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate
 from tspo.recipe import Recipe
 
+# A candidate is scored on all folds, dropped after its first ones, or fails. The lower number ranks first.
 COMPLETE, DROPPED, FAILED = 0, 1, 2
 # With an ensemble, this share of the fitness is the error of the recipe averaged with the default combination.
 ENSEMBLE_CREDIT = 0.5
 
 
 class Fitness(base.Fitness):
-    """Compared in order: how far the evaluation got, then the error. A class of our own keeps out of `deap.creator`."""
+    """It compares how far the evaluation got, and then the error. Subclassing avoids the global `deap.creator`."""
 
     weights = (-1.0, -1.0)
 
 
+@dataclass
 class Scored:
-    """Anything with a fitness, as DEAP's tools want it."""
+    """It gives a recipe the `fitness` that DEAP's tools need. Two are equal if their recipes are."""
 
-    def __init__(self, recipe: Recipe, standing: int, error: float) -> None:
-        self.recipe, self.standing, self.error = recipe, standing, error
-        self.fitness = Fitness((standing, error))
+    recipe: Recipe
+    standing: int = field(compare=False)
+    error: float = field(compare=False)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scored) and self.recipe == other.recipe
-
-    def __hash__(self) -> int:
-        return hash(self.recipe)
-
-    def __deepcopy__(self, memo: object) -> "Scored":
-        return self
+    def __post_init__(self) -> None:
+        self.fitness = Fitness((self.standing, self.error))
 
 
 class FitnessFunction:
@@ -47,7 +44,7 @@ class FitnessFunction:
         self._probe_rows = np.intersect1d(probe, rows) if np.isin(probe, rows).any() else probe
 
     def score(self, recipe: Recipe, component: int) -> Scored:
-        """The recipe's other individuals are complete."""
+        """Score the recipe by how far this component's individual got. Its other individuals must be complete."""
         result = self._store.results.get(Candidate(recipe.scheme, component, recipe.individuals[component]).key)
         if result is None or result.has_failed:
             return Scored(recipe, FAILED, math.inf)

@@ -1,4 +1,4 @@
-"""One scheme's populations, one for each component, which evolve together."""
+"""An island has one scheme, and a population for each of its components. The populations evolve together."""
 
 import random
 from collections.abc import Callable, Sequence
@@ -17,14 +17,14 @@ from tspo.models.pretrained import NAME
 from tspo.preparation.stages.decompositions import NOISY, decomposition_of
 from tspo.recipe import Individual, Recipe, Scheme
 
-# Tries at an individual that is new, before concluding that a small space holds no more.
+# After this many tries at a new individual, a small space is taken to hold no more.
 ATTEMPTS = 8
 
 
 class Island:
     """`best` holds each component's best individual: the partners with which the others are scored.
 
-    The pretrained model is far dearer than the others and often far ahead, so it has an island of its own. Elsewhere
+    The pretrained model is far slower than the others and often far ahead, so it has an island of its own. Elsewhere
     it would crowd out the learners that could add something to it.
     """
 
@@ -36,11 +36,11 @@ class Island:
         self.populations: list[list[Individual]] = [[] for _ in self.names]
         self.scored: list[list[Scored]] = [[] for _ in self.names]
         self.best: Scored | None = None
-        # The error of `best` on the probe.
+        # This is the error of `best` on the probe, the few folds on which a candidate is tried first.
         self._bar = 0.0
         self._genes, self._store = genes.for_scheme(scheme), store
         self._main = next((index for index, name in enumerate(self.names) if name in (*NOISY, "detrended")), 0)
-        # For each population: how often it has bred since it last improved on `best`, and how long it still rests.
+        # These count how often each population has bred since it last improved on `best`, and how long it still rests.
         self._fruitless, self._resting = [0] * len(self.names), [0] * len(self.names)
 
     def candidates(self) -> list[Candidate]:
@@ -63,7 +63,7 @@ class Island:
             self._fill_at_random(index, population, size if fill or not population else 0, rng)
 
     def breed(self, rng: random.Random, is_leading: bool, at_random: bool = False) -> None:
-        """A population that has brought nothing rests, ever longer, unless it is the main one of a leading island."""
+        """Breed each population. One without gains rests ever longer, unless it is a leading island's main one."""
         longest = self._genes.space.settings.rest_for
         for index in range(len(self.names)):
             if self._resting[index] and not (is_leading and index == self._main):
@@ -74,7 +74,7 @@ class Island:
             self._resting[index] = min(2 ** self._fruitless[index], longest)
 
     def _following(self, index: int, rng: random.Random, at_random: bool) -> list[Individual]:
-        """The elite, offspring by tournament, crossover and mutation, and random immigrants."""
+        """Breed the next population from the elite, offspring by tournament, crossover and mutation, and immigrants."""
         settings, scored = self._genes.space.settings, self.scored[index]
         toolbox = base.Toolbox()
         toolbox.register("select", seeded(tools.selTournament, rng), scored, tournsize=settings.tournament)
@@ -101,7 +101,7 @@ class Island:
         return fitness.probe_error(rival) <= self._bar + margin * abs(self._bar)
 
     def rank(self, fitness: FitnessFunction) -> None:
-        """Score everyone from the stored forecasts, and take better partners until there are none."""
+        """Score all individuals from the stored forecasts, and update `best` until no component can improve it."""
         results = self._store.results
         complete = [
             [one for one in each if (found := results.get(Candidate(self.scheme, i, one).key)) and found.is_complete]
@@ -126,8 +126,10 @@ class Island:
     def _models(self, index: int) -> list[str]:
         if self._is_for_network(index):
             return [NAME]
-        is_named = NAME in self._genes.space.components.get(self.names[index], ())
-        return self._genes.models_for(self.names[index], {*self._store.retired, *[NAME] * (not is_named)})
+        barred = set(self._store.retired)
+        if NAME not in self._genes.space.components.get(self.names[index], ()):
+            barred.add(NAME)
+        return self._genes.models_for(self.names[index], barred)
 
     def _is_for_network(self, index: int) -> bool:
         return self.is_pretrained and index == self._main
@@ -144,7 +146,7 @@ class Island:
         population: list[Individual],
         vary: Callable[[Individual], Individual] = lambda same: same,
     ) -> None:
-        """Twins, and individuals that were tried and have died, are varied until they are new."""
+        """Add the individual to the population. If it is a duplicate or was discarded before, vary it first."""
         store = self._store
         for _ in range(ATTEMPTS):
             key = Candidate(self.scheme, index, individual).key

@@ -1,7 +1,8 @@
-"""The generations. The loop proposes and is told; what evaluates, and where, is not its concern."""
+"""The loop proposes each generation and is told its errors. It does not know what evaluates them, or where."""
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from deap import tools
@@ -29,22 +30,24 @@ from tspo.models.pretrained import checkpoints_of, is_pretrained
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
 from tspo.recipe import Recipe
 
+# The ensemble may choose from this many of the best recipes. Each one more is another chance to overfit the folds.
 HALL_OF_FAME = 3
-# Of the best recipes of each decomposition and model, this many stay too.
+# It may also choose from this many niches. A niche is the best recipe of one decomposition and model.
 NICHES = 8
 # The search has stalled when this many generations, and half of all so far, lowered the error by less than GAIN.
 PATIENCE = 20
 GAIN = 0.002
+# Evolution gets this many generations to find a gain before it may be judged futile.
 FUTILE_AFTER = 12
 
 
 class Evolution:
-    """It holds the seeds and the best of what its islands have bred, and chooses among them. `at_random` is theirs."""
+    """It holds the seeds and the best of what its islands have bred, and chooses among them."""
 
     def __init__(
         self, problem: Problem, store: FoldForecasts, offered: Sequence[Seed], seed: int, at_random: bool = False
     ) -> None:
-        """`offered` are the seeds that suit the problem."""
+        """`offered` are the seeds that suit the problem. `at_random` replaces breeding by random draws."""
         self.problem, self.store = problem, store
         self._space, self._scorer = problem.genes.space, problem.scorer
         self._seed, self._at_random = seed, at_random
@@ -59,12 +62,13 @@ class Evolution:
         self._hall = tools.HallOfFame(HALL_OF_FAME)
         self._niches: dict[tuple[str, ...], Scored] = {}
         self._champion: Recipe | None = None
-        self._gains: list[tuple[int, float]] = []
+        # The error last fell noticeably in this generation, and must now fall below the bar to do so again.
+        self._last_gain, self._bar = 0, np.inf
         self._errors: dict[Recipe, float] = {}
 
     @property
     def generation(self) -> int:
-        """How many are finished after the first, which is number 0."""
+        """Return the number of the last finished generation. The first is number 0."""
         return max(len(self.logbook) - 1, 0)
 
     @property
@@ -74,20 +78,20 @@ class Evolution:
 
     @property
     def unscored(self) -> list[Seed]:
-        """The seeds that had time for their final forecast, and none for the folds."""
+        """Return the seeds that had time for their final forecast, and none for the folds."""
         return [seed for seed in self.forecast_first if self.store.is_untried(seed.recipe)]
 
     def may_join(self, recipe: Recipe) -> bool:
-        """Whether an ensemble may hold it."""
+        """Return whether an ensemble may hold the recipe."""
         return self.store.is_complete(recipe) or any(recipe == seed.recipe for seed in self.unscored)
 
     def seed_candidates(self, count: int | None = None) -> list[Candidate]:
-        """Those of the references, and of all seeds or the first `count`. They must be in the store before `ask`."""
+        """List the candidates of the references and the first `count` seeds. They must be stored before `ask`."""
         recipes = [*self.references.values(), *(seed.recipe for seed in self.seeds[:count])]
         return [each for recipe in recipes for each in candidates_of(recipe)]
 
     def ask(self) -> list[Candidate]:
-        """The next generation. Once the store has what there is to know of it, call `rank` and then `close`."""
+        """Propose the next generation. Once the store has its results, call `rank` and then `close`."""
         if len(self.logbook):
             self._islands.breed(len(self.logbook))
         else:
@@ -95,11 +99,11 @@ class Evolution:
         return self._islands.candidates()
 
     def is_promising(self, candidate: Candidate) -> bool:
-        """Whether the probe leaves it a chance. That does not depend on the others of its generation."""
+        """Return whether the first folds leave the candidate a chance, whatever the rest of its generation does."""
         return self._islands.is_promising(candidate)
 
     def rank(self) -> None:
-        """Also for a generation that ran out of time: what has finished by then counts."""
+        """Rank what has been evaluated. It also serves a generation that ran out of time."""
         self._islands.rank()
         self._hall.update(complete := self._islands.complete())
         # The best of its kind may add more to an ensemble than the second best of all.
@@ -109,7 +113,7 @@ class Evolution:
         self._champion = self.winner()
 
     def close(self) -> None:
-        """Log the generation, and forget its dead."""
+        """Log the generation, and drop the forecasts of the individuals that did not survive."""
         self._log()
         kept = [*self.references.values(), *(seed.recipe for seed in self.seeds), *self.finalists()]
         self._errors = {recipe: self._errors[recipe] for recipe in kept if recipe in self._errors}
@@ -125,11 +129,10 @@ class Evolution:
         self._islands.populate([seed.recipe for seed in ranked])
 
     def has_stalled(self) -> bool:
-        last_gain = self._gains[-1][0] if self._gains else 0
-        return self.generation - last_gain >= max(PATIENCE, last_gain)
+        return self.generation - self._last_gain >= max(PATIENCE, self._last_gain)
 
     def is_futile(self) -> bool:
-        """Whether even the flattering gain on the folds that it has seen would earn no weight on the others."""
+        """Return whether even the optimistic gain on the folds that evolution saw would earn no weight on others."""
         seeds, forecasts, weights = self._default()
         if self.generation < FUTILE_AFTER or not seeds:
             return False
@@ -137,17 +140,17 @@ class Evolution:
         return not could_convince(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
 
     def finalists(self) -> list[Recipe]:
-        """Every complete recipe that may be the winner."""
+        """Return every complete recipe that may be the winner."""
         recipes = [*self._contenders(), *filter(None, [self._champion])]
         return [each for each in dict.fromkeys(recipes) if self._works(each)]
 
     def _contenders(self) -> list[Recipe]:
-        """The seeds, and what evolution holds best. The champion may be one that only the held-out folds have kept."""
+        """Return the seeds and evolution's best. The champion may be missing, since held-out folds also choose it."""
         evolved = [each.recipe for each in (*self._hall, *tools.selBest(list(self._niches.values()), NICHES))]
         return [each for each in dict.fromkeys([*(seed.recipe for seed in self.seeds), *evolved]) if self._works(each)]
 
     def error(self, recipe: Recipe) -> float:
-        """On all folds, of a recipe that is complete."""
+        """Return a complete recipe's error on all folds."""
         if recipe not in self._errors:
             self._errors[recipe] = self._scorer.error(self.store.forecast(recipe))
         return self._errors[recipe]
@@ -168,7 +171,7 @@ class Evolution:
         return Ensemble(recipes, shares, self.weighting.trim if len(recipes) > 1 else 0.0)
 
     def _with_unscored(self, weights: dict[Recipe, float]) -> dict[Recipe, float]:
-        """The folds move an unscored seed's prior as they moved those of its model's other seeds, if any."""
+        """Add the unscored seeds. Each prior is scaled as the folds scaled those of the same model's other seeds."""
         if not (unscored := self.unscored):
             return weights
         scored, added = self._working_seeds(), {}
@@ -195,18 +198,15 @@ class Evolution:
         return self.weighted(self._working_seeds(), self.weighting)
 
     def weighted(self, seeds: Sequence[Seed], rule: Weighting) -> tuple[list[Recipe], Floats, Floats]:
-        """The members of these complete seeds' combination, their fold forecasts and their weights."""
+        """Return the members of these complete seeds' combination, their fold forecasts and their weights."""
         seeds = [seed for seed in seeds if seed.weight]
         forecasts = np.array([self.store.forecast(seed.recipe) for seed in seeds])
         if not seeds:
             return [], forecasts, forecasts
         priors = np.array([seed.weight for seed in seeds], dtype=float)
         weights = default_weights(forecasts, priors, self._scorer, rule)
-        return (
-            [seed.recipe for seed, weight in zip(seeds, weights) if weight],
-            forecasts[weights > 0],
-            weights[weights > 0],
-        )
+        kept = weights > 0
+        return [seed.recipe for seed in compress(seeds, kept)], forecasts[kept], weights[kept]
 
     def _log(self) -> None:
         complete = self._islands.complete()
@@ -218,10 +218,8 @@ class Evolution:
             best=self.error(self._champion) if self._champion else None,
             median=float(np.median(errors)) if errors and np.isfinite(np.median(errors)) else None,
             telescope=self.error(telescope) if self._works(telescope) else None,
-            # Pairs, because the logbook would move a dict into a chapter of its own.
+            # The models are given as pairs, because the logbook would move a dict into a chapter of its own.
             models=sorted(models.items()),
         )
-        if self._hall and (
-            not self._gains or self._hall[0].error < self._gains[-1][1] - GAIN * abs(self._gains[-1][1])
-        ):
-            self._gains.append((self.generation, self._hall[0].error))
+        if self._hall and self._hall[0].error < self._bar:
+            self._last_gain, self._bar = self.generation, self._hall[0].error - GAIN * abs(self._hall[0].error)

@@ -1,4 +1,4 @@
-"""Making and varying individuals. Every draw comes from the generator given, never from the global one."""
+"""These operators make and vary individuals. Every draw comes from the generator given, never from the global one."""
 
 import random
 from collections.abc import Collection, Sequence
@@ -18,8 +18,11 @@ from tspo.preparation.stages.decompositions import decomposition_of
 from tspo.preparation.workbench import HISTORY
 from tspo.recipe import Individual, Scheme, params
 
+# A mutation replaces only this share of the features, so that the child stays near its parent.
 SWAPPED_SHARE = 0.1
+# tsfresh's features are slow to compute, so one draw takes no more than this many.
 MAX_WINDOW_FEATURES = 12
+# Mutating again and again would end in a random individual, so the repeats stop here.
 MOST_MUTATIONS = 4
 # A random individual takes only the proposals and Fourier terms this often: a lone lag drowns among fifty others.
 PROPOSALS_ALONE = 0.25
@@ -33,7 +36,7 @@ def takes_features(model: str) -> bool:
 
 @dataclass(frozen=True)
 class Genes:
-    """What the individuals of one search are made of. `windows` are the tsfresh ids.
+    """The genes are what the individuals of one search are made of. `windows` are the ids of tsfresh's features.
 
     `networks` are the pretrained models among which the gene `checkpoint` chooses.
     """
@@ -65,7 +68,7 @@ class Genes:
         return (network_of(individual, self.networks) or self.networks[0]).adopted(individual)
 
     def mate(self, first: Individual, second: Individual, rng: random.Random) -> tuple[Individual, Individual]:
-        """They swap their features, and by chance each gene that both models allow. Some models have neither."""
+        """Swap the parents' features, and at random each gene that both models allow, if both models take features."""
         if not (takes_features(first.model) and takes_features(second.model)):
             return first, second
         pair = first, second
@@ -88,12 +91,12 @@ class Genes:
         return individual
 
     def _mutate_once(self, individual: Individual, models: Sequence[str], rng: random.Random) -> Individual:
-        """One of the three mutations. One that cannot apply to this individual leaves its chance to the others."""
+        """Apply one of the three mutations. One that does not suit this individual leaves its chance to the others."""
         settings, ranges = self.space.settings, self._ranges(individual.model)
         weights = [
-            settings.mutate_features * self._has_features(individual.model),
+            settings.mutate_features if self._has_features(individual.model) else 0,
             settings.mutate_model,
-            settings.mutate_hyperparameter * bool(ranges),
+            settings.mutate_hyperparameter if ranges else 0,
         ]
         kind = rng.choices(range(3), weights)[0] if any(weights) else 1
         if kind == 0:
@@ -157,7 +160,7 @@ class Genes:
         return tuple(sorted(chosen))
 
     def _replace_features(self, individual: Individual, rng: random.Random) -> tuple[str, ...]:
-        """Replace a tenth of them. Where a drawn one is there already, or none goes, the set shrinks or grows."""
+        """Replace a tenth of the features. The set shrinks if a drawn one is there already, and grows if none goes."""
         current = expand(individual.features, self.shape)
         if individual.model == pretrained.NAME:
             offered = pretrained.offered_inputs(self.shape)
@@ -165,12 +168,12 @@ class Genes:
         if rng.random() < self.space.features.group_rate:
             return self._flip_groups(current, self._pools(individual.model, rng), rng)
         count = max(round(SWAPPED_SHARE * len(current)), 1)
-        gone = rng.sample(current, min(count - (rng.random() < 0.3), len(current)))
+        gone = rng.sample(current, min(count - 1 if rng.random() < 0.3 else count, len(current)))
         pools = self._pools(individual.model, rng)
         return tuple(sorted(set(current).difference(gone) | {rng.choice(rng.choice(pools)) for _ in range(count)}))
 
     def _flip_groups(self, current: Sequence[str], pools: list[tuple[str, ...]], rng: random.Random) -> tuple[str, ...]:
-        """Drop a group of which it has most, or take all of one of which it has little; about one group in all."""
+        """Flip one group of features on average: drop a group that is mostly there, or take one that mostly is not."""
         had, kept = [2 * len(set(pool).intersection(current)) > len(pool) for pool in pools], set(current)
         (has,) = seeded(tools.mutFlipBit, rng)(list(had), 1 / len(pools))
         for pool, before, after in zip(pools, had, has):
@@ -181,7 +184,7 @@ class Genes:
 
 
 def mutate_scheme(scheme: Scheme, space: SchemeSpace, length: int, rng: random.Random) -> Scheme:
-    """Another value for one of the scheme's choices that matter for a series of this length."""
+    """Change one of the scheme's choices that matter for a series of this length."""
     matters = {"regress": bool(scheme.inputs), "points": length > HISTORY}
     varying = sorted(name for name, each in space.choices.items() if each.varies and matters.get(name, True))
     if not varying:

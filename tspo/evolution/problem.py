@@ -1,4 +1,4 @@
-"""What one search is about: its series, their folds, and the genes that suit them."""
+"""A problem is what one search is about: its series, their folds, and the genes that suit them."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from tspo.evaluation.metrics import Metric
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
 from tspo.evolution.operators import Genes
-from tspo.evolution.proposals import MAX_POINTS, propose_features
+from tspo.evolution.proposals import propose_features
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.pretrained import Network, prior_of
 from tspo.features.calendar import calendar_fields
@@ -32,13 +32,14 @@ from tspo.recipe import Inputs, Recipe, Scheme, bind
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 
-# So many folds of one fit are asked whether their past shows a shock.
+# Diagnosing a fold's past is slow, so only about this many folds of one fit are checked for a known shock.
 TRIES = 3
 # Up to this many series that are searched one by one may still be read together, which costs each of them all.
 FEW_SERIES = 8
 # Beside global learners, a model whose fit costs more than this is not worth one for every series.
-DEAREST_POOLED = 0.1
+MAX_POOLED_COST = 0.1
 FOR_MANY = ("pooled", "peers")
+# A covariate may act a few steps later, or after a year of quarters, a week of days, a year of months or a day.
 COVARIATE_LAGS = (1, 2, 3, 4, 7, 12, 24)
 
 
@@ -65,7 +66,7 @@ class Problem:
         return bind(replace(recipe, scheme=replace(recipe.scheme, inputs=self.inputs)), self.periods, self.inputs)
 
     def seeds(self, offered: Sequence[Seed]) -> list[Seed]:
-        """Those that suit this search, each recipe once."""
+        """Return the seeds that suit this search, with each recipe once."""
 
         def suits(seed: Seed) -> bool:
             has_inputs = self._has_inputs(seed)
@@ -106,7 +107,7 @@ def _can_validate(length: int, marks: Marks, horizon: int) -> bool:
 
 
 def _rolling(job: Job, index: int, plan: Plan, marks: Marks, horizon: int, validation: Validation) -> list[Block]:
-    """The rolling folds after the launch whose past can show the seasons, and does not end in a surprise."""
+    """Plan the rolling folds after the launch whose past can show the seasons, and does not end in a surprise."""
     series, earliest = job.series[index], marks.earliest_origin(len(job.series[index]), horizon)
     planned = plan_blocks(series.values[marks.launch :], horizon, replace(validation, kind="rolling"), 0, index)
     groups = []
@@ -116,7 +117,7 @@ def _rolling(job: Job, index: int, plan: Plan, marks: Marks, horizon: int, valid
         groups.append([stop for stop, row in zip(stops, truths) if np.isfinite(row).any()])
     sound = [sound_origins(stops, marks.surprises(series, plan.inputs)) for stops in groups]
     if breaks := [(last - first, first) for first, last in marks.shocks] + [(len(series), at) for at in marks.shifts]:
-        # The folds after the gravest one need a fit of their own. Those that cannot yet tell it measure only that.
+        # The folds after the largest break need a fit of their own. Those that cannot see it yet are dropped.
         at = max(breaks)[1]
         sound = [part for stops in sound for part in ([s for s in stops if s <= at], [s for s in stops if s > at])]
         for stops in [each for each in sound if each and each[0] > at]:
@@ -135,7 +136,7 @@ def define_problem(
     common: CommonFolds | None = None,
     networks: tuple[Network, ...] = (),
 ) -> Problem | None:
-    """The search that sets out to improve on these plans, by series; None if no fold has both a past and a truth.
+    """Define the search that improves on these plans, by series. Return None if no fold has a past and a truth.
 
     With `common` folds it is pooled. Whatever shapes the genes is read before the first validation window. What the
     whole series shows to be a launch, a closure or a shock decides only which steps are scored.
@@ -172,7 +173,8 @@ def define_problem(
         shapes[index] = Shape(usable, seasons, calendar_fields(series.grid, usable), space.features.window)
         scored = np.where(marks.unscored(series, own.inputs), np.nan, series.values)
         added = rolling if is_rolling else plan_blocks(scored, horizon, validation, shapes[index].reach, index)
-        pasts += [scored[marks.launch * is_rolling : each.stops[0]] for each in added[:1]]
+        if added:
+            pasts.append(scored[marks.launch if is_rolling else 0 : added[0].stops[0]])
         blocks += added
     if not blocks:
         return None
@@ -181,7 +183,7 @@ def define_problem(
     shape = replace(shape, covariates=tuple(covariate_feature(name, lag) for name in lags for lag in lags[name]))
     proposals: tuple[str, ...] = ()
     if space.features.proposals and not common:
-        proposals = propose_features(fill_gaps(pasts[0])[-MAX_POINTS:], shape.periods)
+        proposals = propose_features(fill_gaps(pasts[0]), shape.periods)
     scorer = Scorer(job.series, blocks, horizon, metric, cycles, plan.bounds)
     scorer.actual = np.vstack([_truth(job.series[each.series], plans[each.series], each, horizon) for each in blocks])
     cycle = Counter(cycles.values()).most_common(1)[0][0]
@@ -200,19 +202,19 @@ def _truth(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> Floats
 
 
 def _scored(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> list[Block]:
-    """A pooled search's block, if it starts after the launch and each of its folds has something to score."""
+    """Keep a pooled search's block only if it starts after the launch and each of its folds has something to score."""
     has_truths = np.isfinite(_truth(series, plan, block, horizon)).any(axis=1).all()
     return [block] if has_truths and block.stops[0] - plan.marks.launch >= FEWEST_VALUES else []
 
 
 def _suited(space: Space, is_pooled: bool, has_peers: bool) -> Space:
-    """Without the models and the gene that need more series than this search has, or fewer."""
+    """Drop the models and the gene that need more series than this search has, or that are too slow for so many."""
     models = {name: each for name, each in space.models.items() if is_pooled or not learns_across(name)}
     if NAME in models and not has_peers:
         genes = {name: each for name, each in models[NAME].params.items() if name != "together"}
         models[NAME] = replace(models[NAME], params=genes)
     if not any(map(learns_across, models)):
         return replace(space, models=models)
-    dear = {name for name, each in MODELS.items() if each.cost > DEAREST_POOLED and name != NAME}
-    seeds = tuple(seed for seed in space.seeds if dear.isdisjoint(each.model for each in seed.recipe.individuals))
-    return replace(space, models={name: each for name, each in models.items() if name not in dear}, seeds=seeds)
+    slow = {name for name, each in MODELS.items() if each.cost > MAX_POOLED_COST and name != NAME}
+    seeds = tuple(seed for seed in space.seeds if slow.isdisjoint(each.model for each in seed.recipe.individuals))
+    return replace(space, models={name: each for name, each in models.items() if name not in slow}, seeds=seeds)

@@ -1,17 +1,20 @@
-"""Features that this series suggests and no group holds: unusual periods, and far lags that still matter."""
+"""A series may suggest features that no group holds: unusual periods, and far lags that still matter."""
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 from telescope_core.periods import NATURAL, find_peaks
 
+# The scan reads this many values and tries lags up to this one, which bounds its time and covers a year of days.
 MAX_POINTS = 6_000
 MAX_LAG = 400
-MAX_PEAKS = 4
-MAX_LAGS = 4
+# Only this many of the strongest peaks and lags are proposed, so that they do not crowd out the other features.
+MAX_PEAKS = MAX_LAGS = 4
+# The feature groups hold the nearest lags anyway, so a proposed lag must add something to this many of them.
 NEAR_LAGS = 3
+# Lagged values are sorted into this many bins, so that a curved dependence shows too.
 BINS = 8
-# The chance of proposing a lag for pure noise.
+# This is the chance of proposing a lag for pure noise.
 RISK = 0.01
 # A peak is a natural period's harmonic if the two drift apart by less than this many cycles over the whole past.
 MAX_DRIFT = 0.15
@@ -32,7 +35,7 @@ def propose_features(values: Floats, periods: tuple[int, ...]) -> tuple[str, ...
 
 
 def _informative_lags(values: Floats, periods: tuple[int, ...]) -> list[int]:
-    """Lags on which the errors of a plain autoregression depend, along a line or a curve."""
+    """Find the lags on which the errors of a plain autoregression depend, along a line or a curve."""
     from scipy.special import fdtrc
 
     longest = min(MAX_LAG, len(values) // 4)
@@ -42,7 +45,7 @@ def _informative_lags(values: Floats, periods: tuple[int, ...]) -> list[int]:
     usual = [*range(1, NEAR_LAGS + 1), *(period + extra for period in periods for extra in (0, 1) if period < longest)]
     table = np.column_stack([np.ones(len(times)), *(values[times - lag] for lag in usual)])
     errors = values[times] - table @ np.linalg.lstsq(table, values[times], rcond=None)[0]
-    # Ranks, so that a few outliers cannot fake a dependence.
+    # The errors are replaced by their ranks, so that a few outliers cannot fake a dependence.
     errors = errors.argsort(kind="stable").argsort() - (len(errors) - 1) / 2
     bins = values.argsort(kind="stable").argsort() * BINS // len(values)
     explained = np.zeros(longest + 1)

@@ -1,4 +1,4 @@
-"""DEAP's operators on a generator of our own. They draw from the global one, which Dask and the user share."""
+"""DEAP's operators draw from the global generator, which Dask and the user share. This module gives them another."""
 
 import random
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 
 
 def seeded(operator: Any, rng: random.Random) -> Callable[..., Any]:
-    """A copy of the operator in which `random` is this generator, as it is in those of its module that it calls."""
+    """Copy the operator so that it, and the functions of its module that it calls, draw from this generator."""
     names = operator.__globals__ | {"random": rng}
     for name in operator.__code__.co_names:
         if getattr(names.get(name), "__globals__", None) is operator.__globals__:

@@ -1,1 +1,1 @@
-"""Where tasks run: in this process, in local workers or on Dask; and the clock."""
+"""The executors run tasks in this process, in local workers or on Dask, and the clock keeps the time budget."""

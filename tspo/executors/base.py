@@ -1,4 +1,4 @@
-"""What every executor does, and the one that stays in this process."""
+"""Every executor derives from the one here, which runs tasks in this process."""
 
 import importlib
 import pickle
@@ -15,18 +15,20 @@ from tspo.errors import InputError
 from tspo.executors.broken import Breakage, BrokenLibrary, breakage_of
 from tspo.executors.quiet import muted
 
+# Some libraries' errors run to pages, and the journal keeps the message of every failure.
 MAX_MESSAGE = 300
+# A task that fails while another thread imports a library is tried again up to this many times.
 RETRIES = 3
 CRASHED = "it crashed its process"
 LATE = "it passed the time limit"
 # Libraries with circular imports fail when two threads import them at once, as those of a Dask worker would.
 IMPORTING = threading.RLock()
-# The modules that have failed to import in this process. Trying one again can take seconds.
+# These modules have failed to import in this process. Trying one again can take seconds.
 _broken: dict[str, Breakage] = {}
 
 
 class Task(Protocol):
-    """A pure function of the job's data. Importing its `modules` does not count as its time."""
+    """A task is a pure function of the job's data. Importing its `modules` does not count toward its time."""
 
     @property
     def modules(self) -> Collection[str]: ...
@@ -39,10 +41,10 @@ T = TypeVar("T", bound=Task)
 
 @dataclass(frozen=True)
 class Outcome:
-    """A task's value, or why there is none. `killed` means that it took its process down or passed a limit.
+    """An outcome holds a task's value, or the error that explains why there is none.
 
-    `step` is the label of what it was doing then, if it had told that. `broken` means that a library which it needs
-    failed to import.
+    `killed` means that the task crashed its process or passed a limit, and `step` is the label of the last `Step`
+    that it had announced. `broken` describes a library that it needs and that failed to import.
     """
 
     value: Any = None
@@ -55,7 +57,7 @@ class Outcome:
 
 
 def attempt(task: Task, job: Any, on_start: Callable[[], None] = lambda: None) -> Outcome:
-    """The one place where any failure of a candidate becomes a result."""
+    """Run a task. This is the one place where any failure of a candidate becomes a result."""
     started = time.perf_counter()
     try:
         require(task.modules)
@@ -72,7 +74,7 @@ def attempt(task: Task, job: Any, on_start: Callable[[], None] = lambda: None) -
 
 
 def attempt_beside_imports(task: Task, job: Any, on_start: Callable[[], None]) -> Outcome:
-    """A failure during an import is tried again: libraries look into `sys.modules`, at another thread's half work."""
+    """Run a task, and retry it if it failed while another thread may have left a module half imported."""
     before = _modules_loaded()
     outcome = attempt(task, job, on_start)
     for _ in range(RETRIES):
@@ -89,19 +91,14 @@ def _modules_loaded() -> int:
         return len(sys.modules)
 
 
-def load(modules: Iterable[str]) -> None:
-    with IMPORTING, muted():
-        for module in sorted(modules):
-            importlib.import_module(module)
-
-
 def find_broken(modules: Iterable[str]) -> Breakage | None:
     """Import these modules, and stop at the first that fails."""
     for module in sorted(modules):
         if known := _broken.get(module):
             return known
         try:
-            load([module])
+            with IMPORTING, muted():
+                importlib.import_module(module)
         except MemoryError:
             raise
         # Libraries raise ImportError, OSError or errors of their own, such as XGBoost's ValueError.
@@ -125,7 +122,7 @@ def one_line(error: BaseException) -> str:
 
 
 def packed(job: Any) -> bytes:
-    """The job as it travels to the workers."""
+    """Serialise the job for the workers."""
     try:
         return cloudpickle.dumps(job)
     except (TypeError, ValueError, AttributeError, RuntimeError, pickle.PickleError) as error:
@@ -140,7 +137,7 @@ def late(limit: float) -> Outcome:
 
 
 class Polled(Iterator[T]):
-    """Tasks from a function, which gives None while it has none."""
+    """It draws tasks from a function, which returns None while it has none. It can be asked again after that."""
 
     def __init__(self, next_task: Callable[[], T | None]) -> None:
         self._next_task = next_task
@@ -152,12 +149,12 @@ class Polled(Iterator[T]):
 
 
 class Executor:
-    """Runs tasks in this process, one after another. It cannot stop one that has begun."""
+    """This executor runs tasks in this process, one after another. It cannot stop one that has begun."""
 
     width = 1
     has_workers = False
     is_local = True
-    # How long the first task waited for a worker to start and to import its libraries.
+    # The first task waited this long for a worker to start and to import its libraries.
     start_seconds = 0.0
 
     def __init__(self, job: Any) -> None:
@@ -170,7 +167,7 @@ class Executor:
         limit: float | None = None,
         on_note: Callable[[T, bytes], None] | None = None,
     ) -> Iterator[tuple[T, Outcome]]:
-        """Each task with its outcome, as they finish, until `stop` says so. `limit` is in seconds for each task.
+        """Yield each task with its outcome as it finishes, until `stop` says so. `limit` is in seconds for each task.
 
         A task is drawn from `tasks` only when it can start, so the caller may decide late. An iterator that has run
         dry is asked again after each outcome. Tasks that send notes need workers, and `on_note`.
@@ -180,18 +177,18 @@ class Executor:
             yield task, self._attempt(task, limit)
 
     def room_for(self, module: str) -> int:
-        """How many tasks that need this module can run at once."""
+        """Return how many tasks that need this module can run at once."""
         return self.width
 
     def give_to_all(self, module: str) -> None:
         """Let every worker have this module, however heavy it is."""
 
     def has_loaded(self, module: str) -> bool:
-        """Whether a task that needs it is known to start without importing it."""
+        """Return whether a task that needs this module is known to start without importing it."""
         return module in sys.modules
 
     def settle(self, stop: Callable[[], bool]) -> None:
-        """Let workers that are dear to replace end their abandoned tasks, so that they can serve the next search."""
+        """Wait for the abandoned tasks of workers that are slow to replace, so that they can serve the next search."""
 
     def close(self) -> None:
         """Release the workers."""

@@ -1,4 +1,4 @@
-"""A library that fails to import: which one is at fault, and what the user can do about it."""
+"""When a library fails to import, this module finds the one at fault and tells the user what to do."""
 
 import functools
 import sys
@@ -9,7 +9,7 @@ from importlib import metadata
 
 from tspo.errors import InputError
 
-# The names that pip knows, by package. Finding them reads the file list of everything that is installed.
+# This maps each package to its names in pip. It is cached because it reads the file lists of all that is installed.
 _distributions = functools.cache(metadata.packages_distributions)
 
 
@@ -22,7 +22,7 @@ class Breakage:
 
     @property
     def notice(self) -> str:
-        """It reads the same wherever the library is missed, so that a run shows it once."""
+        """The notice reads the same wherever the library is missed, so that a run shows it once."""
         return f"{self.message} Until then, the models that need it are not fitted."
 
 
@@ -40,7 +40,7 @@ def packages_of(modules: Iterable[str]) -> set[str]:
 
 
 def breakage_of(module: str, error: Exception, cause: str) -> Breakage:
-    """For the `error` that importing `module` raised. `cause` is that error in one line."""
+    """Describe the `error` that importing `module` raised. `cause` is that error in one line."""
     package = module.partition(".")[0]
     library = _at_fault(error) or package
     installed = _distributions().get(library)
@@ -52,7 +52,7 @@ def breakage_of(module: str, error: Exception, cause: str) -> Breakage:
 
 
 def _at_fault(error: Exception) -> str | None:
-    """The package that is missing, or else the innermost one that was being imported."""
+    """Return the package that is missing, or else the innermost one that was being imported."""
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__) if frame.f_code.co_name == "<module>"]
     modules = [frame.f_globals.get("__name__", "") for frame in frames]
     if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:

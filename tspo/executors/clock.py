@@ -1,4 +1,4 @@
-"""The time budget, and the user's wish to stop."""
+"""The clock keeps the time budget, and notices when the user wants to stop."""
 
 import contextlib
 import math
@@ -15,14 +15,15 @@ from types import FrameType
 from tspo.errors import InputError
 
 _IMPORTED = time.monotonic()
+# A shell that ends in `exec tspo` hands over its own, earlier start. So no more than this counts as starting Python.
 MAX_START_SECONDS = 0.5
-# `timeout`, `sudo` and launchers pass on a signal that the process group has had too. Such an echo is not a second.
+# `timeout` and `sudo` pass on a signal that the process group got too. A repeat within this time is ignored.
 ECHO_SECONDS = {signal.SIGINT: 0.03, signal.SIGTERM: 1.0}
 _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
 
 
 def parse_budget(budget: float | str | timedelta | None) -> float | None:
-    """Seconds from `90`, `10m` or `2h`."""
+    """Convert a time such as `90`, `10m` or `2h` to seconds."""
     if budget is None:
         return None
     text = str(budget.total_seconds() if isinstance(budget, timedelta) else budget)
@@ -33,17 +34,16 @@ def parse_budget(budget: float | str | timedelta | None) -> float | None:
 
 
 def process_start() -> float:
-    """When this process began, on the scale of `time.monotonic`. Where the system does not tell: when tspo did."""
+    """Return the `time.monotonic` at which this process began, or failing that, at which tspo was imported."""
     with contextlib.suppress(OSError, ValueError, AttributeError):
         ticks = int(Path("/proc/self/stat").read_text("utf-8").rpartition(")")[2].split()[19])
         age = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
-        # A shell that ends in `exec tspo` hands over its own, earlier start.
         return max(min(time.monotonic() - age, _IMPORTED), _IMPORTED - MAX_START_SECONDS)
     return _IMPORTED
 
 
 class Clock:
-    """Counts from `started`, a reading of `time.monotonic`."""
+    """The clock counts from `started`, which is a reading of `time.monotonic`."""
 
     def __init__(self, budget: float | None = None, started: float | None = None) -> None:
         self.budget = budget

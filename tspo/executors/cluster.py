@@ -1,4 +1,4 @@
-"""The same tasks on a Dask cluster. Nothing here waits long for the network, so a sick cluster costs no deadline."""
+"""Tasks run on a Dask cluster here. Nothing waits long for the network, so a faulty cluster breaks no deadline."""
 
 import asyncio
 import contextlib
@@ -15,16 +15,18 @@ from tspo.executors.base import CRASHED, Executor, Outcome, T, one_line, packed
 from tspo.executors.quiet import muted
 from tspo.version import __version__
 
+# The first two limits keep a silent scheduler from using up the time budget.
 CONNECT_SECONDS = 5.0
 ANSWER_SECONDS = 0.5
+# Workers come and go, so they are counted this often. A cluster that is starting gets a minute to show some.
 COUNT_SECONDS = 2.0
 NO_WORKERS_SECONDS = 60.0
-# Tasks in flight for each thread, so that none waits for the network. Those that send notes are long, and never queued.
+# Each thread is sent this many tasks, so that it never waits for the network. Long tasks, which send notes, go singly.
 DEPTH = 3
 
 
 def _entry_point() -> Callable[..., Any]:
-    """A nested function travels by value: the scheduler needs no tspo, and a worker without ours can say so."""
+    """Return a nested function, which is pickled by value. It can then run, and report, where tspo is missing."""
 
     def evaluate(version: str, *arguments: Any) -> Any:
         try:
@@ -74,13 +76,13 @@ class Cluster(Executor):
     ) -> Iterator[tuple[T, Outcome]]:
         waiting, depth = iter(tasks), 1 if on_note else DEPTH
         flying: dict[str, tuple[Any, T, bool]] = {}
-        # A task's key with its answer, or with a list of its notes.
+        # Each item is a task's key with its answer, or with a list of its notes.
         arrived: queue.Queue[tuple[str, Any]] = queue.Queue()
         suspects: list[T] = []
 
         def submit(task: T, alone: bool) -> None:
             key = f"tspo-{uuid.uuid4().hex}"
-            # As bytes, or Dask might take the key for a task's result.
+            # The key travels as bytes, or Dask might take it for a reference to a task's result.
             arguments = __version__, pickle.dumps(task), self._data, self._search, key.encode(), limit
             flying[key] = (future := self._submit(self._entry, *arguments, key=key)), task, alone
             asyncio.run_coroutine_threadsafe(_fetch(future, arrived), self._client.loop.asyncio_loop)
@@ -139,7 +141,7 @@ class Cluster(Executor):
             return self._client.submit(function, *arguments, key=key)
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any | None:
-        """What this method of the client gives, or None if the cluster does not answer at once."""
+        """Call a method of the client, and return None if the cluster does not answer at once."""
 
         async def call() -> Any:
             return await method(*arguments, **keywords)
@@ -160,7 +162,7 @@ class Cluster(Executor):
         if threads:
             self.width, self._empty_counts = sum(threads.values()), 0
             return
-        # Counted, not timed: while this process was busy elsewhere, the workers may well have been there.
+        # Empty answers are counted, not timed, because the workers may have been there while this process was busy.
         self._empty_counts += 1
         if self._empty_counts * COUNT_SECONDS > NO_WORKERS_SECONDS:
             if threads is None:
@@ -168,13 +170,13 @@ class Cluster(Executor):
             raise InputError("The Dask cluster has no workers. Start some with `dask worker`, then add --resume.")
 
     def _check_versions(self) -> None:
-        """Each task checks too, which covers the workers that are slow to answer or join later."""
+        """Refuse workers with another tspo. Each task checks again, for those that answer slowly or join later."""
         for answer in (self._ask(self._client.run, self._entry, __version__, on_error="ignore") or {}).values():
             _result(answer)
 
 
 async def _fetch(future: Any, arrived: queue.Queue[tuple[str, Any]]) -> None:
-    """On the client's own loop, where waiting for a lost result to be made again holds nobody up."""
+    """This runs on the client's event loop, where waiting for a lost result to be computed again blocks nobody."""
     try:
         arrived.put((future.key, await future))
     except Exception as error:  # noqa: BLE001
@@ -182,7 +184,7 @@ async def _fetch(future: Any, arrived: queue.Queue[tuple[str, Any]]) -> None:
 
 
 def _result(answer: Any) -> tuple[list[bytes], Outcome | None]:
-    """A task's last notes, and its outcome: None if its worker died."""
+    """Return a task's last notes and its outcome. The outcome is None if its worker died."""
     from distributed import KilledWorker
 
     if isinstance(answer, str):

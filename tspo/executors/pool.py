@@ -1,4 +1,4 @@
-"""Local worker processes, each of which can be killed alone."""
+"""A pool runs tasks in local worker processes, each of which can be killed alone."""
 
 import sys
 import time
@@ -13,19 +13,21 @@ from tspo.executors.base import CRASHED, Executor, Outcome, T, late, packed
 from tspo.executors.notes import Note
 from tspo.executors.processes import KILL, Worker, acquire_worker, has_idle_core, release_worker
 
+# The pool looks at its workers this often, so that a deadline or Ctrl-C seems to act at once.
 POLL_SECONDS = 0.05
 # Starting a worker and importing a library may take this long on a loaded machine or a network drive.
 START_SECONDS = 300.0
+# After this many failed starts in a row for each worker, the cause is unlikely to pass.
 START_ATTEMPTS = 3
-# A task that nobody waits for, and whose place is needed, gets this long to end: a new worker's imports take seconds.
+# An abandoned task gets this long to end before its worker is killed, because a new worker's imports take seconds.
 GRACE_SECONDS = 1.5
 HEAVY_GRACE_SECONDS = 6.0
-# A heavy library goes to one worker in this many, or to this many workers if that is more.
+# To save memory, a heavy library goes to one worker in this many, or to this many workers if that is more.
 HEAVY_EVERY = 4
 
 
 def usable_cores() -> int:
-    """Those that affinity and the container's quota leave to this process."""
+    """Count the cores that the affinity and the container's quota leave to this process."""
     from loky import cpu_count
 
     return int(cpu_count())
@@ -40,7 +42,7 @@ def start_early(modules: Collection[str]) -> None:
 
 
 class Pool(Executor):
-    """Up to `width` workers, started when there is work for them. `memory` is each one's limit in megabytes.
+    """A pool starts up to `width` workers as it gets work for them. `memory` is each one's limit in megabytes.
 
     `heavy` is a module that takes so long to import, and so much memory, that only some of the workers get it.
     """
@@ -79,7 +81,7 @@ class Pool(Executor):
                     elif not self._assign(task):
                         held.append(task)
                 again += reversed(held)
-                # Handed over only now, so that no worker idles while the caller records them.
+                # The results are handed over only now, so that no worker idles while the caller records them.
                 yield from finished
                 if finished and not stopped:
                     finished = []
@@ -121,7 +123,7 @@ class Pool(Executor):
         return sum(worker.task is not None for worker in self._workers) < self.width
 
     def _assign(self, task: Any) -> bool:
-        """False if it must wait for a worker that has the heavy module."""
+        """Give the task to a worker. Return False if it must wait for one that has the heavy module."""
         is_heavy = self._heavy in task.modules
         idle = [each for each in self._workers if each.task is None]
         suited = [each for each in idle if (self._heavy in each.modules) == is_heavy]
@@ -137,7 +139,7 @@ class Pool(Executor):
         return True
 
     def _prepare_another(self) -> None:
-        """The first task is often alone. Other workers use its time for their imports, unless that would slow it."""
+        """While the first task runs alone, start another worker on its imports, if a core is idle."""
         is_waiting = any(worker.task is self._first for worker in self._workers)
         if is_waiting and len(self._workers) < min(self.width, self._cores) and has_idle_core():
             self._add_worker().send("load", self._first.modules)
@@ -173,7 +175,7 @@ class Pool(Executor):
             try:
                 message = worker.connection.recv()
             except (EOFError, OSError):
-                # Its own exit code, not that of the kill that follows.
+                # Waiting keeps the worker's own exit code, which the kill that follows would replace.
                 worker.process.join(1)
                 return Outcome(error=CRASHED, seconds=time.monotonic() - worker.since, killed=True)
             if isinstance(message, Outcome):

@@ -1,4 +1,4 @@
-"""Starting, keeping and killing a worker process, from the parent's side."""
+"""The parent process starts, keeps and kills its workers here."""
 
 import contextlib
 import math
@@ -17,13 +17,13 @@ from tspo.executors.notes import Step
 from tspo.executors.worker import IDLE_SECONDS, PARENTS_SIGNALS, serve
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-# Variables that say where pretrained models are, and where they run.
+# These variables say where pretrained models are stored and run, so a worker is reused only if they are unchanged.
 MODEL_VARIABLES = ("HF_", "CUDA_")
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 
 def has_idle_core() -> bool:
-    """Whether one will be free while this process waits. Where the system does not tell, hope so."""
+    """Return whether a core will be free while this process waits. If the system does not tell, assume so."""
     with contextlib.suppress(OSError, IndexError, ValueError):
         running = int(Path("/proc/loadavg").read_text("utf-8").split()[3].partition("/")[0])
         return running <= (os.cpu_count() or 1)
@@ -31,7 +31,7 @@ def has_idle_core() -> bool:
 
 
 def free_megabytes() -> float:
-    """The memory that this machine and its container can still give, or infinity where the system does not tell."""
+    """Return the memory that this machine and its container can still give, or infinity if that is unknown."""
 
     def entry(path: str, name: str) -> float:
         lines = Path(path).read_text(encoding="ascii").splitlines()
@@ -70,7 +70,7 @@ class Worker:
             self.connection.send(message)
 
     def megabytes(self) -> float:
-        """Resident memory, or 0 where the system does not tell."""
+        """Return the worker's resident memory, or 0 if the system does not tell."""
         with contextlib.suppress(OSError, IndexError):
             pages = int(Path(f"/proc/{self.process.pid}/statm").read_text("utf-8").split()[1])
             return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
@@ -84,7 +84,7 @@ class Worker:
 
 @contextlib.contextmanager
 def _signals_held() -> Iterator[None]:
-    """A process started meanwhile inherits the block, so Ctrl-C cannot end it before it has chosen to ignore that."""
+    """Block signals while a worker starts. It inherits the block, so Ctrl-C cannot end it before it ignores that."""
     if os.name != "posix":
         yield
         return
@@ -98,7 +98,7 @@ def _signals_held() -> Iterator[None]:
 
 
 def _origin() -> tuple[object, ...]:
-    """What a worker inherits, and the thread that starts it, with which it dies."""
+    """Return what a new worker would inherit, and the thread that would start it, since it dies with that thread."""
     settings = {name: value for name, value in os.environ.items() if name.startswith(MODEL_VARIABLES)}
     return os.getpid(), threading.current_thread(), Path.cwd(), settings
 

@@ -1,4 +1,4 @@
-"""Muting one thread's warnings and limiting the libraries' thread pools, while other threads go on.
+"""This module mutes one thread's warnings and limits the libraries' thread pools, while other threads go on.
 
 `warnings.catch_warnings` cannot do this: it mutes the whole process, and threads that overlap in it leave filters
 behind. The libraries use it too, so their filters must be kept from the other threads as well. One gap remains:
@@ -15,7 +15,7 @@ from typing import Any
 
 
 class SharedSetting:
-    """Wraps a context that changes the whole process, so that the first thread in enters it and the last leaves it."""
+    """It wraps a context that changes the whole process: the first thread in enters it, and the last leaves it."""
 
     def __init__(self, context: Callable[[], Iterator[Any]]) -> None:
         self._context, self._entered = contextlib.contextmanager(context), contextlib.ExitStack()
@@ -57,7 +57,7 @@ _MUTE = ("ignore", None, _MutedWarning, None, 0)
 
 
 class _Filters(list[Any]):
-    """Stands in for `warnings.filters`. `kept` is the list to put back, which only unmuted threads can change."""
+    """It stands in for `warnings.filters`. `kept` is the list to put back, which only unmuted threads can change."""
 
     def __init__(self, filters: Any, kept: list[Any]) -> None:
         super().__init__(filters)

@@ -1,4 +1,4 @@
-"""One task on a Dask worker."""
+"""A Dask worker runs each task through this module."""
 
 import contextlib
 import math
@@ -10,26 +10,27 @@ from dataclasses import replace
 from typing import Any
 
 from tspo.executors.base import IMPORTING, Outcome, attempt_beside_imports, late
-from tspo.executors.notes import Message, Note, Step, sending_to
+from tspo.executors.notes import Message, Note, Step, channel
 
 # Notes go through the scheduler, so they are collected for this long.
 NOTE_SECONDS = 5.0
+# A cancelled task gives its Dask thread back within this time.
 POLL_SECONDS = 0.5
-# Unpickled jobs that no thread is using, each with its caches. Only the latest few searches keep theirs.
+# A worker keeps the unpickled jobs and their caches for only this many searches, which bounds its memory.
 KEPT_SEARCHES = 4
 _idle_jobs: dict[str, list[Any]] = {}
 
 
 class _Abandoned(BaseException):
-    """Ends a task that nobody waits for, as soon as it next speaks."""
+    """This ends a task that nobody waits for, as soon as it next sends a message."""
 
 
 def run_remotely(
     pickled: bytes, data: bytes, search: str, key: bytes, limit: float | None
 ) -> tuple[list[bytes], Outcome]:
-    """The notes that were not yet sent to the topic `search`, and the outcome.
+    """Run a task, and return its outcome with the notes that were not yet sent to the topic `search`.
 
-    A task that is late or cancelled keeps its own thread, and gives Dask's back.
+    The task runs in a thread of its own, so that Dask gets its thread back if the task is late or cancelled.
     """
     with IMPORTING:
         idle = _idle_jobs[search] = _idle_jobs.pop(search, [])
@@ -45,7 +46,8 @@ def run_remotely(
         messages.put(message)
 
     def work() -> None:
-        with contextlib.suppress(_Abandoned), sending_to(send):
+        channel.set(send)
+        with contextlib.suppress(_Abandoned):
             messages.put(attempt_beside_imports(task, job, lambda: send(Step(None, limit))))
         idle.append(job)
 

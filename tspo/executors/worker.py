@@ -1,4 +1,4 @@
-"""The life of one worker process."""
+"""This is the program that a local worker process runs."""
 
 import contextlib
 import ctypes
@@ -11,12 +11,12 @@ import time
 from typing import Any
 
 from tspo.executors.base import Outcome, attempt, find_broken, one_line
-from tspo.executors.notes import sending_to
+from tspo.executors.notes import channel
 
 # A worker without a job waits this long for the next search, which then need not import the libraries again.
 IDLE_SECONDS = 20.0
 PR_SET_PDEATHSIG = 1
-# They may reach the whole process group. The parent decides what becomes of its workers.
+# These signals may reach the whole process group, but the parent decides what becomes of its workers.
 PARENTS_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -25,7 +25,8 @@ def serve(connection: Any, parent: int) -> None:
     _die_with(parent)
     _withdraw(connection)
     job, has_job = None, False
-    with contextlib.suppress(EOFError, OSError), sending_to(connection.send):
+    channel.set(connection.send)
+    with contextlib.suppress(EOFError, OSError):
         while has_job or connection.poll(IDLE_SECONDS):
             kind, *content = connection.recv()
             if kind == "task":
@@ -65,7 +66,7 @@ def _withdraw(connection: Any) -> None:
 
 def _die_with(parent: int) -> None:
     if sys.platform == "linux":
-        # The kernel does it, so it works even while native code holds the interpreter.
+        # The kernel sends this signal, so it works even while native code holds the interpreter.
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
     def watch() -> None:

@@ -1,1 +1,1 @@
-"""Finding, loading and calling pretrained models. Importing this never imports torch."""
+"""This package finds, loads and calls pretrained models. Importing it never imports torch."""

@@ -1,4 +1,4 @@
-"""Low-rank adapters: small corrections to a network's layers, which leave its shared weights as they are."""
+"""A low-rank adapter corrects a network's layers, and leaves its shared weights as they are."""
 
 import base64
 import contextlib
@@ -13,7 +13,7 @@ import numpy as np
 
 from tspo.errors import InputError
 
-# For each layer's name, the two matrices whose product is added to its weights.
+# This maps each layer's name to the two matrices whose product is added to its weights.
 Factors = Mapping[str, tuple[Any, Any]]
 SIDES = ("down", "up")
 
@@ -48,7 +48,7 @@ def applied(factors: Factors) -> Iterator[None]:
 
 
 def to_text(factors: Factors) -> str:
-    """As a recipe holds it: NumPy's archive of half-precision arrays, in Base64."""
+    """Encode an adapter for a recipe, as NumPy's archive of half-precision arrays in Base64."""
     arrays = {
         f"{name}.{side}": each.detach().half().cpu().numpy()
         for name, pair in factors.items()

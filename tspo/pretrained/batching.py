@@ -1,4 +1,4 @@
-"""Which queries share a call of a model."""
+"""This module decides which queries share a call of a model."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ MIN_FILL = 0.75
 
 
 def trimmed(query: Query, horizon: int, traits: Traits) -> Query:
-    """The part of the query that the model reads."""
+    """Return the part of the query that the model reads."""
     context = traits.context
     if not traits.takes_covariates:
         return Query(query.target[-context:])
@@ -24,7 +24,7 @@ def trimmed(query: Query, horizon: int, traits: Traits) -> Query:
 
 
 def batches(queries: Sequence[Query], horizon: int, traits: Traits) -> list[list[int]]:
-    """The queries' positions, grouped by their shapes alone."""
+    """Group the queries' positions into batches. Only their shapes decide the groups, never their values."""
     schemas = [(len(query.past), len(query.known)) for query in queries]
     patches = [traits.patches(len(query.target), horizon) for query in queries]
     groups: list[list[int]] = []

@@ -1,4 +1,4 @@
-"""Which pretrained model is meant, and the errors that say it cannot be used."""
+"""A checkpoint says which pretrained model is meant, and the errors here say why it cannot be used."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ INSTALL = 'Install tspo with its extra: pip install ".[pretrained]".'
 
 
 class Unavailable(InputError):
-    """The pretrained model cannot be had on this machine, or not now."""
+    """The pretrained model cannot be obtained or loaded on this machine at present."""
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A hub id with a commit hash, or an absolute folder with a digest of its config and weights."""
+    """It is a hub id with a commit hash, or an absolute folder with a digest of its config and weights."""
 
     name: str
     revision: str

@@ -1,14 +1,14 @@
-"""The options --pretrained and --device."""
+"""This module checks the options --pretrained and --device."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 
 from tspo.errors import InputError
 from tspo.pretrained.checkpoint import INSTALL, Unavailable
 from tspo.pretrained.families import default_models, is_installed
+from tspo.pretrained.fetching import folder_named
 from tspo.pretrained.loading import DEVICES, MAX_LOADED
 
 Pretrained = str | PathLike[str] | Sequence[str | PathLike[str]] | None
@@ -43,21 +43,15 @@ def choose_pretrained(pretrained: Pretrained, device: str) -> PretrainedChoice:
         raise InputError(f"--pretrained takes up to {MAX_LOADED} models; got {len(names)}. Name fewer.")
     if not is_installed():
         raise Unavailable(f"--pretrained {','.join(names)} needs the extra for pretrained models. {INSTALL}")
-    return PretrainedChoice(tuple(dict.fromkeys(_folder(each) or each for each in names)), False, device)
+    return PretrainedChoice(tuple(dict.fromkeys(str(folder_named(each) or each) for each in names)), False, device)
 
 
 def _listed(pretrained: object) -> list[str]:
-    """A folder whose own name has a comma is one model. What is no name at all becomes an empty one."""
-    if isinstance(pretrained, str) and not _folder(pretrained):
+    """Split the option into names. A folder is one name even if it has a comma, and a wrong type is an empty name."""
+    if isinstance(pretrained, str) and not folder_named(pretrained):
         return [each.strip() for each in pretrained.split(",")]
     given = pretrained if isinstance(pretrained, list | tuple) else [pretrained]
     return [os.fspath(each) if isinstance(each, str | PathLike) else "" for each in given]
-
-
-def _folder(name: str) -> str | None:
-    # Unlike pathlib's, these functions raise no error for an unknown user or an impossible name.
-    path = os.path.expanduser(name)  # noqa: PTH111
-    return str(Path(path).resolve()) if os.path.isdir(path) else None  # noqa: PTH112
 
 
 def refuse_for_stored(choice: PretrainedChoice) -> None:

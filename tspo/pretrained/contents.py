@@ -1,4 +1,4 @@
-"""What a model's folder holds, and whether it is whole and safe to load. Reads no more than it must."""
+"""This module checks that a model's folder is whole and safe to load, without reading the weights."""
 
 import contextlib
 import functools
@@ -29,7 +29,7 @@ FORBIDDEN = (
 )
 # The safetensors format allows no longer header.
 MAX_HEADER_BYTES = 100_000_000
-# What reading a file of the wrong form raises.
+# Reading a file of the wrong form raises one of these errors.
 MALFORMED = (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
 
 
@@ -65,7 +65,7 @@ def check(folder: Path) -> None:
 
 
 def is_complete(folder: Path) -> bool:
-    """Whether all files are there, whatever state they are in."""
+    """Return whether all files are there, whatever state they are in."""
     if not (folder / CONFIG).is_file() or not ((folder / WEIGHTS).is_file() or (folder / INDEX).is_file()):
         return False
     return all(path.is_file() for path in weight_files(folder))
@@ -140,7 +140,7 @@ def _tensors_in(path: Path) -> list[str]:
 
 
 def digest_of(folder: Path) -> str:
-    """A digest of every file that bears on the forecasts. It does not depend on where the folder is."""
+    """Hash every file that bears on the forecasts. The result does not depend on where the folder is."""
     with reading(folder):
         paths = [folder / name for name in (CONFIG, GENERATION) if (folder / name).is_file()] + weight_files(folder)
         states = [(path, path.stat()) for path in paths]

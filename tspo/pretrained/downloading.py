@@ -1,4 +1,4 @@
-"""Running a download in a worker process, which can be killed at any moment. The worker's program is `hub`."""
+"""A download runs in a worker process, which can be killed at any moment. The worker's program is `hub`."""
 
 import contextlib
 import json
@@ -16,11 +16,11 @@ from tspo.pretrained.checkpoint import Unavailable
 from tspo.progress import Progress
 
 COMMIT = re.compile(r"[0-9a-f]{40}")
-# Often enough that a deadline or Ctrl-C seems to act at once.
+# The worker is checked this often, so that a deadline or Ctrl-C seems to act at once.
 POLL_SECONDS = 0.05
 # A hub that sends nothing of use for this long counts as unreachable. It allows one retry after a time-out of 10 s.
 SILENCE_SECONDS = 15.0
-# The same limit for the disk, and for another process that downloads the same model.
+# Waiting for the disk, or for another process that downloads the same model, may take much longer.
 STUCK_SECONDS = 900.0
 # The hub's Xet protocol cannot resume a file, and a progress bar would get between the worker's reports.
 HUB_SETTINGS = {"HF_HUB_DISABLE_XET": "1", "HF_HUB_DISABLE_PROGRESS_BARS": "1"}
@@ -28,12 +28,12 @@ HUB_SETTINGS = {"HF_HUB_DISABLE_XET": "1", "HF_HUB_DISABLE_PROGRESS_BARS": "1"}
 
 @dataclass
 class Report:
-    """The worker's state, which it prints as lines of JSON. The last one has a `commit` or an `error`."""
+    """The worker prints its state as lines of JSON with these keys. The last line has a `commit` or an `error`."""
 
     awaits_hub: bool = False
     answers: int = 0
     bytes_done: int = 0
-    # None until the weights are found, and 0 if the server does not give their size.
+    # The total is None until the weights are found, and 0 if the server does not give their size.
     bytes_total: int | None = None
     commit: str = ""
     error: str = ""

@@ -1,4 +1,4 @@
-"""From a model's name to its files on this machine."""
+"""This module finds a named model's files on this machine, and downloads them if they are missing."""
 
 import contextlib
 import re
@@ -12,14 +12,14 @@ from tspo.pretrained.downloading import COMMIT, download
 from tspo.pretrained.families import is_installed
 from tspo.progress import Progress
 
-# The hub's own rule. It also keeps a name from leading out of the cache, or to another address.
+# This is the hub's own rule for ids. It also keeps a name from leading out of the cache, or to another address.
 HUB_ID = re.compile(r"(?!.*(?:--|\.\.))\w[\w.-]{0,95}/\w[\w.-]{0,95}", re.ASCII)
 
 
 def obtain(
     name: str, revision: str | None = None, stop: Callable[[], bool] = lambda: False, progress: Progress | None = None
 ) -> Checkpoint:
-    """The model in the folder `name`, or else the one with that hub id, which is downloaded unless it is cached.
+    """Return the model in the folder `name`, or else the one with that hub id, which is downloaded unless cached.
 
     With a `revision`, it is exactly that one. `stop` ends a download, which a later call resumes.
     """
@@ -27,7 +27,7 @@ def obtain(
 
 
 def folder_of(checkpoint: Checkpoint) -> Path:
-    """The files of exactly this revision, downloaded if this machine lacks them."""
+    """Return the folder of exactly this revision, and download it if this machine lacks it."""
     if not isinstance(checkpoint.revision, str):
         raise _bad_revision(checkpoint.name, checkpoint.revision)
     return _locate(checkpoint.name, checkpoint.revision, lambda: False, Progress())[1]
@@ -39,8 +39,13 @@ def _locate(name: str, revision: str | None, stop: Callable[[], bool], progress:
     is_id = isinstance(name, str) and HUB_ID.fullmatch(name) is not None
     is_commit = isinstance(revision, str) and COMMIT.fullmatch(revision) is not None
     # A folder that happens to have a stored hub model's name must not stand in for it.
-    if not (is_id and is_commit) and (folder := _folder_named(name)):
-        return _from_folder(folder, revision), folder
+    if not (is_id and is_commit) and (folder := folder_named(name)):
+        contents.check(folder)
+        if revision not in (None, digest := contents.digest_of(folder)):
+            raise Unavailable(
+                f"The pretrained model in {folder} has changed since it was chosen. Restore it, or run the search anew."
+            )
+        return Checkpoint(str(folder), digest), folder
     if not is_id:
         raise Unavailable(
             f"The pretrained model {name!r} is neither a folder on this machine nor a hub id such as owner/model. "
@@ -53,25 +58,15 @@ def _locate(name: str, revision: str | None, stop: Callable[[], bool], progress:
     return Checkpoint(name, folder.name), folder
 
 
-def _folder_named(name: str) -> Path | None:
+def folder_named(name: str) -> Path | None:
     with contextlib.suppress(OSError, RuntimeError, TypeError, ValueError):
         if name and (path := Path(name).expanduser()).is_dir():
             return path.resolve()
     return None
 
 
-def _from_folder(folder: Path, revision: str | None) -> Checkpoint:
-    contents.check(folder)
-    digest = contents.digest_of(folder)
-    if revision not in (None, digest):
-        raise Unavailable(
-            f"The pretrained model in {folder} has changed since it was chosen. Restore it, or run the search anew."
-        )
-    return Checkpoint(str(folder), digest)
-
-
 def _from_hub(name: str, revision: str | None, stop: Callable[[], bool], progress: Progress) -> Path:
-    """The revision's folder in the Hugging Face cache. Without a revision, it is the main branch as last seen."""
+    """Return the revision's folder in the Hugging Face cache. The default is the main branch as last seen."""
     with IMPORTING:
         from huggingface_hub import constants
 

@@ -1,10 +1,9 @@
-"""The program of the worker process that downloads a model into the Hugging Face cache.
+"""A worker process runs this program to download a model into the Hugging Face cache.
 
 `hf_hub_download` starts a stopped file anew, verifies no checksum and needs an ETag. So this program calls the two
 functions that it is built on, and stores plain files in the snapshot, as that library does where links are not allowed.
 """
 
-import errno
 import hashlib
 import io
 import json
@@ -28,13 +27,12 @@ from tspo.executors.base import one_line
 from tspo.pretrained import contents
 from tspo.pretrained.checkpoint import Unavailable
 from tspo.pretrained.downloading import COMMIT, POLL_SECONDS, Report, unreachable
-from tspo.storage.files import write_whole
+from tspo.storage.files import DISK_FULL, write_whole
 
 T = TypeVar("T")
 SHA256 = re.compile(r"[0-9a-f]{64}")
 PARTIAL = ".tspo.incomplete"
-DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-# The seconds before each retry. huggingface_hub does not retry a download that is answered with a server error.
+# These seconds pass before each retry. huggingface_hub does not retry a download that gets a server error.
 PAUSES = (0.5, 1.0, 2.0, 4.0)
 TRANSIENT = (408, 429, 500, 502, 503, 504)
 # The library's default is 10 MB, which on a slow line would look like silence and be lost at every stop.
@@ -217,8 +215,7 @@ def main(name: str, revision: str, root: str) -> None:
     while is_running:
         work.join(POLL_SECONDS)
         is_running = work.is_alive()
-        report = asdict(download.report) | {"bytes_done": download.bytes_done()}
-        print(json.dumps(report), flush=True)
+        print(json.dumps(asdict(download.report) | {"bytes_done": download.bytes_done()}), flush=True)
 
 
 if __name__ == "__main__":

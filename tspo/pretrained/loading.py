@@ -1,4 +1,4 @@
-"""Loading a pretrained model, once in each process."""
+"""Each process loads a pretrained model only once."""
 
 import re
 import threading
@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from tspo.errors import InputError
-from tspo.executors import base
+from tspo.executors.base import IMPORTING, find_broken, one_line
 from tspo.pretrained import adapters, contents
-from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable
+from tspo.pretrained.checkpoint import Checkpoint, Unavailable
 from tspo.pretrained.families import family_of
 from tspo.pretrained.families.base import TORCH, Family, Traits
 from tspo.pretrained.fetching import folder_of
@@ -26,7 +26,7 @@ _LOADING = threading.Lock()
 
 @dataclass(frozen=True)
 class Description:
-    """What is known of a model before it is loaded. `megabytes` is the size of its weights."""
+    """This much is known of a model before it is loaded. `megabytes` is the size of its weights."""
 
     family: type[Family]
     traits: Traits
@@ -39,7 +39,7 @@ class Description:
 
 @lru_cache(maxsize=64)
 def describe(checkpoint: Checkpoint) -> Description:
-    """It downloads the model if this machine lacks it, and imports no library."""
+    """Describe a model without importing its library. It is downloaded if this machine lacks it."""
     folder = folder_of(checkpoint)
     with contents.reading(folder):
         config, size = contents.config_of(folder), sum(each.stat().st_size for each in contents.weight_files(folder))
@@ -60,13 +60,10 @@ def load(checkpoint: Checkpoint, device: str = "auto") -> Family:
 
 
 def _read(folder: Path, description: Description, device: str) -> Family:
-    package = description.family.package
-    try:
-        base.load(description.modules)
-    except Exception as error:  # noqa: BLE001 - a broken installation of torch fails in many ways
-        raise Unavailable(f"{package} cannot be imported ({base.one_line(error)}). {INSTALL}") from None
+    if breakage := find_broken(description.modules):
+        raise Unavailable(breakage.message)
     # Some libraries import much of themselves only as a model is built.
-    with base.IMPORTING, quietly():
+    with IMPORTING, quietly():
         try:
             model = description.family(folder, contents.config_of(folder), _torch_device(device))
             _check_weights(model.module, folder)
@@ -75,8 +72,8 @@ def _read(folder: Path, description: Description, device: str) -> Family:
             raise
         except Exception as error:  # noqa: BLE001 - the libraries have no common error for a bad model
             raise Unavailable(
-                f"Cannot load the pretrained model in {folder} ({base.one_line(error)}). "
-                f"If it is a new kind, upgrade {package}; if it is damaged, delete it and fetch it anew."
+                f"Cannot load the pretrained model in {folder} ({one_line(error)}). If it is a new kind, "
+                f"upgrade {description.family.package}; if it is damaged, delete it and fetch it anew."
             ) from None
     if 0.5 not in model.levels or list(model.levels) != sorted(set(model.levels)):
         raise contents.damaged(folder, "its quantile levels do not ascend, or lack 0.5")
@@ -97,7 +94,7 @@ def _torch_device(device: str) -> str:
 
 
 def _check_weights(module: Any, folder: Path) -> None:
-    """The libraries only warn when they fill a layer at random, or leave a stored one out."""
+    """Refuse weights that do not match the layers. The libraries only warn, and fill a missing layer at random."""
     stored = contents.tensor_names(folder)
     parameters = dict(module.named_parameters(remove_duplicate=False))
     # Tied parameters are stored under one of their names.

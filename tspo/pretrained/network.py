@@ -1,4 +1,4 @@
-"""Forecasting with a pretrained model of any family."""
+"""This module forecasts with a pretrained model of any family."""
 
 import hashlib
 import threading
@@ -32,7 +32,7 @@ def predict(
     together: bool = False,
     adapter: str = "",
 ) -> tuple[tuple[float, ...], Floats]:
-    """The model's quantile levels, and its quantiles as (queries, horizon, levels). They may cross.
+    """Return the model's quantile levels, and its quantiles as (queries, horizon, levels). They may cross.
 
     No query's values bear on another's forecast, and the shapes of the others bear only on its rounding. The exception
     is series that end at the same time and are read `together`, by a model that can do so.
@@ -55,7 +55,7 @@ def predict(
 
 
 def _digest(settings: tuple[object, ...], batch: Sequence[Query]) -> bytes:
-    """It covers the whole batch, so that a remembered answer has the very rounding that a new one would have."""
+    """Hash the whole batch, so that a cached answer has the same rounding as a new one would have."""
     digest = hashlib.blake2b(repr(settings).encode())
     for query in batch:
         digest.update(repr((len(query.target), len(query.past), len(query.known))).encode())

@@ -1,4 +1,4 @@
-"""Keeping torch silent and on one thread, and leaving its settings as they were found."""
+"""Torch is kept silent and on one thread here, and its settings are restored afterwards."""
 
 import contextlib
 from collections.abc import Iterator

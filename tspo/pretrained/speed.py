@@ -1,4 +1,4 @@
-"""Making a loaded model faster on a processor, without copying its weights."""
+"""This module makes a loaded model faster on a processor, without copying its weights."""
 
 import contextlib
 import functools
@@ -17,7 +17,7 @@ def has_bfloat16() -> bool:
 
 
 def use_bfloat16_if_fast(layers: Any) -> None:
-    """Give it only a model's inner layers: the scaling before them and the quantiles after need float32's digits."""
+    """Run these inner layers in bfloat16. The scaling before them and the quantiles after them need float32."""
     import torch
 
     plain = layers.forward

@@ -1,4 +1,4 @@
-"""Fine-tuning a pretrained model on examples from one series. What it learns is an adapter."""
+"""Fine-tuning learns an adapter for a pretrained model from the examples of one series."""
 
 import itertools
 import time
@@ -12,8 +12,9 @@ from tspo.pretrained.families.base import Example, Family
 from tspo.pretrained.loading import load
 from tspo.pretrained.quiet import quietly
 
+# A low rank keeps the adapter small, which matters because the recipe stores it.
 RANK = 4
-# Adam's rates for an adapter's two sides. They rise over this share of the training, and then fall to zero.
+# These are Adam's rates for an adapter's two sides. They rise over `WARM_UP` of the training, then fall to zero.
 RATES = (1e-3, 4e-3)
 WARM_UP = 0.1
 
@@ -21,7 +22,7 @@ WARM_UP = 0.1
 def tune(
     checkpoint: Checkpoint, device: str, draw: Callable[[], Sequence[Example]], steps: int, seconds: float, seed: int
 ) -> str:
-    """An adapter, after these steps or these seconds, whichever end first. `draw` gives the examples of one step."""
+    """Train an adapter for these steps or seconds, whichever end first. `draw` gives the examples of one step."""
     import torch
 
     model = load(checkpoint, device)

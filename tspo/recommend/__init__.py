@@ -1,1 +1,1 @@
-"""The recommenders: FFORMS chooses a model, and Telescope* a learner, from the features of a series."""
+"""From the features of a series, FFORMS recommends a model and Telescope* recommends a learner."""

@@ -1,4 +1,4 @@
-"""The characteristics from which Telescope* chooses its learner."""
+"""Telescope* chooses its learner from these characteristics."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ ENTROPY_VALUES = 200
 
 
 def characteristics(detrended: Floats, season: Floats, period: int) -> dict[str, float]:
-    """`detrended` holds `season`, and two periods at least. No characteristic depends on its unit."""
+    """`detrended` includes `season`, and is two periods long at least. No characteristic depends on its unit."""
     length, unit = len(detrended), detrended.std() or 1.0
     detrended, season = detrended / unit, season / unit
     remainder = detrended - season
@@ -49,14 +49,14 @@ def characteristics(detrended: Floats, season: Floats, period: int) -> dict[str,
 
 
 def _similarity(cycles: Floats) -> float:
-    """The mean cosine between two different periods."""
+    """Return the mean cosine between two different periods."""
     directions = cycles / (np.linalg.norm(cycles, axis=1, keepdims=True) + 1e-300)
     total, count = directions.sum(axis=0), len(cycles)
     return float(total @ total - np.sum(directions**2)) / (count * (count - 1))
 
 
 def _durbin_watson(season: Floats, period: int) -> float:
-    """Of what a sine leaves of the season."""
+    """Return the Durbin-Watson statistic of the residuals of a sine that is fitted to the season."""
     sine = np.column_stack([np.ones(len(season)), fourier_terms(np.arange(len(season)), period)])
     errors = measures.residuals(season, sine)
     return float(np.sum(np.diff(errors) ** 2) / (errors @ errors + 1e-12))

@@ -1,4 +1,4 @@
-"""FFORMS's classes of model, as recipes. Stored recommenders hold these names, so none may change or go."""
+"""Each of FFORMS's classes of model is a recipe. Stored recommenders hold these names, so none may change or go."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -48,7 +48,7 @@ def class_recipe(name: str, period: int) -> Recipe:
 
 
 def period_of(bench: Workbench, stop: int, given: tuple[int, ...] | None = None) -> int:
-    """The user's period, else the calendar's short one as in the paper, else the series' own. 1 if it is too short."""
+    """Return the user's period, else the calendar's shortest, else the series' own. Too short a series has 1."""
     grid = bench.series.grid
     if given is None and grid.clock == "months":
         given = tuple(map(round, grid.natural_periods)) or (1,)

@@ -1,4 +1,4 @@
-"""The features of FFORMS, under the paper's names: 25 without a season, 30 with one."""
+"""FFORMS has 25 features without a season and 30 with one. They have the paper's names."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from telescope_core.arrays import Floats
 from telescope_core.autoregression import acf, pacf
 from telescope_core.boxcox import fit_boxcox
 from tspo.recommend import measures
+from tspo.recommend.measures import SEASONAL_SPAN
 
 # Older values cost time and say little of which model suits the latest.
 HISTORY = 1_000
-SEASONAL_SPAN = 11
-# The width of the tiles of a series without a season.
+# A series without a season is cut into tiles of this width, in place of periods.
 PLAIN_TILE = 10
 
 
@@ -68,7 +68,7 @@ def _of_tiles(scaled: Floats, width: int) -> dict[str, float]:
 
 
 def _smoothing(scaled: Floats, period: int) -> Floats:
-    """The estimates of alpha, beta and gamma in ETS(A,A,A), or in ETS(A,A,N) without a season."""
+    """Estimate alpha, beta and gamma of ETS(A,A,A), or of ETS(A,A,N) if there is no season."""
     from statsforecast.models import AutoETS
 
     fitted = AutoETS(period, model="AAA" if period > 1 else "AAN", damped=False).fit(scaled)

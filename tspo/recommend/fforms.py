@@ -1,4 +1,4 @@
-"""FFORMS: a random forest for each period, which votes on the class of model from a series' features."""
+"""FFORMS has a random forest for each period, which votes on the class of model from a series' features."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -15,17 +15,17 @@ from tspo.preparation.workbench import Workbench, is_intermittent
 from tspo.recommend.classes import MIN_LENGTH, class_names, class_recipe, period_of
 from tspo.recommend.features import fforms_features
 from tspo.recommend.forest import grow_classifier
-from tspo.recommend.recommender import Group, Recommender, tabulate
+from tspo.recommend.recommender import MIN_EXAMPLES, Group, Recommender, tabulate
 from tspo.recommend.reference import ARIMAS, Example
 from tspo.series.gaps import fill_gaps
 
 KIND = "fforms"
+# The trees' shares of the votes serve as weights, so there must be enough trees to make those steady.
 TREES = 500
-# Chosen by cross-validation on M1. One test window says little about a series, so a leaf needs many.
+# This size was chosen by cross-validation on M1. One test window says little about a series, so a leaf needs many.
 MIN_LEAF = 15
 # A regret counts up to this quantile of all errors, so that one wild series does not decide a leaf.
 REGRET_QUANTILE = 0.9
-MIN_EXAMPLES = 20
 # `fforms-combined` takes the likeliest classes until they hold this share of the votes.
 COMBINED_SHARE = 0.6
 
@@ -33,7 +33,7 @@ COMBINED_SHARE = 0.6
 def choose(
     recommender: Recommender, bench: Workbench, stop: int, notify: Callable[[str], None], combined: bool = False
 ) -> Ensemble:
-    """The class with the most votes; or, if `combined`, the likeliest ones weighted by theirs."""
+    """Return the class with the most votes, or if `combined`, the likeliest classes weighted by their votes."""
     period = period_of(bench, stop, bench.given)
     found = votes(recommender, fill_gaps(bench.series.values[:stop], period), period)
     if isinstance(found, str):
@@ -42,13 +42,13 @@ def choose(
             "tspo train fforms trains FFORMS on your own series."
         )
         return Ensemble((TELESCOPE,))
-    count = 1 + combined * int(np.searchsorted(np.cumsum(list(found.values())), COMBINED_SHARE))
+    count = 1 + int(np.searchsorted(np.cumsum(list(found.values())), COMBINED_SHARE)) if combined else 1
     names = list(found)[:count]
     return Ensemble(tuple(class_recipe(name, period) for name in names), tuple(found[name] for name in names))
 
 
 def votes(recommender: Recommender, past: Floats, period: int) -> Mapping[str, float] | str:
-    """Each class's share of the trees, the largest first; or why the recommender cannot judge this series."""
+    """Return each class's share of the trees, the largest first, or the reason why the series cannot be judged."""
     if len(past) < MIN_LENGTH:
         return f"it has fewer than {MIN_LENGTH} values"
     if period not in recommender.groups:
@@ -88,7 +88,7 @@ def _group(examples: Sequence[Example], seed: int) -> Group:
 
 
 def _errors(example: Example, names: Sequence[str]) -> list[float]:
-    """The search of a wider ARIMA class would have found a narrower one's model too. A class not fitted is average."""
+    """List each class's error. A wider ARIMA class takes a narrower one's, and a class not fitted takes the mean."""
     errors, usual = dict(example.errors), float(np.mean(list(example.errors.values())))
     for narrower, wider in pairwise(ARIMAS):
         if narrower in errors:

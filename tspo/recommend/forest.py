@@ -1,6 +1,6 @@
-"""Random forests as plain arrays. Using one needs numpy alone, whatever scikit-learn grew it."""
+"""These random forests are plain arrays, so using one needs only numpy, whichever scikit-learn grew it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ FEATURE_SHARE = 1 / 3
 
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """The nodes of all trees, each tree depth first from its entry in `roots`.
+    """It holds the nodes of all trees, each tree depth first from its entry in `roots`.
 
     A node sends a row to the next node if its `column` is at most `value`, else `skip` nodes on. A leaf has the
     column `LEAF`, and its `value` is what it predicts.
@@ -28,7 +28,7 @@ class Forest:
     skip: NDArray[np.int32]
 
     def predictions(self, row: Floats) -> Floats:
-        """One for each tree."""
+        """Return each tree's prediction for the row."""
         nodes, single = self.roots.astype(np.int64), row.astype(np.float32)
         while (inner := self.column[nodes] != LEAF).any():
             at = nodes[inner]
@@ -36,7 +36,7 @@ class Forest:
         return self.value[nodes].astype(float)
 
     def is_sound(self, columns: int) -> bool:
-        """Whether every walk ends at a leaf, for rows of this many columns."""
+        """Return whether every walk ends at a leaf, for rows of this many columns."""
         count, whole = self.column.size, (self.roots, self.column, self.skip)
         if any(each.dtype.kind != "i" for each in whole) or self.roots.ndim != 1 or not self.roots.size:
             return False
@@ -66,33 +66,32 @@ def grow_classifier(table: Floats, regrets: Floats, trees: int, min_leaf: int, s
 
     labels = regrets.argmin(axis=1)
     priors = 1 / np.bincount(labels)[labels]
-    return _flatten(_grow(DecisionTreeClassifier, table, labels, priors, trees, min_leaf, seed), votes)
+    grown = _grow(DecisionTreeClassifier, table, labels, priors, trees, min_leaf, seed)
+    return _flatten((each.tree_, votes(each)) for each in grown)
 
 
 def grow_regressor(table: Floats, target: Floats, trees: int, min_leaf: int, seed: int) -> Forest:
     from sklearn.tree import DecisionTreeRegressor
 
     grown = _grow(DecisionTreeRegressor, table, target, np.ones(len(table)), trees, min_leaf, seed)
-    return _flatten(grown, lambda each: each.tree_.value[:, 0, 0])
+    return _flatten((each.tree_, each.tree_.value[:, 0, 0]) for each in grown)
 
 
-def _grow(kind: Any, table: Floats, target: Any, weights: Floats, trees: int, min_leaf: int, seed: int) -> list[Any]:
+def _grow(kind: Any, table: Floats, target: Any, weight: Floats, trees: int, min_leaf: int, seed: int) -> Iterator[Any]:
     # The bootstrap is drawn here: what scikit-learn's forests do with weights differs between its releases.
-    random, grown = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
     for state in random.integers(2**31, size=trees).tolist():
         rows, counts = np.unique(random.integers(len(table), size=len(table)), return_counts=True)
         tree = kind(max_features=FEATURE_SHARE, min_samples_leaf=min_leaf, random_state=state)
-        grown.append(tree.fit(table[rows], target[rows], sample_weight=counts * weights[rows]))
-    return grown
+        yield tree.fit(table[rows], target[rows], sample_weight=counts * weight[rows])
 
 
-def _flatten(grown: Sequence[Any], predicted: Callable[[Any], Floats]) -> Forest:
+def _flatten(grown: Iterable[tuple[Any, Floats]]) -> Forest:
     columns, values, skips = [], [], []
-    for each in grown:
-        tree = each.tree_
+    for tree, predicted in grown:
         is_leaf = tree.children_left < 0
         columns.append(np.where(is_leaf, LEAF, tree.feature))
-        values.append(np.where(is_leaf, predicted(each), tree.threshold))
+        values.append(np.where(is_leaf, predicted, tree.threshold))
         skips.append(np.where(is_leaf, 0, tree.children_right - np.arange(tree.node_count)))
     return Forest(
         np.cumsum([0, *map(len, columns[:-1])]).astype(np.int32),

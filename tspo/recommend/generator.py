@@ -1,4 +1,4 @@
-"""New series from the trend of one series, the season of another and the remainder of a third."""
+"""A new series is made from the trend of one series, the season of another and the remainder of a third."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,18 +7,19 @@ import numpy as np
 
 from telescope_core import stl
 from telescope_core.arrays import Floats
+from tspo.recommend.measures import SEASONAL_SPAN
 
 # This share of the new series gets another period, so that a recommender has seen daily and hourly shapes too.
 STRETCHED_SHARE = 1 / 3
 OTHER_PERIODS = (7, 7, 24, 24, 48, 52, 96, 168)
+# A new series is long enough for its first four fifths to show the season, and short enough to be labelled quickly.
 MIN_CYCLES = 4
 MAX_LENGTH = 1_500
-SEASONAL_SPAN = 11
 
 
 @dataclass(frozen=True, eq=False)
 class Donor:
-    """A series' parts, in units of its mean size. `cycles` has a row for each whole period of its season."""
+    """It holds a series' parts, in units of its mean size. `cycles` has a row for each whole period of its season."""
 
     trend: Floats
     cycles: Floats
@@ -34,7 +35,7 @@ class Donor:
 
 
 def generate(donors: Sequence[Donor], random: np.random.Generator) -> tuple[Floats, int]:
-    """A positive series and its period. In half of them the season and the remainder grow with the trend."""
+    """Return a positive series and its period. In half of them the season and the remainder grow with the trend."""
     first, second, third = (donors[index] for index in random.integers(len(donors), size=3))
     count, period = second.cycles.shape
     if random.random() < STRETCHED_SHARE:
@@ -52,7 +53,7 @@ def generate(donors: Sequence[Donor], random: np.random.Generator) -> tuple[Floa
 
 
 def _blocks(remainder: Floats, length: int, random: np.random.Generator) -> Floats:
-    """Random stretches, which keep the remainder's memory. Repeating it whole would add a period."""
+    """Join random stretches of the remainder, which keep its autocorrelation. Repeating it whole would add a period."""
     size = max(len(remainder) // 3, 1)
     starts = random.integers(len(remainder) - size + 1, size=length // size + 1)
     return remainder[starts[:, None] + np.arange(size)].ravel()[:length]

@@ -1,11 +1,13 @@
-"""Single measures of a series, from which both recommenders build their features."""
+"""Both recommenders build their features from these measures of a series."""
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 from telescope_core.autoregression import acf
 
-# The spans of Friedman's super smoother, as shares of the length.
+# STL smooths a season over this many cycles, which is the default of MSTL.
+SEASONAL_SPAN = 11
+# These are the spans of Friedman's super smoother, as shares of the length.
 SPANS = (0.05, 0.2, 0.5)
 
 
@@ -15,7 +17,7 @@ def standardised(values: Floats) -> Floats:
 
 
 def strength(part: Floats, remainder: Floats) -> float:
-    """The share of the variance of `part` plus `remainder` that is not the remainder's."""
+    """Return the share of the variance of `part` plus `remainder` that is not the remainder's."""
     total = np.var(part + remainder)
     return max(0.0, float(1 - np.var(remainder) / total)) if total > 0 else 0.0
 
@@ -29,7 +31,7 @@ def line_residuals(values: Floats) -> Floats:
 
 
 def hurst(values: Floats) -> float:
-    """A half plus d of ARFIMA(0, d, 0), with d from 0 to 0.5 by Whittle's likelihood."""
+    """Return 0.5 plus the d of ARFIMA(0, d, 0), which Whittle's likelihood estimates between 0 and 0.5."""
     orders = np.arange(1, (len(values) + 1) // 2)
     power = np.abs(np.fft.rfft(values)[orders]) ** 2
     grid = np.linspace(0, 0.5, 101)
@@ -39,14 +41,14 @@ def hurst(values: Floats) -> float:
 
 
 def nonlinearity(values: Floats) -> float:
-    """Teräsvirta's statistic at lag 1, times 10 over the length: what a square and a cube of the last value add."""
+    """Return Teräsvirta's statistic at lag 1, times 10 over the length. It grows if a square and a cube fit better."""
     scaled = standardised(values)
     linear, cubic = (np.sum(residuals(scaled[1:], np.vander(scaled[:-1], terms)) ** 2) + 1e-12 for terms in (2, 4))
     return 10 * float(np.log(linear / cubic))
 
 
 def spectral_entropy(values: Floats) -> float:
-    """Of Welch's estimate of the spectrum, from 0 for one frequency to 1 for all alike."""
+    """Return the entropy of Welch's spectrum, which is 0 for a single frequency and 1 if all are equally strong."""
     from scipy.signal import welch
 
     power = welch(values - values.mean(), nperseg=max(len(values) // 2, min(len(values), 16)), detrend=False)[1]
@@ -55,13 +57,13 @@ def spectral_entropy(values: Floats) -> float:
 
 
 def kpss(values: Floats) -> float:
-    """The statistic of the test for stationarity around a line."""
+    """Return the statistic of the KPSS test for stationarity around a line."""
     errors = line_residuals(values)
     return float(np.sum(np.cumsum(errors) ** 2) / len(values) ** 2 / _long_run_variance(errors))
 
 
 def phillips_perron(values: Floats) -> float:
-    """Z-alpha, for the regression on a constant and the last value."""
+    """Return the statistic Z-alpha, for the regression on a constant and the previous value."""
     last, count = values[:-1] - values[:-1].mean(), len(values) - 1
     spread = last @ last + 1e-12
     alpha = last @ values[1:] / spread
@@ -75,7 +77,7 @@ def _long_run_variance(errors: Floats) -> float:
 
 
 def approximate_entropy(values: Floats) -> float:
-    """With dimension 2, and a tolerance of 0.2 standard deviations; 0 for fewer than three values."""
+    """It uses dimension 2 and a tolerance of 0.2 standard deviations."""
     if len(values) < 3:
         return 0.0
     near = np.abs(values[:, None] - values) <= 0.2 * values.std(ddof=1)
@@ -85,7 +87,7 @@ def approximate_entropy(values: Floats) -> float:
 
 
 def super_smooth(values: Floats) -> Floats:
-    """Friedman's super smoother: running lines, with the span at each point that cross-validates best around it."""
+    """Friedman's super smoother fits running lines, with the span at each point that cross-validates best around it."""
     fits, leverages = zip(*(_running_lines(values, span) for span in SPANS))
     errors = [np.abs(values - fit) / np.maximum(1 - leverage, 1e-9) for fit, leverage in zip(fits, leverages)]
     best = np.array(SPANS)[np.argmin([_running_lines(each, SPANS[1])[0] for each in errors], axis=0)]
@@ -95,7 +97,7 @@ def super_smooth(values: Floats) -> Floats:
 
 
 def _running_lines(values: Floats, span: float) -> tuple[Floats, Floats]:
-    """At each point, the value and the leverage of the line through its window."""
+    """Return the value and the leverage, at each point, of the line through its window."""
     time = np.arange(len(values))
     width = min(2 * max(round(span * len(values) / 2), 2) + 1, len(values))
     first = np.clip(time - width // 2, 0, len(values) - width)

@@ -1,4 +1,4 @@
-"""A trained recommender, and its file: a numpy archive of plain arrays, which can run no code."""
+"""A trained recommender is stored as a numpy archive of plain arrays, which can run no code."""
 
 import io
 import json
@@ -19,16 +19,18 @@ from tspo.recommend.forest import LEAF, Forest
 from tspo.storage.files import check_version, read_bytes
 
 FORMAT_VERSION = 1
-# A series is unlike the training data if this many features lie outside their range there, by this share of it...
+# With fewer examples than this, a forest could learn nothing.
+MIN_EXAMPLES = 20
+# Forests cannot extrapolate. So they do not judge a series if this many of its features lie outside the range of the
+# training data, by this share of that range, or if it is this many times as long as the longest.
 STRANGE_FEATURES = 3
 MARGIN = 0.25
-# ...or if it is this many times as long as the longest.
 LONGER = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """What was learnt from `size` examples of one kind. `ranges` has each feature's lowest and highest value."""
+    """It holds what was learnt from `size` examples. `ranges` has each feature's lowest and highest value."""
 
     labels: tuple[str, ...]
     ranges: Mapping[str, Sequence[float]]
@@ -43,7 +45,7 @@ class Group:
         return f"it has {length:,} values and the longest had {longest:,.0f}" if length > LONGER * longest else None
 
     def objection(self, features: Mapping[str, float]) -> str | None:
-        """Why a series with these features is unlike the examples, if it is."""
+        """Say why a series with these features is unlike the examples, or return None if it is like them."""
         strange = [
             name
             for name, (low, high) in self.ranges.items()
@@ -54,7 +56,7 @@ class Group:
 
 
 def tabulate(rows: Sequence[Mapping[str, float]]) -> tuple[Floats, dict[str, list[float]]]:
-    """The examples' features as a table, and their ranges."""
+    """Return the examples' features as a table, and each feature's range."""
     table = np.array([list(row.values()) for row in rows])
     return table, {name: [float(column.min()), float(column.max())] for name, column in zip(rows[0], table.T)}
 

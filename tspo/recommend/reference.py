@@ -1,4 +1,4 @@
-"""FFORMS's reference set: each series and some simulated from it, with the error of each class on its last values."""
+"""FFORMS learns from real and simulated series, each with the error of every class on its last values."""
 
 from dataclasses import dataclass
 from itertools import cycle, islice
@@ -23,7 +23,7 @@ ARIMAS = ("arma", "arima", "sarima")
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A past, and the error after it of each candidate that could be fitted."""
+    """It holds a series' past, and the error on the values after it of each class that could be fitted."""
 
     past: Floats
     period: int
@@ -31,8 +31,8 @@ class Example:
 
 
 @dataclass(frozen=True)
-class Trial:
-    """One class on one series: its MASE, and the statsforecast model that it fitted."""
+class _ClassTrial:
+    """This task fits one class to one series, and returns its MASE and the statsforecast model."""
 
     name: str
     period: int
@@ -49,7 +49,7 @@ class Trial:
 def examples(
     bench: Workbench, horizon: int, simulations: int, seed: tuple[int, ...], periods: tuple[int, ...] | None = None
 ) -> list[Example]:
-    """The series, then `simulations` more, from its ARIMA model and its best ETS model in turn."""
+    """Label the series, and `simulations` more that come from its ARIMA model and its best ETS model in turn."""
     length = len(bench.series)
     if length <= MIN_LENGTH:
         raise InputError(f"It has {length} values, and training needs {MIN_LENGTH + 1}.")
@@ -74,7 +74,7 @@ def _label(bench: Workbench, stop: int, period: int) -> tuple[Example, dict[str,
     searched = "sarima" if period > 1 else "arima"
     errors, models = dict[str, float](), dict[str, Any]()
     for name in [name for name in class_names(period) if name not in ARIMAS] + [searched]:
-        error, model = attempt(Trial(name, period, stop), bench).value or (np.nan, None)
+        error, model = attempt(_ClassTrial(name, period, stop), bench).value or (np.nan, None)
         if name == searched and model is not None:
             _, _, seasonal_p, seasonal_q, _, d, seasonal_d = model.model_["arma"]
             name = "sarima" if seasonal_p or seasonal_q or seasonal_d else "arima" if d else "arma"

@@ -1,4 +1,4 @@
-"""Random futures of fitted ETS and ARIMA models. statsforecast's own simulation reseeds numpy's global generator."""
+"""This module simulates fitted ETS and ARIMA models, because statsforecast's simulation reseeds numpy globally."""
 
 from typing import Any
 

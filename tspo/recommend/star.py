@@ -1,4 +1,4 @@
-"""Telescope*: Telescope as published, with the learner that random forests expect to fall least behind the best."""
+"""Telescope* is the published Telescope, with the learner that random forests expect to fall least behind the best."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from tspo.preparation.workbench import Workbench
 from tspo.recipe import Individual, Recipe, Scheme, params
 from tspo.recommend.characteristics import characteristics
 from tspo.recommend.forest import grow_regressor
-from tspo.recommend.recommender import Group, Recommender, tabulate
+from tspo.recommend.recommender import MIN_EXAMPLES, Group, Recommender, tabulate
 
 KIND = "telescope-star"
 FIXED = "xgboost"
@@ -28,11 +28,12 @@ LEARNERS: Mapping[str, Individual] = {
 # All learners share one forecast of the trend. In training, Holt's stands in for ARIMA's, which costs ten times all
 # the rest.
 QUICK_TREND = Individual("ets-form", params=params({"trend": "linear", "seasonal": False}))
+# As in Libra's benchmark, the learners are scored on the last fifth of a series.
 HISTORY_SHARE = 0.8
+# Only the trees' mean is used, and there is a forest for each learner, so each has fewer trees than that of FFORMS.
 TREES = 200
-# Chosen by cross-validation on the training set. The learners differ little, so a leaf needs many series.
+# This size was chosen by cross-validation on the training set. The learners differ little, so a leaf needs many series.
 MIN_LEAF = 30
-MIN_EXAMPLES = 20
 # One series on which the best learner is all but exact must not decide a forest.
 MAX_DEGRADATION = 3.0
 
@@ -46,7 +47,7 @@ def usable_learners() -> list[str]:
 
 
 def describe(bench: Workbench, stop: int, scheme: Scheme = TELESCOPE_PAPER.scheme) -> dict[str, float] | None:
-    """The characteristics of the de-trended past; None if it has no season."""
+    """Return the characteristics of the de-trended past, or None if it has no season."""
     with quietly(["statsmodels.tsa.seasonal"]):
         _, detrended = bench.components(scheme, bench.prepare(scheme, stop), stop)
         for period, season in detrended.seasons.items():
@@ -55,7 +56,7 @@ def describe(bench: Workbench, stop: int, scheme: Scheme = TELESCOPE_PAPER.schem
 
 
 def choose(recommender: Recommender, bench: Workbench, stop: int, notify: Callable[[str], None]) -> str:
-    """The name of a learner."""
+    """Return the name of the recommended learner."""
     found, group = describe(bench, stop), recommender.groups[0]
     if found is None:
         notify("The series has no season, so Telescope* has no learner to choose; ARIMA forecasts it.")
@@ -71,15 +72,15 @@ def choose(recommender: Recommender, bench: Workbench, stop: int, notify: Callab
 
 
 @dataclass(frozen=True)
-class Example:
-    """The characteristics of a series' first four fifths, and each learner's sMAPE on the rest."""
+class StarExample:
+    """It holds the characteristics of a series' first four fifths, and each learner's sMAPE on the rest."""
 
     characteristics: dict[str, float]
     errors: dict[str, float]
 
 
 @dataclass(frozen=True)
-class Trial:
+class _LearnerTrial:
     recipe: Recipe
     stop: int
     modules = ()
@@ -90,17 +91,20 @@ class Trial:
         return float(Metric("smape")(actual, fitted.forecast(bench, [self.stop], actual.size).point, np.ones(1))[0])
 
 
-def example(bench: Workbench, periods: tuple[int, ...] | None = None) -> Example:
+def example(bench: Workbench, periods: tuple[int, ...] | None = None) -> StarExample:
     """Only the history is decomposed, and the error is that of the whole forecast in the series' own units."""
     stop, scheme = int(HISTORY_SHARE * len(bench.series)), replace(TELESCOPE_PAPER.scheme, periods=periods)
     if (found := describe(bench, stop, scheme)) is None:
         raise InputError("It has no season, so there is no learner to choose.")
-    trials = {name: Trial(Recipe(scheme, (QUICK_TREND, LEARNERS[name])), stop) for name in usable_learners()}
-    errors = {name: attempt(trial, bench).value for name, trial in trials.items()}
-    return Example(found, {name: error for name, error in errors.items() if error is not None and np.isfinite(error)})
+    errors = {}
+    for name in usable_learners():
+        error = attempt(_LearnerTrial(Recipe(scheme, (QUICK_TREND, LEARNERS[name])), stop), bench).value
+        if error is not None and np.isfinite(error):
+            errors[name] = error
+    return StarExample(found, errors)
 
 
-def grow(examples: Sequence[Example], seed: int, credit: str = "") -> Recommender:
+def grow(examples: Sequence[StarExample], seed: int, credit: str = "") -> Recommender:
     examples = [each for each in examples if each.errors and np.isfinite(list(each.characteristics.values())).all()]
     if len(examples) < MIN_EXAMPLES:
         raise InputError(

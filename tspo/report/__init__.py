@@ -1,1 +1,1 @@
-"""The HTML report, made from a run folder alone."""
+"""The HTML report is made from a run folder alone."""

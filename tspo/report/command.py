@@ -1,4 +1,4 @@
-"""What repeats a run: a command, or a Python call where the run took objects."""
+"""This module writes the command that repeats a run, or a Python call if the run was given objects."""
 
 import shlex
 from collections.abc import Mapping
@@ -12,22 +12,20 @@ def needs_python(settings: Mapping[str, Any]) -> bool:
 
 
 def repeating(settings: Mapping[str, Any]) -> str:
-    given = {"series": settings["series"]} | {
-        name: "none" if value is None else value
-        for name, value in settings.items()
-        if name != "series" and _matters(name, settings)
-    }
-    return _call(given) if needs_python(settings) else _command(given)
+    given = {name: "none" if value is None else value for name, value in settings.items() if _matters(name, settings)}
+    if needs_python(settings):
+        return _call(settings["series"], given)
+    return _command({"series": settings["series"]} | given)
 
 
 def _matters(name: str, settings: Mapping[str, Any]) -> bool:
+    value = settings[name]
     if name == "jobs":
         # Without a time budget, the number of workers changes nothing but the wait.
         return settings["time_budget"] is not None
     if name == "pretrained":
-        return bool(settings[name] != "auto")
-    value = settings[name]
-    return name == "floor" or not (value is None or value is False or value == [])
+        return bool(value != "auto")
+    return name == "floor" or not (name == "series" or value is None or value is False or value == [])
 
 
 def _command(given: Mapping[str, Any]) -> str:
@@ -47,9 +45,9 @@ def _text(value: Any) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _call(given: Mapping[str, Any]) -> str:
-    arguments = ["series" if given["series"] is None else repr(given["series"])]
-    for name, value in list(given.items())[1:]:
+def _call(series: str | None, given: Mapping[str, Any]) -> str:
+    arguments = ["series" if series is None else repr(series)]
+    for name, value in given.items():
         is_object = name == "models" or (name == "metric" and value not in NAMES)
         arguments.append(f"{name}={name if is_object else repr(value)}")
     return f"tspo.search({', '.join(arguments)})"

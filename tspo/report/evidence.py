@@ -1,4 +1,4 @@
-"""Whether the intervals held on the folds, and what the pretrained model and evolution added, in words."""
+"""This module says in words whether the intervals held, and what the pretrained model and evolution added."""
 
 import math
 import statistics
@@ -9,7 +9,7 @@ from typing import Any
 from tspo.report.wording import MIN_GAIN, number, percent
 
 Plain = dict[str, Any]
-# The interval that speaks for all: a wider one is missed too seldom to tell.
+# This interval is judged for all of them, because a wider one is missed too seldom to tell.
 JUDGED_LEVEL = 80
 # A miss by fewer points than this matters to nobody, however many values show it.
 TOLERANCE = 0.03
@@ -19,16 +19,16 @@ MIN_WINDOWS = 3
 
 @dataclass(frozen=True)
 class Addition:
-    """`brief` fits a line of the terminal. Each of the `comparisons` says which folds, and has their figures."""
+    """`brief` fits a line of the terminal, and the report adds `more`. A comparison names its folds, with figures."""
 
     name: str
     brief: str
-    words: str
+    more: str = ""
     comparisons: tuple[tuple[str, Plain], ...] = ()
 
 
 def gathered(searches: Sequence[Mapping[str, Any]]) -> Plain | None:
-    """The `coverage` and the `additions` of one search as they are; of several, their sums and medians.
+    """Return the `coverage` and the `additions` of one search as they are, or the sums and medians of several.
 
     `searches` are each series' findings. Those of a pooled search are the same for all, and speak for the run.
     """
@@ -49,7 +49,7 @@ def _summed(coverages: Sequence[Plain | None]) -> Plain | None:
         {
             "level": same[0]["level"],
             **{side: sum(each[side] for each in same) for side in ("below", "above")},
-            # As if the series were independent. `TOLERANCE` allows for the luck that they share.
+            # This treats the series as independent. `TOLERANCE` allows for the random shocks that they share.
             "error": math.hypot(*(one["error"] * each["values"] / values for one, each in zip(same, known))),
         }
         for same in zip(*(each["levels"] for each in known))
@@ -58,7 +58,7 @@ def _summed(coverages: Sequence[Plain | None]) -> Plain | None:
 
 
 def _typical(additions: Sequence[Plain | None]) -> Plain | None:
-    """How many searches `tried` it, in how many it is `used`, and its median gains in those."""
+    """Count the searches that `tried` an addition and that `used` it, and take its median gains in the latter."""
     if not (tried := [each for each in additions if each]):
         return None
     used = [each for each in tried if each["weight"]]
@@ -70,12 +70,12 @@ def _typical(additions: Sequence[Plain | None]) -> Plain | None:
 
 
 def gain(comparison: Plain) -> float:
-    """The share of the error that was saved."""
+    """Return the share of the error that was saved."""
     return (comparison["without"] - comparison["with"]) / (abs(comparison["without"]) or abs(comparison["with"]) or 1)
 
 
 def margin(comparison: Plain) -> float | None:
-    """That of the gain."""
+    """Return the gain's margin of error, as a share of the error like the gain itself."""
     size = abs(comparison["without"])
     return comparison["margin"] / size if comparison["margin"] is not None and size else None
 
@@ -85,7 +85,7 @@ def held(coverage: Plain, level: Plain) -> float:
 
 
 def coverage_brief(coverage: Plain | None) -> str | None:
-    """The stricter check where there is one."""
+    """Judge the intervals in a sentence, by the later folds if those were checked, since that is stricter."""
     if not coverage or not (checked := coverage["later"] or coverage["all"]):
         return None
     level = next(each for each in checked["levels"] if each["level"] == JUDGED_LEVEL)
@@ -101,7 +101,7 @@ def coverage_brief(coverage: Plain | None) -> str | None:
 
 
 def additions_of(evidence: Mapping[str, Any]) -> list[Addition]:
-    """From what `gathered` gives, or from one search's record."""
+    """`evidence` is what `gathered` returns, or one search's record."""
     if not (added := evidence.get("additions")):
         return []
     if "searches" in evidence:
@@ -118,7 +118,7 @@ def _change(saved: float) -> str:
 def _doubt(comparison: Plain) -> str:
     if (size := margin(comparison)) is None:
         return ", on too few windows to judge by"
-    return ", which may be chance" * (MIN_GAIN < abs(gain(comparison)) <= size)
+    return ", which may be chance" if MIN_GAIN < abs(gain(comparison)) <= size else ""
 
 
 _PRETRAINED, _EVOLUTION = "The pretrained model", "Evolution"
@@ -126,23 +126,21 @@ _ABSENT = Addition(_PRETRAINED, "", "It took no part in this search.")
 _BARREN = Addition(_EVOLUTION, "", "No evolved pipeline was among the best, so it added nothing.")
 _FLATTERED = "The folds that evolution saw flatter it, because it bred and chose its pipelines on them."
 _NO_GAIN = "they showed no clear gain on the folds kept from them"
-_UNCHECKED = "there are too few validation windows to tell their skill from luck"
+_UNCHECKED = "there are too few validation windows to tell their skill from chance"
 _WEIGHTED = "The weights were set on these same folds, which flatters both sides a little."
 
 
 def _pretrained(added: Plain | None) -> Addition:
     if added is None:
         return _ABSENT
-    comparisons = (("", added["all"]),) if added["all"] else ()
     if not added["weight"]:
-        brief = "It was tried, and earned no weight in the forecast."
-        return Addition(_PRETRAINED, brief, brief)
+        return Addition(_PRETRAINED, "It was tried, and earned no weight in the forecast.")
     brief = f"It has {added['weight']:.0%} of the weight"
-    if not comparisons:
-        return Addition(_PRETRAINED, f"{brief}.", f"{brief}. What it adds was not measured on the folds.")
+    if not added["all"]:
+        return Addition(_PRETRAINED, f"{brief}.", "What it adds was not measured on the folds.")
     brief += f", and gave {_change(gain(added['all']))} on the folds{_doubt(added['all'])}."
-    words = f"{brief} That compares the starting pipelines, combined with it and without it. {_WEIGHTED}"
-    return Addition(_PRETRAINED, brief, words, comparisons)
+    more = f"That compares the starting pipelines, combined with it and without it. {_WEIGHTED}"
+    return Addition(_PRETRAINED, brief, more, (("", added["all"]),))
 
 
 def _evolution(added: Plain | None) -> Addition:
@@ -153,19 +151,17 @@ def _evolution(added: Plain | None) -> Addition:
     comparisons = tuple((name, each) for name, each in named if each)
     if not added["weight"]:
         brief = f"It added nothing. Evolved pipelines have no weight, because {_NO_GAIN if kept else _UNCHECKED}."
-        words = f"{brief} The table sets its best pipeline, alone, against the starting pipelines combined."
-        return Addition(_EVOLUTION, brief, f"{words} {_FLATTERED}" if comparisons else brief, comparisons)
+        more = f"The table sets its best pipeline, alone, against the starting pipelines combined. {_FLATTERED}"
+        return Addition(_EVOLUTION, brief, more if comparisons else "", comparisons)
     brief = f"Its pipelines have {added['weight']:.0%} of the weight"
     if kept:
         brief += f", and gave {_change(gain(kept))} on the folds kept from it{_doubt(kept)}."
-        more = "Those kept from it decided its weight, so they flatter it a little too."
+        caveat = f"{_FLATTERED} Those kept from it decided its weight, so they flatter it a little too."
     else:
         brief += f", and gave {_change(gain(seen))} on the folds that it saw, which flatter it." if seen else "."
-        more = "No folds were kept from it, so its gain on new data is unknown."
-    words = (
-        f"{brief} That compares the forecast with what the starting pipelines give. {_FLATTERED * bool(kept)} {more}"
-    )
-    return Addition(_EVOLUTION, brief, words, comparisons)
+        caveat = "No folds were kept from it, so its gain on new data is unknown."
+    more = f"That compares the forecast with what the starting pipelines give. {caveat}"
+    return Addition(_EVOLUTION, brief, more, comparisons)
 
 
 def _share_of(added: Plain) -> str:
@@ -176,9 +172,9 @@ def _pretrained_of_many(added: Plain | None) -> Addition:
     if added is None:
         return _ABSENT
     if added["all"] is None:
-        return Addition(_PRETRAINED, _share_of(added), _share_of(added))
+        return Addition(_PRETRAINED, _share_of(added))
     brief = f"{_share_of(added)} In the median of those, it gave {_change(added['all'])} on the folds."
-    return Addition(_PRETRAINED, brief, f"{brief} {_WEIGHTED}")
+    return Addition(_PRETRAINED, brief, _WEIGHTED)
 
 
 def _evolution_of_many(added: Plain | None) -> Addition:
@@ -187,13 +183,13 @@ def _evolution_of_many(added: Plain | None) -> Addition:
     folds = (("held_out", "kept from it"), ("seen", "that it saw"))
     gains = [f"{_change(added[name])} on the folds {which}" for name, which in folds if added[name] is not None]
     if not gains:
-        return Addition(_EVOLUTION, _share_of(added), _share_of(added))
+        return Addition(_EVOLUTION, _share_of(added))
     brief = f"{_share_of(added)} In the median of those, it gave {', and '.join(gains)}, which flatter it."
-    return Addition(_EVOLUTION, brief, f"{brief} Those series were picked for their gain, so expect less on new data.")
+    return Addition(_EVOLUTION, brief, "Those series were picked for their gain, so expect less on new data.")
 
 
 def comparison_row(comparison: Plain) -> list[str]:
-    """The error without and with, and the change with its margin."""
+    """Format the error without and with the addition, and the change with its margin."""
     change, size = f"{-gain(comparison):+.1%}".replace("-", "−"), margin(comparison)
     errors = [number(comparison[name]) for name in ("without", "with")]
     return [*errors, change + ("" if size is None else f" ± {size:.1%}")]

@@ -1,4 +1,4 @@
-"""The parts of a forecast and the importance of the inputs, from the plain form of explanation.json."""
+"""This module prepares the parts of a forecast and the importance of the inputs from explanation.json for the page."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,15 +10,16 @@ from tspo.report.thinning import rounded
 
 Plain = dict[str, Any]
 TREND = "trend"
-# Beside the trend: as many as there are colours that stay apart.
+# Beside the trend, a chart shows as many parts as there are colours that stay apart.
 MAX_PARTS = 8
+# A longer table of inputs would not be read, and explanation.json has them all.
 MAX_INPUTS = 30
 # A part that never reaches this share of the largest is rounding.
 NEGLIGIBLE = 1e-9
 
 
 def parts_of(columns: Mapping[str, Sequence[float]], steps: Ints) -> list[Plain]:
-    """The trend and then the others, the largest first: their `values` at these steps, and figures over all steps."""
+    """List the trend, then the other parts by size, with their `values` at these steps and figures over all steps."""
     parts = {name: np.array(values) for name, values in columns.items()}
     least = NEGLIGIBLE * max(np.abs(each).max() for each in parts.values())
     names = [name for name, each in parts.items() if name != TREND and np.abs(each).max() > least]
@@ -35,7 +36,7 @@ def parts_of(columns: Mapping[str, Sequence[float]], steps: Ints) -> list[Plain]
 
 
 def importance_lines(importance: Plain) -> tuple[list[Plain], float]:
-    """The rows to show, with the `places` of each one's interval and rise; and that of zero. Places are percentages."""
+    """Return the rows with the `places` of their interval and rise, and the place of zero, all as percentages."""
     rows, names = importance["rows"][:MAX_INPUTS], ("lo_95", "rise", "hi_95")
     numbers = [0.0, *(row[name] for row in rows for name in names if row[name] is not None)]
     low, width = min(numbers), max(numbers) - min(numbers) or 1.0

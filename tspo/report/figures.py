@@ -1,4 +1,4 @@
-"""The report's charts, as the plain data that plotly.js takes."""
+"""The report's charts are built here, as the plain data that plotly.js takes."""
 
 import html
 from collections import Counter
@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from tspo.report.record import Plain
+from tspo.report.wording import clipped
 from tspo.series import Grid
 
 INK, BLUE, ORANGE, GREY = "#3b4453", "#1d63c9", "#d9730d", "#8b94a3"
-# How strong the blue of the fan is at these levels.
+# The fan's blue has these strengths at these levels, so that a wider band is paler.
 FAN_LEVELS, FAN_STRENGTHS = (0, 50, 80, 95, 100), (0.62, 0.42, 0.26, 0.13, 0.06)
-# Okabe and Ito's colours, which stay apart for most colour-blind readers.
+# These are Okabe and Ito's colours, which stay apart for most colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#e3d534", "#3b4453")
-# The name and the colour of each kind of stretch.
+# Each kind of stretch has a name and a colour.
 STRETCHES = {
     "shock": ("shock", "#d55e00"),
     "ignored": ("ignored", "#cc79a7"),
@@ -25,6 +26,7 @@ STRETCHES = {
 SHIFT = ("new level", "#6b4fbb")
 # A chart opens on this many horizons of the past, or this many points, so that the forecast is more than a sliver.
 RECENT_HORIZONS, RECENT_POINTS = 6, 150
+# Beyond these counts, the folds, markers, generations, bars and characters of a chart run into each other.
 RECENT_FOLDS = 5
 MARKERS_UP_TO = 30
 MAX_GENERATIONS = 120
@@ -34,16 +36,16 @@ MAX_LABEL = 32
 
 
 def label(text: str) -> str:
-    """plotly reads tags and entities in its labels."""
-    return html.escape(text if len(text) <= MAX_LABEL else text[: MAX_LABEL - 1] + "…", quote=False)
+    """Shorten and escape a label, because plotly reads tags and entities in it."""
+    return html.escape(clipped(text, MAX_LABEL), quote=False)
 
 
 def recent(horizon: int) -> int:
     return max(RECENT_HORIZONS * horizon, RECENT_POINTS)
 
 
-class Timeline:
-    """The positions of one series and its forecast, as plotly takes them: local times, or numbers without dates."""
+class TimeAxis:
+    """It converts the positions of a series and its forecast to local times, or to numbers if there are no dates."""
 
     def __init__(self, grid: Grid, length: int, horizon: int) -> None:
         self.length, self.horizon, self._grid = length, horizon, grid
@@ -60,8 +62,11 @@ class Timeline:
             return [self._number(each) for each in at]
         return np.datetime_as_string(self._times[list(at)], unit=self._unit).tolist()
 
+    def text(self, at: Sequence[int]) -> list[str]:
+        return [str(each).replace("T", " ") for each in self(at)]
+
     def before(self, position: int) -> Any:
-        """Halfway between this position and the one before, or the end of the axis."""
+        """Return the point halfway between this position and the one before, or the end of the axis."""
         if self._times is None:
             return self._number(position - 0.5)
         early, late = self._times[np.clip([position - 1, position], 0, len(self._times) - 1)]
@@ -70,18 +75,18 @@ class Timeline:
     def _number(self, position: float) -> float:
         return self._grid.origin + position * self._grid.step if self._grid.numbered else position
 
-    def figure(self, traces: list[Plain], spans: Mapping[str, tuple[int, int]], title: str = "") -> Plain:
-        """`spans` are the views to offer, by name. It opens on the first."""
+    def figure(self, traces: list[Plain], spans: Mapping[str, tuple[int, int]], title: str = "", **more: Any) -> Plain:
+        """`spans` are the views to offer, and the chart opens on the first. Without any, it cannot be zoomed."""
         names = {span: name for name, span in spans.items()}
         views = [{"name": name, "range": self(span)} for span, name in names.items()]
-        xaxis = {"type": "linear" if self._times is None else "date"}
-        return _figure(traces, xaxis, {"title": {"text": label(title)}}) | {"views": views}
+        xaxis = {"type": "linear" if self._times is None else "date", "fixedrange": not spans}
+        return _figure(traces, xaxis, {"title": {"text": label(title)}}, **more) | {"views": views}
 
     def line(self, curve: Plain, name: str, colour: str, width: float = 1.5) -> Plain:
         return _line(self(curve["at"]), curve["values"], name, colour, width)
 
     def continued(self, past: Plain, ahead: Plain) -> list[Plain]:
-        """A forecast, joined to its history."""
+        """Draw a forecast that is joined to its history."""
         ends = {name: [past[name][-1], ahead[name][0]] for name in ("at", "values")}
         joint = self.line(ends, "", BLUE) | {"mode": "lines", "showlegend": False, "hoverinfo": "skip"}
         return [joint, self.line(ahead, "forecast", BLUE, 2), self.line(past, "history", INK)]
@@ -99,31 +104,40 @@ def _line(x: Sequence[Any], y: Sequence[float | None], name: str, colour: str, w
     if len(y) <= MARKERS_UP_TO:
         return trace | {"mode": "lines+markers", "marker": {"size": 4}}
     if any(is_alone and value is not None for is_alone, value in zip(alone, y)):
-        return trace | {"mode": "lines+markers", "marker": {"size": [4 * each for each in alone], "line": {"width": 0}}}
+        sizes = [4 if is_alone else 0 for is_alone in alone]
+        return trace | {"mode": "lines+markers", "marker": {"size": sizes, "line": {"width": 0}}}
     return trace
 
 
+def _dashed(x: Sequence[Any], y: Sequence[float | None], name: str, colour: str, width: float, dash: str) -> Plain:
+    line = _line(x, y, name, colour, width)
+    return line | {"mode": "lines" if len(x) > 1 else "markers", "line": line["line"] | {"dash": dash}}
+
+
+def _bars(x: Sequence[Any], y: Sequence[Any], name: str, colour: str) -> Plain:
+    return {"type": "bar", "x": x, "y": y, "name": name, "marker": {"color": colour}}
+
+
 def _steps(title: str, count: int) -> Plain:
-    """An axis of whole numbers."""
+    """Return an axis of whole numbers."""
     return {"title": {"text": title}, "fixedrange": True} | ({"dtick": 1} if count <= 12 else {})
 
 
-def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
+def forecast(detail: Plain, time: TimeAxis, name: str) -> Plain:
     x, traces = time(detail["forecast"]["at"]), []
     for band in sorted([*detail["bands"], *detail.get("fan", ())], key=lambda each: -float(each["level"])):
         shown, level = f"{band['level']}%", float(band["level"])
         edge = {"x": x, "mode": "lines", "line": {"width": 0, "color": BLUE}, "legendgroup": shown}
         if len(x) == 1:
             edge |= {"mode": "markers", "marker": {"symbol": "line-ew-open", "size": 24 - level / 6, "color": BLUE}}
-        hover = {end: _quantile(f"{0.5 + sign * level / 200:.6g}") for end, sign in (("lo", -1), ("hi", 1))}
+        low, high = (f"%{{y}}<extra>quantile {0.5 + sign * level / 200:.6g}</extra>" for sign in (-1, 1))
         fill = {"fill": "tonexty", "fillcolor": _tint(level)}
         traces += [
-            edge | {"y": band["lo"], "showlegend": False, "hovertemplate": hover["lo"]},
-            edge | fill | {"y": band["hi"], "name": shown, "hovertemplate": hover["hi"]},
+            edge | {"y": band["lo"], "showlegend": False, "hovertemplate": low},
+            edge | fill | {"y": band["hi"], "name": shown, "hovertemplate": high},
         ]
     for each, dash in zip(detail.get("quantiles", ()), ("dot", "dash", "dashdot")):
-        line = _line(x, each["values"], f"quantile {each['probability']}", BLUE, 1)
-        traces.append(line | {"mode": "lines" if len(x) > 1 else "markers", "line": line["line"] | {"dash": dash}})
+        traces.append(_dashed(x, each["values"], f"quantile {each['probability']}", BLUE, 1, dash))
     traces += time.continued(detail["history"], detail["forecast"])
     end = time.length + time.horizon - 1
     spans = {
@@ -131,24 +145,18 @@ def forecast(detail: Plain, time: Timeline, name: str) -> Plain:
         "Forecast": (max(time.length - max(time.horizon, 6), 0), end),
         "All": (0, end),
     }
-    figure = time.figure(traces, spans, name)
-    figure["layout"]["legend"] = {"traceorder": "reversed"}
-    figure["layout"]["shapes"] = [shape for each in detail.get("stretches", ()) for shape in _shaded(each, time)]
-    figure["layout"]["shapes"] += _shifted(detail.get("shifts", ()), time)
-    return figure
-
-
-def _quantile(probability: str) -> str:
-    return f"%{{y}}<extra>quantile {probability}</extra>"
+    shapes = [shape for each in detail.get("stretches", ()) for shape in _shaded(each, time)]
+    shapes += _shifted(detail.get("shifts", ()), time)
+    return time.figure(traces, spans, name, legend={"traceorder": "reversed"}, shapes=shapes)
 
 
 def _tint(level: float) -> str:
-    """Opaque, since the bands lie on top of each other."""
+    """Return the colour of a band. It is opaque, since the bands lie on top of each other."""
     strength = np.interp(level, FAN_LEVELS, FAN_STRENGTHS)
     return "#" + bytes(round(255 - strength * (255 - each)) for each in bytes.fromhex(BLUE[1:])).hex()
 
 
-def _shifted(positions: Sequence[int], time: Timeline) -> list[Plain]:
+def _shifted(positions: Sequence[int], time: TimeAxis) -> list[Plain]:
     name, colour = SHIFT
     line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": colour, "width": 1.5, "dash": "dash"}}
     return [
@@ -157,8 +165,8 @@ def _shifted(positions: Sequence[int], time: Timeline) -> list[Plain]:
     ]
 
 
-def _shaded(stretches: Plain, time: Timeline) -> list[Plain]:
-    """A band behind each stretch of one kind, and one entry in the legend."""
+def _shaded(stretches: Plain, time: TimeAxis) -> list[Plain]:
+    """Draw a band behind each stretch of one kind, with one entry in the legend."""
     name, colour = STRETCHES[stretches["kind"]]
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
     band |= {"fillcolor": colour, "opacity": 0.3, "name": name, "legendgroup": name}
@@ -168,31 +176,27 @@ def _shaded(stretches: Plain, time: Timeline) -> list[Plain]:
     ]
 
 
-def trend(detail: Plain, time: Timeline, name: str) -> Plain:
+def trend(detail: Plain, time: TimeAxis, name: str) -> Plain:
     ahead, level = detail["forecast"], detail["parts"][0]
     traces = [time.line(ahead, "forecast", BLUE, 2), time.line(ahead | {"values": level["values"]}, level["name"], INK)]
-    figure = time.figure(traces, {}, name)
-    figure["layout"]["xaxis"]["fixedrange"] = True
-    return figure
+    return time.figure(traces, {}, name)
 
 
-def parts(detail: Plain, time: Timeline) -> Plain | None:
-    """Those beside the trend: stacked, while a bar has room. None if the trend is all."""
+def parts(detail: Plain, time: TimeAxis) -> Plain | None:
+    """Draw the parts beside the trend, as stacked bars if those have room. Return None if there are no such parts."""
     x = time(detail["forecast"]["at"])
     traces = [
-        {"type": "bar", "x": x, "y": part["values"], "name": label(part["name"]), "marker": {"color": colour}}
+        _bars(x, part["values"], label(part["name"]), colour)
         if detail["horizon"] <= MAX_STACKED_STEPS
         else _line(x, part["values"], label(part["name"]), colour, 1.5)
         for part, colour in zip(detail["parts"][1:], PALETTE)
     ]
-    figure = time.figure(traces, {})
-    figure["layout"] |= {"barmode": "relative", "showlegend": True}
-    figure["layout"]["xaxis"]["fixedrange"] = True
+    figure = time.figure(traces, {}, barmode="relative", showlegend=True)
     figure["layout"]["yaxis"] |= {"zeroline": True, "zerolinecolor": GREY}
     return figure if traces else None
 
 
-def backtest(folds: Plain, time: Timeline, name: str) -> Plain:
+def backtest(folds: Plain, time: TimeAxis, name: str) -> Plain:
     traces = [time.line(folds["actual"], "what happened", INK)]
     for index, fold in enumerate(folds["folds"]):
         trace = time.line(fold, "each fold", (BLUE, ORANGE)[index % 2], 2)
@@ -206,20 +210,18 @@ def backtest(folds: Plain, time: Timeline, name: str) -> Plain:
 
 def error_by_step(folds: Plain) -> Plain:
     at, values = folds["by_step"]["at"], folds["by_step"]["values"]
-    bars: Plain = {"type": "bar", "x": at, "y": values, "name": "error", "marker": {"color": BLUE}}
-    bars["width"] = min(0.8, len(at) / 8)
+    bars = _bars(at, values, "error", BLUE) | {"width": min(0.8, len(at) / 8)}
     trace = bars if len(at) <= 2 * MARKERS_UP_TO else _line(at, values, "error", BLUE)
     yaxis = {"title": {"text": "mean absolute error"}, "rangemode": "tozero"}
     xaxis = _steps("steps ahead", len(at)) | {"range": [0.5, at[-1] + 0.5]}
     return _figure([trace], xaxis, yaxis, showlegend=False)
 
 
-def component(part: Plain, time: Timeline) -> Plain:
+def component(part: Plain, time: TimeAxis) -> Plain:
     traces = time.continued(part["past"], part["forecast"])
     first, end = part["past"]["at"][0], time.length + time.horizon - 1
-    figure = time.figure(traces, {"Recent": (max(time.length - recent(time.horizon), first), end), "All": (first, end)})
-    figure["layout"]["showlegend"] = False
-    return figure
+    spans = {"Recent": (max(time.length - recent(time.horizon), first), end), "All": (first, end)}
+    return time.figure(traces, spans, showlegend=False)
 
 
 def _sampled(generations: Sequence[Plain]) -> list[Plain]:
@@ -234,17 +236,17 @@ def fitness(generations: Sequence[Plain], metric: str, telescope: float | None) 
         _line(x, [each[name] for each in shown], name, colour) for name, colour in (("best", BLUE), ("median", GREY))
     ]
     if telescope is not None:
-        line = _line(x, [telescope] * len(x), "Telescope", ORANGE)
-        traces.append(line | {"mode": "lines" if len(x) > 1 else "markers", "line": line["line"] | {"dash": "dash"}})
+        traces.append(_dashed(x, [telescope] * len(x), "Telescope", ORANGE, 2, "dash"))
     errors = [value for trace in traces for value in trace["y"] if value is not None]
     # The median of a young population can be many times the best.
-    is_wide = bool(errors) and 0 < 10 * min(errors) < max(errors)
-    yaxis = {"title": {"text": label(metric) + " (log scale)" * is_wide}, "type": "log" if is_wide else "linear"}
+    yaxis = {"title": {"text": label(metric)}, "type": "linear"}
+    if errors and 0 < 10 * min(errors) < max(errors):
+        yaxis = {"title": {"text": f"{label(metric)} (log scale)"}, "type": "log"}
     return _figure(traces, _steps("generation", len(x)), yaxis)
 
 
 def survivors(generations: Sequence[Plain]) -> Plain | None:
-    """None if no generation has counted its models."""
+    """Draw how many individuals each model had in each generation. Return None if that was not logged."""
     shown = _sampled(generations)
     counts = [Counter(dict(each.get("models", ()))) for each in shown]
     if not (totals := sum(counts, Counter[str]())):
@@ -253,34 +255,24 @@ def survivors(generations: Sequence[Plain]) -> Plain | None:
     groups = [(label(model), [model], colour) for model, colour in zip(named, PALETTE)]
     if others := [model for model in totals if model not in named]:
         groups.append((f"{len(others)} more", others, "#c9ced6"))
+    x = [each["generation"] for each in shown]
     traces = [
-        {
-            "type": "bar",
-            "name": name,
-            "x": [each["generation"] for each in shown],
-            "y": [sum(each[model] for model in models) for each in counts],
-            "marker": {"color": colour},
-        }
+        _bars(x, [sum(each[model] for model in models) for each in counts], name, colour)
         for name, models, colour in groups
     ]
     layout = {"barmode": "stack", "bargap": 0.1, "showlegend": True, "legend": {"traceorder": "normal"}}
     return _figure(traces, _steps("generation", len(shown)), {"title": {"text": "individuals"}}, **layout)
 
 
-def time_spent(seconds: Mapping[str, float]) -> Plain:
-    ranked = sorted(seconds.items(), key=lambda item: -item[1])
+def time_spent(seconds: Mapping[str, float]) -> Plain | None:
+    if not (ranked := sorted(seconds.items(), key=lambda item: -item[1])):
+        return None
     if len(ranked) > MAX_BARS:
         rest = ranked[MAX_BARS - 1 :]
         ranked[MAX_BARS - 1 :] = [(f"{len(rest)} more", sum(each for _, each in rest))]
     places = list(range(len(ranked)))
-    trace = {
-        "type": "bar",
-        "orientation": "h",
-        "x": [round(each, 3) for _, each in ranked],
-        "y": places,
-        "marker": {"color": BLUE},
-        "hovertemplate": "%{x} s<extra></extra>",
-    }
+    trace = _bars([round(each, 3) for _, each in ranked], places, "seconds", BLUE)
+    trace |= {"orientation": "h", "hovertemplate": "%{x} s<extra></extra>"}
     names = [label(name) for name, _ in ranked]
     yaxis = {"tickvals": places, "ticktext": names, "autorange": "reversed", "showgrid": False}
     xaxis = {"title": {"text": "seconds of fitting"}, "fixedrange": True, "showgrid": True}

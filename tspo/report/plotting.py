@@ -1,4 +1,4 @@
-"""A forecast as a picture."""
+"""This module draws a forecast with matplotlib."""
 
 import io
 import math
@@ -19,19 +19,21 @@ from tspo.progress import printable
 from tspo.report.figures import BLUE, INK, SHIFT, STRETCHES, recent
 from tspo.report.record import Panel, few, levels_of, uncertainty
 from tspo.report.thinning import thin
+from tspo.report.wording import clipped
 from tspo.storage.files import write_whole
 
 FORMATS = ("png", "svg", "pdf")
+# At this resolution, a picture can show no more points, panels or characters of a title than these.
 POINTS = 2_000
 MAX_PANELS = 9
 MAX_TITLE = 34
 DOTS_PER_INCH = 110
-# The entries of a legend that fit inside the axes, and in one line below them.
+# This many entries of a legend fit inside the axes, and this many in one line below them.
 LEGEND_INSIDE, LEGEND_ACROSS = 5, 6
 
 
 class Picture(Figure):
-    """A figure that notebooks display although pyplot knows nothing of it."""
+    """Notebooks display this figure although pyplot knows nothing of it."""
 
     def _repr_png_(self) -> bytes:
         return image(self, "png")
@@ -54,7 +56,7 @@ def write_picture(panels: Sequence[Panel], path: Path) -> None:
 
 
 def plot(panels: Sequence[Panel], ids: Sequence[str] | None = None, ax: Axes | None = None) -> Figure:
-    """The series with these ids; else all, or the least certain if they are too many."""
+    """Draw the series with these ids. Without ids, draw all, or the least certain if they are too many."""
     shown = _least_certain(panels) if ids is None else _named(panels, ids)
     if ax is not None:
         if len(shown) > 1:
@@ -114,19 +116,19 @@ def _draw(ax: Axes, pipeline: Forecaster, columns: Mapping[str, Floats], ticks: 
     alone = np.flatnonzero(gaps[:-2] & gaps[2:]).tolist()
     dots: dict[str, Any] = {"marker": ".", "markevery": alone} if alone else {}
     ax.plot(times[past], values, color=INK, linewidth=1.1, label="history", **dots)
-    ax.plot(x, columns["forecast"][ahead], color=BLUE, linewidth=1.6, marker="." * (horizon == 1), label="forecast")
+    is_single = horizon == 1
+    ax.plot(x, columns["forecast"][ahead], color=BLUE, linewidth=1.6, marker="." if is_single else "", label="forecast")
     ax.plot([times[past[-1]], x[0]], [values[-1], columns["forecast"][0]], color=BLUE, linewidth=1.1)
     for rank, level in enumerate(levels_of(columns)):
         low, high = columns[f"lo_{level}"][ahead], columns[f"hi_{level}"][ahead]
-        band = ax.fill_between if horizon > 1 else ax.vlines
-        band(x, low, high, color=BLUE, alpha=0.22 / 1.6**rank, linewidth=6 * (horizon == 1), label=f"{level}%")
+        band = ax.vlines if is_single else ax.fill_between
+        band(x, low, high, color=BLUE, alpha=0.22 / 1.6**rank, linewidth=6 if is_single else 0, label=f"{level}%")
     for rank, name in enumerate(few([each for each in columns if each.startswith("q_")])):
-        style: dict[str, Any] = {"linestyle": (":", "--", "-.")[rank], "marker": "_" * (horizon == 1)}
+        style: dict[str, Any] = {"linestyle": (":", "--", "-.")[rank], "marker": "_" if is_single else ""}
         ax.plot(x, columns[name][ahead], color=BLUE, linewidth=1, label=f"quantile {name[2:]}", **style)
     _mark(ax, pipeline, first, np.asarray(ax.convert_xunits(times), dtype=float))
     title = printable(series.name if series.id is None else series.id).replace("\n", " ")
-    most = MAX_TITLE * (2 if ticks > 6 else 1)
-    title = title if len(title) <= most else title[: most - 1] + "…"
+    title = clipped(title, 2 * MAX_TITLE if ticks > 6 else MAX_TITLE)
     ax.set_title(title, loc="left", fontsize=11, parse_math=False, usetex=False)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
@@ -136,7 +138,7 @@ def _draw(ax: Axes, pipeline: Forecaster, columns: Mapping[str, Floats], ticks: 
 
 
 def _mark(ax: Axes, pipeline: Forecaster, first: int, times: Floats) -> None:
-    """The stretches and the changes of level. `times` are the axis' numbers for the positions from `first` on."""
+    """Mark the stretches and the changes of level. `times` are the axis' numbers for the positions from `first` on."""
     series, plan = pipeline.series, pipeline.plan
     edges = np.r_[times[0], (times[:-1] + times[1:]) / 2, times[-1]]
     for kind, spans in plan.marks.stretches(series, plan.inputs, first + len(times) - len(series)).items():

@@ -1,4 +1,4 @@
-"""Tables as CSV, in which the user's text stays text."""
+"""Tables are written as CSV in which the user's text stays text."""
 
 import re
 from collections import Counter
@@ -9,14 +9,14 @@ import pandas as pd
 from tspo.series import TimeSeries
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-# Where a spreadsheet that splits at semicolons or tabs would begin a formula, or a quoted cell, inside a text.
+# This matches where a spreadsheet that splits at semicolons or tabs would begin a formula or a quoted cell.
 _INNER_FORMULA = re.compile(r'(?<=[;\t\r\n])(?=\s*(?:[=+\-@"]|$))')
 _NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def defused(table: pd.DataFrame) -> tuple[str, list[str]]:
-    """The CSV text, with an apostrophe before each text that a spreadsheet would run; and a notice if there is one."""
+    """Return CSV with an apostrophe before each text that a spreadsheet would run, and a notice if there was any."""
     changed: list[str] = []
 
     def cell(text: str, is_first: bool) -> str:
@@ -40,7 +40,7 @@ def defused(table: pd.DataFrame) -> tuple[str, list[str]]:
 
 
 def to_csv(forecast: pd.DataFrame, fitted: Sequence[TimeSeries]) -> tuple[str, list[str]]:
-    """A forecast of these series, with its times written the way theirs were."""
+    """Return a forecast as CSV, with its times written the way that these series wrote theirs."""
     many = "unique_id" in forecast
     steps = Counter(forecast["unique_id"]) if many else {}
     labels = [

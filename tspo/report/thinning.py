@@ -1,4 +1,4 @@
-"""Fewer points for a picture, with the peaks kept."""
+"""A long series is thinned to fewer points for a picture, with its peaks kept."""
 
 import math
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 
-# Digits beyond those that all values of a curve share: more than any chart resolves.
+# A curve keeps this many digits beyond those that all its values share, which is more than any chart resolves.
 DIGITS = 6
 
 
 def thin(values: Floats, most: int) -> Ints:
-    """At most `most` positions: both ends, and each stretch's lowest and highest value. A stretch of gaps stays one."""
+    """Pick up to `most` positions: both ends, and each stretch's lowest and highest value. Long gaps stay gaps."""
     count = len(values)
     if count <= most:
         return np.arange(count)
@@ -30,7 +30,7 @@ def thin_history(values: Floats, most: int) -> Ints:
 
 
 def rounded(values: Floats) -> list[float | None]:
-    """Short in JSON, with None for what is not finite."""
+    """Round the values so that they are short in JSON. What is not finite becomes None."""
     known = values[np.isfinite(values)]
     spread = float(known.max()) - float(known.min()) if len(known) else 0.0
     shared = math.ceil(math.log10(float(np.abs(known).max()) / spread)) if 0 < spread < math.inf else 0

@@ -1,15 +1,14 @@
-"""The answer in a sentence."""
+"""The verdict sums up in a sentence what error to expect of a forecast."""
 
 import statistics
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tspo.report.record import Plain, ratio
 from tspo.report.wording import MIN_GAIN, counted, number, percent
 
 REFERENCES = {"telescope": "Telescope", "snaive": "seasonal naive"}
-# With fewer independent windows, one lucky window can make the whole gain.
+# With fewer independent windows, one window can make the whole gain by chance.
 FEW_WINDOWS = 4
 # A chance is estimated from a few windows, so it is never shown as a certainty.
 MAX_CHANCE = 0.99
@@ -31,18 +30,16 @@ def verdict_of(record: Plain) -> Verdict:
 
 def verdict_of_series(record: Plain, detail: Plain) -> Verdict:
     row, search = record["series"][detail["row"]], detail["search"]
-    interval = []
+    interval: tuple[str, ...] = ()
     if row["uncertainty"] is not None:
         share = percent(row["uncertainty"])
-        interval = [f"The {row['level']}% interval reaches {share} of the recent level either way, on average."]
+        interval = (f"The {row['level']}% interval reaches {share} of the recent level either way, on average.",)
     if search is None and "global-" in detail["members"][0]["pipeline"]:
-        return Verdict("The series is too short for a search, so it borrows what the others teach.", tuple(interval))
+        return Verdict("The series is too short for a search, so it borrows what the others teach.", interval)
     if search is None:
-        return Verdict(
-            f"{_why_telescope(record)}, so this is Telescope's forecast, with no gain over it.", tuple(interval)
-        )
+        return Verdict(f"{_why_telescope(record)}, so this is Telescope's forecast, with no gain over it.", interval)
     if is_shared(record, row):
-        return Verdict("The pipelines that the series share made this forecast.", tuple(interval))
+        return Verdict("The pipelines that the series share made this forecast.", interval)
     remarks = []
     if (missed := detail["backtest"]["mean_error"]) is not None:
         remarks.append(f"In the backtest it missed by {number(missed)} on average, in the series' units.")
@@ -50,7 +47,7 @@ def verdict_of_series(record: Plain, detail: Plain) -> Verdict:
 
 
 def is_shared(record: Plain, row: Plain) -> bool:
-    """Whether a pooled search served this series."""
+    """Return whether a pooled search served this series."""
     return record["pooled"] and not row.get("own_search")
 
 
@@ -91,7 +88,7 @@ def _trust(search: Plain) -> list[str]:
         for name, chance in search["chances"].items()
         if chance is not None and name in REFERENCES
     ]
-    remarks = [f"Its chance to do better on the next window is {' and '.join(chances)}."] * bool(chances)
+    remarks = [f"Its chance to do better on the next window is {' and '.join(chances)}."] if chances else []
     if even := [shown for name, shown in REFERENCES.items() if 0.5 < (search["chances"].get(name) or 0) < EVEN_CHANCE]:
         remarks.append(f"Against {' and '.join(even)}, that is little better than a coin toss.")
     if search["windows"] < FEW_WINDOWS:
@@ -108,30 +105,25 @@ def _of_many(record: Plain) -> Verdict:
         return Verdict(f"{_why_telescope(record)}, so these are Telescope's forecasts, with no gain over it.", remarks)
     if shared := [row for row in searched if is_shared(record, row)]:
         searches = (each["search"] for each in record["details"] if is_shared(record, rows[each["row"]]))
-        search, served = next(filter(None, searches), None), "all series" + " below the top" * (shared != searched)
+        search = next(filter(None, searches), None)
+        served = "all series" if shared == searched else "all series below the top"
         sample = f"One search served {served}. It was validated on a sample of them, each scaled by its own changes."
-        return Verdict(
-            _expectation(shared[0], "across the series"), (*remarks, sample, *(_trust(search) if search else ()))
-        )
+        trust = _trust(search) if search else []
+        return Verdict(_expectation(shared[0], "across the series"), (*remarks, sample, *trust))
     metric = Counter(row["metric"] for row in searched).most_common(1)[0][0]
     typical = statistics.median(row["expected"] for row in searched if row["metric"] == metric)
-    ratios = {shown: _ratios(searched, name) for name, shown in REFERENCES.items()}
-    gains = {name: 1 - statistics.median(each) for name, each in ratios.items() if each}
-    losses = [
-        f"There is no gain over {name} on {sum(one >= 1 - MIN_GAIN for one in each):,} of {len(each):,} series."
-        for name, each in ratios.items()
-        if each and max(each) >= 1 - MIN_GAIN
-    ]
+    gains, losses = {}, []
+    for reference, name in REFERENCES.items():
+        if ratios := [each for row in searched if (each := ratio(row, reference)) is not None]:
+            gains[name] = 1 - statistics.median(ratios)
+        if lost := sum(each >= 1 - MIN_GAIN for each in ratios):
+            losses.append(f"There is no gain over {name} on {lost:,} of {len(ratios):,} series.")
     sentence = f"Expect {metric} of about {number(typical)} for the median series{_gains(gains)}."
     return Verdict(sentence, (*remarks, *losses))
 
 
-def _ratios(rows: Sequence[Plain], reference: str) -> list[float]:
-    return [each for row in rows if (each := ratio(row, reference)) is not None]
-
-
 def _coverage(count: int, searched: int, failed: int) -> tuple[str, ...]:
-    parts = [f"{count:,} series forecast"]
+    text = f"{count:,} series forecast"
     if 0 < searched < count:
-        parts.append(f"{count - searched:,} of them by Telescope without a search")
-    return (", ".join(parts) + f"; {failed:,} got no forecast" * bool(failed) + ".",)
+        text += f", {count - searched:,} of them by Telescope without a search"
+    return (f"{text}; {failed:,} got no forecast." if failed else f"{text}.",)

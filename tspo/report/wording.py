@@ -1,4 +1,4 @@
-"""Numbers as the report and the terminal write them."""
+"""The report and the terminal write numbers and shorten texts with these functions."""
 
 import math
 
@@ -7,7 +7,7 @@ MIN_GAIN = 0.005
 
 
 def number(value: float | None) -> str:
-    """Three significant digits, and no exponent for everyday sizes."""
+    """Format a value with three significant digits, and without an exponent for everyday sizes."""
     if value is None:
         return "–"
     if value and 1e-4 <= abs(value) < 1e12:
@@ -20,4 +20,8 @@ def percent(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def clipped(text: object, most: int = 200) -> str:
+    return whole if len(whole := str(text)) <= most else whole[: most - 1] + "…"

@@ -1,1 +1,1 @@
-"""Files that are written whole, the run folder and its journal."""
+"""This package writes files safely, and keeps the run folder and its journal."""

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and reading our own back."""
+"""Files are written whole or not at all, and checked when they are read back."""
 
 import contextlib
 import errno
@@ -12,7 +12,9 @@ from typing import Any
 
 from tspo.errors import InputError
 
-# Like pipes and devices, these must not be replaced, even where they lead to a plain file.
+# These errors mean that a disk or a quota is full.
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# Like pipes and devices, these paths must not be replaced, even where they lead to a plain file.
 STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
@@ -23,7 +25,7 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         remedy = "Check that the folder exists and may be written, or choose another place."
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in DISK_FULL:
             remedy = "Free some space on the disk; a search then goes on from where it stopped with --resume."
         elif isinstance(error, PermissionError) and sys.platform == "win32":
             remedy = f"If another program, such as Excel, has the file open, close it. {remedy}"
@@ -75,7 +77,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:
-    """One of our JSON files, of this format version or an earlier one."""
+    """Read one of tspo's JSON files, which must have this format version or an earlier one."""
     data = read_bytes(path)
     try:
         plain = json.loads(data)

@@ -1,4 +1,4 @@
-"""A run folder: making one, finding one to resume, and keeping other processes out of it."""
+"""This module makes a run folder or finds one to resume, and keeps other processes out of it."""
 
 import contextlib
 import itertools
@@ -16,7 +16,7 @@ HOME = Path("runs")
 IDENTITY = "run.json"
 JOURNAL = "journal.log"
 LOCK = ".lock"
-# The parts of an identity that are stored as digests, which would tell the user nothing.
+# These parts of an identity are stored as digests, which would tell the user nothing, so messages name them so.
 DIGESTS = {"data": "the data", "space": "the search space", "warm_start": "the recipes of --warm-start"}
 
 
@@ -26,7 +26,7 @@ def run_folder(
 ) -> Iterator[Path]:
     """Hold the folder of this run. `identity` is the data and the settings that a resumed run must share.
 
-    Those named in `kept` were not the user's choice, and a resumed run keeps its own: see `stored_identity`.
+    The settings named in `kept` were not the user's choice, so a resumed run keeps its stored values for them.
     """
     chosen = {name: value for name, value in identity.items() if name not in kept}
     path = out or (_newest(chosen) if resume else None) or _new_folder()
@@ -42,13 +42,17 @@ def run_folder(
         _require_ours(path, resume)
         for draft in path.glob(".*.draft"):
             draft.unlink()
-        if (path / IDENTITY).exists():
-            _require_same(path, chosen)
-            notify(f"Resuming the run in {path}.")
-        else:
+        if not (path / IDENTITY).exists():
             if resume:
                 notify(f"There is no run with this data and these settings to resume; starting afresh in {path}.")
             write_json(path / IDENTITY, {"format_version": FORMAT_VERSION, "identity": identity})
+        elif differences := _differences(path, chosen):
+            raise InputError(
+                f"The run in {path} cannot be resumed, because it differs in {' and '.join(differences)}. "
+                "Repeat its command, or start a new run, which --warm-start can seed with this one."
+            )
+        else:
+            notify(f"Resuming the run in {path}.")
         yield path
 
 
@@ -80,14 +84,6 @@ def _differences(path: Path, identity: dict[str, Any]) -> list[str]:
     ]
 
 
-def _require_same(path: Path, identity: dict[str, Any]) -> None:
-    if differences := _differences(path, identity):
-        raise InputError(
-            f"The run in {path} cannot be resumed, because it differs in {' and '.join(differences)}. "
-            "Repeat its command, or start a new run, which --warm-start can seed with this one."
-        )
-
-
 def _newest(identity: dict[str, Any]) -> Path | None:
     for file in sorted(HOME.glob(f"*/{IDENTITY}"), key=lambda each: each.stat().st_mtime_ns, reverse=True):
         with contextlib.suppress(InputError):
@@ -109,7 +105,7 @@ def _new_folder() -> Path:
 
 
 def _lock(file: BinaryIO, path: Path) -> None:
-    """The system releases this lock when its process dies, so none is ever stale."""
+    """Lock the folder. The system releases the lock when its process dies, so no lock is ever stale."""
     try:
         if sys.platform == "win32":
             import msvcrt

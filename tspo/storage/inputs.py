@@ -1,4 +1,4 @@
-"""Keeping a command's outputs off the files that it reads."""
+"""A command must not write its outputs over the files that it reads."""
 
 import contextlib
 import os
@@ -10,7 +10,7 @@ from typing import Any
 
 from tspo.errors import InputError
 
-# The options of a series that name a file.
+# These options of a series name a file.
 FILE_OPTIONS = ("future", "events")
 
 
@@ -32,13 +32,11 @@ def refuse_overwriting(outputs: Iterable[Path | None], sources: Iterable[Any]) -
 
 
 def _identity(source: Any) -> tuple[int, int] | None:
-    """What all names of one plain file share, links included."""
+    """Return the device and the inode of a plain file, which all its names and links share."""
     with contextlib.suppress(OSError, ValueError, AttributeError, TypeError, RuntimeError):
-        if isinstance(source, str | os.PathLike) and os.fsdecode(source) != "-":
-            found = Path(source).expanduser().stat()
-        elif isinstance(source, str | os.PathLike):
-            found = os.fstat(sys.stdin.fileno())
-        else:
+        if not isinstance(source, str | os.PathLike):
             found = os.fstat(source.fileno())
+        else:
+            found = os.fstat(sys.stdin.fileno()) if os.fsdecode(source) == "-" else Path(source).expanduser().stat()
         return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else None
     return None

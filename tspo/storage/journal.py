@@ -1,4 +1,4 @@
-"""The journal: every result and every decision of a run, appended as it comes.
+"""The journal records every result and every decision of a run as it comes.
 
 After a header, each line is a CRC-32, a key and a JSON value, separated by tabs. A torn last line is the trace of a
 kill or a power cut, and is dropped. A key's second part, up to any dot, names the section that it belongs to. Of two
@@ -25,13 +25,11 @@ SYNC_SECONDS = 0.25
 
 
 def _lines(file: BinaryIO, path: Path) -> Iterator[tuple[str, int, bytes]]:
-    """Each whole line's key, position and value. It leaves the file at the end of the last one."""
-    header = file.readline()
-    try:
-        plain = json.loads(header) if header.endswith(b"\n") else None
-    except (ValueError, RecursionError):
-        plain = None
-    if plain is None:
+    """Yield each whole line's key, position and value, and leave the file at the end of the last one."""
+    header, plain = file.readline(), None
+    with contextlib.suppress(ValueError, RecursionError):
+        plain = json.loads(header)
+    if plain is None or not header.endswith(b"\n"):
         raise _damaged(path)
     check_version(plain, FORMAT_VERSION, path)
     while (position := file.tell(), line := file.readline())[1]:
@@ -50,7 +48,7 @@ def _damaged(path: Path) -> InputError:
 
 
 def read_journal(path: Path, prefix: str) -> dict[str, Any]:
-    """The entries whose keys start with `prefix`. The run may still be writing."""
+    """Return the entries whose keys start with `prefix`. It is safe while the run is still writing."""
     with reading(path), path.open("rb") as file:
         return {key: json.loads(value) for key, _, value in _lines(file, path) if key.startswith(prefix)}
 
@@ -61,7 +59,7 @@ def line_of(key: str, value: Any) -> bytes:
 
 
 def split_line(line: bytes) -> tuple[str, bytes]:
-    """Its key, and its value as JSON."""
+    """Return a line's key, and its value as JSON."""
     _, key, value = line.split(b"\t", 2)
     return key.decode(), value
 
@@ -71,7 +69,7 @@ def _section_of(key: str) -> str:
 
 
 class Section:
-    """One search's part of a journal. `earlier` is what it held when it was opened, and `keep` gets new lines."""
+    """A section is one search's part of a journal. `earlier` holds its stored entries, and `keep` gets new lines."""
 
     def __init__(self, earlier: Mapping[str, bytes], keep: Callable[[bytes], None]) -> None:
         self._earlier, self._keep = earlier, keep
@@ -83,7 +81,7 @@ class Section:
         self._keep(line_of(key, value))
 
     def decide(self, key: str, choice: Any) -> Any:
-        """What was decided under this key before, else `choice`, which is recorded."""
+        """Return what was decided under this key before. If nothing was, record `choice` and return it."""
         if (earlier := self.recall(key)) is not None:
             return earlier
         self.record(key, choice)
@@ -91,7 +89,7 @@ class Section:
 
 
 class _OnDisk(Mapping[str, bytes]):
-    """The values of the lines at these positions, each read when it is asked for."""
+    """It maps the keys of the lines at these positions to their values, and reads each only when asked."""
 
     def __init__(self, file: BinaryIO, positions: Iterable[int]) -> None:
         self._file = file
@@ -112,7 +110,7 @@ class _OnDisk(Mapping[str, bytes]):
 
 
 class Journal:
-    """It holds no more of a line than its position. Without a path, it keeps only the sections that are lent out."""
+    """Only each line's position stays in memory. Without a path, only the sections that are lent out are kept."""
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path
@@ -136,7 +134,7 @@ class Journal:
         return Section(self._entries(name), self.append)
 
     def lend(self, name: str) -> dict[str, bytes]:
-        """A section's entries, for a search in another process. The lines that it sends back go to `append`."""
+        """Return a section's entries for a search in another process, which sends its new lines to `append`."""
         if self._path is None:
             self._lent.setdefault(name, {})
         return dict(self._entries(name))

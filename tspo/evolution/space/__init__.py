@@ -1,1 +1,1 @@
-"""What may be searched."""
+"""This package defines and reads search spaces."""

@@ -1,4 +1,4 @@
-"""A search space: what may be searched, and the algorithm's settings."""
+"""A search space says what may be searched, and holds the algorithm's settings."""
 
 import random
 from collections.abc import Mapping
@@ -58,15 +58,16 @@ class ModelSpace:
 
 @dataclass(frozen=True)
 class SchemeSpace:
-    """The choices for a scheme's transform, despiking and settings. The first of each is where it starts."""
+    """It holds the choices for a scheme's transform, despiking and settings. The search starts at the first of each."""
 
     decomposition: str
     choices: Mapping[str, Range]
+    diagnose: bool = False
 
     def scheme(self, values: Mapping[str, Any]) -> Scheme:
         chosen = {name: each.values[0] for name, each in self.choices.items()} | dict(values)
         own = {name: chosen.pop(name) for name in SCHEME_GENES if name in chosen}
-        return Scheme(decomposition=self.decomposition, settings=params(chosen), **own)
+        return Scheme(decomposition=self.decomposition, settings=params(chosen), diagnose=self.diagnose, **own)
 
     def drawn(self, rng: random.Random) -> Scheme:
         return self.scheme({name: each.draw(rng) for name, each in self.choices.items()})
@@ -80,12 +81,12 @@ class SchemeSpace:
 
 @dataclass(frozen=True)
 class Seed:
-    """A recipe of the first generation. `weight` is its say in the default combination, before any evidence.
+    """A seed is a recipe of the first generation. `weight` is its prior weight in the default combination.
 
     It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
     only where the search has what it `needs`: "inputs" (covariates or holidays), "no-inputs", "pooled" series,
     pooled "counts", "peers" (pooled series, or the few of a small file), or an "intermittent" series.
-    A `late` one is dear, and only for a search that goes beyond its first generation.
+    A `late` one is slow, and is tried only by a search that goes beyond its first generation.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""Reading a search space from TOML. Every refusal names the key."""
+"""A search space is read from TOML here. Every error names the key at fault."""
 
 import codecs
 import contextlib
@@ -38,15 +38,16 @@ BUILT_IN = ("default", "fast", "thesis")
 # A file changes these tables key by key, and replaces the others whole.
 MERGED = ("search", "validation", "features", "genes")
 REPLACED = ("schemes", "models", "components", "seeds")
-# The keys of a scheme that take one value and no choices.
+# These keys of a scheme take one value and no choices.
 FIXED = frozenset({"decomposition", "diagnose"})
+# The user's own models start from these features, which suit most series.
 OWN_SEED = Individual("", ("calendar", "lags"), strategy="recursive", target="centred")
 
 OwnSpaces = Mapping[str, tuple[Any, Mapping[str, Any]]]
 
 
 def own_estimators(models: OwnSpaces | None) -> OwnModels:
-    """The estimators of `models={name: (estimator, ranges)}`, checked."""
+    """Check the argument `models={name: (estimator, ranges)}`, and return its estimators."""
     for name, entry in (models or {}).items():
         is_pair = isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)
         if not isinstance(name, str) or not is_pair or isinstance(entry[0], type):
@@ -61,7 +62,7 @@ def own_estimators(models: OwnSpaces | None) -> OwnModels:
 
 
 def load_space(source: str | PathLike[str], models: OwnSpaces | None = None) -> Space:
-    """A built-in space by its name, or a file. The user's own models join it, and each gets a seed."""
+    """Read a built-in space by its name, or a file. The user's own models join it, and each gets a seed."""
     own = own_estimators(models)
     with _at(f"Search space {source}"):
         plain = _read(source)
@@ -69,17 +70,15 @@ def load_space(source: str | PathLike[str], models: OwnSpaces | None = None) -> 
         for name, (_, ranges) in (models or {}).items():
             tables[name] = dict(ranges) | tables.get(name, {})
         spaces = {name: _model(name, table, plain["genes"], own) for name, table in tables.items()}
-        with _at("models"):
-            if not any(each.weight for each in spaces.values()):
-                raise InputError("name at least one, as in [models.ridge].")
+        if not any(each.weight for each in spaces.values()):
+            raise InputError("models: name at least one, as in [models.ridge].")
         seeds = [_seed(index, table, own) for index, table in enumerate(plain["seeds"], 1)]
         if plain["seeds_are_inherited"]:
             seeds = [seed for seed in seeds if seed.recipe == TELESCOPE or _is_inherited(seed, spaces)]
-        own_seeds = [Individual.from_plain(OWN_SEED.to_plain() | {"model": name}) for name in own]
-        seeds += [Seed(each.model, Recipe(Scheme(), (each,))) for each in own_seeds]
+        seeds += [Seed(name, Recipe(Scheme(), (replace(OWN_SEED, model=name),))) for name in own]
         return Space(
             _settings(plain["search"]),
-            _validation(plain["validation"]),
+            Validation(**_table("validation", plain["validation"], asdict(Validation()) | {"kind": KINDS})),
             _features(plain["features"]),
             _schemes(plain["schemes"]),
             spaces,
@@ -90,7 +89,7 @@ def load_space(source: str | PathLike[str], models: OwnSpaces | None = None) -> 
 
 
 def _own_content(models: OwnSpaces) -> str:
-    """The user's estimators and ranges as text, without the memory addresses that change from run to run."""
+    """Describe the user's estimators and ranges as text, without the memory addresses that differ between runs."""
     settings = [(name, type(each).__name__, each.get_params(), ranges) for name, (each, ranges) in models.items()]
     return re.sub(r" at 0x\w+", "", repr(sorted(settings, key=lambda entry: entry[0])))
 
@@ -142,12 +141,9 @@ def _is_tables(value: Any) -> bool:
 
 
 def _is_inherited(seed: Seed, models: Mapping[str, ModelSpace]) -> bool:
-    """By a space that lists its models."""
-    return not seed.is_late and {each.model for each in seed.recipe.individuals} <= {
-        *models,
-        "continued",
-        "global-ridge",
-    }
+    """Return whether a space that lists its own models keeps this seed of the space that it extends."""
+    used = {each.model for each in seed.recipe.individuals}
+    return not seed.is_late and used <= {*models, "continued", "global-ridge"}
 
 
 def _table(name: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -168,10 +164,6 @@ def _settings(table: Mapping[str, Any]) -> Settings:
     if not settings.mutate_features + settings.mutate_model + settings.mutate_hyperparameter:
         raise InputError("search.mutate_features, mutate_model and mutate_hyperparameter must not all be 0.")
     return settings
-
-
-def _validation(table: Mapping[str, Any]) -> Validation:
-    return Validation(**_table("validation", table, asdict(Validation()) | {"kind": KINDS}))
 
 
 def _features(table: Mapping[str, Any]) -> FeatureSettings:
@@ -206,14 +198,9 @@ def _model(name: str, table: Any, genes: Mapping[str, Any], own: OwnModels) -> M
     return ModelSpace(hyperparameters, {key: ranges[key] for key in GENES}, table.get("weight", 1.0))
 
 
-class _Diagnosing(SchemeSpace):
-    def scheme(self, values: Mapping[str, Any]) -> Scheme:
-        return replace(super().scheme(values), diagnose=True)
-
-
 def _family(table: Mapping[str, Any], choices: Mapping[str, Range]) -> SchemeSpace:
-    check_setting("diagnose", table.get("diagnose", False), False)
-    return (_Diagnosing if table.get("diagnose") else SchemeSpace)(table.get("decomposition", "none"), choices)
+    check_setting("diagnose", diagnose := table.get("diagnose", False), False)
+    return SchemeSpace(table.get("decomposition", "none"), choices, diagnose)
 
 
 def _schemes(tables: list[dict[str, Any]]) -> tuple[SchemeSpace, ...]:
@@ -244,11 +231,8 @@ def _seed(index: int, table: Mapping[str, Any], own: OwnModels) -> Seed:
     limits = {each.name: each.default for each in fields(Seed) if each.name not in ("name", "recipe")}
     shapes = {"name": "text", "scheme": {}, "individuals": []}
     given = _table(f"seeds[{index}]", table, shapes | limits | {"needs": NEEDS})
-    name, scheme, individuals = (
-        given.pop("name", f"seed {index}"),
-        given.pop("scheme", {}),
-        given.pop("individuals", []),
-    )
+    name = given.pop("name", f"seed {index}")
+    scheme, individuals = given.pop("scheme", {}), given.pop("individuals", [])
     if name == "telescope" and not individuals:
         return Seed(name, TELESCOPE, **given)
     with _at(f"seeds[{index}]"):

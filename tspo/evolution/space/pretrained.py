@@ -1,4 +1,4 @@
-"""The place of the pretrained models in a search: in its space, and among its seeds."""
+"""This module gives the pretrained models their place in a search space and among its seeds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,14 +16,14 @@ WITHOUT_COVARIATES = 0.4
 
 @dataclass(frozen=True)
 class Network:
-    """A model that the workers have loaded. `patch_seconds` is what it was measured to take for one patch."""
+    """This is a model that the workers have loaded. `patch_seconds` is the time that it took for one patch."""
 
     checkpoint: Checkpoint
     traits: Traits
     patch_seconds: float = 0.0
 
     def adopted(self, individual: Individual) -> Individual:
-        """The individual with this model, and without the genes that this model cannot use or does not need."""
+        """Give the individual this model, and drop the genes that the model cannot use or does not need."""
         traits = self.traits
         useless = {"together": not traits.reads_together, "flip": traits.averages_flip}
         genes = {name: False if useless.get(name) else value for name, value in individual.params}
@@ -37,7 +37,7 @@ def network_of(individual: Individual, networks: Sequence[Network]) -> Network |
 
 
 def prior_of(seed: Seed, networks: Sequence[Network], has_inputs: bool) -> float:
-    """The seed's weight, which is lower if its model cannot read the covariates and another can."""
+    """Return the seed's weight, which is lower if its model cannot read the covariates and another can."""
     own = [network for each in seed.recipe.individuals if (network := network_of(each, networks))]
     is_behind = bool(own) and not own[0].traits.takes_covariates and any(it.traits.takes_covariates for it in networks)
     return seed.weight * WITHOUT_COVARIATES if has_inputs and is_behind else seed.weight
@@ -48,13 +48,13 @@ def has_pretrained(space: Space) -> bool:
 
 
 def with_pretrained_of(space: Space, other: Space) -> Space:
-    """With the other space's genes and seeds for pretrained models."""
+    """Add the other space's genes and seeds for pretrained models."""
     seeds = [seed for seed in other.seeds if is_pretrained(seed.recipe)]
     return replace(space, models={**space.models, NAME: other.models[NAME]}, seeds=(*space.seeds, *seeds))
 
 
 def space_for(space: Space, networks: Sequence[Network]) -> Space:
-    """With these networks as the choices of the gene `checkpoint`, and with each pretrained seed once for each."""
+    """Make these networks the choices of the gene `checkpoint`, and give each of them every pretrained seed."""
     models = {name: each for name, each in space.models.items() if name != NAME}
     if networks and (model := space.models.get(NAME)):
         names = Choice(tuple(each.checkpoint.name for each in networks))
@@ -63,7 +63,7 @@ def space_for(space: Space, networks: Sequence[Network]) -> Space:
 
 
 def seeds_for(seeds: Sequence[Seed], networks: Sequence[Network]) -> tuple[Seed, ...]:
-    """A seed that names one of these networks keeps it. They share any other pretrained seed and its weight."""
+    """Copy each pretrained seed for every network and split its weight, unless the seed names one of them."""
     found = []
     for seed in seeds:
         if not is_pretrained(seed.recipe):

@@ -1,4 +1,4 @@
-"""The values that one gene may take."""
+"""A range holds the values that one gene may take."""
 
 import math
 import random
@@ -7,8 +7,8 @@ from typing import Any
 
 from tspo.errors import InputError
 
-# A mutation moves a number by up to this share of its range.
-BALL = 0.25
+# A mutation moves a number by up to this share of its range, so that the child stays near its parent.
+MAX_MOVE = 0.25
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Interval:
-    """Of whole numbers if both ends are."""
+    """An interval holds only whole numbers if both of its ends are whole."""
 
     low: float
     high: float
@@ -49,7 +49,7 @@ class Interval:
         if not isinstance(value, int | float) or not self.low <= value <= self.high or not self.varies:
             return self.draw(rng)
         low, here, high = (math.log(each) if self.log else each for each in (self.low, value, self.high))
-        moved = self._at(min(max((here - low) / (high - low) + rng.uniform(-BALL, BALL), 0), 1))
+        moved = self._at(min(max((here - low) / (high - low) + rng.uniform(-MAX_MOVE, MAX_MOVE), 0), 1))
         return self.draw(rng) if moved == value else moved
 
     def _at(self, share: float) -> float:
@@ -63,7 +63,7 @@ Range = Choice | Interval
 
 
 def parse_range(given: Any) -> Range:
-    """A list of choices, a table of `low`, `high` and `log`, a (low, high) tuple from Python, or one fixed value."""
+    """Read a list of choices, a table of `low`, `high` and `log`, a (low, high) tuple, or one fixed value."""
     if isinstance(given, tuple) and len(given) == 2 and all(map(_is_number, given)):
         given = {"low": given[0], "high": given[1]}
     if not isinstance(given, dict):

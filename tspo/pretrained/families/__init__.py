@@ -1,24 +1,19 @@
-"""The families of pretrained models. To add one, write its file and name its class in `FAMILIES`."""
+"""To add a family of pretrained models, write its file in this package and name its class in `FAMILIES`."""
 
-import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
 from tspo.pretrained.checkpoint import Unavailable
 from tspo.pretrained.families.base import Family
+from tspo.pretrained.families.chronos import Chronos
+from tspo.pretrained.families.timesfm import TimesFm
 
-# The order is that in which `--pretrained auto` takes their default models.
-FAMILIES: list[type[Family]] = [
-    pkgutil.resolve_name(f"{__name__}.{name}")
-    for name in (
-        "chronos:Chronos",
-        "timesfm:TimesFm",
-    )
-]
+# `--pretrained auto` takes the families' default models in this order.
+FAMILIES: list[type[Family]] = [Chronos, TimesFm]
 
 
 def family_of(config: Mapping[str, Any], source: object) -> type[Family]:
-    """The family of the model with this config.json. `source` names the model in the error."""
+    """Return the family of the model with this config.json. `source` names the model in the error."""
     for family in FAMILIES:
         if family.recognises(config):
             return family
@@ -27,10 +22,9 @@ def family_of(config: Mapping[str, Any], source: object) -> type[Family]:
 
 
 def default_models() -> tuple[str, ...]:
-    """The hub ids that `--pretrained auto` takes, of the families whose libraries are installed."""
+    """Return the hub ids that `--pretrained auto` takes, for the families whose libraries are installed."""
     return tuple(each.default for each in FAMILIES if each.default and each.is_installed())
 
 
 def is_installed() -> bool:
-    """Whether the libraries of any family are installed."""
     return any(each.is_installed() for each in FAMILIES)

@@ -1,4 +1,4 @@
-"""What every family of pretrained models says about itself, and what it must do."""
+"""Every family of pretrained models implements the interface here."""
 
 import importlib.util
 import math
@@ -16,7 +16,7 @@ TORCH = "torch"
 
 @dataclass(frozen=True)
 class Query:
-    """A series to forecast, with its covariates. Those in `past` end with it, and those in `known` a horizon later."""
+    """A query is a series with its covariates. Those in `past` end with it, and those in `known` a horizon later."""
 
     target: Floats
     past: tuple[Floats, ...] = ()
@@ -29,7 +29,7 @@ Example = tuple[Query, Floats]
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """What a model can do.
+    """The traits say what a model can do.
 
     It reads at most `context` values, in patches of `patch` values, and forecasts `horizon` steps in one pass. For
     each further pass it reads the series again `paths` times. A model that `averages_flip` already averages its
@@ -47,7 +47,7 @@ class Traits:
     averages_flip: bool = False
 
     def patches(self, length: int, horizon: int) -> int:
-        """How many patches the model works through to forecast one series. Its time grows with their number."""
+        """Count the patches that the model works through to forecast one series. Its time grows with their number."""
         read = math.ceil(min(length, self.context) / self.patch) + 1
         if not self.paths:
             return read + math.ceil(horizon / self.patch)
@@ -56,7 +56,7 @@ class Traits:
 
 
 class Family:
-    """A kind of pretrained model. An instance is one model, loaded onto a torch device.
+    """A subclass is a kind of pretrained model, and an instance is one model that is loaded onto a torch device.
 
     `library` is the module that it imports, and `package` is what pip calls that. `default` is the hub id of the
     model that `--pretrained auto` takes. Name one only if its licence allows commercial use.
@@ -81,19 +81,19 @@ class Family:
 
     @classmethod
     def recognises(cls, config: Mapping[str, Any]) -> bool:
-        """Whether this config.json describes a model of the family."""
+        """Return whether this config.json describes a model of the family."""
         raise NotImplementedError
 
     @classmethod
     def traits(cls, config: Mapping[str, Any], source: object) -> Traits:
-        """It must not import torch. It refuses settings that are unsafe to load, and names `source` in the error."""
+        """Read the traits without importing torch. Refuse settings that are unsafe to load, naming `source`."""
         raise NotImplementedError
 
     def __init__(self, folder: Path, config: Mapping[str, Any], device: str) -> None:
         raise NotImplementedError
 
     def predict(self, queries: Sequence[Query], horizon: int) -> Floats:
-        """The quantiles, as (queries, horizon, levels). No query may bear on the forecast of another.
+        """Return the quantiles as (queries, horizon, levels). No query may bear on the forecast of another.
 
         The queries are standardised, and have the same number of covariates and similar lengths. A target has NaN
         in its gaps if the model `takes_gaps`.
@@ -101,13 +101,13 @@ class Family:
         raise NotImplementedError
 
     def predict_together(self, queries: Sequence[Query], horizon: int) -> Floats:
-        """The same for series that end at the same time and inform each other, if the model `reads_together`."""
+        """Forecast series that end at the same time and inform each other, if the model `reads_together`."""
         raise NotImplementedError
 
     def tuned_layers(self) -> tuple[str, ...]:
-        """How the names of the layers that fine-tuning corrects begin, if the model `can_be_tuned`."""
+        """Return the name prefixes of the layers that fine-tuning corrects, if the model `can_be_tuned`."""
         raise NotImplementedError
 
     def loss(self, examples: Sequence[Example]) -> Any:
-        """The tensor that fine-tuning lowers, if the model `can_be_tuned`."""
+        """Return the tensor that fine-tuning lowers, if the model `can_be_tuned`."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""Amazon's Chronos models: the original, Bolt, Chronos-2 and Chronos-3."""
+"""This family holds Amazon's Chronos models: the original, Bolt, Chronos-2 and Chronos-3."""
 
 import contextlib
 import inspect
@@ -75,7 +75,7 @@ class Chronos(Family):
                     layer.layer_norm.register_forward_hook(lambda _, __, output: output.contiguous())
                 elif isinstance(layer, torch.nn.ReLU):
                     layer.inplace = True
-        # The forecasts of these two were compared in both precisions.
+        # Only for these two kinds was bfloat16 checked against float32.
         if device == "cpu" and _kind(config) in (BOLT, SECOND):
             speed.use_bfloat16_if_fast(self.module.encoder)
 

@@ -1,5 +1,3 @@
-"""Google's TimesFM 2.5."""
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -66,7 +64,7 @@ class TimesFm(Family):
 
 
 def untrained(config: Mapping[str, Any]) -> Any:
-    """The library's network, at the size that the config gives."""
+    """Build the library's network at the size that the config gives."""
     from timesfm.timesfm_2p5.timesfm_2p5_torch import TimesFM_2p5_200M_torch_module as Module
 
     usual, width = Module.config, config["hidden_size"]

@@ -85,9 +85,20 @@ def test_polars_is_read_without_pyarrow(read, monkeypatch):
     assert read(zoned).grid.index(4, 5)[0] == pd.Timestamp("2020-05-01", tz="Asia/Tokyo")
 
 
-@pytest.mark.parametrize("source", [None, 5, [], ["a", "b", "c"], [1j, 2j, 3j], np.zeros((3, 3, 3)), {1, 2, 3}])
-def test_what_is_no_series_is_refused(refusal, source):
-    assert refusal(source).endswith(".")
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        (None, "sequence of numbers; got NoneType"),
+        (5, "sequence of numbers; got int"),
+        ({1, 2, 3}, "sequence of numbers; got set"),
+        ([], "has no values"),
+        (["a", "b", "c"], "not numbers: 'a' in row 1"),
+        ([1j, 2j, 3j], "complex numbers"),
+        (np.zeros((3, 3, 3)), "neither a sequence of numbers nor a table"),
+    ],
+)
+def test_what_is_no_series_is_refused_with_its_cause(refusal, source, cause):
+    assert cause in refusal(source)
 
 
 def test_read_series_gives_pandas_with_notices(write, read):

@@ -101,6 +101,22 @@ def test_a_future_with_holes_or_without_dates_is_explained(read):
     assert "no column 'promo'" in holed.notices[-1]
     undated = with_future(series, pd.DataFrame({"price": [7, 5], "promo": ["tv", "none"]}))
     assert [it.values[4:].tolist() for it in undated.covariates] == [[7, 5], [1, 0]]
+    assert with_future(holed, pd.DataFrame({"price": [7, 6, 5], "promo": "tv"})).notices == undated.notices
+
+
+@pytest.mark.parametrize(
+    ("future", "prices", "kept"),
+    [
+        ({"date": ["2020-01-07"], "price": [1], "promo": "tv"}, [7, 6, 1], "2 steps, first for 2020-01-05"),
+        ({"date": ["2020-01-05"], "price": [1], "promo": "tv"}, [1, 6], "1 step, first for 2020-01-06"),
+        ({"date": ["2020-01-05", "2020-01-06"], "promo": "tv"}, [7, 6], "2 steps, first for 2020-01-05"),
+    ],
+)
+def test_a_future_says_where_the_earlier_one_stays_in_force(read, future, prices, kept):
+    series = with_future(read(PAST + AHEAD, covariates="price,promo"), pd.DataFrame(future))
+    assert series.covariates[0].values[4:].tolist() == prices
+    (notice,) = (each for each in series.notices if "'price'" in each)
+    assert f"no value of 'price' for {kept}" in notice
 
 
 @pytest.mark.parametrize(

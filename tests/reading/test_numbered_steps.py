@@ -30,6 +30,23 @@ def test_the_numbers_go_on_after_pickling_and_refitting(tmp_path):
     pipeline = pickle.loads(pickle.dumps(result.pipeline))
     assert pipeline.predict().index.tolist() == [161, 162]
     assert tspo.forecast(numbered(111), pipeline=pipeline).index.tolist() == [171, 172]
+    like_years = numbered(1801)
+    for source in (like_years, like_years.set_index(like_years["ds"].to_numpy())["y"]):
+        assert pipeline.refit(source).predict().index.tolist() == [1861, 1862]
+
+
+@pytest.mark.parametrize(
+    ("index", "following"),
+    [(range(101, 105), 105), ([101, 102, 103, 104], 105), ([0, 10, 20, 30], 40), ([3, 4, 8, 9], 4), ([9, 8, 7, 6], 4)],
+)
+def test_an_index_is_continued_if_it_rises_in_equal_steps(read, index, following):
+    assert read(pd.Series([4.0, 5, 7, 6], index)).grid.index(4, 5)[0] == following
+
+
+def test_the_index_of_a_slice_yields_to_a_time_column_and_to_ids(read, read_all):
+    assert read(numbered(101)[10:]).grid.index(0, 1)[0] == 111
+    long = pd.DataFrame({"unique_id": list("aaaabbbb"), "y": 1.0}, range(50, 58))
+    assert [each.grid for each in read_all(long).series] == [Grid(), Grid()]
 
 
 def test_empty_rows_at_the_start_keep_their_numbers(read):
@@ -61,6 +78,19 @@ def test_the_future_lines_up_by_its_numbers(read, steps):
     future = pd.DataFrame({"ds": steps, "price": steps})
     series = read(numbered().assign(price=1.0), covariates="price", future=future)
     assert series.covariates[0].values[59:].tolist() == [1, 161, 162]
+
+
+def test_a_future_with_numbers_like_years_lines_up(read):
+    future = pd.DataFrame({"ds": [1000, 1001, 1002], "price": [5, 6, 7]})
+    series = read(numbered(941).assign(price=1.0), covariates="price", future=future)
+    assert series.covariates[0].values[60:].tolist() == [6, 7]
+
+
+def test_a_future_with_a_count_of_its_own_gets_a_notice(read):
+    future = pd.DataFrame({"ds": [1, 2], "price": [6, 7]})
+    series = read(numbered().assign(price=1.0), covariates="price", future=future)
+    assert series.covariates[0].values[60:].tolist() == [6, 7]
+    assert "its rows are the next steps" in series.notices[0]
 
 
 def test_a_future_that_skips_a_step_is_refused(refusal):

@@ -150,7 +150,8 @@ class CollectionForecaster:
         inputs, structure = next(iter(self.plans.values())).inputs, self.structure
         levels = structure.hierarchy.levels if structure.hierarchy else ()
         needed = {"covariates": [*inputs.ahead, *inputs.lagged], "static": structure.static, "hierarchy": levels}
-        return {name: list(columns) for name, columns in needed.items() if columns} | options
+        numbered = any(each.grid.numbered for each in self.series)
+        return {name: list(columns) for name, columns in needed.items() if columns} | {"numbered": numbered} | options
 
     def refit(self, collection: Collection) -> "CollectionForecaster":
         earlier = {each.series.id if self.many else None: each for each in self.forecasters}

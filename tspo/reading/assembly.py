@@ -48,7 +48,9 @@ class Assembler:
         observed = np.isfinite(values)
         require_observations(int(observed.sum()))
         if self.dates is None:
-            placement = Placement(Grid(), np.arange(len(rows)))
+            # The index of a frame with several series runs through all of them, so it is the time of none.
+            numbering = self.table.numbering if len(rows) == len(self.table.rows) else None
+            placement = Placement(numbering or Grid(), np.arange(len(rows)))
         else:
             dates = self.dates[rows]
             placement = self._place(dates, observed, rows)

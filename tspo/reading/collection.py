@@ -10,11 +10,10 @@ import pandas as pd
 
 from tspo.errors import InputError
 from tspo.reading.assembly import Assembler
-from tspo.reading.covariates import Future, group_rows
+from tspo.reading.covariates import Future, padded
 from tspo.reading.formats.frames import ATTRIBUTE
 from tspo.reading.formats.sources import read_table
-from tspo.reading.ids import id_key, spellings
-from tspo.reading.numbered_future import NumberedFuture
+from tspo.reading.ids import group_rows, id_key, spellings
 from tspo.reading.options import Columns, ReadOptions
 from tspo.reading.panel import Static, as_hierarchy, level_values, noting_the_ended, static_values
 from tspo.reading.placement.frequencies import parse_frequency
@@ -64,7 +63,7 @@ def _read(source: Any, options: ReadOptions) -> Collection:
     series = assembler.build(column, rows, id_)
     series = replace(series, notices=notices + series.notices, static=static[id_ or ""])
     if options.future is not None:
-        series = NumberedFuture(options.future, series.covariates, options).attach(series)
+        series = Future(options.future, series, options).attach(series)
     return Collection((series,))
 
 
@@ -144,9 +143,7 @@ def _many(
         raise InputError(f"None of the {len(failed):,} series can be read. For {quoted(id_)}: {reason}")
     if options.future is not None:
         ids = [each.name for each in assembler.roles.ids] if options.hierarchy is not None else options.id_column
-        _attach_futures(
-            read, NumberedFuture(options.future, next(iter(read.values())).covariates, replace(options, id_column=ids))
-        )
+        _attach_futures(read, Future(options.future, next(iter(read.values())), replace(options, id_column=ids)))
     order = [id_ or "" for id_ in members]
     return Collection(
         tuple(replace(read[id_], static=static[id_]) if static[id_] else read[id_] for id_ in order if id_ in read),
@@ -164,14 +161,14 @@ def _attach_futures(read: dict[str, TimeSeries], future: Future) -> None:
             read[id_] = future.attach(series)
         except InputError as error:
             errors.append(error)
-            read[id_] = replace(series, notices=(*series.notices, f"Only the covariates' past is used: {error}"))
+            read[id_] = replace(series, notices=(*series.notices, f"--future is not used for this series: {error}"))
     if len(errors) == len(read):
         raise errors[0]
 
 
 def with_future(series: Sequence[TimeSeries], source: Any, ids: Sequence[str] = ()) -> list[TimeSeries]:
     """With future values of their covariates from a path or a frame: each the rows of its id, if there are `ids`."""
-    future = NumberedFuture(source, series[0].covariates, ReadOptions(id_column=ids or None))
+    future = Future(source, series[0], ReadOptions(id_column=ids or None))
     return [future.attach(each) for each in series]
 
 
@@ -223,9 +220,9 @@ def read_series(
 
 def _columns(series: TimeSeries, name: str) -> dict[str, Any]:
     length = max([len(series), *(len(covariate.values) for covariate in series.covariates)])
-    columns: dict[str, Any] = {name: np.append(series.values, np.full(length - len(series), np.nan))}
+    columns: dict[str, Any] = {name: padded(series.values, length)}
     for covariate in series.covariates:
-        values = np.append(covariate.values, np.full(length - len(covariate.values), np.nan))
+        values = padded(covariate.values, length)
         names = np.array([*covariate.categories, None], dtype=object)
         columns[covariate.name] = names[np.nan_to_num(values, nan=-1).astype(int)] if covariate.categories else values
     return columns

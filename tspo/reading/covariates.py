@@ -1,6 +1,7 @@
 """Covariates: their columns, their place on a series' grid, and their future."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import pandas as pd
 
 from tspo.errors import InputError
 from tspo.reading.formats.sources import read_table
+from tspo.reading.ids import group_rows, id_key
 from tspo.reading.numbers import is_missing, read_numbers
 from tspo.reading.options import ReadOptions
-from tspo.reading.placement.filling import combine
-from tspo.reading.placement.placing import on_clock_of
-from tspo.reading.table import Column, Table, cited, counted, listed, quoted
+from tspo.reading.placement.clocks import on_clock_of
+from tspo.reading.placement.filling import combine, position_label
+from tspo.reading.table import Column, Dates, Table, cited, counted, listed, quoted
 from tspo.reading.tables.kinds import column_kind
 from tspo.reading.tables.layouts import joined_ids
 from tspo.reading.tables.time_columns import find_time
@@ -21,8 +23,8 @@ from tspo.series import limits
 from tspo.series.timeseries import Covariate, Floats, TimeSeries
 from tspo.series.zones import DAY, NO_TIME, Ints, iso
 
-# The code of a category that the past does not hold, until it has replaced what an earlier future had in its place.
-UNSEEN = -1
+# A category that the past does not hold ends as a gap, but must first replace the earlier value under this code.
+_UNSEEN = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,118 +80,147 @@ def align(
     return Covariate(variable.name, codes, tuple(variable.categories[int(code)] for code in seen)), notices
 
 
+def padded(values: Floats, length: int) -> Floats:
+    return np.append(values, np.full(length - len(values), np.nan))
+
+
 def _unseen(name: str, categories: list[str]) -> str:
     names = listed([quoted(category) for category in categories])
     return f"The future of {quoted(name)} holds {names}, which its past does not; it counts as the commonest category."
 
 
 class Future:
-    """A table of future covariates, read once for any number of series."""
+    """A table of future covariates, which is read once for any number of series that are `like` the given one."""
 
-    def __init__(self, source: Any, covariates: tuple[Covariate, ...], options: ReadOptions) -> None:
-        if not covariates:
+    def __init__(self, source: Any, like: TimeSeries, options: ReadOptions) -> None:
+        if not like.covariates:
             raise InputError("Future values were given, but the series has no covariates. Name them with --covariates.")
-        table = read_table(source, ReadOptions(date_format=options.date_format))
-        self.columns = {it.name: found[0] for it in covariates if (found := table.matching(it.name))}
+        own = ReadOptions(date_format=options.date_format, stamps=options.stamps, numbered=like.grid.numbered)
+        self.table = table = read_table(source, own)
+        self.columns = {it.name: found[0] for it in like.covariates if (found := table.matching(it.name))}
         if not self.columns:
-            names = listed([quoted(covariate.name) for covariate in covariates])
-            raise InputError(
-                f"--future has none of the covariates {names}. Its columns are {table.labels(table.columns)}."
-            )
+            names, present = listed([quoted(it.name) for it in like.covariates]), table.labels(table.columns)
+            raise InputError(f"--future has none of the covariates {names}. Its columns are {present}.")
         ids = _optional(table, options.id_column) or [it for it in table.columns if it.is_called(ID_NAMES)][:1]
-        time_column = options.time_column if _optional(table, options.time_column) else None
+        if _optional(table, options.time_column):
+            own = replace(own, time_column=options.time_column)
         taken = [*ids, *self.columns.values()]
-        time = find_time(table, ReadOptions(time_column=time_column, date_format=options.date_format), taken)
-        self.table, self.dates = table, time.dates if time else None
-        self.free = [it for it in table.columns if it not in taken and not (time and it in time.columns)]
-        self.groups = _groups(ids) if ids else None
-        self.variables: dict[tuple[str, bool], Variable] = {}
+        time = find_time(table, own, taken)
         if time and (bad := time.dates.wall == NO_TIME).any():
             where = cited(time.columns[0].text()[bad], table.rows[bad])
             raise InputError(f"In --future, {where} is not a date. Correct it, or give --date-format.")
+        self.dates = time.dates if time else None
+        self.free = table.without([*taken, *(time.columns if time else ())])
+        self.groups = group_rows(joined_ids(ids)) if ids else None
+        self.numbers = cache(lambda column: read_variable(table, column, categorical=False))
 
-    def rows_of(self, series: TimeSeries) -> Ints:
-        """The rows with the series' id; all rows if the table has no ids."""
+    def attach(self, series: TimeSeries) -> TimeSeries:
+        """Return the series with these future values. It keeps its own at the steps for which the table has none."""
+        rows, length = self._rows_of(series), len(series)
+        if not len(rows):
+            raise InputError(f"--future has no rows for {quoted(series.id or series.name)}. Add them.")
+        # What was said about an earlier table no longer holds.
+        notices = [notice for notice in series.notices if not notice.startswith("--future ")]
+        steps = self._positions(series, rows, notices) - length
+        covariates = []
+        for covariate in series.covariates:
+            name, given = quoted(covariate.name), np.empty(0)
+            if covariate.name in self.columns:
+                given = combine(self._values(covariate, rows, notices), steps, int(steps.max()) + 1, "last")
+            elif len(covariate.values) == length:
+                notices.append(f"--future has no column {name}, so only the past of that covariate is used.")
+            size = max(len(given), len(covariate.values) - length)
+            new, earlier = padded(given, size), padded(covariate.values[length:], size)
+            merged = np.where(np.isnan(new), earlier, new)
+            if len(kept := np.flatnonzero(np.isnan(new) & np.isfinite(earlier))):
+                notices.append(
+                    f"--future has no value of {name} for {counted(len(kept), 'step')}, first for "
+                    f"{position_label(series.grid, length + int(kept[0]))}, so those given earlier are used there."
+                )
+            if gaps := int(np.isnan(merged[: len(given)]).sum()):
+                notices.append(f"--future leaves {name} unknown at {counted(gaps, 'step')} before its last row.")
+            if covariate.categories:
+                merged[merged == _UNSEEN] = np.nan
+            covariates.append(replace(covariate, values=np.append(covariate.values[:length], merged)))
+        return replace(series, covariates=tuple(covariates), notices=tuple(dict.fromkeys(notices)))
+
+    def _rows_of(self, series: TimeSeries) -> Ints:
+        """Return the rows with the series' id, or all rows if the table has no ids."""
         if self.groups is None and series.id is not None:
             ids = [column for column in self.free[:20] if (column.text() == series.id).any()]
-            self.groups = _groups(ids[:1]) if ids else None
+            self.groups = group_rows(ids[0].text()) if ids else None
             self.free = [it for it in self.free if column_kind(it) == "text"]
         if self.groups is None or (series.id is None and len(self.groups) == 1):
             return np.arange(len(self.table.rows))
         if series.id is None:
             raise InputError("--future holds several ids, but the series has none. Keep only its rows.")
-        return self.groups.get(series.id, self.groups.get(series.id.rpartition("/")[0], np.arange(0)))
-
-    def attach(self, series: TimeSeries) -> TimeSeries:
-        """The series with these future values in place of any that it had at the same steps."""
-        rows, length = self.rows_of(series), len(series)
-        if not len(rows):
-            raise InputError(f"--future has no rows for {quoted(series.id or series.name)}. Add them.")
-        slots, notices = self._slots(series, rows)
-        covariates = []
-        for covariate in series.covariates:
-            name = quoted(covariate.name)
-            if covariate.name not in self.columns:
-                notices.append(f"--future has no column {name}, so only the past of that covariate is used.")
-                covariates.append(covariate)
-                continue
-            cells = self._values(covariate, rows, notices)
-            future = combine(cells, slots - length, int(slots.max()) + 1 - length, "last")
-            values = np.pad(
-                covariate.values, (0, max(length + len(future) - len(covariate.values), 0)), constant_values=np.nan
-            )
-            np.copyto(values[length : length + len(future)], future, where=np.isfinite(future))
-            if gaps := int(np.isnan(values[length:]).sum()):
-                notices.append(f"The future of {name} is unknown at {counted(gaps, 'step')} before its last row.")
-            if covariate.categories:
-                values[values == UNSEEN] = np.nan
-            covariates.append(replace(covariate, values=values))
-        return replace(series, covariates=tuple(covariates), notices=tuple(dict.fromkeys((*series.notices, *notices))))
+        # With several value columns, an id ends with the column's name, which the future does not repeat.
+        for id_ in (series.id, series.id.rpartition("/")[0]):
+            if id_ in self.groups:
+                return self.groups[id_]
+        return next((rows for id_, rows in self.groups.items() if id_key(id_) == id_key(series.id)), np.arange(0))
 
     def _values(self, covariate: Covariate, rows: Ints, notices: list[str]) -> Floats:
         column = self.columns[covariate.name]
-        if covariate.categories:
-            cells, codes = column.text()[rows], {name: at for at, name in enumerate(covariate.categories)}
-            if unseen := sorted({cell for cell in cells if cell not in codes and not is_missing(cell)}):
-                notices.append(_unseen(covariate.name, unseen))
-            codes |= dict.fromkeys(unseen, UNSEEN)
-            return np.array([codes.get(cell, np.nan) for cell in cells], dtype=float)
-        if (covariate.name, False) not in self.variables:
-            self.variables[covariate.name, False] = read_variable(self.table, column, categorical=False)
-        variable = self.variables[covariate.name, False]
-        notices += variable.notices
-        return variable.values[rows]
+        if not covariate.categories:
+            variable = self.numbers(column)
+            notices += variable.notices
+            return variable.values[rows]
+        cells, codes = column.text()[rows], {name: at for at, name in enumerate(covariate.categories)}
+        if unseen := sorted({cell for cell in cells if cell not in codes and not is_missing(cell)}):
+            notices.append(_unseen(covariate.name, unseen))
+        codes |= dict.fromkeys(unseen, _UNSEEN)
+        return np.array([codes.get(cell, np.nan) for cell in cells], dtype=float)
 
-    def _slots(self, series: TimeSeries, rows: Ints) -> tuple[Ints, list[str]]:
-        grid, length, numbers = series.grid, len(series), self.table.rows[rows]
-        if self.dates is None or self.dates.counts or grid.clock == "none":
-            order = np.arange(len(rows)) if self.dates is None else self.dates.wall[rows].argsort().argsort()
-            notice = "--future has no dates, so its rows were taken for the steps that follow the series."
-            return length + order, [notice] if grid.frequency else []
-        dates, following = self.dates[rows], grid.labels(length, length + 1)[0]
-        stamps = on_clock_of(grid, dates)
-        slots = grid.nearest(stamps)
-        daily = grid.clock == "months" or (grid.clock == "wall" and grid.step >= DAY)
-        off = (grid.stamps(slots) // DAY != stamps // DAY) if daily else grid.stamps(slots) != stamps
-        # Rows for the days or hours that the series leaves out do no harm.
-        spare = off & bool(grid.weekdays or grid.session) & (not off.all())
-        if (wrong := off & ~spare & (slots >= length)).any():
-            raise InputError(
-                f"In --future, {iso(dates.wall[wrong][0])} in row {numbers[wrong][0]} does not line up with the "
-                f"series, which continues at {following} in steps of {grid.frequency}. Give one row for each step."
-            )
-        slots = np.where(off | (slots >= length + limits.MAX_HORIZON), -1, slots)
-        ahead = np.flatnonzero(slots >= length)
-        if not len(ahead):
-            raise InputError(
-                f"--future has no row for the steps after the series, which start at {following}. Add them."
-            )
-        if len(again := ahead[pd.Series(slots[ahead]).duplicated().to_numpy()]):
-            raise InputError(
-                f"In --future, {iso(dates.wall[again[0]])} comes again in row {numbers[again[0]]}. "
-                "Keep one row for each step and series."
-            )
-        return slots, []
+    def _positions(self, series: TimeSeries, rows: Ints, notices: list[str]) -> Ints:
+        """Place the rows on the series' grid by their dates, or by their step numbers, or else in their order."""
+        grid, dates = series.grid, None if self.dates is None else self.dates[rows]
+        if dates and grid.frequency and not dates.counts:
+            return _by_date(series, dates, self.table.rows[rows])
+        # Numbers that never pass the series' end are a count of the table's own, such as 1 for the first step ahead.
+        if dates and grid.numbered and dates.numbered and dates.wall.max() >= grid.shifted(len(series)).origin:
+            return _by_number(series, dates.wall, self.table.rows[rows])
+        if grid.frequency or grid.numbered or dates:
+            notices.append("--future cannot be lined up with the series by time, so its rows are the next steps.")
+        return len(series) + (dates.wall.argsort().argsort() if dates else np.arange(len(rows)))
+
+
+def _by_number(series: TimeSeries, numbers: Ints, rows: Ints) -> Ints:
+    positions = (numbers - series.grid.origin) // series.grid.step
+    order = numbers.argsort(kind="stable")
+    ahead = order[positions[order] >= len(series)]
+    found, wanted = numbers[ahead], series.grid.stamps(len(series) + np.arange(len(ahead)))
+    if len(wrong := np.flatnonzero(found != wanted)):
+        raise InputError(
+            f"In --future, row {rows[ahead[wrong[0]]]} is for step {found[wrong[0]]}, but the series "
+            f"continues with {wanted[wrong[0]]}. Give one row for each step."
+        )
+    return positions
+
+
+def _by_date(series: TimeSeries, dates: Dates, rows: Ints) -> Ints:
+    grid, length = series.grid, len(series)
+    stamps, following = on_clock_of(grid, dates), position_label(grid, length)
+    slots = grid.nearest(stamps)
+    daily = grid.clock == "months" or (grid.clock == "wall" and grid.step >= DAY)
+    off = (grid.stamps(slots) // DAY != stamps // DAY) if daily else grid.stamps(slots) != stamps
+    # Rows for the days or hours that the series leaves out do no harm.
+    spare = off & bool(grid.weekdays or grid.session) & (not off.all())
+    if (wrong := off & ~spare & (slots >= length)).any():
+        raise InputError(
+            f"In --future, {iso(dates.wall[wrong][0])} in row {rows[wrong][0]} does not line up with the "
+            f"series, which continues at {following} in steps of {grid.frequency}. Give one row for each step."
+        )
+    slots = np.where(off | (slots >= length + limits.MAX_HORIZON), -1, slots)
+    ahead = np.flatnonzero(slots >= length)
+    if not len(ahead):
+        raise InputError(f"--future has no row for the steps after the series, which start at {following}. Add them.")
+    if len(again := ahead[pd.Series(slots[ahead]).duplicated().to_numpy()]):
+        raise InputError(
+            f"In --future, {iso(dates.wall[again[0]])} comes again in row {rows[again[0]]}. "
+            "Keep one row for each step and series."
+        )
+    return slots
 
 
 def _optional(table: Table, wanted: Any) -> list[Column]:
@@ -198,13 +229,3 @@ def _optional(table: Table, wanted: Any) -> list[Column]:
         return [] if isinstance(wanted, int) or str(wanted).isdecimal() else table.select(wanted, "")
     except InputError:
         return []
-
-
-def _groups(columns: list[Column]) -> dict[str, Ints]:
-    return group_rows(joined_ids(columns))
-
-
-def group_rows(ids: Any) -> dict[str, Ints]:
-    """The rows of each id, in the order in which the ids first appear."""
-    codes, names = pd.factorize(ids)
-    return dict(zip(map(str, names), np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())))

@@ -3,6 +3,11 @@
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+import pandas as pd
+
+from tspo.series.zones import Ints
+
 # Forms of a character that keep its meaning. Raised digits and fractions do not: m² is not m2.
 _SAME_MEANING = ("<noBreak>", "<compat>", "<wide>", "<narrow>")
 
@@ -28,3 +33,9 @@ def spellings(ids: Iterable[str]) -> list[list[str]]:
         same = found.setdefault(key := id_key(id_), [])
         same.insert(0 if id_ == key else len(same), id_)
     return list(found.values())
+
+
+def group_rows(ids: np.ndarray) -> dict[str, Ints]:
+    """The rows of each id, in the order in which the ids first appear."""
+    codes, names = pd.factorize(ids)
+    return dict(zip(map(str, names), np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())))

@@ -32,6 +32,8 @@ class ReadOptions:
     stamps: str | None = None
     static: Columns | None = None
     hierarchy: Columns | None = None
+    # This is no option: a pipeline of numbered steps sets it, so that later numbers are not taken for years.
+    numbered: bool = False
 
     def __post_init__(self) -> None:
         if self.aggregate is not None and self.aggregate not in AGGREGATES:

@@ -124,6 +124,8 @@ class Table:
     covariates: tuple[str, ...] = ()
     # Each series was a row, and `time` comes from the header.
     turned: bool = False
+    # A frame's index may number its rows, and serves as their time if no column does.
+    numbering: Grid | None = None
 
     @cached_property
     def _by_name(self) -> dict[str, list[Column]]:

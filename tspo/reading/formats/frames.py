@@ -19,7 +19,7 @@ from tspo.series.zones import DAY, NO_TIME, zone_name
 ATTRIBUTE = "tspo"
 
 
-def from_object(source: Any) -> Table:
+def from_object(source: Any, numbered: bool = False) -> Table:
     """The table of anything in memory that holds a series."""
     if type(source).__module__.partition(".")[0] == "polars":
         source = _from_polars(source)
@@ -28,7 +28,7 @@ def from_object(source: Any) -> Table:
     frame = source.to_frame(name="y" if source.name is None else source.name) if source.ndim == 1 else source
     check_shape(*frame.shape)
     columns = [Column(_name(name), _cells(frame.iloc[:, at])) for at, name in enumerate(frame.columns)]
-    levels = [level for at in range(frame.index.nlevels) if (level := _index_level(frame.index, at))]
+    levels = [level for at in range(frame.index.nlevels) if (level := _index_level(frame.index, at, numbered))]
     declared = source.attrs.get(ATTRIBUTE, {})
     table = Table((*columns, *levels), np.arange(1, len(frame) + 1), from_file=False)
     values = columns if source.ndim == 1 else table.matching(declared["value"]) if declared else []
@@ -40,6 +40,7 @@ def from_object(source: Any) -> Table:
         time=next((level for level in levels if isinstance(level.cells, Dates)), None),
         value=values[0] if values else None,
         grid=grid,
+        numbering=_numbering(frame.index),
         covariates=tuple(name for name in declared.get("covariates", ()) if table.matching(name)),
     )
 
@@ -48,7 +49,16 @@ def _name(name: object) -> str:
     return " ".join(map(as_cell, name)).strip() if isinstance(name, tuple) else str(as_cell(name))
 
 
-def _index_level(index: pd.Index, at: int) -> Column | None:
+def _numbering(index: pd.Index) -> Grid | None:
+    """Return the grid of an index that rises in equal steps. One with holes is what a filter left of row numbers."""
+    if index.dtype.kind not in "iu" or index.hasnans or len(index) < 2:
+        return None
+    first, step = int(index[0]), int(index[1]) - int(index[0])
+    is_regular = step > 0 and (np.diff(index) == step).all()
+    return Grid(origin=first, step=step, numbered=True) if is_regular and (first, step) != (0, 1) else None
+
+
+def _index_level(index: pd.Index, at: int, numbered: bool) -> Column | None:
     """A level of the index as a column, unless it only numbers the rows."""
     level = index.get_level_values(at)
     if isinstance(level, pd.RangeIndex) and level.name is None:
@@ -61,7 +71,7 @@ def _index_level(index: pd.Index, at: int) -> Column | None:
     if column_kind(column) != "number":
         return column
     years = level.dtype.kind in "iuf" and len(level) > 0 and level.min() >= 1800 and level.max() <= 2100
-    return replace(column, name="year") if years and level.is_unique else None
+    return replace(column, name="year") if years and level.is_unique and not numbered else None
 
 
 def _cells(column: pd.Series) -> Cells | Dates:

@@ -30,7 +30,7 @@ def read_table(source: Any, options: ReadOptions) -> Table:
         if len(content) > limits.MAX_FILE_BYTES:
             raise InputError(f"The file is larger than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB.")
         return _from_bytes(content.encode() if isinstance(content, str) else content, options)
-    return from_object(source)
+    return from_object(source, options.numbered)
 
 
 def _from_bytes(data: bytes, options: ReadOptions) -> Table:

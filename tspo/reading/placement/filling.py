@@ -26,7 +26,7 @@ class Filled:
     notices: tuple[str, ...]
 
 
-def _at(grid: Grid, position: int) -> str:
+def position_label(grid: Grid, position: int) -> str:
     return grid.labels(position, position + 1)[0] if grid.frequency or grid.numbered else f"position {position}"
 
 
@@ -66,7 +66,7 @@ def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None
         if id_hint or not copies:
             remedy = f"--id-column {id_hint}" if id_hint else "--id-column"
             raise InputError(
-                f"There are several values for {_at(grid, int(slots[at]))} ({where}). "
+                f"There are several values for {position_label(grid, int(slots[at]))} ({where}). "
                 f"Combine them with --aggregate sum, mean, last or count, or keep several series apart with "
                 f"{remedy}."
             )
@@ -85,7 +85,7 @@ def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None
             begins, ends = int(slots[before]) + 1, int(slots[before + 1])
             notices.append(
                 f"There is no value at {counted(int(empty.sum()), 'step')} of {len(result):,}; the longest gap is "
-                f"{counted(ends - begins, 'step')} from {_at(grid, begins)}."
+                f"{counted(ends - begins, 'step')} from {position_label(grid, begins)}."
             )
     return Filled(result, grid, start, tuple(notices))
 
@@ -98,7 +98,7 @@ def _check_span(grid: Grid, positions: Ints, rows: Ints) -> None:
     at = int(jumps.argmax())
     alone = min(at + 1, len(positions) - at - 1)
     odd = at if alone == at + 1 else at + 1
-    where = f"{_at(grid, int(positions[odd]))} in row {rows[odd]}"
+    where = f"{position_label(grid, int(positions[odd]))} in row {rows[odd]}"
     if length > limits.MAX_GRID_LENGTH:
         raise InputError(
             f"The times span {length:,} steps of {grid.frequency or 1}; the limit is {limits.MAX_GRID_LENGTH:,}. "

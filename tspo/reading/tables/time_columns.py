@@ -128,7 +128,7 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
         dates = _with_serials(dates, column)
     elif dates is None and kind == "number":
         numbers = numbers_in(table, column)
-        declared = column.name == "ds" and table.grid is not None and table.grid.numbered
+        declared = options.numbered or (column.name == "ds" and table.grid is not None and table.grid.numbered)
         if not declared and (not column.is_called(STEP_NAMES) or np.nanmax(numbers, initial=0) > 1e8):
             dates = read_numeric_dates(column, numbers, named=True)
         dates = dates or _steps(numbers, column, options)

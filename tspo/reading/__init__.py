@@ -1,1 +1,1 @@
-"""Files, frames and sequences as series on a regular time grid."""
+"""This package reads files, frames and sequences as series on a regular time grid."""

@@ -1,16 +1,16 @@
-"""From a table and the roles of its columns to series."""
+"""Series are built here from a table and the roles of its columns."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from tspo.errors import InputError
-from tspo.reading.covariates import align, read_variable
+from tspo.reading.covariates import align, read_covariate
 from tspo.reading.numbers import count_cells, is_missing, read_numbers, without_sentinels
 from tspo.reading.options import ReadOptions
 from tspo.reading.placement.filling import fill
 from tspo.reading.placement.placing import Placement, place, place_as_declared
-from tspo.reading.table import Column, Dates, Mask, Table, cited, counted
+from tspo.reading.table import Column, Dates, Mask, Table, cited, counted, time_order
 from tspo.reading.tables.roles import Roles
 from tspo.reading.words import TOTAL
 from tspo.series.grid import Grid
@@ -20,27 +20,27 @@ from tspo.series.zones import NO_TIME, Ints
 
 # A few bad cells are slips, reported and treated as gaps. More suggest that the column was misunderstood.
 _UNREADABLE_SHARE = 0.1
+# Series with the same times share one placement. This bounds the memory where all differ.
 _REMEMBERED_PLACEMENTS = 1000
 
 
 class Assembler:
-    """Reads each column once, and builds any number of series from its rows."""
+    """An assembler reads each column once, and builds any number of series from its rows."""
 
     def __init__(self, table: Table, roles: Roles, options: ReadOptions) -> None:
         self.table, self.roles, self.options = table, roles, options
-        self.dates = roles.time.dates if roles.time else None
+        self.dates = roles.time
         counts = options.aggregate == "count"
         self.numbers = {it: count_cells(it) if counts else read_numbers(it, table) for it in roles.values}
-        self.variables = [read_variable(table, column) for column in roles.covariates]
         self.id_hint = None if options.aggregate else roles.distinguishing_column(table)
         self.usual: Grid | None = None
         self.placements: dict[bytes, Placement] = {}
-        self.notices = table.notices + roles.notices + (self.dates.notices if self.dates is not None else ())
-        self.notices += tuple(notice for numbers in self.numbers.values() for notice in numbers.notices)
-        self.notices += tuple(notice for variable in self.variables for notice in variable.notices)
+        self.notices = [*table.notices, *roles.notices, *(self.dates.notices if self.dates is not None else ())]
+        self.notices += [notice for numbers in self.numbers.values() for notice in numbers.notices]
+        self.covariates = [read_covariate(table, column, self.notices) for column in roles.covariates]
 
     def build(self, column: Column, rows: Ints, id_: str | None) -> TimeSeries:
-        """The series in these rows (positions in the table) of a value column."""
+        """Build the series that a value column holds in `rows`, which are positions in the table."""
         notices: list[str] = []
         if self.dates is not None:
             rows = self._with_time(self.dates, column, rows, notices)
@@ -55,32 +55,24 @@ class Assembler:
             dates = self.dates[rows]
             placement = self._place(dates, observed, rows)
             if self.options.aggregate == "last":
-                instants = dates.wall - (0 if dates.offsets is None else dates.offsets)
-                order = np.arange(len(rows))[:: -1 if instants[0] > instants[-1] else 1]
-                order = order[np.argsort(instants[order], kind="stable")]
-                rows, values, placement = (
-                    rows[order],
-                    values[order],
-                    replace(placement, positions=placement.positions[order]),
-                )
-        filled = fill(values, placement, self.table.rows[rows], self.options.aggregate, self.id_hint)
-        notices += [*placement.notices, *filled.notices]
-        placed, length = placement.positions != NO_TIME, len(filled.values)
-        slots = placement.positions[placed] - filled.start
-        covariates = []
-        for variable in self.variables:
-            covariate, remarks = align(variable, rows[placed], slots, length, self.options.aggregate)
-            covariates.append(covariate)
-            notices += remarks
+                order = time_order(dates.wall if dates.offsets is None else dates.wall - dates.offsets)
+                rows, values = rows[order], values[order]
+                placement = replace(placement, positions=placement.positions[order])
+        notices += placement.notices
+        values, start = fill(values, placement, self.table.rows[rows], self.options.aggregate, self.id_hint, notices)
+        placed, length = placement.positions != NO_TIME, len(values)
+        rows, slots = rows[placed], placement.positions[placed] - start
+        covariates = tuple(align(it, rows, slots, length, self.options.aggregate, notices) for it in self.covariates)
         before, after = int((slots < 0).sum()), 0 if covariates else int((slots >= length).sum())
-        # In a table with a row for each series, empty cells at the ends only pad the shorter ones.
-        for count, end in ((before, "start"), (after, "end")) if self.table.id is None else ():
-            if count:
+        for count, end in ((before, "start"), (after, "end")):
+            # In a table with a row for each series, empty cells at the ends only pad the shorter ones.
+            if count and self.table.id is None:
                 notices.append(f"Left out {counted(count, 'step')} without a value at the {end}.")
-        return TimeSeries(filled.values, filled.grid, str(column.name or "y"), id_, tuple(covariates), tuple(notices))
+        grid = placement.grid.shifted(start)
+        return TimeSeries(values, grid, str(column.name or "y"), id_, covariates, tuple(notices))
 
     def run_side_by_side(self, groups: list[Ints]) -> bool:
-        """Whether these groups of rows mostly have values at the same times, with no --aggregate to combine them."""
+        """Tell whether these groups of rows mostly have values at the same times, and no --aggregate combines them."""
         if self.dates is None or self.options.aggregate:
             return False
         values = self.numbers[self.roles.values[0]].values
@@ -89,17 +81,15 @@ class Assembler:
         return shared >= MIN_OBSERVATIONS and 2 * shared > min(map(len, stamps))
 
     def _with_time(self, dates: Dates, column: Column, rows: Ints, notices: list[str]) -> Ints:
-        """The rows that have a stamp."""
+        """Return the rows that have a time, and report or refuse the others."""
         timeless = dates.wall[rows] == NO_TIME
-        if not timeless.any() or self.roles.time is None:
+        if not timeless.any():
             return rows
         lost = rows[timeless]
         if dates.coarse is not None and (coarse := dates.coarse[lost]).any():
-            notices.append(
-                f"Periods of several lengths are mixed; left out {counted(int(coarse.sum()), 'longer one')}."
-            )
+            notices.append(f"Periods of several lengths are mixed; left out {counted(coarse.sum(), 'longer one')}.")
             lost = lost[~coarse]
-        parts = [replace(it, cells=it.cells[lost]).text() for it in self.roles.time.columns]
+        parts = [replace(it, cells=it.cells[lost]).text for it in dates.columns]
         cells = np.array([" ".join(texts).strip() for texts in zip(*parts)], dtype=object)
         valued = np.isfinite(self.numbers[column].values[lost])
         totals = np.array([any(TOTAL.search(it) for it in texts) for texts in zip(*parts)], dtype=bool)
@@ -117,7 +107,7 @@ class Assembler:
         numbers, label = self.numbers[column], self.table.label(column)
         values, unreadable = numbers.values[rows], rows[numbers.unreadable[rows]]
         if len(unreadable):
-            where = cited(column.text()[unreadable], self.table.rows[unreadable])
+            where = cited(column.text[unreadable], self.table.rows[unreadable])
             if len(unreadable) > max(1, _UNREADABLE_SHARE * len(rows)):
                 raise InputError(
                     f"Column {label} has cells that are not numbers: {where}. Correct or empty them, or choose "
@@ -126,20 +116,13 @@ class Assembler:
             notices.append(f"Column {label} has a gap where a cell is not a number: {where}.")
         if (infinite := np.isinf(values)).any():
             first = self.table.rows[rows[infinite][0]]
-            notices.append(f"Read {counted(int(infinite.sum()), 'infinite value')} as missing, first in row {first}.")
-        if self.table.from_file:
-            values, remarks = without_sentinels(values, label)
-            notices += remarks
-        return values
+            notices.append(f"Read {counted(infinite.sum(), 'infinite value')} as missing, first in row {first}.")
+        return without_sentinels(values, label, notices) if self.table.from_file else values
 
     def _place(self, dates: Dates, observed: Mask, rows: Ints) -> Placement:
         table, options = self.table, self.options
-        if (
-            table.grid
-            and not options.frequency
-            and not options.timezone
-            and (declared := place_as_declared(dates, table.grid))
-        ):
+        keeps_its_grid = not options.frequency and not options.timezone
+        if table.grid and keeps_its_grid and (declared := place_as_declared(dates, table.grid)):
             return declared
         # A frame's empty rows are deliberate, so they count toward its step.
         telling = observed if table.from_file else np.ones(len(rows), dtype=bool)

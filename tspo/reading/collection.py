@@ -1,4 +1,4 @@
-"""Files, frames and sequences as series."""
+"""Reading starts here: any source becomes a collection of series, or a pandas object."""
 
 import os
 from collections.abc import Sequence
@@ -17,14 +17,15 @@ from tspo.reading.ids import group_rows, id_key, spellings
 from tspo.reading.options import Columns, ReadOptions
 from tspo.reading.panel import Static, as_hierarchy, level_values, noting_the_ended, static_values
 from tspo.reading.placement.frequencies import parse_frequency
-from tspo.reading.table import Column, counted, quoted
+from tspo.reading.table import Column, counted, noting, quoted
 from tspo.reading.tables.layouts import joined_ids, to_long, unknown_id
 from tspo.reading.tables.roles import assign_roles
 from tspo.series import limits
-from tspo.series.timeseries import Collection, TimeSeries
+from tspo.series.timeseries import Collection, TimeSeries, require_observations
 from tspo.series.zones import Ints
 
-Members = dict[str | None, tuple[Column, Ints]]
+# Each series is some rows of one column. Its id is empty if the table holds no other.
+Members = dict[str, tuple[Column, Ints]]
 
 
 def read_collection(source: Any, options: ReadOptions | None = None) -> Collection:
@@ -39,101 +40,95 @@ def read_collection(source: Any, options: ReadOptions | None = None) -> Collecti
         with np.errstate(all="ignore"):
             return _read(source, options)
     except MemoryError:
-        raise InputError(
-            "There is not enough memory to read the data. Keep only the rows and columns you need."
-        ) from None
+        raise InputError("The data does not fit in memory. Keep only the rows and columns you need.") from None
 
 
 def _read(source: Any, options: ReadOptions) -> Collection:
     # In a table with a row for each series, the levels are the columns that name the rows.
     table = to_long(read_table(source, options), replace(options, id_column=options.id_column or options.hierarchy))
     if not len(table.rows):
-        raise InputError(f"The series has no values; at least {limits.MIN_OBSERVATIONS} are needed for a forecast.")
+        require_observations(0)
     assembler = Assembler(table, assign_roles(table, options), options)
-    members, notices = _members(assembler, options)
-    places = {id_ or "": rows for id_, (_, rows) in members.items()}
+    members = _chosen(_members(assembler), assembler, options)
+    places = {id_: rows for id_, (_, rows) in members.items()}
     static = static_values(table, assembler.roles.static, places)
     if options.hierarchy is not None:
         paths = level_values(table, assembler.roles, options, places)
-        leaves = _many(assembler, members, notices, {id_: static[id_] | paths[id_] for id_ in places}, options)
+        leaves = _many(assembler, members, {id_: static[id_] | paths[id_] for id_ in places}, options)
         return as_hierarchy(leaves, tuple(next(iter(paths.values()))))
     if len(members) > 1 or (options.id_column is not None and options.id is None):
-        return noting_the_ended(_many(assembler, members, notices, static, options))
+        return noting_the_ended(_many(assembler, members, static, options))
     ((id_, (column, rows)),) = members.items()
-    series = assembler.build(column, rows, id_)
-    series = replace(series, notices=notices + series.notices, static=static[id_ or ""])
+    series = assembler.build(column, rows, id_ or None)
+    series = replace(series, notices=(*assembler.notices, *series.notices), static=static[id_])
     if options.future is not None:
         series = Future(options.future, series, options).attach(series)
     return Collection((series,))
 
 
-def _members(assembler: Assembler, options: ReadOptions) -> tuple[Members, tuple[str, ...]]:
-    """The column and the rows of each series, by id."""
-    table, roles, notices = assembler.table, assembler.roles, assembler.notices
-    groups: dict[str, Ints] = group_rows(joined_ids(roles.ids)) if roles.ids else {"": np.arange(len(table.rows))}
-    if roles.ids and len(groups) > 1 and (nameless := groups.pop("", None)) is not None:
-        notices += (f"Left out {counted(len(nameless), 'row')} without an id, from row {table.rows[nameless[0]]}.",)
-    groups, said = _merged(groups, assembler)
-    notices += said
+def _members(assembler: Assembler) -> Members:
+    table, roles = assembler.table, assembler.roles
+    groups = group_rows(joined_ids(roles.ids)) if roles.ids else {"": np.arange(len(table.rows))}
+    if len(groups) > 1 and (nameless := groups.pop("", None)) is not None:
+        count, first = counted(len(nameless), "row"), table.rows[nameless[0]]
+        assembler.notices.append(f"Left out {count} without an id, from row {first}.")
     names = [column.name for column in roles.values]
     if len(names) == 1:
         names = [""]
     elif "" in names or len(set(names)) < len(names):
         names = [str(table.columns.index(column) + 1) for column in roles.values]
-    members: Members = {
-        "/".join(filter(None, (id_, name))) or None: (column, rows)
-        for id_, rows in groups.items()
+    return {
+        "/".join(filter(None, (id_, name))): (column, rows)
+        for id_, rows in _merged(groups, assembler).items()
         for name, column in zip(names, roles.values)
     }
-    if options.id is None or list(members) == [None]:
-        return members, notices
-    wanted = str(options.id)
+
+
+def _chosen(members: Members, assembler: Assembler, options: ReadOptions) -> Members:
+    """Keep the series that --id names. With several value columns, it may name all those of one id."""
+    if options.id is None or list(members) == [""]:
+        return members
+    wanted, several = str(options.id), len(assembler.roles.values) > 1
     for key in (str, id_key):
-        chosen: Members = {
-            id_: it
-            for id_, it in members.items()
-            if key(wanted) in (key(id_ or ""), key(str(id_).rpartition("/")[0]) if len(names) > 1 else None)
-        }
-        if chosen:
-            return chosen, notices
-    if table.turned and len(members) == 1:
-        return members, notices
-    raise unknown_id(wanted, np.array(list(members), dtype=object))
+        ids = [it for it in members if key(wanted) in (key(it), key(it.rpartition("/")[0]) if several else None)]
+        if ids:
+            return {id_: members[id_] for id_ in ids}
+    if assembler.table.turned and len(members) == 1:
+        return members
+    raise unknown_id(wanted, members)
 
 
-def _merged(groups: dict[str, Ints], assembler: Assembler) -> tuple[dict[str, Ints], tuple[str, ...]]:
-    """Ids that look the same as one, unless their rows show them to be different series."""
-    merged, joined, apart = {}, [], []
+def _merged(groups: dict[str, Ints], assembler: Assembler) -> dict[str, Ints]:
+    """Join the ids that look the same, unless their rows show them to be different series."""
+    merged, notices = {}, dict[str, str]()
     for same in spellings(groups):
         if len(same) == 1:
             merged[same[0]] = groups[same[0]]
-        elif assembler.run_side_by_side([groups[id_] for id_ in same]):
+            continue
+        example = " and ".join(map(ascii, same))
+        if assembler.run_side_by_side([groups[id_] for id_ in same]):
             merged |= {id_: groups[id_] for id_ in same}
-            apart.append(" and ".join(map(ascii, same)))
+            notices.setdefault("apart", f"kept apart where they have values at the same times, as {example} do.")
         else:
             merged[same[0]] = np.sort(np.concatenate([groups[id_] for id_ in same]))
-            joined.append(" and ".join(map(ascii, same)))
-    opening = "Ids that differ only in spaces or Unicode forms were"
-    notices = [f"{opening} read as one, such as {each}; rename one to keep them apart." for each in joined[:1]]
-    notices += [f"{opening} kept apart where they have values at the same times, as {each} do." for each in apart[:1]]
-    return merged, tuple(notices)
+            notices.setdefault("joined", f"read as one, such as {example}; rename one to keep them apart.")
+    assembler.notices += [f"Ids that differ only in spaces or Unicode forms were {it}" for it in notices.values()]
+    return merged
 
 
-def _many(
-    assembler: Assembler, members: Members, notices: tuple[str, ...], static: dict[str, Static], options: ReadOptions
-) -> Collection:
+def _many(assembler: Assembler, members: Members, static: dict[str, Static], options: ReadOptions) -> Collection:
     read: dict[str, TimeSeries] = {}
     failed: dict[str, str] = {}
     gaps = 0
     # The longest series goes first, and lends its grid to those with too few stamps to show one.
-    for id_ in sorted(members, key=lambda id_: -len(members[id_][1])):
+    for id_, (column, rows) in sorted(members.items(), key=lambda member: -len(member[1][1])):
         try:
-            read[id_ or ""] = series = assembler.build(*members[id_], id_ or "")
+            read[id_] = series = assembler.build(column, rows, id_)
         except InputError as error:
-            failed[id_ or ""] = str(error)
+            failed[id_] = str(error)
             continue
         assembler.usual = assembler.usual or series.grid
-        if (gaps := gaps + max(len(series) - len(members[id_][1]), 0)) > limits.MAX_GRID_LENGTH:
+        if (gaps := gaps + max(len(series) - len(rows), 0)) > limits.MAX_GRID_LENGTH:
             raise InputError(
                 f"The series have more than the limit of {limits.MAX_GRID_LENGTH:,} empty steps between their rows. "
                 "Give a longer --frequency with --aggregate."
@@ -144,30 +139,26 @@ def _many(
     if options.future is not None:
         ids = [each.name for each in assembler.roles.ids] if options.hierarchy is not None else options.id_column
         _attach_futures(read, Future(options.future, next(iter(read.values())), replace(options, id_column=ids)))
-    order = [id_ or "" for id_ in members]
-    return Collection(
-        tuple(replace(read[id_], static=static[id_]) if static[id_] else read[id_] for id_ in order if id_ in read),
-        {id_: failed[id_] for id_ in order if id_ in failed},
-        True,
-        notices,
-    )
+    ordered = [replace(read[id_], static=static[id_]) if static[id_] else read[id_] for id_ in members if id_ in read]
+    failed = {id_: failed[id_] for id_ in members if id_ in failed}
+    return Collection(tuple(ordered), failed, many=True, notices=tuple(assembler.notices))
 
 
 def _attach_futures(read: dict[str, TimeSeries], future: Future) -> None:
-    """A series whose future does not fit keeps its past, with a notice. If none fits, the table is wrong."""
+    """A series whose future does not fit stays as it is, with a notice. If none fits, the table is wrong."""
     errors = []
     for id_, series in read.items():
         try:
             read[id_] = future.attach(series)
         except InputError as error:
             errors.append(error)
-            read[id_] = replace(series, notices=(*series.notices, f"--future is not used for this series: {error}"))
+            read[id_] = noting(series, f"--future is not used for this series: {error}")
     if len(errors) == len(read):
         raise errors[0]
 
 
 def with_future(series: Sequence[TimeSeries], source: Any, ids: Sequence[str] = ()) -> list[TimeSeries]:
-    """With future values of their covariates from a path or a frame: each the rows of its id, if there are `ids`."""
+    """Attach the covariates' future from a path or a frame. `ids` names the columns that tell its series apart."""
     future = Future(source, series[0], ReadOptions(id_column=ids or None))
     return [future.attach(each) for each in series]
 
@@ -233,15 +224,11 @@ def _long_frame(members: tuple[TimeSeries, ...]) -> pd.DataFrame:
     lengths = [len(part["y"]) for part in parts]
     keys = [(series.grid, length) for series, length in zip(members, lengths)]
     indexes = {(grid, length): grid.index(0, length) for grid, length in set(keys)}
-    return pd.DataFrame(
-        {
-            "unique_id": np.repeat(np.array([series.id for series in members], dtype=object), lengths),
-            "ds": indexes[keys[0]].append([indexes[key] for key in keys[1:]]),
-            **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
-            **{
-                name: pd.Series([series.static[name] for series in members]).repeat(lengths).to_numpy()
-                for name in members[0].static
-                if name not in ("unique_id", "ds", *parts[0])
-            },
-        }
-    )
+    columns = {
+        "unique_id": np.repeat(np.array([series.id for series in members], dtype=object), lengths),
+        "ds": indexes[keys[0]].append([indexes[key] for key in keys[1:]]),
+        **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+    }
+    for name in members[0].static:
+        columns.setdefault(name, pd.Series([series.static[name] for series in members]).repeat(lengths).to_numpy())
+    return pd.DataFrame(columns)

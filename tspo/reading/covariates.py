@@ -1,7 +1,6 @@
-"""Covariates: their columns, their place on a series' grid, and their future."""
+"""Covariates are read from their columns, placed on a series' grid, and continued by a table of future values."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,57 +26,44 @@ from tspo.series.zones import DAY, NO_TIME, Ints, iso
 _UNSEEN = -1
 
 
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """A covariate's column, row by row: numbers, or positions in `categories`."""
-
-    name: str
-    values: Floats
-    categories: tuple[str, ...] = ()
-    notices: tuple[str, ...] = ()
-
-
-def read_variable(table: Table, column: Column, categorical: bool | None = None) -> Variable:
-    """A column of text is categorical, unless the caller knows better."""
+def read_covariate(table: Table, column: Column, notices: list[str], is_numeric: bool = False) -> Covariate:
+    """Read a value for each row of the table. A column of text gives categories, unless it is known to be numeric."""
     name = column.name or f"column {table.label(column)}"
-    if categorical is None:
-        categorical = column_kind(column) not in ("number", "empty")
-    if categorical:
-        codes, cells = pd.factorize(column.text())
+    if not is_numeric and column_kind(column) not in ("number", "empty"):
+        codes, cells = pd.factorize(column.text)
         # "None" and "-" are ordinary names for no promotion or no holiday, and so is an empty cell among few names.
         unknown = [cell.upper() in ("NA", "N/A", "NAN", "NULL", "#N/A") for cell in cells]
         if "" in cells and (cells[codes] == "").mean() < 0.5:
             unknown[cells.tolist().index("")] = True
         categories = tuple(sorted(str(cell) for cell, gap in zip(cells, unknown) if not gap))
         numbers = {category: at for at, category in enumerate(categories)}
-        return Variable(name, np.array([numbers.get(cell, np.nan) for cell in cells], dtype=float)[codes], categories)
+        return Covariate(name, np.array([numbers.get(cell, np.nan) for cell in cells], dtype=float)[codes], categories)
     read = read_numbers(column, table)
-    notices = read.notices
+    notices += read.notices
     if read.unreadable.any():
-        where = cited(column.text()[read.unreadable], table.rows[read.unreadable])
-        notices += (f"The covariate {quoted(name)} has a gap where a cell is not a number: {where}.",)
-    return Variable(name, read.values, (), notices)
+        where = cited(column.text[read.unreadable], table.rows[read.unreadable])
+        notices.append(f"The covariate {quoted(name)} has a gap where a cell is not a number: {where}.")
+    return Covariate(name, read.values)
 
 
 def align(
-    variable: Variable, rows: Ints, slots: Ints, length: int, aggregate: str | None
-) -> tuple[Covariate, list[str]]:
-    """The covariate of a series of `length`, from the table's `rows`, which lie in these `slots`."""
+    variable: Covariate, rows: Ints, slots: Ints, length: int, aggregate: str | None, notices: list[str]
+) -> Covariate:
+    """Place the values in the table's `rows` at these `slots` of a series that has `length` steps."""
     values = variable.values[rows]
     known = slots[np.isfinite(values) & (slots < length + limits.MAX_HORIZON)]
     how = "last" if variable.categories or aggregate in (None, "last") else "mean"
     result = combine(values, slots, max(length, int(known.max(initial=0)) + 1), how)
-    name, notices = quoted(variable.name), []
     if not np.isfinite(result[:length]).any():
-        notices.append(f"The covariate {name} has no value beside the series, so it cannot help.")
+        notices.append(f"The covariate {quoted(variable.name)} has no value beside the series, so it cannot help.")
     if not variable.categories:
-        return Covariate(variable.name, result), notices
+        return Covariate(variable.name, result)
     seen = np.unique(result[:length][np.isfinite(result[:length])])
     unseen = np.isfinite(result) & ~np.isin(result, seen)
     if unseen.any():
         notices.append(_unseen(variable.name, [variable.categories[int(code)] for code in np.unique(result[unseen])]))
     codes = np.where(np.isfinite(result) & ~unseen, np.searchsorted(seen, result), np.nan)
-    return Covariate(variable.name, codes, tuple(variable.categories[int(code)] for code in seen)), notices
+    return Covariate(variable.name, codes, tuple(variable.categories[int(code)] for code in seen))
 
 
 def padded(values: Floats, length: int) -> Floats:
@@ -90,7 +76,7 @@ def _unseen(name: str, categories: list[str]) -> str:
 
 
 class Future:
-    """A table of future covariates, which is read once for any number of series that are `like` the given one."""
+    """A table of future covariates is read once, and attached to any number of series `like` the given one."""
 
     def __init__(self, source: Any, like: TimeSeries, options: ReadOptions) -> None:
         if not like.covariates:
@@ -105,14 +91,13 @@ class Future:
         if _optional(table, options.time_column):
             own = replace(own, time_column=options.time_column)
         taken = [*ids, *self.columns.values()]
-        time = find_time(table, own, taken)
-        if time and (bad := time.dates.wall == NO_TIME).any():
-            where = cited(time.columns[0].text()[bad], table.rows[bad])
+        self.dates = time = find_time(table, own, taken)
+        if time and (bad := time.wall == NO_TIME).any():
+            where = cited(time.columns[0].text[bad], table.rows[bad])
             raise InputError(f"In --future, {where} is not a date. Correct it, or give --date-format.")
-        self.dates = time.dates if time else None
         self.free = table.without([*taken, *(time.columns if time else ())])
         self.groups = group_rows(joined_ids(ids)) if ids else None
-        self.numbers = cache(lambda column: read_variable(table, column, categorical=False))
+        self.numbers: dict[Column, tuple[Floats, list[str]]] = {}
 
     def attach(self, series: TimeSeries) -> TimeSeries:
         """Return the series with these future values. It keeps its own at the steps for which the table has none."""
@@ -147,8 +132,8 @@ class Future:
     def _rows_of(self, series: TimeSeries) -> Ints:
         """Return the rows with the series' id, or all rows if the table has no ids."""
         if self.groups is None and series.id is not None:
-            ids = [column for column in self.free[:20] if (column.text() == series.id).any()]
-            self.groups = group_rows(ids[0].text()) if ids else None
+            ids = [column for column in self.free[:20] if (column.text == series.id).any()]
+            self.groups = group_rows(ids[0].text) if ids else None
             self.free = [it for it in self.free if column_kind(it) == "text"]
         if self.groups is None or (series.id is None and len(self.groups) == 1):
             return np.arange(len(self.table.rows))
@@ -163,10 +148,13 @@ class Future:
     def _values(self, covariate: Covariate, rows: Ints, notices: list[str]) -> Floats:
         column = self.columns[covariate.name]
         if not covariate.categories:
-            variable = self.numbers(column)
-            notices += variable.notices
-            return variable.values[rows]
-        cells, codes = column.text()[rows], {name: at for at, name in enumerate(covariate.categories)}
+            if column not in self.numbers:
+                remarks: list[str] = []
+                self.numbers[column] = read_covariate(self.table, column, remarks, is_numeric=True).values, remarks
+            values, remarks = self.numbers[column]
+            notices += remarks
+            return values[rows]
+        cells, codes = column.text[rows], {name: at for at, name in enumerate(covariate.categories)}
         if unseen := sorted({cell for cell in cells if cell not in codes and not is_missing(cell)}):
             notices.append(_unseen(covariate.name, unseen))
         codes |= dict.fromkeys(unseen, _UNSEEN)
@@ -224,7 +212,7 @@ def _by_date(series: TimeSeries, dates: Dates, rows: Ints) -> Ints:
 
 
 def _optional(table: Table, wanted: Any) -> list[Column]:
-    """The columns that an option names in the main table, if this table has them by name too."""
+    """Return the columns that an option names in the main table, if this table has them by name too."""
     try:
         return [] if isinstance(wanted, int) or str(wanted).isdecimal() else table.select(wanted, "")
     except InputError:

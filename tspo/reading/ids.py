@@ -1,4 +1,4 @@
-"""Ids that look the same are the same."""
+"""Ids that look the same are treated as the same."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -8,12 +8,12 @@ import pandas as pd
 
 from tspo.series.zones import Ints
 
-# Forms of a character that keep its meaning. Raised digits and fractions do not: m² is not m2.
+# These Unicode forms of a character keep its meaning. Raised digits and fractions do not: m² is not m2.
 _SAME_MEANING = ("<noBreak>", "<compat>", "<wide>", "<narrow>")
 
 
 def id_key(text: str) -> str:
-    """The text with one kind of space, one Unicode form, and nothing invisible."""
+    """Reduce the text to one kind of space and one Unicode form, without invisible characters."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", "".join(map(_plain, text)))
     return " ".join(text.split())
@@ -27,7 +27,7 @@ def _plain(letter: str) -> str:
 
 
 def spellings(ids: Iterable[str]) -> list[list[str]]:
-    """The spellings of each id, in the order of their first appearance, but with the plain one first."""
+    """Group the spellings of each id in the order of their first appearance, but with the plain one first."""
     found: dict[str, list[str]] = {}
     for id_ in ids:
         same = found.setdefault(key := id_key(id_), [])
@@ -36,6 +36,6 @@ def spellings(ids: Iterable[str]) -> list[list[str]]:
 
 
 def group_rows(ids: np.ndarray) -> dict[str, Ints]:
-    """The rows of each id, in the order in which the ids first appear."""
+    """Find the rows of each id, in the order in which the ids first appear."""
     codes, names = pd.factorize(ids)
     return dict(zip(map(str, names), np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())))

@@ -1,4 +1,4 @@
-"""Numbers as people write them. The decimal mark is decided for a whole column, never cell by cell."""
+"""Numbers are read as people write them. The decimal mark is decided for a whole column, never cell by cell."""
 
 import re
 import unicodedata
@@ -35,6 +35,7 @@ _SIGNS = str.maketrans("−–‒‐’´`", "----'''")
 _SCALES = {"k": 3, "K": 3, "M": 6, "mn": 6, "B": 9, "bn": 9, "T": 12}
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf, "∞": np.inf, "-∞": -np.inf}
 _WORDS |= {"infinity": np.inf, "-infinity": -np.inf}
+# Weather services and surveys write these codes for no value.
 _SENTINELS = np.sort([-9.99, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 999.9, 9999.9])
 # Fewer cells like 1.234 than this may all have three decimals by chance.
 _TELLING_COUNT = 5
@@ -42,7 +43,7 @@ _TELLING_COUNT = 5
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A column's values, NaN where a cell is missing or `unreadable`."""
+    """A value is NaN where its cell is missing or `unreadable`."""
 
     values: Floats
     unreadable: Mask
@@ -50,7 +51,6 @@ class Numbers:
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is empty or one of the usual marks for no value."""
     return _MISSING.fullmatch(cell) is not None
 
 
@@ -64,13 +64,12 @@ def _match(cell: str) -> re.Match[str] | None:
 
 
 def _marks(cell: str) -> str:
-    """The decimal marks under which a cell is a number."""
+    """Return the decimal marks under which the cell is a number."""
     match = _match(cell)
     return "".join(mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(match["digits"])) if match else ""
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number in some dialect."""
     return bool(_marks(cell)) or cell.lower() in _WORDS
 
 
@@ -88,7 +87,7 @@ def _value(cell: str, mark: str, scaled: bool = True) -> float:
 
 
 def plain_floats(cells: Cells) -> Floats | None:
-    """The values of a column in which every cell is empty or a number as programs write it."""
+    """Convert the cells if each is empty or a number as programs write it, and else return None."""
     try:
         return (np.where(cells == "", "nan", cells) if cells.dtype == object else cells).astype(np.float64)
     except ValueError:
@@ -102,7 +101,7 @@ def _proven_mark(cells: Iterable[str]) -> str | None:
 
 
 def _decimal_mark(cells: Cells, table: Table, label: str) -> tuple[str, tuple[str, ...]]:
-    """The column's decimal mark, and a notice if cells such as 1,234 left it to a guess."""
+    """Decide the column's decimal mark, with a notice if cells such as 1,234 left it to a guess."""
     if mark := _proven_mark(cells):
         return mark, ()
     readings = np.abs([(_value(cell, "."), _value(cell, ",")) for cell in cells]).reshape(-1, 2)
@@ -111,7 +110,7 @@ def _decimal_mark(cells: Cells, table: Table, label: str) -> tuple[str, tuple[st
         return ".", ()
     example = cells[open_][0]
     settled = readings[~open_ & (readings[:, 0] > 0), 0]
-    others = [cell for column in table.columns[:50] for cell in column.sample()]
+    others = [cell for column in table.columns[:50] for cell in column.sample]
     if mark := _proven_mark(others):
         usual = mark == "."
     elif len(settled) and ("," in example or table.separator == ";" or open_.sum() >= _TELLING_COUNT):
@@ -131,7 +130,6 @@ def _decimal_mark(cells: Cells, table: Table, label: str) -> tuple[str, tuple[st
 
 
 def read_numbers(column: Column, table: Table) -> Numbers:
-    """Read a column, whatever its dialect."""
     cells, label = column.cells, table.label(column)
     if isinstance(cells, Dates):
         raise InputError(f"Column {label} holds dates, not numbers. Choose another with --value-column.")
@@ -158,15 +156,21 @@ def read_numbers(column: Column, table: Table) -> Numbers:
     return Numbers(values, unreadable, notices)
 
 
+def numbers_in(table: Table, column: Column) -> Floats:
+    """Read the column with a point as the decimal mark wherever that is possible, as decimal years need."""
+    values = None if isinstance(column.cells, Dates) else plain_floats(column.cells)
+    return read_numbers(column, table).values if values is None else values
+
+
 def count_cells(column: Column) -> Numbers:
-    """1 for each cell that holds anything, and 0 for the others."""
-    codes, cells = pd.factorize(column.text())
+    """Give 1 for each cell that holds anything, and 0 for the others."""
+    codes, cells = pd.factorize(column.text)
     filled = np.array([not is_missing(cell) for cell in cells], dtype=np.float64)
     return Numbers(filled[codes], np.zeros(len(codes), dtype=bool))
 
 
 def _may_hold_thousands(cells: Cells) -> bool:
-    """Whether every point in the column could separate thousands."""
+    """Tell whether every point in the column could separate thousands."""
     return all(isinstance(cell, Typed) or _EITHER.fullmatch(cell) for cell in cells) and any(
         "." in cell and not isinstance(cell, Typed) for cell in cells
     )
@@ -182,17 +186,16 @@ def _refuse_mixed_units(suffixes: list[str], label: str) -> None:
             raise InputError(f"Column {label} mixes the units {bases[base]} and {suffix}. Convert it to one unit.")
 
 
-def without_sentinels(values: Floats, label: str) -> tuple[Floats, tuple[str, ...]]:
+def without_sentinels(values: Floats, label: str, notices: list[str]) -> Floats:
     """Turn codes such as -999 into gaps where they lie far outside the other values."""
     suspect = _SENTINELS[np.searchsorted(_SENTINELS, values) % len(_SENTINELS)] == values
     if not suspect.any() or len(rest := values[~suspect & np.isfinite(values)]) < _TELLING_COUNT:
-        return values, ()
+        return values
     low, high = float(rest.min()), float(rest.max())
     far = (values < low - (high - low)) | (values > high + 3 * (high - low))
     if low >= 0 and (suspect & (values < 0)).sum() > 1:
         far |= values < 0
-    if not (suspect := suspect & far).any():
-        return values, ()
-    codes = listed([f"{code:g}" for code in np.unique(values[suspect])])
-    notice = f"In column {label}, {codes} was read as a code for no value ({counted(int(suspect.sum()), 'cell')})."
-    return np.where(suspect, np.nan, values), (notice,)
+    if (suspect := suspect & far).any():
+        codes, count = listed([f"{code:g}" for code in np.unique(values[suspect])]), counted(suspect.sum(), "cell")
+        notices.append(f"In column {label}, {codes} was read as a code for no value ({count}).")
+    return np.where(suspect, np.nan, values)

@@ -1,4 +1,4 @@
-"""What the user may say about how to read a series."""
+"""The options say how to read a series."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

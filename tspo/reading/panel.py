@@ -1,4 +1,4 @@
-"""What holds between the series of one table: their static values, a hierarchy, and which have ended."""
+"""The series of one table may have static values, form a hierarchy, or end at different times."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.covariates import read_variable
+from tspo.reading.covariates import read_covariate
 from tspo.reading.ids import id_key
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Column, Table, listed, quoted
+from tspo.reading.table import Column, Table, listed, noting, quoted
 from tspo.reading.tables.roles import Roles
 from tspo.reading.words import TOTAL
 from tspo.series.hierarchy import TOP, has_ended, parents_of, path_of, with_totals
@@ -20,34 +20,32 @@ from tspo.series.zones import Ints
 
 Static = dict[str, str | float | None]
 EVERYTHING = frozenset(("all", "alle", "(all)", "tous", "todos", "overall", "*"))
-# Totals are often rounded apart from their parts.
+# A total may differ from the sum of its parts by this share, because each was rounded on its own.
 ROUNDING = 1e-3
 
 
 def static_values(table: Table, columns: Sequence[Column], rows: Mapping[str, Ints]) -> dict[str, Static]:
-    """By id. An empty cell says nothing, so a value may be given once."""
+    """Find each series' value of each static column. Empty cells are ignored, so a value may be given once."""
     found: dict[str, Static] = {id_: {} for id_ in rows}
     for column in columns:
-        variable = read_variable(table, column)
-        values = np.where(column.text() == "", np.nan, variable.values)
+        variable = read_covariate(table, column, [])
+        values = np.where(column.text == "", np.nan, variable.values)
         for id_, own in rows.items():
             known = own[np.isfinite(values[own])]
             if len(other := known[values[known] != values[known[:1]]]):
-                cells = column.text()[[known[0], other[0]]]
+                cells = column.text[[known[0], other[0]]]
                 raise InputError(
                     f"The static column {table.label(column)} varies within the series {quoted(id_)}: it is "
                     f"{quoted(cells[0])} in row {table.rows[known[0]]} and {quoted(cells[1])} in row "
                     f"{table.rows[other[0]]}. Correct it, or give it with --covariates."
                 )
             value = float(values[known[0]]) if len(known) else None
-            found[id_][variable.name] = (
-                variable.categories[int(value)] if variable.categories and value is not None else value
-            )
+            found[id_][variable.name] = str(column.text[known[0]]) if len(known) and variable.categories else value
     return found
 
 
 def level_values(table: Table, roles: Roles, options: ReadOptions, rows: Mapping[str, Ints]) -> dict[str, Static]:
-    """Each series' name on each level of the hierarchy."""
+    """Find each series' name on each level of the hierarchy."""
     if len(roles.values) > 1:
         raise InputError("--hierarchy adds up one kind of value. Name one --value-column.")
     if table.id:
@@ -55,7 +53,7 @@ def level_values(table: Table, roles: Roles, options: ReadOptions, rows: Mapping
         names = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
         levels, paths = list(map(str, names)), {id_: [tuple(id_.split("/"))] for id_ in rows}
     else:
-        levels, cells = [each.name or table.label(each) for each in roles.ids], [each.text() for each in roles.ids]
+        levels, cells = [each.name or table.label(each) for each in roles.ids], [each.text for each in roles.ids]
         firsts = np.zeros(len(table.rows), dtype=bool)
         firsts[pd.DataFrame(dict(enumerate(cells))).drop_duplicates().index] = True
         paths = {id_: [tuple(each[row] for each in cells) for row in own[firsts[own]]] for id_, own in rows.items()}
@@ -64,9 +62,8 @@ def level_values(table: Table, roles: Roles, options: ReadOptions, rows: Mapping
             raise _ambiguous(id_, path, other)
         if len(path) > len(levels):
             raise InputError(f"The id {quoted(id_)} has more parts than --hierarchy has levels. Take the / out of it.")
-        if len(path) < len(levels) or any(
-            not each or TOTAL.fullmatch(each) or each.lower() in EVERYTHING for each in path
-        ):
+        names_a_total = any(not each or TOTAL.fullmatch(each) or each.lower() in EVERYTHING for each in path)
+        if len(path) < len(levels) or names_a_total:
             raise _total_among_rows(f"{quoted(id_)}, from row {table.rows[rows[id_][0]]},")
     return {id_: dict(zip(levels, each[0])) for id_, each in paths.items()}
 
@@ -90,24 +87,19 @@ def noting_the_ended(collection: Collection) -> Collection:
         return collection
     notice = "It ended long before the latest series. Its forecast is for the steps after its own end."
     missed = np.nan_to_num(np.nanmax(ends) - ends)
-    return replace(
-        collection,
-        series=tuple(
-            replace(each, notices=(*each.notices, notice)) if has_ended(each, gap) else each
-            for each, gap in zip(series, missed)
-        ),
-    )
+    noted = [noting(each, notice) if has_ended(each, gap) else each for each, gap in zip(series, missed)]
+    return replace(collection, series=tuple(noted))
 
 
 def _spans(series: Sequence[TimeSeries]) -> np.ndarray:
-    """Each one's start and end on the grid of the first; NaN where it has another."""
+    """Return each series' start and end on the grid of the first, or NaN if it does not line up with that."""
     offsets = {grid: series[0].grid.offset_of(grid) for grid in dict.fromkeys(each.grid for each in series)}
     starts = np.array([offsets[each.grid] for each in series], dtype=float)
     return np.column_stack([starts, starts + [len(each) for each in series]])
 
 
 def _require_one_parent(leaves: Sequence[TimeSeries], levels: tuple[str, ...]) -> None:
-    """One name may stand under two parents at once. One that passes from one to the other may have moved, or not."""
+    """Refuse a name that passes from one parent to another: it may be one series that moved, or two."""
     spans = _spans(leaves)
     for depth in range(1, len(levels)):
         lives: dict[str, dict[tuple[str, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -137,9 +129,8 @@ def _equal_to_their_siblings(nodes: Sequence[TimeSeries], levels: tuple[str, ...
             if name in above or TOTAL.search(name) or name.lower().split()[0] in EVERYTHING:
                 raise _total_among_rows(quoted(node.id or ""))
             suspects.append(quoted(node.id or ""))
-    return [f"{listed(suspects)}: equal to the sum of its siblings. If that is their total, remove its rows."] * bool(
-        suspects
-    )
+    notice = f"{listed(suspects)}: equal to the sum of its siblings. If that is their total, remove its rows."
+    return [notice] if suspects else []
 
 
 def _ambiguous(id_: str, one: Sequence[str], other: Sequence[str]) -> InputError:

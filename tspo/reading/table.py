@@ -1,4 +1,4 @@
-"""Named columns: what every source becomes before its dates and numbers are read."""
+"""Every source becomes a table of named columns before its dates and numbers are read."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from datetime import date, time, timedelta
 from decimal import Decimal
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,54 +16,58 @@ from tspo.errors import InputError
 from tspo.reading.options import Columns
 from tspo.reading.words import fold, plain_name
 from tspo.series.grid import Grid
-from tspo.series.zones import DAY, Ints
+from tspo.series.zones import DAY, NO_TIME, Ints, to_wall
 
 Cells = NDArray[Any]
 Mask = NDArray[np.bool_]
-SAMPLE_SIZE = 200
+Noted = TypeVar("Noted", bound=Any)
 
 
 class Typed(str):
-    """The text of a cell that its source stored as a number or a date, so no dialect applies to it."""
+    """The source stored this cell as a number or a date, so no decimal mark or order of fields has to be guessed."""
 
     __slots__ = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Dates:
-    """A column of wall-clock stamps, NO_TIME where there is none; with `counts`, step numbers instead."""
+    """`wall` holds wall-clock times in microseconds since 1970, or NO_TIME. With `counts`, it holds step numbers."""
 
     wall: Ints
     offsets: Ints | None = None
     zone: str | None = None
     counts: bool = False
-    # Rows that sum up a longer period than the rest, such as years above a table of months.
+    # Coarse rows sum up a longer period than the rest, such as years above a table of months.
     coarse: Mask | None = None
     notices: tuple[str, ...] = ()
     # The step numbers are the user's own, for the forecast to continue.
     numbered: bool = False
     # Each stamp marks the end of its interval.
     ends: bool = False
-    # Where a date stands beside the number of a step in that day: the dates, and the step if it is numbered from 1.
+    # If a date stands beside the number of a step in it, these are the dates, and its length if it counts from 1.
     days: Ints | None = None
     period: int = 0
+    # The times were read from these columns of the table.
+    columns: Sequence["Column"] = ()
 
     def __len__(self) -> int:
         return len(self.wall)
 
     def __getitem__(self, rows: Any) -> "Dates":
-        offsets = None if self.offsets is None else self.offsets[rows]
-        coarse = None if self.coarse is None else self.coarse[rows]
-        days = None if self.days is None else self.days[rows]
+        offsets, coarse, days = (None if it is None else it[rows] for it in (self.offsets, self.coarse, self.days))
         return replace(self, wall=self.wall[rows], offsets=offsets, coarse=coarse, days=days)
 
-    def past_midnight(self) -> Mask:
-        """The numbered steps that only a day of 25 hours has."""
-        return np.zeros(len(self), dtype=bool) if self.days is None else self.wall - self.ends - self.days >= DAY
+    @property
+    def known(self) -> Mask:
+        return self.wall != NO_TIME
 
-    def noting(self, notice: str) -> "Dates":
-        """The same stamps with one more notice."""
-        return replace(self, notices=(*self.notices, notice))
+    def wall_in(self, zone: str | None) -> Ints:
+        """Convert stamps with offsets to the wall clock of a zone. Other stamps are taken to be on it already."""
+        return to_wall(self.wall - self.offsets, zone) if zone and self.offsets is not None else self.wall
+
+    def past_midnight(self) -> Mask:
+        """Mark the numbered steps that only a day of 25 hours has."""
+        return np.zeros(len(self), dtype=bool) if self.days is None else self.wall - self.ends - self.days >= DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +80,14 @@ class Column:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Everything that the header calls it."""
         return (self.name, *self.aliases)
 
     def is_called(self, names: frozenset[str]) -> bool:
-        """Whether one of its names is among these plain names."""
+        """Tell whether one of the column's names, reduced by `plain_name`, is among these."""
         return any(plain_name(name) in names for name in self.names)
 
-    def text(self) -> Cells:
-        """The cells as text."""
-        return self._text
-
     @cached_property
-    def _text(self) -> Cells:
+    def text(self) -> Cells:
         if isinstance(self.cells, Dates):
             return np.datetime_as_string(self.cells.wall.view("M8[us]"), unit="auto").astype(object)
         if self.cells.dtype == object:
@@ -96,16 +95,13 @@ class Column:
         codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
         return as_cells(distinct.tolist())[codes]
 
-    def sample(self) -> list[str]:
-        """Some cells that are not empty, from all parts of the column."""
-        return self._sample
-
     @cached_property
-    def _sample(self) -> list[str]:
+    def sample(self) -> list[str]:
+        """The sample holds cells that are not empty, from all parts of the column."""
         cells = self.cells
         if not isinstance(cells, Dates):
             cells = cells[cells != ""] if cells.dtype == object else cells[cells == cells]
-        return Column(self.name, cells[spread(len(cells))]).text().tolist()
+        return Column(self.name, cells[spread(len(cells))]).text.tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,20 +131,28 @@ class Table:
         return columns
 
     def label(self, column: Column) -> str:
-        """How a message refers to a column."""
         return quoted(column.name) if column.name else str(self.columns.index(column) + 1)
 
     def labels(self, columns: Iterable[Column]) -> str:
-        """How a message refers to several."""
         return listed([self.label(column) for column in columns], 12)
 
     def without(self, columns: Iterable[Column]) -> list[Column]:
-        """All other columns."""
         taken = set(columns)
         return [column for column in self.columns if column not in taken]
 
+    def melt(self, across: list[Column], kept: list[Column], label: Column, rows: Any = slice(None)) -> "Table":
+        """Make a row of each cell of the columns `across`, with its column's `label` and its row's `kept` cells."""
+        chosen = np.arange(len(self.rows))[rows]
+        numbers = [it.cells for it in across if isinstance(it.cells, np.ndarray) and it.cells.dtype != object]
+        arrays = numbers if len(numbers) == len(across) else [it.text for it in across]
+        value = Column("y", np.column_stack(arrays)[rows].ravel())
+        each_row = np.repeat(chosen, len(across))
+        columns = [replace(column, cells=column.cells[each_row]) for column in kept]
+        label = replace(label, cells=label.cells[np.tile(np.arange(len(across)), len(chosen))])
+        return replace(self, columns=(*columns, label, value), rows=self.rows[each_row], value=value)
+
     def matching(self, name: str) -> list[Column]:
-        """The columns of this name; failing that, of this name in another letter case or header row."""
+        """Find the columns of this name; failing that, of this name in another letter case or header row."""
         return (
             self._by_name.get(name)
             or [column for column in self.columns if fold(column.name) == fold(name)]
@@ -156,7 +160,7 @@ class Table:
         )
 
     def select(self, wanted: Columns | None, option: str) -> list[Column]:
-        """The columns that an option names."""
+        """Find the columns that an option names, by name or by position from 1."""
         if wanted is None:
             return []
         if isinstance(wanted, str):
@@ -179,15 +183,26 @@ class Table:
         return found[0]
 
 
-def spread(count: int, size: int = SAMPLE_SIZE) -> Ints:
-    """Up to `size` positions in order, at uneven distances so that no cycle in the rows hides from them."""
+def noting(record: Noted, *notices: str) -> Noted:
+    """Return a copy of a dataclass, such as a table or a series, with these notices after its own."""
+    return replace(record, notices=(*record.notices, *notices))
+
+
+def spread(count: int, size: int = 200) -> Ints:
+    """Sample up to `size` positions in order, at uneven distances so that no cycle in the rows hides from them."""
     if count <= size:
         return np.arange(count)
     return np.unique(np.append(np.random.default_rng(0).integers(0, count, size - 2), [0, count - 1]))
 
 
+def time_order(instants: Ints) -> Ints:
+    """Sort rows by time. Those with equal times keep their order, or reverse it if the newest row comes first."""
+    order = np.arange(len(instants))[:: -1 if instants[0] > instants[-1] else 1]
+    return order[np.argsort(instants[order], kind="stable")]
+
+
 def as_cell(value: object) -> str:
-    """A value from a workbook, a JSON document or a frame as the text of a cell."""
+    """Write a value from a workbook, a JSON document or a frame as the text of a cell."""
     if isinstance(value, str):
         return value if isinstance(value, Typed) else value.strip()
     if value is None or value is pd.NA or value is pd.NaT:
@@ -205,27 +220,25 @@ def as_cell(value: object) -> str:
 
 
 def as_cells(values: Iterable[object]) -> Cells:
-    """Values as a column of text."""
     return np.fromiter(map(as_cell, values), dtype=object)
 
 
 def quoted(text: str) -> str:
-    """A user's text for a message: short, and without control characters."""
+    """Make a user's text fit for a message: short, and without control characters."""
     return repr(str(text) if len(text) <= 60 else text[:57] + "...")
 
 
 def listed(items: Sequence[str], most: int = 5, total: int | None = None) -> str:
-    """`a, b and c`, cut short after `most` of `total`."""
+    """Write `a, b and c`, cut short after `most` of `total` items."""
     rest = (total or len(items)) - min(most, len(items))
     shown = [*items[:most], f"{rest:,} more"] if rest else list(items)
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
-def counted(count: int, noun: str) -> str:
-    """`1 row`, `2 rows`."""
+def counted(count: int | np.integer[Any], noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def cited(cells: Cells, rows: Ints) -> str:
-    """Some cells with their rows, for a message."""
+    """List the first few cells with their row numbers, for a message."""
     return listed([f"{quoted(cell)} in row {row}" for cell, row in zip(cells[:5], rows[:5])], total=len(rows))

@@ -1,4 +1,4 @@
-"""Filling gaps from the values before them."""
+"""Gaps are filled from the values before them."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A regular time axis that continues the user's own convention."""
+"""A grid is a regular time axis that continues the user's own convention."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cache
@@ -15,8 +15,8 @@ BUSINESS_DAYS = (0, 1, 2, 3, 4)
 MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 DAY_CODES = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _YEAR = 365.25 * DAY
-_EPOCH_WEEKDAY = 3
-_UNITS = ((DAY, "D"), (HOUR, "h"), (MINUTE, "min"), (SECOND, "s"), (1000, "ms"), (1, "us"))
+_EPOCH_WEEKDAY = 3  # The first day of 1970 was a Thursday.
+UNITS = {DAY: "D", HOUR: "h", MINUTE: "min", SECOND: "s", 1000: "ms", 1: "us"}
 
 
 def weekday(stamps: Ints) -> Ints:
@@ -25,13 +25,18 @@ def weekday(stamps: Ints) -> Ints:
 
 
 def month_of(stamps: Ints) -> Ints:
-    """Months since January 1970."""
+    """Count the months since January 1970."""
     return stamps.view("M8[us]").astype("M8[M]").view(np.int64)
 
 
 def month_start(months: Ints) -> Ints:
-    """The first day of each month, in days since 1970."""
+    """Return the first day of each month, in days since 1970."""
     return months.view("M8[M]").astype("M8[D]").view(np.int64)
+
+
+def mean_phase(turns: NDArray[np.float64]) -> float:
+    """Average the fractional parts as angles, so that 0.9 and 0.1 give 0. The result lies from -0.5 to 0.5."""
+    return float(np.angle(np.exp(2j * np.pi * (turns % 1)).mean()) / (2 * np.pi))
 
 
 @dataclass(frozen=True)
@@ -49,19 +54,19 @@ class Grid:
     timezone: str | None = None
     # A guessed zone supplies the dates of clock changes only; its offsets are never shown.
     zone_source: Literal["data", "option", "guess"] = "data"
-    # Months: the days stamped in each, and whether one on a weekend moves to Monday (1) or Friday (-1).
+    # Steps of months are stamped on these days. One on a weekend may roll to Monday (1) or Friday (-1).
     month_days: tuple[int, ...] = ()
     roll: int = 0
-    # Wall clock: the days that count (all when empty), and the first time of day and the number of steps on each.
+    # On the wall clock, only these weekdays count, if given. A session is a day's first time and count of steps.
     weekdays: tuple[int, ...] = ()
     session: tuple[int, ...] = ()
     numbered: bool = False
-    # Elapsed time: each stamp ends an interval, and is written on the clock on which that interval began.
+    # In elapsed time, each stamp ends an interval, and is written on the clock on which that interval began.
     ends: bool = False
 
     @property
     def frequency(self) -> str | None:
-        """The pandas alias of the step; None without dates."""
+        """This is the pandas alias of the step, or None without dates."""
         if self.clock == "none":
             return None
         if self.clock == "months":
@@ -70,8 +75,7 @@ class Grid:
             return "B" if self.weekdays == BUSINESS_DAYS else "C"
         if self.step % WEEK == 0:
             return _times(self.step // WEEK, f"W-{DAY_CODES[(self.origin // DAY + _EPOCH_WEEKDAY) % 7]}")
-        size, code = next(unit for unit in _UNITS if self.step % unit[0] == 0)
-        return _times(self.step // size, code)
+        return next(_times(self.step // size, code) for size, code in UNITS.items() if self.step % size == 0)
 
     def _month_alias(self) -> str:
         edge = "E" if self.month_days[-1] == LAST_DAY else "S"
@@ -87,7 +91,7 @@ class Grid:
 
     @property
     def natural_periods(self) -> tuple[float, ...]:
-        """The calendar's cycles in steps, ascending."""
+        """These are the lengths of the calendar's cycles, such as the week and the year, in steps and ascending."""
         if self.clock == "none":
             return ()
         if self.clock == "months":
@@ -104,7 +108,7 @@ class Grid:
 
     @property
     def default_horizon(self) -> int:
-        """6 years, 8 quarters, 12 months, 13 weeks, 14 days, 48 hours, one day of shorter steps, else 10."""
+        """The defaults are the M4 competition's horizons, but a year of months, and one day of steps under an hour."""
         if self.clock == "months":
             return {12: 6, 3: 8, 1: 12}.get(self.step, 10)
         if self.clock == "none":
@@ -114,7 +118,7 @@ class Grid:
         return {WEEK: 13, DAY: 14, HOUR: 48}.get(self.step, 10)
 
     def stamps(self, positions: Ints) -> Ints:
-        """Microseconds since 1970 at each position, on the clock of `origin`."""
+        """Return microseconds since 1970 at each position, on the clock of `origin`."""
         if self.clock == "months":
             return self._month_stamps(positions)
         if not (self.weekdays or self.session):
@@ -136,7 +140,7 @@ class Grid:
         return days * DAY + self.origin % DAY
 
     def _week(self) -> tuple[Ints, int, int]:
-        """The week's slots from Monday midnight, the origin's Monday, and the origin's slot."""
+        """Return the week's steps as times since Monday midnight, the origin's Monday, and the origin's step."""
         opening, count = self.session or (self.origin % self.step, DAY // self.step)
         days = np.array(self.weekdays or range(7), dtype=np.int64)
         slots = (days[:, None] * DAY + opening + np.arange(count) * self.step).ravel()
@@ -144,7 +148,7 @@ class Grid:
         return slots, monday, int(np.searchsorted(slots, self.origin - monday))
 
     def nearest(self, stamps: Ints) -> Ints:
-        """The position closest to each stamp (on the clock of `origin`); for months, that of the stamp's month."""
+        """Find the position closest to each stamp (on the clock of `origin`), or for months that of its month."""
         if self.clock == "months":
             months = month_of(stamps) - month_of(np.array([self.origin]))
             if len(self.month_days) == 1:
@@ -159,13 +163,13 @@ class Grid:
         return weeks * len(slots) + np.searchsorted(slots, within, side="right") - 1 - first
 
     def shifted(self, position: int) -> "Grid":
-        """The same axis with `position` as its position 0."""
+        """Return the same axis with `position` as its position 0."""
         if (self.clock == "none" and not self.numbered) or position == 0:
             return self
         return replace(self, origin=int(self.stamps(np.array([position]))[0]))
 
     def offset_of(self, other: "Grid") -> int | None:
-        """The position here of `other`'s position 0; None when the two do not line up.
+        """Return the position here of `other`'s position 0, or None if the two do not line up.
 
         Series with neither dates nor numbers start together.
         """
@@ -185,7 +189,7 @@ class Grid:
         return offset if np.array_equal(self.stamps(offset + np.arange(len(theirs))), theirs) else None
 
     def wall_clock(self, start: int, stop: int) -> NDArray[np.datetime64] | None:
-        """Local time without a zone at each position; None without dates."""
+        """Return the local time, without a zone, at each position; or None without dates."""
         return None if self.clock == "none" else self._wall(start, stop).view("M8[us]")
 
     def _wall(self, start: int, stop: int) -> Ints:
@@ -200,11 +204,11 @@ class Grid:
 
     @property
     def shown_zone(self) -> str | None:
-        """The time zone of `index` and `labels`."""
+        """This is the time zone of `index` and `labels`."""
         return None if self.zone_source == "guess" else self.timezone
 
     def index(self, start: int, stop: int) -> pd.Index:
-        """The positions from `start` up to `stop` as a pandas index named ds."""
+        """Return the positions from `start` up to `stop` as a pandas index named ds."""
         if self.clock == "none":
             return pd.RangeIndex(self.origin + start * self.step, self.origin + stop * self.step, self.step, name="ds")
         zone = self.shown_zone
@@ -217,7 +221,7 @@ class Grid:
         return index
 
     def labels(self, start: int, stop: int) -> list[str]:
-        """ISO text for each position: the date alone when every stamp of the grid is a midnight."""
+        """Write each position as ISO text: the date alone if every stamp of the grid is a midnight."""
         if self.clock == "none":
             return [str(number) for number in self.index(start, stop)]
         wall = self._wall(start, stop).view("M8[us]")
@@ -231,7 +235,7 @@ class Grid:
         return [text + offset_name(offset) for text, offset in zip(texts, offsets)]
 
     def to_plain(self, whole: bool = False) -> dict[str, Any]:
-        """The fields that differ from their defaults, ready for JSON.
+        """Return the fields that differ from their defaults, ready for JSON.
 
         The user's own numbers come only with `whole`: a run's identity is a digest of the rest, and runs that were
         stored without those numbers must still resume.
@@ -243,7 +247,6 @@ class Grid:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Grid":
-        """The inverse of `to_plain`."""
         values: dict[str, Any] = {name: tuple(it) if isinstance(it, list) else it for name, it in plain.items()}
         return cls(**values)
 
@@ -254,5 +257,5 @@ def _times(count: int, code: str) -> str:
 
 @cache
 def _pandas_unit() -> Any:
-    """The resolution that this pandas gives to parsed dates, so that our indexes equal the user's."""
+    """Return the resolution that this pandas gives to parsed dates, so that our indexes equal the user's."""
     return pd.to_datetime(["2000-01-01"]).unit

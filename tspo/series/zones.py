@@ -1,4 +1,4 @@
-"""Time zones, named by plain text, and conversion between their wall clocks and UTC."""
+"""Time zones are named by plain text, and times are converted between their wall clocks and UTC."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -20,11 +20,12 @@ WEEK = 7 * DAY
 NO_TIME = np.iinfo(np.int64).min
 
 _FIXED = re.compile(r"(?:UTC|GMT)?([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
+# pandas converts zones only within its years, so times beyond take the offset at the nearer end.
 _RULES_KNOWN = (-280 * 365 * DAY, 280 * 365 * DAY)
 
 
 def find_zone(name: str) -> tzinfo:
-    """The zone called `name`: an IANA name, UTC, or an offset such as +05:30."""
+    """The name is an IANA name, UTC, or an offset such as +05:30."""
     if name.upper() in ("UTC", "Z", "GMT"):
         return UTC
     try:
@@ -38,13 +39,12 @@ def find_zone(name: str) -> tzinfo:
 
 
 def offset_name(offset: int) -> str:
-    """An offset from UTC as ISO writes it."""
     hours, minutes = divmod(abs(offset) // MINUTE, 60)
     return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def zone_name(zone: tzinfo, latest: datetime) -> str:
-    """The name that `find_zone` knows `zone` by; its offset at `latest` when it has none."""
+    """Return the name that `find_zone` knows `zone` by, or else its offset at the time `latest`."""
     for attribute in ("key", "zone", "_filename"):
         if isinstance(name := getattr(zone, attribute, None), str):
             name = name.rpartition("zoneinfo/")[2]
@@ -58,7 +58,7 @@ def zone_name(zone: tzinfo, latest: datetime) -> str:
 
 
 def offsets_at(utc: Ints, name: str) -> Ints:
-    """How far the zone's clocks are ahead of UTC at each instant."""
+    """Return how far the zone's clocks are ahead of UTC at each instant."""
     zone = find_zone(name)
     if (fixed := zone.utcoffset(None)) is not None:
         return np.full(len(utc), fixed // timedelta(microseconds=1), dtype=np.int64)
@@ -68,12 +68,11 @@ def offsets_at(utc: Ints, name: str) -> Ints:
 
 
 def to_wall(utc: Ints, name: str) -> Ints:
-    """What the zone's clocks show at each instant."""
     return utc + offsets_at(utc, name)
 
 
 def to_utc(wall: Ints, name: str) -> tuple[Ints, Ints, NDArray[np.bool_]]:
-    """The first and last instant at which the clocks show each time, and whether they ever show it.
+    """Return the first and last instant at which the clocks show each time, and whether they ever show it.
 
     A time that the clocks skip is moved forward.
     """
@@ -84,5 +83,5 @@ def to_utc(wall: Ints, name: str) -> tuple[Ints, Ints, NDArray[np.bool_]]:
 
 
 def iso(stamp: int) -> str:
-    """A stamp for a message, no longer than it needs to be."""
+    """Write a timestamp for a message, no longer than it needs to be."""
     return str(np.datetime_as_string(np.datetime64(int(stamp), "us"), unit="auto")).replace("T", " ")

@@ -1,1 +1,1 @@
-"""From text and numbers to stamps."""
+"""This package reads text and numbers as timestamps."""

@@ -1,4 +1,4 @@
-"""Stamps from the fields of dates, held as arrays in which -1 means that a cell has no such field."""
+"""Timestamps are assembled from arrays of their fields, in which -1 means that a cell has no such field."""
 
 from datetime import date
 
@@ -15,34 +15,33 @@ _YEARS_AHEAD = 15
 
 
 def with_century(years: Ints) -> Ints:
-    """Two-digit years in the centuries that keep them closest together."""
+    """Put two-digit years in the centuries that keep them closest together."""
     distinct = np.unique(years)
     latest = int(distinct[np.diff(distinct, append=distinct[0] + 100).argmax()])
     horizon = date.today().year + _YEARS_AHEAD
     return horizon - (horizon - latest) % 100 - (latest - years) % 100
 
 
-def century_notice(years: Ints) -> str:
-    """Which years `with_century` chose."""
-    span = dict.fromkeys((str(years.min()), str(years.max())))
-    return f"Two-digit years were read as {' to '.join(span)}."
-
-
 def time_of_day(parts: Parts) -> Ints:
-    """Microseconds since midnight; NO_TIME where the fields are no time of day. 24:00 is the next midnight."""
+    """Return microseconds since midnight, or NO_TIME for an impossible time. 24:00 is the next midnight."""
     zeros = np.zeros_like(next(iter(parts.values())))
     hour, minute, second, fraction = (
         np.maximum(parts[name], 0) if name in parts else zeros for name in ("hour", "minute", "second", "fraction")
     )
-    if "afternoon" in parts:
-        hour = np.where((parts["afternoon"] == ABSENT) | (hour > 12), hour, hour % 12 + 12 * parts["afternoon"])
+    if "half_day" in parts:
+        hour = np.where((parts["half_day"] == ABSENT) | (hour > 12), hour, parts["half_day"] + hour % 12)
     total = hour * HOUR + minute * MINUTE + second * SECOND + fraction
     return np.where((hour <= 24) & (minute < 60) & (second <= 60), total, NO_TIME)
 
 
 def assemble(parts: Parts) -> Dates:
-    """The stamps. Where years, quarters and months are mixed, all but the finest are marked as coarse."""
-    year = parts["year"]
+    """Build the timestamps. Where years, quarters and months are mixed, all but the finest are marked as coarse."""
+    year, notices = parts["year"].copy(), []
+    if "short_year" in parts and (short := parts["short_year"] == 1).any():
+        year[short] = full = with_century(year[short])
+        notices.append(f"Two-digit years were read as {' to '.join(map(str, sorted({full.min(), full.max()})))}.")
+    if "part" in parts:
+        parts = parts | _named_part(parts, year)
     valid = (year >= 1) & (year <= 9999)
     year = np.where(valid, year, 1970)
     months = (year - 1970) * 12
@@ -74,39 +73,37 @@ def assemble(parts: Parts) -> Dates:
     finest = int(np.flatnonzero(counts >= min(3, counts.max()))[-1])
     coarse = valid & (fineness < finest)
     wall = np.where(valid & (fineness == finest), days * DAY + np.maximum(clock, 0), NO_TIME)
-    return Dates(wall, coarse=coarse if coarse.any() else None, ends="hour" in parts and marks_ends(clock[valid]))
+    ends = "hour" in parts and marks_ends(clock[valid])
+    return Dates(wall, coarse=coarse if coarse.any() else None, notices=tuple(notices), ends=ends)
 
 
 def marks_ends(times: Ints) -> bool:
-    """Whether times of day write midnight as 24:00, as only the ends of intervals do."""
+    """Tell whether midnight is written as 24:00, which only the ends of intervals are."""
     return bool((times == DAY).any() and not (times == 0).any())
 
 
 def _week_starts(year: Ints, week: Ints) -> tuple[Ints, Mask]:
-    """ISO weeks, which start on Monday; or weeks from Sunday, as in health statistics, if only they have that 53rd."""
+    """Weeks start on Monday as in ISO, or on Sunday as in health statistics if only that gives the 53rd week."""
     fourth, following = _month_starts((year - 1970) * 12) + 3, _month_starts((year - 1969) * 12)
     starts = [fourth - (weekday(fourth * DAY) + shift) % 7 + 7 * (week - 1) for shift in (0, 1)]
     return max(((start, (week >= 1) & (start + 3 < following)) for start in starts), key=lambda it: it[1].sum())
 
 
 def _month_starts(months: Ints) -> Ints:
-    """`month_start` through a table, which is much faster for many rows."""
+    """Look `month_start` up in a table, which is much faster for many rows."""
     low = months.min()
     return month_start(np.arange(low, months.max() + 1))[months - low]
 
 
-def name_part(parts: Parts) -> Parts:
+def _named_part(parts: Parts, year: Ints) -> Parts:
     """Decide what the number beside the year is: the following year, a quarter, a month or a week."""
-    parts = dict(parts)
-    part = parts.pop("part")
-    given = part != ABSENT
-    numbers, years = part[given], parts["year"][given]
+    given = parts["part"] != ABSENT
+    numbers, years = parts["part"][given], year[given]
     if not given.any() or (np.all(numbers == (years + 1) % 100) and len(np.unique(years)) > 1):
-        return parts
+        return {}
     name = "month"
     if len(np.unique(numbers[numbers > 13])) > 2:
         name = "week"
     elif set(np.unique(numbers).tolist()) == {1, 2, 3, 4} and len(np.unique(years)) > 1:
         name = "quarter"
-    parts[name] = np.where(given, part, parts.get(name, ABSENT))
-    return parts
+    return {name: np.where(given, parts["part"], parts.get(name, ABSENT))}

@@ -1,28 +1,28 @@
-"""Times written as numbers: years, decimal years, compact forms, spreadsheet serials and epochs."""
+"""Times may be written as numbers: years, decimal years, compact forms, spreadsheet serials and epochs."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from tspo.reading.dates.fields import assemble, name_part
+from tspo.reading.dates.fields import assemble
 from tspo.reading.dates.text import read_dates
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Column, Dates
+from tspo.reading.table import Column, Dates, noting
 from tspo.reading.words import date_part
-from tspo.series.grid import month_start
+from tspo.series.grid import mean_phase, month_start
 from tspo.series.timeseries import Floats
 from tspo.series.zones import DAY, NO_TIME, SECOND, Ints, iso
 
 _SERIAL_OF_1970 = 25_569
-_SERIALS = (10_000, 80_000)  # 1927 to 2119
-_EPOCH_SECONDS = (1e8, 1e10)  # 1973 to 2286
+_SERIALS = (10_000, 80_000)  # These days, from 1927 to 2119, cannot be mistaken for years.
+_EPOCH_SECONDS = (1e8, 1e10)  # From 1973 to 2286, the size of a number tells its unit.
 _EPOCH_UNITS = (("seconds", 1), ("milliseconds", 10**3), ("microseconds", 10**6), ("nanoseconds", 10**9))
 _CLOCK_FIELDS = ("month", "day", "hour", "minute", "second")
 
 
 def read_numeric_dates(column: Column, numbers: Floats, named: bool) -> Dates | None:
-    """The column's numbers as stamps, if they can be. A column `named` like a time may span more years."""
+    """Read the numbers as timestamps, if they can be. A column that is `named` like a time may span more years."""
     given = np.isfinite(numbers)
     if not given.any() or np.abs(numbers[given]).max() > 9e18:
         return None
@@ -42,13 +42,13 @@ def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:
         first_year, last_year = 100, 10_000
     if first_year <= low and high < last_year:
         return assemble({"year": numbers.astype(np.int64)}) if whole else _fractional_years(column, numbers)
-    if not whole and high < 13 and all(re.fullmatch(r"\d\d?\.(19|20)\d\d", cell) for cell in column.sample()):
-        return read_dates(column.text(), ReadOptions())
+    if not whole and high < 13 and all(re.fullmatch(r"\d\d?\.(19|20)\d\d", cell) for cell in column.sample):
+        return read_dates(column.text, ReadOptions())
     if whole and low > _SERIALS[0] and (compact := _compact(numbers.astype(np.int64), first_year, last_year, named)):
         return compact
     if _SERIALS[0] <= low and high < _SERIALS[1]:
         wall = np.round((numbers - _SERIAL_OF_1970) * (DAY // SECOND)).astype(np.int64) * SECOND
-        return Dates(wall).noting(f"Times were read as spreadsheet day numbers: {numbers[0]:.10g} is {iso(wall[0])}.")
+        return noting(Dates(wall), f"Times were read as spreadsheet day numbers: {numbers[0]:.10g} is {iso(wall[0])}.")
     for unit, per_second in _EPOCH_UNITS:
         typical = np.median(np.abs(numbers)) / per_second
         if _EPOCH_SECONDS[0] <= typical < _EPOCH_SECONDS[1] and max(high, -low) / per_second < 2e11:
@@ -59,32 +59,26 @@ def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:
 
 
 def _compact(numbers: Ints, first_year: int, last_year: int, named: bool) -> Dates | None:
-    """20201 (a quarter), 202001, 2020045 (a day of the year), 20200131, and so on down to seconds."""
+    """Read forms such as 20201 (a quarter), 202001, 2020045 (a day of the year) and 20200131, down to seconds."""
     digits = len(str(int(np.median(numbers))))
     if not 5 <= digits <= 14:
         return None
     year, rest = np.divmod(numbers, 10 ** (digits - 4))
-    readings = []
-    if first_year <= np.median(year) < min(last_year, 3000):
-        if digits == 5:
-            readings.append({"year": year, "quarter": rest})
-        elif digits == 6:
-            readings.append(name_part({"year": year, "part": rest}))
-        elif digits == 7:
-            readings.append({"year": year, "yearday": rest})
-        elif digits % 2 == 0 and (digits == 8 or np.median(year) >= 1900):
-            pairs = [rest // 10**place % 100 for place in range(digits - 6, -1, -2)]
-            readings.append({"year": year, **dict(zip(_CLOCK_FIELDS, pairs))})
-    for parts in readings:
-        dates = assemble(parts)
-        if (dates.wall != NO_TIME).mean() >= 0.95:
+    parts = {}
+    if digits <= 7:
+        parts = {{5: "quarter", 6: "part", 7: "yearday"}[digits]: rest}
+    elif digits % 2 == 0 and (digits == 8 or np.median(year) >= 1900):
+        parts = dict(zip(_CLOCK_FIELDS, (rest // 10**place % 100 for place in range(digits - 6, -1, -2))))
+    if parts and first_year <= np.median(year) < min(last_year, 3000):
+        dates = assemble({"year": year, **parts})
+        if dates.known.mean() >= 0.95:
             return dates
     if named and digits in (6, 7, 8):
         width = 6 if numbers.max() < 10**6 else 8
         texts = [f"{text[:2]}-{text[2:4]}-{text[4:]}" for text in (f"{number:0{width}}" for number in numbers)]
         if width == 6 or all(text[6:8] in ("19", "20") for text in texts):
             dates = read_dates(np.array(texts, dtype=object), ReadOptions())
-            return dates if (dates.wall != NO_TIME).all() else None
+            return dates if dates.known.all() else None
     return None
 
 
@@ -95,7 +89,7 @@ def _fractional_years(column: Column, numbers: Floats) -> Dates:
     if seen <= set(range(1, 13)) and len(seen) > 2:
         return assemble({"year": years, "month": hundredths.astype(np.int64)})
     if seen == {10, 20, 30, 40} or {11, 12, 20} <= seen <= {11, 12, *range(10, 100, 10)}:
-        return read_dates(column.text(), ReadOptions())
+        return read_dates(column.text, ReadOptions())
     distinct = np.unique(numbers)
     per_year = 1 / np.median(np.diff(distinct)) if len(distinct) > 1 else 1
     count = next((count for count in (1, 2, 3, 4, 6, 12) if abs(per_year / count - 1) < 0.1), None)
@@ -106,10 +100,10 @@ def _fractional_years(column: Column, numbers: Floats) -> Dates:
         start, stop = month_start((years - 1970) * 12), month_start((years - 1969) * 12)
         days = (start + (numbers - years) * (stop - start)).astype(np.float64)
         wall = _slots(days) * DAY if per_year < 400 else np.round(days * 1440).astype(np.int64) * 60 * SECOND
-    return Dates(wall).noting(f"Times were read as decimal years: {numbers[-1]:.10g} is {iso(wall[-1])}.")
+    return noting(Dates(wall), f"Times were read as decimal years: {numbers[-1]:.10g} is {iso(wall[-1])}.")
 
 
 def _slots(times: Floats) -> Ints:
-    """The slot of each time, whether the times mark the starts of slots (give or take rounding) or their middles."""
-    phase = (np.angle(np.exp(2j * np.pi * times).mean()) / (2 * np.pi) + 0.25) % 1 - 0.25
+    """Round times to whole steps, whether they mark the steps' starts (give or take rounding) or their middles."""
+    phase = (mean_phase(times) + 0.25) % 1 - 0.25
     return np.round(times - phase).astype(np.int64)

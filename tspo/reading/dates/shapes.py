@@ -1,4 +1,4 @@
-"""Where the fields of a date stand in its text.
+"""The fields of a date are located in its text.
 
 A shape is a cell with every digit replaced by 9. A column of a million dates has a handful of shapes, so each is
 studied once and the digits are then read for all of its cells together.
@@ -7,14 +7,14 @@ studied once and the digits are then read for all of its cells together.
 import re
 from functools import lru_cache
 
-from tspo.reading.words import DATE_PARTS, MONTHS, ROMAN, WEEKDAYS, fold
+from tspo.reading.words import DATE_FILLERS, DATE_PARTS, MONTHS, ROMAN, WEEKDAYS, fold
 
 # A field is the slice of the cell that holds its digits, or a constant. "first", "middle" and "last" are day, month
 # and year in an order that only the whole column can tell; "part" is a month, quarter, week or following year.
 Fields = dict[str, slice | int]
 
 TO_SHAPE = str.maketrans("012345678", "999999999")
-_LONGEST = 80
+_LONGEST = 80  # No date is longer, and the patterns are slow on long text.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
 _ZONES |= {"pdt": -7, "jst": 9, "aest": 10, "aedt": 11}
@@ -35,33 +35,11 @@ _CLOCKS = [
 _MARKERS = dict.fromkeys((*DATE_PARTS["quarter"], "q", "t", "k", "kv", "trim"), "quarter")
 _MARKERS |= dict.fromkeys((*DATE_PARTS["week"], "w"), "week") | dict.fromkeys(("m", "mm", "month"), "month")
 _MARKERS |= dict.fromkeys(("h", "s", "b", "half", "semester", "halbjahr"), "half_year")
-_FILLERS = {
-    "st",
-    "nd",
-    "rd",
-    "th",
-    "er",
-    "de",
-    "del",
-    "of",
-    "at",
-    "um",
-    "uhr",
-    "dst",
-    "fy",
-    "yr",
-    "y",
-    "r",
-    "г",
-    "年",
-    "月",
-    "日",
-}
 
 
 @lru_cache(maxsize=4096)
 def fields_of(shape: str) -> Fields | None:
-    """The fields of a shape; None if it is no date and no time of day."""
+    """Locate the fields of a shape, or return None if it is neither a date nor a time of day."""
     if len(shape) > _LONGEST or "9" not in shape:
         return None
     text = "".join(letter if len(letter.lower()) > 1 else letter.lower() for letter in shape).replace("–", "-")
@@ -84,7 +62,7 @@ def _clock_fields(clock: re.Match[str]) -> Fields:
     found = {name: text for name, text in clock.groupdict().items() if text}
     fields: Fields = {name: slice(*clock.span(name)) for name, text in found.items() if text[0] == "9"}
     if "half" in found:
-        fields["afternoon"] = int(found["half"] == "p")
+        fields["half_day"] = 12 if found["half"] == "p" else 0
     if "sign" in found:
         fields["offset_sign"] = int(found["sign"] + "1")
     elif "zone" in found:
@@ -111,7 +89,7 @@ def _day_fields(text: str) -> Fields | None:
             numbers.append(ROMAN[word])
         elif word in _MARKERS and marker is None:
             marker, marked = _MARKERS[word], len(numbers)
-        elif word not in _FILLERS and word not in WEEKDAYS:
+        elif word not in DATE_FILLERS and word not in WEEKDAYS:
             return None
     if len(months) > 1 and months[0] in WEEKDAYS:
         del months[0]

@@ -1,4 +1,4 @@
-"""Dates written as text. The order of day, month and year is decided for a whole column."""
+"""Dates are read from text. The order of day, month and year is decided for a whole column."""
 
 import re
 import unicodedata
@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.dates.fields import ABSENT, Parts, assemble, century_notice, name_part, time_of_day, with_century
+from tspo.reading.dates.fields import ABSENT, Parts, assemble, time_of_day, with_century
 from tspo.reading.dates.shapes import TO_SHAPE, fields_of
+from tspo.reading.ids import group_rows
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Cells, Dates, Typed, quoted
+from tspo.reading.table import Cells, Dates, Typed, noting, quoted
 from tspo.series.grid import month_of
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints, iso, offset_name
 
@@ -20,26 +21,25 @@ _ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
 _FORMAT_WORDS = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "hh:mm": "%H:%M", "mm": "%m", "dd": "%d"}
 _FORMAT_WORDS |= {"ss": "%S"}
 _CLOSING_MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00)")
-# One order wins when it fills this much more of its grid than the next.
+# An order of day and month wins if it fills this much more of its grid than the next. Gaps may cause a smaller lead.
 _CLEAR_LEAD = 1.5
 
 
 def read_dates(cells: Cells, options: ReadOptions) -> Dates:
-    """The stamps of a column of text, NO_TIME where a cell is no date."""
     codes, distinct = pd.factorize(cells)
     if options.date_format:
         return _by_format(distinct, options.date_format)[codes]
     parts = _parts(distinct)
     if not {"year", "last"} & set(parts):
         return Dates(np.full(len(cells), NO_TIME))
-    dates = _in_best_order(parts, distinct, options) if "last" in parts else _dates(parts)
+    dates = _in_best_order(parts, distinct, options) if "last" in parts else assemble(parts)
     if "doubtful" in parts and not _reads_as_months(dates.wall):
         dates = replace(dates, wall=np.where(parts["doubtful"] == 1, NO_TIME, dates.wall), coarse=None)
     return _with_offsets(dates, parts)[codes]
 
 
 def read_clock(cells: Cells) -> Ints:
-    """Microseconds since midnight for a column of times of day, NO_TIME where a cell is none."""
+    """Read times of day as microseconds since midnight, with NO_TIME where a cell is none."""
     codes, distinct = pd.factorize(cells)
     starts = (re.sub(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$", "", cell) for cell in distinct)
     parts = _parts(np.array([cell if ":" in cell else cell.replace(".", ":") for cell in starts], dtype=object))
@@ -53,9 +53,9 @@ def _parts(cells: Cells) -> Parts:
     if not text.isascii() or text.count("\n") >= len(cells):
         cells = np.array([" ".join(unicodedata.normalize("NFKC", cell).split()) for cell in cells], dtype=object)
         text = "\n".join(cells)
-    codes, shapes = pd.factorize(np.array(text.translate(TO_SHAPE).split("\n")[: len(cells)], dtype=object))
+    shapes = np.array(text.translate(TO_SHAPE).split("\n")[: len(cells)], dtype=object)
     parts: Parts = {}
-    for shape, rows in zip(shapes, np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())):
+    for shape, rows in group_rows(shapes).items():
         if not (fields := fields_of(shape)):
             continue
         letters = "".join(cells[rows]).encode("ascii", "replace")
@@ -76,19 +76,8 @@ def _parts(cells: Cells) -> Parts:
     return parts
 
 
-def _dates(parts: Parts) -> Dates:
-    notice = None
-    if "short_year" in parts and (short := parts["short_year"] == 1).any():
-        years = parts["year"].copy()
-        years[short] = with_century(years[short])
-        parts = parts | {"year": years}
-        notice = century_notice(years[short])
-    dates = assemble(name_part(parts) if "part" in parts else parts)
-    return dates.noting(notice) if notice else dates
-
-
 def _ordered(parts: Parts, order: str) -> Parts:
-    """The parts with first, middle and last given their meaning."""
+    """Assign the fields first, middle and last to day, month and year in this order, such as "dmy"."""
     absent = np.full_like(parts["last"], ABSENT)
     first, middle, last = parts["first"], parts.get("middle", absent), parts["last"]
     year, month, day = (parts.get(name, absent) for name in ("year", "month", "day"))
@@ -99,16 +88,14 @@ def _ordered(parts: Parts, order: str) -> Parts:
         found = (last, np.where(named, month, first), np.where(named, first, middle))
     else:
         found = (last, np.where(three, middle, np.where(named, month, first)), np.where(three | named, first, ABSENT))
-    return parts | {
-        name: np.where(open_, new, old) for name, new, old in zip(("year", "month", "day"), found, (year, month, day))
-    }
+    return parts | dict(zip(("year", "month", "day"), np.where(open_, found, (year, month, day))))
 
 
 def _in_best_order(parts: Parts, cells: Cells, options: ReadOptions) -> Dates:
     open_ = parts["last"] != ABSENT
     example = cells[open_][0]
     orders = [name for name in _ORDERS if name != "year first" or parts["last"].max() < 100]
-    readings = {name: _dates(_ordered(parts, _ORDERS[name])) for name in orders}
+    readings = {name: assemble(_ordered(parts, _ORDERS[name])) for name in orders}
     failures = {name: dates.wall[open_] == NO_TIME for name, dates in readings.items()}
     fewest = min(failed.sum() for failed in failures.values())
     day_only = failures["month first"] & ~failures["day first"]
@@ -140,14 +127,12 @@ def _in_best_order(parts: Parts, cells: Cells, options: ReadOptions) -> Dates:
     dates = rivals[close[0]]
     if (stamp := dates.wall[open_][0]) == NO_TIME:
         return dates
-    return dates.noting(
-        f"Dates were read {close[0]} ({quoted(example)} is {iso(stamp)}), which fits them best; "
-        "--date-format sets another order."
-    )
+    notice = f"Dates were read {close[0]} ({quoted(example)} is {iso(stamp)}), which fits them best"
+    return noting(dates, f"{notice}; --date-format sets another order.")
 
 
 def _regularity(wall: Ints, frequency: str | None) -> float:
-    """The share of its grid that the days fill, halved if they are out of order or against `frequency`."""
+    """Return the share of their grid that the days fill, halved if they are out of order or against `frequency`."""
     days = pd.unique(wall[wall != NO_TIME] // DAY)
     if len(days) < 2:
         return 1.0
@@ -165,7 +150,7 @@ def _regularity(wall: Ints, frequency: str | None) -> float:
 
 
 def _reads_as_months(wall: Ints) -> bool:
-    """Whether forms such as Jan-20, which may also be days without a year, run through the months in order."""
+    """Tell whether forms such as Jan-20, which may also be days without a year, run through the months in order."""
     steps = np.abs(np.diff(month_of(wall[wall != NO_TIME])))
     return len(steps) > 0 and bool(np.isin(steps, (1, 3, 6)).mean() >= 0.7)
 
@@ -176,26 +161,26 @@ def _with_offsets(dates: Dates, parts: Parts) -> Dates:
     sign = parts["offset_sign"]
     offsets = sign * (parts["offset_hour"] * HOUR + parts.get("offset_minute", 0) * MINUTE)
     dates = replace(dates, wall=np.where(np.abs(offsets) < DAY, dates.wall, NO_TIME))
-    given = (sign != 0) & (dates.wall != NO_TIME)
+    given = (sign != 0) & (dates.known)
     if not given.any():
         return dates
-    if (bare := (sign == 0) & (dates.wall != NO_TIME)).any():
+    if (bare := (sign == 0) & (dates.known)).any():
         offsets = pd.Series(offsets).where(given).ffill().bfill().to_numpy().astype(np.int64)
-        dates = dates.noting(
-            f"Stamps without an offset got that of the row before, as {offset_name(offsets[bare][0])}."
-        )
+        example = offset_name(offsets[bare][0])
+        dates = noting(dates, f"Stamps without an offset got that of the row before, as {example}.")
     return replace(dates, offsets=offsets)
 
 
-def strptime_format(written: str) -> str:
-    """The option --date-format, which may also be spelled like dd/mm/yyyy."""
+def _strptime_format(written: str) -> str:
+    """Translate a --date-format that is spelled like dd/mm/yyyy."""
     if "%" in written:
         return written
     return re.sub("|".join(_FORMAT_WORDS), lambda word: _FORMAT_WORDS[word[0].lower()], written, flags=re.IGNORECASE)
 
 
-def parse_with_format(cell: str, form: str) -> datetime | None:
-    """The cell as a date of the given format, which need not mention a time of day that follows."""
+def parse_with_format(cell: str, written: str) -> datetime | None:
+    """Parse the cell by --date-format, which need not mention a time of day that follows the date."""
+    form = _strptime_format(written)
     if _CLOSING_MIDNIGHT.search(cell) and (day := parse_with_format(_CLOSING_MIDNIGHT.sub("00", cell), form)):
         return day + timedelta(days=1) if day.year < MAXYEAR else None
     for suffix in ("",) if re.search("%[HIXc]", form) else ("", " %H:%M", " %H:%M:%S"):
@@ -210,7 +195,7 @@ def parse_with_format(cell: str, form: str) -> datetime | None:
 
 
 def _by_format(cells: Cells, written: str) -> Dates:
-    form = strptime_format(written)
+    form = _strptime_format(written)
     wall, offsets = np.full(len(cells), NO_TIME), np.zeros(len(cells), dtype=np.int64)
     if "%z" not in form and "%Z" not in form:
         try:

@@ -1,1 +1,1 @@
-"""From bytes and objects to a table of cells."""
+"""This package turns bytes and objects into a table of cells."""

@@ -1,4 +1,4 @@
-"""Among the sheets of a workbook or the files of an archive, the one table that holds the series."""
+"""Among the sheets of a workbook or the files of an archive, one table is chosen to hold the series."""
 
 import re
 from dataclasses import replace
@@ -13,13 +13,14 @@ from tspo.series import limits
 
 # A table with more than this share of the numbers of the largest may as well be the one that is meant.
 _RIVAL_SHARE = {"sheet": 0.25, "file": 0.5}
-# The name of a file that describes the data, and of a table that continues it with something else than observations.
+# Files with such names describe the data.
 _NOTES = re.compile(r"(read.?me|meta.?dat|licen[cs]e|codebook|changelog|(^|/)(about|notes?|legend))[^/]*\.\w+$")
+# Tables with such names continue the data with something other than observations, and are not joined.
 _NOT_OBSERVED = re.compile(r"forecast|prognos|previsi|budget|project|predict|future|(?<![a-z])(plan|test)(?![a-z])")
 
 
 def choose_table(tables: dict[str, Table], names: list[str], noun: str, options: ReadOptions) -> Table:
-    """The table that plainly holds the data, with those that continue it. `noun` is "sheet" or "file"."""
+    """Choose the table that plainly holds the data, joined with those that continue it. `noun` is sheet or file."""
     dated = {name: with_year(name, table) for name, table in tables.items()}
     merits = {name: merit(name, table, options) for name, table in dated.items()}
     if not (ranked := sorted((name for name in tables if merits[name][-1]), key=merits.__getitem__, reverse=True)):
@@ -40,7 +41,7 @@ def choose_table(tables: dict[str, Table], names: list[str], noun: str, options:
 
 
 def merit(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool, bool, int]:
-    """Whether the table has the column asked for, is not called a note, and has times; and its count of numbers."""
+    """Rank a table by having the column asked for, not being called a note, having times, and its count of numbers."""
     kinds = [column_kind(column, options.date_format) for column in table.columns[:100]]
     size = kinds.count("number") * len(table.rows)
     timed = "date" in kinds or any(

@@ -1,4 +1,4 @@
-"""Text as a rectangle of cells."""
+"""Delimited text is split into a rectangle of cells."""
 
 import csv
 import re
@@ -24,6 +24,7 @@ _QUOTED_LINE = re.compile(r'"([^"]*+(?:""[^"]*+)*+)"[,;\t ]*')
 _QUOTED_CELL = re.compile(r'[,;\t|]"[^"]*"(?:[,;\t|]|$)|^"[^"]*"[,;\t|]')
 _BLANKS = " "
 _ONE_COLUMN = "\x00"
+# The separator is judged on a sample, so that a large or wide file takes no longer.
 _SNIFFED_LINES = 60
 _SNIFFED_LETTERS = 600
 
@@ -49,7 +50,7 @@ def split_text(text: str, options: ReadOptions) -> Sheet:
         lines = [line.expandtabs().rstrip() for line in lines]
     else:
         # Separators inside quotes count too, so this bounds the size before anything is split.
-        check_shape(1, max(map(len, lines), default=0) and max(lines, key=len).count(separator) + 1)
+        check_shape(1, max(lines, key=len, default="").count(separator) + 1)
         check_shape(len(lines), text.count(separator) // max(len(lines), 1) + 1)
     try:
         flat, widths = _flatten(_rows(lines, separator, strict=True))
@@ -68,7 +69,7 @@ def split_text(text: str, options: ReadOptions) -> Sheet:
 
 
 def holds_lines(cells: list[str]) -> bool:
-    """Whether these cells, from the top of a single column down, are each a whole line of a table."""
+    """Tell whether these cells of a single column are each a whole line of a table."""
     cells = [cell for cell in cells if cell]
     split = [cell for cell in cells if _SEPARATOR.search(cell)]
     # Lines such as 2020,5 could be numbers, but not below a header such as year,sales.
@@ -111,7 +112,7 @@ def _row(line: str, separator: str) -> list[str]:
 
 
 def _flatten(rows: Iterable[list[str]]) -> tuple[list[str], list[int]]:
-    """All cells in one list: a million small lists would keep the garbage collector busy."""
+    """Put all cells in one list, because a million small lists would keep the garbage collector busy."""
     flat: list[str] = []
     widths = []
     for row in rows:
@@ -146,7 +147,7 @@ def _sniff(lines: list[str], options: ReadOptions) -> tuple[str, tuple[str, ...]
     def merit(separator: str) -> tuple[float, bool]:
         width = Counter(len(_row(line, separator)) for line in data).most_common(1)[0][0] if data else 1
         fits = header is not None and len(_row(header, separator)) == width
-        return (round(_legibility(data, separator), 1) + fits if width > 1 else -1, fits)
+        return (round(_legibility(data, separator), 1) + (1 if fits else 0) if width > 1 else -1, fits)
 
     return max((",", _BLANKS), key=merit), ()
 
@@ -156,14 +157,14 @@ def _is_data(line: str) -> bool:
 
 
 def _legibility(lines: list[str], separator: str) -> float:
-    """The share of the digits that end up in numbers and dates."""
+    """Return the share of the digits that end up in numbers and dates under this separator."""
     cells = [cell.strip() for line in lines for cell in _row(line, separator)]
     digits = [(sum(map(str.isdigit, cell)), kind_of(cell) != "text") for cell in cells]
     return sum(count for count, legible in digits if legible) / max(sum(count for count, _ in digits), 1)
 
 
 def _starts_with_counter(lines: list[str]) -> bool:
-    """Whether lines such as 2020,5 are a year or a row number and a value, and not one number."""
+    """Tell whether lines such as 2020,5 are a year or a row number and a value, and not one number."""
     starts = [int(start[1]) for line in lines if (start := re.match(r"([0-9]{1,18})[, ]", line))]
     steps = Counter(after - before for before, after in pairwise(starts))
     return len(starts) > 2 and 0 not in steps and steps.most_common(1)[0][1] >= 0.8 * (len(starts) - 1)

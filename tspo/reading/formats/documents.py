@@ -1,8 +1,9 @@
-"""JSON and JSON Lines: the table inside a document of any usual shape."""
+"""The table is found inside a JSON or JSON Lines document of any usual shape."""
 
 import json
 import re
 from collections import Counter
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,16 +18,15 @@ from tspo.series.limits import check_shape
 Lists = dict[str, list[Any]]
 _OPENING = re.compile(r"\s*(?:(?:```|//)[^\n]*\n\s*)*(?=\{\s*[\"}/]|\[\s*[-\[\]{\"\d/nN])")
 _LENIENCY = re.compile(r'("(?:[^"\\\n]|\\.)*")|//[^\n]*|```[^\n]*|,(?=\s*[\]}])')
-_DEPTH = 12
+_DEPTH = 12  # No export nests its table deeper, and this keeps the search within the stack.
 
 
 def is_json(text: str) -> bool:
-    """Whether the text opens like a JSON document."""
     return _OPENING.match(text[:4096]) is not None and not re.match(r"\[\d{4}-\d\d-", text)
 
 
 def read_json(text: str) -> Table:
-    """The largest table in the document."""
+    """Read the largest table in the document."""
     check_shape(text.count(","), 1)
     try:
         document = _documents(text)
@@ -38,8 +38,7 @@ def read_json(text: str) -> Table:
     if _is_rows(document) and all(isinstance(cell, str) for cell in document[0]):
         widths = np.array([len(row) for row in document])
         check_shape(len(document), int(widths.max()))
-        padded = (cell for row in document for cell in row + [None] * (widths.max() - len(row)))
-        return find_table(Sheet(as_cells(padded).reshape(len(document), -1), widths))
+        return find_table(Sheet(np.column_stack([as_cells(cells) for cells in zip_longest(*document)]), widths))
     if not (lists := _table(document, _DEPTH)) or not _length(lists):
         raise InputError('The JSON holds no list of values. Write records such as {"date": "2024-01-31", "value": 5}.')
     columns = tuple(Column(name.strip(), as_cells(cells)) for name, cells in lists.items())
@@ -47,7 +46,7 @@ def read_json(text: str) -> Table:
 
 
 def _documents(text: str) -> Any:
-    """One document, or the list of those that follow each other."""
+    """Parse one document, or return the list of several that follow each other."""
     decoder, blank, found = json.JSONDecoder(), re.compile(r"[\s,]*"), []
     at = len(text) - len(text.lstrip())
     while at < len(text):
@@ -62,11 +61,8 @@ def _is_scalar(node: Any) -> bool:
 
 
 def _is_rows(node: Any) -> bool:
-    return (
-        isinstance(node, list)
-        and bool(node)
-        and all(isinstance(it, list) and it and all(map(_is_scalar, it)) for it in node)
-    )
+    rows = node if isinstance(node, list) else []
+    return bool(rows) and all(isinstance(row, list) and row and all(map(_is_scalar, row)) for row in rows)
 
 
 def _length(lists: Lists) -> int:
@@ -74,14 +70,12 @@ def _length(lists: Lists) -> int:
 
 
 def _leaves(node: dict[str, Any], depth: int) -> dict[str, Any]:
-    """The members of an object and of the objects in it, under their own key where that is free."""
+    """Flatten nested objects. A member keeps its own key unless that is taken."""
     leaves = {key: value for key, value in node.items() if not isinstance(value, dict)}
     for key, value in node.items():
         if isinstance(value, dict) and depth:
-            leaves |= {
-                f"{key}.{name}" if name in leaves or name == "value" else name: it
-                for name, it in _leaves(value, depth - 1).items()
-            }
+            for name, it in _leaves(value, depth - 1).items():
+                leaves[f"{key}.{name}" if name in leaves or name == "value" else name] = it
     return leaves
 
 
@@ -98,9 +92,8 @@ def _from_list(items: list[Any], depth: int) -> Lists:
         check_shape(len(items), width := max(map(len, items)))
         return {" " * at: [row[at] if at < len(row) else None for row in items] for at in range(width)}
     records = [_leaves(item, depth) if isinstance(item, dict) else {} for item in items]
-    if any(isinstance(it, list) and len(it) > 2 for record in records[:20] for it in record.values()) or not all(
-        records
-    ):
+    has_lists = any(isinstance(it, list) and len(it) > 2 for record in records[:20] for it in record.values())
+    if has_lists or not all(records):
         inner = [_table(item, depth) for item in items]
         if sum(map(_length, inner)) > len(items) and any(map(_has_numbers, inner)):
             return _stack(inner, records)
@@ -114,7 +107,7 @@ def _has_numbers(lists: Lists) -> bool:
 
 
 def _stack(tables: list[Lists], labels: list[dict[str, Any]]) -> Lists:
-    """Tables one below the other, each with the text that tells it from the others."""
+    """Put tables one below the other, each with the labels that tell it from the others."""
     filled = [(table, label) for table, label in zip(tables, labels) if _length(table)]
     if len(filled) == 1:
         return filled[0][0]
@@ -128,9 +121,8 @@ def _stack(tables: list[Lists], labels: list[dict[str, Any]]) -> Lists:
 
 
 def _is_keyed_by_time(node: Any) -> bool:
-    return (
-        isinstance(node, dict) and len(node) > 1 and all(kind_of(key) in ("date", "number") for key in list(node)[:20])
-    )
+    keys = list(node)[:20] if isinstance(node, dict) else []
+    return len(keys) > 1 and all(kind_of(key) in ("date", "number") for key in keys)
 
 
 def _from_object(node: dict[str, Any], depth: int) -> Lists:

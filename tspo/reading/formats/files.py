@@ -1,10 +1,11 @@
-"""The bytes of a file, unpacked within the limits, and their text."""
+"""The bytes of a file are read and unpacked within the limits, and decoded as text."""
 
 import bz2
 import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import sys
 import zipfile
@@ -19,37 +20,33 @@ from tspo.series import limits
 
 ZIP = b"PK\x03\x04"
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
-_CHUNK = 2**22
 _PACKINGS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# UTF-32 comes first, because its byte order mark can begin like that of UTF-16.
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "koi8_r", "cp932", "gb18030"]
 _CODE_PAGES += ["cp949", "big5", "cp1255", "cp1256", "cp1252"]
 
 
-def read_bytes(path: str) -> bytes:
-    """The content of a file, or of standard input for "-"."""
+def read_bytes(source: Any) -> bytes:
+    """Read a path, an open file, or standard input for "-"."""
     too_large = f"is larger than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB. Keep only the rows you need."
+    if not isinstance(source, str | os.PathLike):
+        return _read_within(source, limits.MAX_FILE_BYTES, f"The file {too_large}")
+    path = os.fsdecode(source)
     try:
         if path == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("Nothing is piped to standard input. Pipe a file in, or give its path.")
-            if not hasattr(sys.stdin, "buffer"):
-                return sys.stdin.read().encode()
-            return read_within(sys.stdin.buffer, limits.MAX_FILE_BYTES, f"Standard input {too_large}")
+            return read_bytes(getattr(sys.stdin, "buffer", sys.stdin))
         file = Path(path).expanduser()
         if file.stat().st_size > limits.MAX_FILE_BYTES:
             raise InputError(f"{path} {too_large}")
         with file.open("rb") as stream:
-            return read_within(stream, limits.MAX_FILE_BYTES, f"{path} {too_large}")
+            return read_bytes(stream)
     except FileNotFoundError:
         advice = "Download it first." if "://" in path else "Check the path."
         raise InputError(f"The file {path} does not exist. {advice}") from None
@@ -57,26 +54,28 @@ def read_bytes(path: str) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a readable file.") from None
 
 
-def read_within(stream: Any, limit: int, refusal: str) -> bytes:
-    """All that the stream holds, or the refusal as soon as that is more than `limit`."""
-    chunks: list[bytes] = []
-    size = 0
-    while chunk := stream.read(_CHUNK):
-        if (size := size + len(chunk)) > limit:
-            chunks.clear()
+def _read_within(stream: Any, limit: int, refusal: str) -> bytes:
+    """Read in chunks, so that a stream of more than `limit` bytes is refused before it fills the memory."""
+    content = io.BytesIO()
+    while chunk := stream.read(2**22):
+        content.write(chunk.encode() if isinstance(chunk, str) else chunk)
+        if content.tell() > limit:
+            content.close()
             raise InputError(refusal)
-        chunks.append(chunk)
-    return b"".join(chunks)
+    return content.getvalue()
 
 
 def too_much_unpacked() -> str:
-    """The refusal of a compressed file that holds too much."""
     return f"The file unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES // 2**20} MiB. Keep fewer rows."
+
+
+def read_packed(opener: Callable[[Any], Any], packed: Any) -> bytes:
+    with refusing_damage():
+        return _read_within(opener(packed), limits.MAX_UNPACKED_BYTES, too_much_unpacked())
 
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
-    """Turn the errors of unpacking into a refusal."""
     try:
         yield
     except InputError:
@@ -86,17 +85,14 @@ def refusing_damage() -> Iterator[None]:
 
 
 def unpack(data: bytes) -> bytes:
-    """The content of a gzip, bzip2 or xz file. Anything else is returned as is."""
-    for start, opener in _PACKINGS.items():
-        if data.startswith(start):
-            with refusing_damage():
-                return read_within(opener(io.BytesIO(data)), limits.MAX_UNPACKED_BYTES, too_much_unpacked())
-    return data
+    """Unpack a gzip, bzip2 or xz file. Anything else is returned as it is."""
+    opener = next((opener for start, opener in _PACKINGS.items() if data.startswith(start)), None)
+    return read_packed(opener, io.BytesIO(data)) if opener else data
 
 
 def decode(data: bytes) -> tuple[str, tuple[str, ...]]:
-    """The text with plain line ends, and a notice if its encoding was guessed."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    """Return the text with plain line ends, and a notice if its encoding was guessed."""
+    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8")
     head = data[:4096]
     if encoding == "utf-8" and head.count(0) * 3 > len(head):
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -118,7 +114,7 @@ def decode(data: bytes) -> tuple[str, tuple[str, ...]]:
 
 
 def _code_page(data: bytes) -> str:
-    """Western European unless that gives odd words: a table has too few letters for statistics alone."""
+    """Assume Western European unless that gives odd words, for a table has too few letters for statistics alone."""
     sample = b"\n".join([line[:500] for line in data[: 2**20].splitlines() if not line.isascii()][:200])
     western = sample.decode("cp1252", "replace")
     if not re.search(r"\ufffd|[^\x00-\x7f]{3}|[a-zA-Z][¹³¿¾¥£ƒ„†‡ˆ‰Š‹šŸ¯][a-z]", western):

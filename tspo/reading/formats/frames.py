@@ -1,4 +1,4 @@
-"""pandas and Polars objects, arrays and sequences as tables. The caller's data is never changed."""
+"""Objects of pandas and Polars, arrays and sequences become tables. The caller's data is never changed."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -15,12 +15,11 @@ from tspo.series.grid import BUSINESS_DAYS, Grid
 from tspo.series.limits import check_shape
 from tspo.series.zones import DAY, NO_TIME, zone_name
 
-# Where `read_series` records the grid and the columns' roles, so that its result reads back unchanged.
+# Under this key `read_series` records the grid and the columns' roles, so that its result reads back unchanged.
 ATTRIBUTE = "tspo"
 
 
 def from_object(source: Any, numbered: bool = False) -> Table:
-    """The table of anything in memory that holds a series."""
     if type(source).__module__.partition(".")[0] == "polars":
         source = _from_polars(source)
     elif not isinstance(source, pd.Series | pd.DataFrame):
@@ -30,19 +29,14 @@ def from_object(source: Any, numbered: bool = False) -> Table:
     columns = [Column(_name(name), _cells(frame.iloc[:, at])) for at, name in enumerate(frame.columns)]
     levels = [level for at in range(frame.index.nlevels) if (level := _index_level(frame.index, at, numbered))]
     declared = source.attrs.get(ATTRIBUTE, {})
-    table = Table((*columns, *levels), np.arange(1, len(frame) + 1), from_file=False)
+    table = Table((*columns, *levels), np.arange(1, len(frame) + 1), from_file=False, numbering=_numbering(frame.index))
     values = columns if source.ndim == 1 else table.matching(declared["value"]) if declared else []
     grid = Grid.from_plain(declared["grid"]) if declared else None
     if isinstance(getattr(frame.index, "freq", None), pd.offsets.BusinessDay):
         grid = grid or Grid("wall", 0, DAY, weekdays=BUSINESS_DAYS)
-    return replace(
-        table,
-        time=next((level for level in levels if isinstance(level.cells, Dates)), None),
-        value=values[0] if values else None,
-        grid=grid,
-        numbering=_numbering(frame.index),
-        covariates=tuple(name for name in declared.get("covariates", ()) if table.matching(name)),
-    )
+    time = next((level for level in levels if isinstance(level.cells, Dates)), None)
+    covariates = tuple(name for name in declared.get("covariates", ()) if table.matching(name))
+    return replace(table, time=time, value=values[0] if values else None, grid=grid, covariates=covariates)
 
 
 def _name(name: object) -> str:
@@ -59,7 +53,7 @@ def _numbering(index: pd.Index) -> Grid | None:
 
 
 def _index_level(index: pd.Index, at: int, numbered: bool) -> Column | None:
-    """A level of the index as a column, unless it only numbers the rows."""
+    """Make a column of a level of the index, unless it only numbers the rows."""
     level = index.get_level_values(at)
     if isinstance(level, pd.RangeIndex) and level.name is None:
         return None
@@ -78,7 +72,7 @@ def _cells(column: pd.Series) -> Cells | Dates:
     if isinstance(column.dtype, pd.PeriodDtype):
         months = column.dtype.name.startswith(("period[M", "period[Q", "period[Y", "period[A"))
         days = column.dt.asfreq("D" if months else "us", "start").array.asi8  # type: ignore[attr-defined,unused-ignore]
-        return Dates(np.where(column.isna(), NO_TIME, days * (DAY if months else 1)))
+        return Dates(np.where(column.isna(), NO_TIME, days * DAY if months else days))
     if column.dtype == object and len(given := column.dropna()):
         zones = {getattr(cell, "tzinfo", None) for cell in given}
         if len(zones) == 1 and None not in zones and isinstance(given.iloc[0], datetime):
@@ -103,7 +97,7 @@ def _dates(index: pd.DatetimeIndex) -> Dates:
 
 
 def _from_polars(source: Any) -> pd.Series | pd.DataFrame:
-    """Column by column through numpy, because Polars' own conversion needs pyarrow."""
+    """Convert column by column through numpy, because Polars' own conversion needs pyarrow."""
     if hasattr(source, "collect"):
         source = source.collect()
     if hasattr(source, "get_columns"):

@@ -1,4 +1,4 @@
-"""Any source as a table. A file's format is told from its content, not from its name."""
+"""Any source becomes a table. A file's format is told from its content, not from its name."""
 
 import io
 import os
@@ -22,46 +22,32 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 def read_table(source: Any, options: ReadOptions) -> Table:
-    """The table in a path, standard input ("-"), an open file or an object in memory."""
-    if isinstance(source, str | os.PathLike):
-        return _from_bytes(read_bytes(os.fsdecode(source)), options)
-    if hasattr(source, "readline") and not hasattr(source, "columns"):
-        content = source.read(limits.MAX_FILE_BYTES + 1)
-        if len(content) > limits.MAX_FILE_BYTES:
-            raise InputError(f"The file is larger than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB.")
-        return _from_bytes(content.encode() if isinstance(content, str) else content, options)
-    return from_object(source, options.numbered)
-
-
-def _from_bytes(data: bytes, options: ReadOptions) -> Table:
-    if is_archive(data):
-        return read_archive(data, options, _from_file)
-    return _from_file(unpack(data), options)
+    """Read a path, standard input ("-"), an open file or an object in memory."""
+    is_open_file = hasattr(source, "readline") and not hasattr(source, "columns")
+    if not is_open_file and not isinstance(source, str | os.PathLike):
+        return from_object(source, options.numbered)
+    data = read_bytes(source)
+    return read_archive(data, options, _from_file) if is_archive(data) else _from_file(unpack(data), options)
 
 
 def _from_file(data: bytes, options: ReadOptions) -> Table:
-    notices: tuple[str, ...] = ()
     if data.startswith((ZIP, _OLD_WORKBOOK)):
-        table = read_workbook(data, options)
-    elif options.sheet is not None:
+        return read_workbook(data, options)
+    if options.sheet is not None:
         raise InputError("--sheet is for workbooks and archives, and this file is neither. Leave it out.")
-    elif data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        table = _from_parquet(data)
-    else:
-        text, notices = decode(data)
-        del data
-        table = _from_text(text, options)
-    return replace(table, notices=notices + table.notices)
-
-
-def _from_text(text: str, options: ReadOptions) -> Table:
+    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
+        return _from_parquet(data)
+    text, notices = decode(data)
+    del data
     if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
         raise InputError("The file is a web page or XML, not a table. Download or export the data as CSV.")
     if is_json(text):
-        return read_json(text)
-    if is_tsf(text):
-        return read_tsf(text)
-    return find_table(split_text(text, options), options.date_format)
+        table = read_json(text)
+    elif is_tsf(text):
+        table = read_tsf(text)
+    else:
+        table = find_table(split_text(text, options), options.date_format)
+    return replace(table, notices=notices + table.notices)
 
 
 def _from_parquet(data: bytes) -> Table:
@@ -69,9 +55,7 @@ def _from_parquet(data: bytes) -> Table:
         import pyarrow
         from pyarrow import parquet
     except ImportError:
-        raise InputError(
-            "Reading Parquet needs pyarrow. Install tspo with its extra: pip install '.[parquet]'"
-        ) from None
+        raise InputError("Parquet needs pyarrow. Install tspo with its extra: pip install '.[parquet]'") from None
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata

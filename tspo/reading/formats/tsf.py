@@ -1,4 +1,4 @@
-"""The Monash archive's .tsf format: attributes, then one line for each series."""
+"""The Monash archive's .tsf format declares attributes, and then has one line for each series."""
 
 import re
 
@@ -9,20 +9,18 @@ from tspo.reading.dates.text import read_dates
 from tspo.reading.options import ReadOptions
 from tspo.reading.placement.frequencies import parse_frequency
 from tspo.reading.table import Column, Dates, Table, quoted
-from tspo.series.grid import Grid
+from tspo.series.grid import Grid, month_of, month_start
 from tspo.series.limits import check_shape
-from tspo.series.zones import NO_TIME, Ints
+from tspo.series.zones import DAY, NO_TIME
 
 _DATA = re.compile(r"^@data[ \t]*$", re.MULTILINE | re.IGNORECASE)
 
 
 def is_tsf(text: str) -> bool:
-    """Whether the text declares attributes and a block of data."""
     return "@attribute" in text[:65536] and _DATA.search(text[:65536]) is not None
 
 
 def read_tsf(text: str) -> Table:
-    """A long table of id, time and value."""
     head, data = _DATA.split(text, maxsplit=1)
     attributes = re.findall(r"^@attribute +(\S+) +(\S+)", head, re.MULTILINE)
     frequency = re.search(r"^@frequency +(\S+)", head, re.MULTILINE)
@@ -51,11 +49,8 @@ def read_tsf(text: str) -> Table:
         if len(bad := np.flatnonzero(first == NO_TIME)):
             raise InputError(f"The start {quoted(starts[bad[0]])} in row {rows[bad[0]]} is not a date. Correct it.")
         step = parse_frequency(frequency[1].replace("_", " "), "@frequency")
-        times = Dates(np.concatenate([_stamps(step, int(start), length) for start, length in zip(first, lengths)]))
+        days = first // DAY - month_start(month_of(first)) + 1
+        grids = [Grid(step.clock, int(start), step.step, month_days=(int(day),)) for start, day in zip(first, days)]
+        times = Dates(np.concatenate([grid.stamps(np.arange(length)) for grid, length in zip(grids, lengths)]))
     time = Column("ds", times)
     return Table((id_, time, value), np.repeat(rows, lengths), separator=",", time=time, value=value, id=id_)
-
-
-def _stamps(step: Grid, start: int, length: int) -> Ints:
-    days = (int(str(np.datetime64(start, "us").astype("M8[D]"))[-2:]),) if step.clock == "months" else ()
-    return Grid(step.clock, start, step.step, month_days=days).stamps(np.arange(length))

@@ -1,4 +1,4 @@
-"""Spreadsheets: the sheet that holds the series."""
+"""A spreadsheet is read from the sheet that --sheet names, or else from the one that plainly holds the data."""
 
 import contextlib
 import io
@@ -23,7 +23,6 @@ _REFERENCE = re.compile(rb"""c r=["']([A-Z]{1,3})([0-9]{1,9})["'][^>/]*>""")
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> Table:
-    """The table on the sheet that --sheet names, or on the one sheet that plainly holds the data."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -33,7 +32,13 @@ def read_workbook(data: bytes, options: ReadOptions) -> Table:
         if options.sheet is not None:
             return _table(book, _named(book.sheet_names, str(options.sheet)), options)
         visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
-        return _choose(book, visible or book.sheet_names, options)
+        names, tables = visible or book.sheet_names, {}
+        if len(names) == 1:
+            return _table(book, names[0], options)
+        for name in names:
+            with contextlib.suppress(InputError):
+                tables[name] = _table(book, name, options)
+        return choose_table(tables, names, "sheet", options)
     except (CalamineError, *DAMAGE) as error:
         raise InputError(f"The workbook is damaged or protected ({error}). Save it again, or as CSV.") from None
 
@@ -75,13 +80,3 @@ def _table(book: Any, name: str, options: ReadOptions) -> Table:
         table = find_table(split_text("\n" * sheet.start[0] + "\n".join(cells[:, 0]), options), options.date_format)
         return replace(table, notices=("Each cell holds a whole line of a table, and was split.", *table.notices))
     return find_table(Sheet(cells, np.full(len(rows), cells.shape[1]), sheet.start[0] + 1), options.date_format)
-
-
-def _choose(book: Any, names: list[str], options: ReadOptions) -> Table:
-    if len(names) == 1:
-        return _table(book, names[0], options)
-    tables = {}
-    for name in names:
-        with contextlib.suppress(InputError):
-            tables[name] = _table(book, name, options)
-    return choose_table(tables, names, "sheet", options)

@@ -1,1 +1,1 @@
-"""From stamps to positions on a regular grid."""
+"""This package finds the regular grid of timestamps, and their positions on it."""

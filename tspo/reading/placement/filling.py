@@ -1,6 +1,4 @@
-"""Rows onto the slots of their grid: one value for each slot, and a gap where there is none."""
-
-from dataclasses import dataclass
+"""Rows are put on the steps of their grid: one value for each step, and a gap where there is none."""
 
 import numpy as np
 
@@ -16,22 +14,12 @@ from tspo.series.zones import NO_TIME, Ints
 _MISTYPED_DISTANCE = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Filled:
-    """The values from the first to the last, whose position in the placement was `start`."""
-
-    values: Floats
-    grid: Grid
-    start: int
-    notices: tuple[str, ...]
-
-
 def position_label(grid: Grid, position: int) -> str:
     return grid.labels(position, position + 1)[0] if grid.frequency or grid.numbered else f"position {position}"
 
 
 def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:
-    """The mean, the last or else the sum of the values in each slot up to `length`; NaN where there is none."""
+    """Take the mean, the last or else the sum of the values in each slot up to `length`. An empty slot gets NaN."""
     kept = np.isfinite(values) & (slots >= 0) & (slots < length)
     values, slots, result = values[kept], slots[kept], np.full(length, np.nan)
     if how == "last":
@@ -42,8 +30,10 @@ def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:
     return np.divide(np.bincount(slots, values, length), divisors, out=result, where=counts > 0)
 
 
-def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None, id_hint: str | None) -> Filled:
-    """Lay out the values of the rows. `id_hint` names a column that would tell repeated times apart."""
+def fill(
+    values: Floats, placement: Placement, rows: Ints, aggregate: str | None, id_hint: str | None, notices: list[str]
+) -> tuple[Floats, int]:
+    """Return the series' values and the position of the first. `id_hint` is a column that tells equal times apart."""
     kept = np.isfinite(values) & (placement.positions != NO_TIME)
     values, positions, rows = values[kept], placement.positions[kept], rows[kept]
     require_observations(len(values))
@@ -52,7 +42,7 @@ def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None
     _check_span(placement.grid, positions, rows)
     start = int(positions[0])
     grid, slots = placement.grid.shifted(start), positions - start
-    repeats, notices = np.flatnonzero(np.diff(slots) == 0), []
+    repeats = np.flatnonzero(np.diff(slots) == 0)
     if aggregate == "count":
         notices.append(f"Counted the rows in each step of {grid.frequency or grid.step}; --frequency sets another.")
     elif len(repeats) and aggregate:
@@ -79,15 +69,15 @@ def fill(values: Floats, placement: Placement, rows: Ints, aggregate: str | None
         events = placement.events or (uneven and len(repeats) * 5 > len(slots) and not placement.readings)
         if aggregate == "count" or (aggregate == "sum" and events):
             result[empty] = 0
-            notices.append(f"The rows were taken for events, so {counted(int(empty.sum()), 'step')} without any got 0.")
+            notices.append(f"The rows were taken for events, so {counted(empty.sum(), 'step')} without any got 0.")
         else:
             before = int(np.diff(slots).argmax())
             begins, ends = int(slots[before]) + 1, int(slots[before + 1])
             notices.append(
-                f"There is no value at {counted(int(empty.sum()), 'step')} of {len(result):,}; the longest gap is "
+                f"There is no value at {counted(empty.sum(), 'step')} of {len(result):,}; the longest gap is "
                 f"{counted(ends - begins, 'step')} from {position_label(grid, begins)}."
             )
-    return Filled(result, grid, start, tuple(notices))
+    return result, start
 
 
 def _check_span(grid: Grid, positions: Ints, rows: Ints) -> None:

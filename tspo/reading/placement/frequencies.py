@@ -1,4 +1,4 @@
-"""The option --frequency: its spellings, and the period of that length in which each stamp falls."""
+"""The option --frequency is parsed, and each time is assigned to the period of that length in which it falls."""
 
 import re
 from dataclasses import replace
@@ -10,28 +10,25 @@ from tspo.reading.table import quoted
 from tspo.series.grid import BUSINESS_DAYS, DAY_CODES, LAST_DAY, MONTH_CODES, Grid, month_of, month_start, weekday
 from tspo.series.zones import DAY, HOUR, MINUTE, SECOND, WEEK, Ints
 
-_LENGTHS = {
-    unit: length
-    for units, length in (
-        ("us u", 1),
-        ("l millisecond", 1000),
-        ("s sec second secondly", SECOND),
-        ("t min minute minutely", MINUTE),
-        ("half-hourly", 30 * MINUTE),
-        ("h hr hour hourly", HOUR),
-        ("d day daily", DAY),
-        ("w week weekly", WEEK),
-        ("fortnightly", 2 * WEEK),
-    )
-    for unit in units.split()
+_SPELLINGS = {
+    1: "us u",
+    1000: "l millisecond",
+    SECOND: "s sec second secondly",
+    MINUTE: "t min minute minutely",
+    30 * MINUTE: "half-hourly",
+    HOUR: "h hr hour hourly",
+    DAY: "d day daily",
+    WEEK: "w week weekly",
+    2 * WEEK: "fortnightly",
 }
+_LENGTHS = {unit: length for length, units in _SPELLINGS.items() for unit in units.split()}
 _MONTH_WORDS = {"month": "m", "monthly": "m", "quarter": "q", "quarterly": "q", "year": "y", "yearly": "y"}
 _MONTH_WORDS |= {"annual": "y", "annually": "y"}
-_SUNDAY = 10 * DAY
+_SUNDAY = 10 * DAY  # Weeks end on a Sunday by default, and 11 January 1970 was one.
 
 
 def parse_frequency(written: str, option: str = "--frequency") -> Grid:
-    """A grid of that step. Its `origin` and `month_days` are set only where the alias fixes them."""
+    """Make a grid of that step. Its `origin` and `month_days` are set only where the alias fixes them."""
     found = re.fullmatch(r"([1-9][0-9]{0,4})? ?(.*?)(?:-([A-Za-z]{3}))?", str(written).strip())
     count, code, anchor = (int(found[1] or 1), found[2], (found[3] or "").upper()) if found else (1, "", "")
     unit = "l" if code == "ms" else code.lower().replace(" ", "-")
@@ -44,10 +41,9 @@ def parse_frequency(written: str, option: str = "--frequency") -> Grid:
         return Grid("wall", (DAY_CODES.index(anchor) + 4) * DAY if anchor else 0, count * _LENGTHS[unit])
     months = re.fullmatch(r"(b?)([mqya])([se]?)", _MONTH_WORDS.get(unit, unit))
     if not months or (anchor and anchor not in MONTH_CODES):
-        raise InputError(
-            f"{option} {quoted(str(written))} is not known. Give one such as 15min, h, D, B, W, MS, QS or YS."
-        )
-    start = (MONTH_CODES.index(anchor) + (months[3] != "s")) if anchor else 0
+        shown = quoted(str(written))
+        raise InputError(f"{option} {shown} is not known. Give one such as 15min, h, D, B, W, MS, QS or YS.")
+    start = (MONTH_CODES.index(anchor) + (0 if months[3] == "s" else 1)) if anchor else 0
     edge = {"s": (1,), "e": (LAST_DAY,)}.get(months[3], (LAST_DAY,) if months[1] else ())
     roll = 0 if not months[1] else 1 if edge == (1,) else -1
     step = count * {"m": 1, "q": 3}.get(months[2], 12)
@@ -55,7 +51,7 @@ def parse_frequency(written: str, option: str = "--frequency") -> Grid:
 
 
 def agrees(found: Grid, wanted: Grid) -> bool:
-    """Whether the grid of the stamps is one that the alias describes."""
+    """Tell whether the grid that was found in the data is one that --frequency describes."""
     if (found.clock == "months") != (wanted.clock == "months") or found.step != wanted.step:
         return False
     if found.clock == "months":
@@ -67,7 +63,7 @@ def agrees(found: Grid, wanted: Grid) -> bool:
 
 
 def periods(wall: Ints, stamps: Ints, wanted: Grid, snap: bool) -> tuple[Grid, Ints]:
-    """The grid of whole periods, and the position of the period that each stamp falls in.
+    """Return the grid of whole periods, and the position of the period that each stamp falls in.
 
     `stamps` are on the clock of the result. With `snap`, a stamp just before a period's start belongs to that period.
     """
@@ -101,5 +97,5 @@ def _months(wall: Ints, wanted: Grid) -> tuple[Grid, Ints]:
     grid = replace(wanted, origin=int(month_start(np.array([stamped]))[0]) * DAY, month_days=days)
     grid = replace(grid, origin=int(grid.stamps(np.array([0]))[0]))
     if len(days) == 2:
-        return grid, (months - first) * 2 + (wall // DAY - month_start(months) >= 14 + (days[0] != 1))
+        return grid, (months - first) * 2 + (wall // DAY - month_start(months) >= (14 if days[0] == 1 else 15))
     return grid, (months - first) // wanted.step

@@ -1,19 +1,20 @@
-"""The regular grid behind a set of stamps, despite gaps and jitter."""
+"""The regular grid behind a set of timestamps is inferred, despite gaps and jitter."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tspo.series.grid import BUSINESS_DAYS, LAST_DAY, Grid, month_of, month_start, weekday
-from tspo.series.timeseries import Floats
+from tspo.series.grid import BUSINESS_DAYS, LAST_DAY, UNITS, Grid, mean_phase, month_of, month_start, weekday
 from tspo.series.zones import DAY, HOUR, MINUTE, SECOND, WEEK, Ints
 
+# People choose such steps, so one that is near them is taken to be meant.
 _ROUND_STEPS = np.array(
     [count * unit for unit in (1, 1000) for count in (1, 2, 5, 10, 20, 25, 40, 50, 100, 200, 250, 500)]
     + [count * unit for unit in (SECOND, MINUTE) for count in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)]
     + [count * HOUR for count in (1, 2, 3, 4, 6, 8, 12)]
     + [count * DAY for count in (1, 2, 3, 7, 14)]
 )
+# Half months and thirds of months are stamped on these days.
 _PARTS_OF_MONTHS = ((1, 15), (15, LAST_DAY), (1, 16), (1, 11, 21), (10, 20, LAST_DAY))
 # The smallest step is the step if it separates this share of neighbours; a rarer one is jitter or a stray stamp.
 _USUAL_SHARE = 0.2
@@ -21,12 +22,12 @@ _USUAL_SHARE = 0.2
 _CROWDED_SHARE = 0.02
 # A weekday or an hour is closed, rather than missing by chance, once it has been absent this often.
 _ABSENCES = 3
-_SHORTEST_MONTH = 26 * DAY
+_SHORTEST_MONTH = 26 * DAY  # Monthly stamps on working days can be this close.
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A grid, and whether every stamp lies exactly on it. Otherwise stamps minus `lag` are moved to the nearest."""
+    """If the fit is `exact`, every stamp lies on the grid. Otherwise each, less `lag`, moves to the nearest step."""
 
     grid: Grid
     exact: bool
@@ -34,17 +35,15 @@ class Fit:
     by_date: bool = False
 
     def positions(self, stamps: Ints) -> Ints:
-        """The position of each stamp."""
         return self.grid.nearest((stamps // DAY * DAY if self.by_date else stamps) - self.lag)
 
 
 def lies_on(grid: Grid, stamps: Ints) -> bool:
-    """Whether each stamp is exactly that of a position."""
     return bool((grid.stamps(grid.nearest(stamps)) == stamps).all())
 
 
 def infer(stamps: Ints, calendar: bool = True) -> Fit | None:
-    """The grid of distinct, sorted stamps; None if they are irregular. Without `calendar`, only equal steps count."""
+    """Fit a grid to distinct, sorted stamps, unless they are irregular. Without `calendar`, only equal steps count."""
     if len(stamps) < 2:
         return None
     gaps = np.diff(stamps)
@@ -52,17 +51,16 @@ def infer(stamps: Ints, calendar: bool = True) -> Fit | None:
     if calendar and typical >= 9 * DAY and (months := _exact_months(stamps)):
         return Fit(months, True)
     dates_only = step % DAY == 0
-    if (gaps == step).mean() >= _USUAL_SHARE:
-        return Fit(_with_closures(stamps, step) if calendar else Grid("wall", int(stamps[0]), step), True)
-    if calendar and typical >= _SHORTEST_MONTH and (fit := _rough_months(stamps)):
-        return fit
-    if calendar and typical > 20 * HOUR and not dates_only and (fit := _by_date(stamps)):
-        return fit
-    fit = _jittered(stamps, gaps, calendar)
-    # Sparse, yet on a round step: sales on some days only, or a sensor that mostly fails.
-    if not fit and (dates_only or (step in _ROUND_STEPS and step >= 5 * MINUTE)) and typical <= 30 * step:
-        return Fit(_with_closures(stamps, step) if calendar else Grid("wall", int(stamps[0]), step), True)
-    return fit
+    if (gaps == step).mean() < _USUAL_SHARE:
+        if calendar and typical >= _SHORTEST_MONTH and (fit := _rough_months(stamps)):
+            return fit
+        if calendar and typical > 20 * HOUR and not dates_only and (fit := _by_date(stamps)):
+            return fit
+        # Stamps may be sparse and still on a round step, as with sales on some days only.
+        is_sparse = (dates_only or (step in _ROUND_STEPS and step >= 5 * MINUTE)) and typical <= 30 * step
+        if (fit := _jittered(stamps, gaps, calendar)) or not is_sparse:
+            return fit
+    return Fit(_with_closures(stamps, step) if calendar else Grid("wall", int(stamps[0]), step), True)
 
 
 def _exact_months(stamps: Ints) -> Grid | None:
@@ -78,13 +76,8 @@ def _exact_months(stamps: Ints) -> Grid | None:
     return next((grid for grid in grids if lies_on(grid, stamps)), None)
 
 
-def _phase(turns: Floats) -> float:
-    """The mean of the fractional parts, as angles, from -0.5 to 0.5."""
-    return float(np.angle(np.exp(2j * np.pi * (turns % 1)).mean()) / (2 * np.pi))
-
-
 def _rough_months(stamps: Ints) -> Fit | None:
-    """One stamp a month on a varying day, perhaps on either side of the month's end."""
+    """Fit one stamp a month on a varying day, perhaps on either side of the month's end."""
     months = month_of(stamps)
     days = stamps // DAY - month_start(months) + 1
     lag = 0
@@ -92,7 +85,7 @@ def _rough_months(stamps: Ints) -> Fit | None:
         lag = -10 * DAY if (days <= 5).mean() >= 0.5 else 10 * DAY
         months = month_of(stamps - lag)
     steps = np.diff(months)
-    if (steps == 0).sum() > max(_CROWDED_SHARE * len(steps), len(steps) > 10):
+    if (steps == 0).sum() > max(_CROWDED_SHARE * len(steps), 1 if len(steps) > 10 else 0):
         return None
     step = _mode(steps[steps > 0])
     if (steps % step != 0).any():
@@ -114,7 +107,7 @@ def _mode(numbers: Ints) -> int:
 
 
 def _by_date(stamps: Ints) -> Fit | None:
-    """At most one reading a day, at any time of day. Readings around midnight are jitter instead."""
+    """Fit at most one reading a day, at any time of day. Readings around midnight are jitter instead."""
     times = stamps % DAY
     if (times < 2 * HOUR).any() and (times > 22 * HOUR).any() and (np.abs(times - 12 * HOUR) > 9 * HOUR).all():
         return None
@@ -128,13 +121,13 @@ def _jittered(stamps: Ints, gaps: Ints, calendar: bool) -> Fit | None:
     typical = float(gaps[np.abs(gaps - middle) <= middle / 2].mean())
     step = int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / typical)).argmin()])
     if abs(typical / step - 1) > 0.1:
-        unit = next(unit for unit in (DAY, HOUR, MINUTE, SECOND, 1000, 1) if unit <= typical)
+        unit = next(unit for unit in UNITS if unit <= typical)
         step = round(typical / unit) * unit
     phases = (stamps - stamps[0] // DAY * DAY) % step
     phase = _mode(phases)
     if (phases == phase).mean() < 0.4:
-        turn = _phase(phases / step)
-        unit = next(unit for unit in (DAY, HOUR, MINUTE, SECOND, 1000, 1) if unit < step or unit == 1)
+        turn = mean_phase(phases / step)
+        unit = next(unit for unit in UNITS if unit < step or unit == 1)
         phase = 0 if abs(turn) < 0.25 and step <= DAY else round(turn % 1 * step / unit) * unit
     grid = Grid("wall", int(stamps[0]) // DAY * DAY + phase, step)
     positions = grid.nearest(stamps)
@@ -142,14 +135,14 @@ def _jittered(stamps: Ints, gaps: Ints, calendar: bool) -> Fit | None:
     close = (np.abs(stamps - snapped) <= 0.3 * step).mean() >= 0.9
     drifting = (np.abs(gaps / step - np.maximum(np.round(gaps / step), 1)) <= 0.15).mean() >= 0.9
     moves = np.diff(positions)
-    crowded = (moves == 0).sum() > max(_CROWDED_SHARE * len(moves), close and len(moves) > 10)
+    crowded = (moves == 0).sum() > max(_CROWDED_SHARE * len(moves), 1 if close and len(moves) > 10 else 0)
     if crowded or not (close or drifting) or (moves == 1).mean() < 0.5:
         return None
     return Fit(_with_closures(np.unique(snapped), step) if calendar else replace(grid, origin=int(snapped[0])), False)
 
 
 def _with_closures(stamps: Ints, step: int) -> Grid:
-    """The grid without the weekdays and the hours of the day that are never stamped."""
+    """Make a grid without the weekdays and the hours of the day that never occur."""
     grid = Grid("wall", int(stamps[0]), step)
     slots = int(stamps[-1] - stamps[0]) // step + 1
     if slots == len(stamps) or DAY % step or step < SECOND:
@@ -173,9 +166,9 @@ def _with_closures(stamps: Ints, step: int) -> Grid:
 
 
 def event_step(stamps: Ints) -> str:
-    """A frequency at which to add up a log of events: days where there are enough of them."""
+    """Suggest a frequency at which to add up a log of events: days, if the events are frequent enough."""
     span = int(stamps[-1] - stamps[0])
-    for alias, step, least in (("MS", 30 * DAY, 12), ("W", WEEK, 12)):
-        if span > least * step and len(stamps) < 4 * span / step:
+    for alias, step in (("MS", 30 * DAY), ("W", WEEK)):
+        if span > 12 * step and len(stamps) < 4 * span / step:
             return alias
     return next((alias for alias, step in (("D", DAY), ("h", HOUR), ("min", MINUTE)) if span >= 7 * step), "s")

@@ -1,4 +1,4 @@
-"""The grid of one series, and the position of each of its rows on it."""
+"""The grid of one series is chosen, and each of its rows gets a position on it."""
 
 from dataclasses import dataclass, replace
 
@@ -10,12 +10,10 @@ from tspo.reading.options import ReadOptions
 from tspo.reading.placement.clocks import Clocks, guess_clocks, on_clock_of, read_clocks, refuse_long_days
 from tspo.reading.placement.frequencies import agrees, parse_frequency, periods
 from tspo.reading.placement.inference import Fit, event_step, infer, lies_on
-from tspo.reading.placement.step_changes import StepChange, find_step_change, longest_steps
-from tspo.reading.table import Dates, Mask, counted, listed
+from tspo.reading.placement.step_changes import StepChange, find_step_change
+from tspo.reading.table import Dates, Mask, counted, listed, noting
 from tspo.series.grid import BUSINESS_DAYS, DAY_CODES, Grid
 from tspo.series.zones import DAY, HOUR, NO_TIME, Ints, iso
-
-__all__ = ["FEW_STAMPS", "Placement", "on_clock_of", "place", "place_as_declared"]
 
 # Fewer stamps than this say too little about their step to contradict other evidence.
 FEW_STAMPS = 8
@@ -50,7 +48,7 @@ def place(
         grid = Grid(origin=first, step=step, numbered=True) if dates.numbered else Grid()
         return Placement(grid, (dates.wall - first) // step)
     clocks = read_clocks(dates, observed, options)
-    fit = _fit(clocks, np.ones(len(clocks.wall), dtype=bool))
+    fit = _fit(clocks)
     change = None if options.aggregate == "count" else find_step_change(_distinct(dates.wall[telling]))
     if clocks.zoned.timezone is None:
         clocks, fit = _across_clock_changes(dates, observed, clocks, fit, change, options)
@@ -60,7 +58,7 @@ def place(
     if change and not options.frequency and _needs_longest_step(change, clocks, fit, options):
         placement = _over_longest_step(change, clocks, options)
     else:
-        placement = _at_one_step(clocks, fit, change, telling, rows, options, usual)
+        placement = _at_one_step(clocks, fit, bool(change), telling, rows, options, usual)
         if change:
             notice = f"{change}; the step {placement.grid.frequency} is kept throughout, and --frequency sets another."
             readings = len(_distinct(dates.wall)) >= 0.9 * len(dates)
@@ -72,18 +70,12 @@ def place(
 
 
 def _at_one_step(
-    clocks: Clocks,
-    fit: Fit | None,
-    change: StepChange | None,
-    observed: Mask,
-    rows: Ints,
-    options: ReadOptions,
-    usual: Grid | None,
+    clocks: Clocks, fit: Fit | None, varies: bool, observed: Mask, rows: Ints, options: ReadOptions, usual: Grid | None
 ) -> Placement:
     if options.frequency:
         wanted = parse_frequency(options.frequency)
         # Rows that are to be combined belong to the period that they lie in, however near the next one is.
-        binned = (options.aggregate or change) and wanted.clock == "wall" and wanted.step <= DAY
+        binned = (options.aggregate or varies) and wanted.clock == "wall" and wanted.step <= DAY
         if not (fit and agrees(fit.grid, wanted)) or (binned and not fit.exact):
             return _in_periods(clocks, wanted, fit, options)
     elif usual and usual.clock != "none" and (not fit or len(rows) < FEW_STAMPS) and lies_on(usual, clocks.on(usual)):
@@ -107,11 +99,11 @@ def _at_one_step(
         )
     placement = _in_periods(clocks, parse_frequency(alias), None, options)
     notice = f"The times keep to no regular step, so the step {alias} was chosen; --frequency sets another."
-    return replace(placement, notices=(*placement.notices, notice))
+    return noting(placement, notice)
 
 
 def place_as_declared(dates: Dates, grid: Grid) -> Placement | None:
-    """The placement on a grid that came with the data, if the rows are still its successive positions."""
+    """Place the rows on a grid that came with the data, if they are still its successive positions."""
     if dates.counts or grid.clock == "none" or (grid.timezone and dates.zone != grid.shown_zone):
         return None
     grid = grid if grid.timezone else replace(grid, timezone=dates.zone)
@@ -126,7 +118,7 @@ def _distinct(stamps: Ints) -> Ints:
     return ordered[np.diff(ordered, prepend=ordered[0] - 1) > 0]
 
 
-def _fit(clocks: Clocks, chosen: Mask) -> Fit | None:
+def _fit(clocks: Clocks, chosen: Mask | slice = slice(None)) -> Fit | None:
     """Days and longer steps follow the wall clock; shorter ones follow elapsed time where that is known."""
     wall = infer(_distinct(clocks.wall[chosen]))
     calendar = wall is not None and bool(wall.grid.month_days or wall.grid.step >= DAY)
@@ -152,7 +144,7 @@ def _across_clock_changes(
     if is_log or any(HOUR % step for step in steps) or not (guess := guess_clocks(dates, observed, steps, options)):
         return clocks, fit
     if change or guess.utc is None:
-        return guess, _fit(guess, np.ones(len(guess.wall), dtype=bool))
+        return guess, _fit(guess)
     if options.aggregate and not guess.zoned.ends and np.array_equal(guess.wall, dates.wall[guess.kept]):
         return clocks, fit  # The wall clock alone puts each row in its period.
     return guess, Fit(Grid("elapsed", int(guess.utc.min()), steps[0]), True)
@@ -176,7 +168,12 @@ def _over_longest_step(change: StepChange, clocks: Clocks, options: ReadOptions)
             f"shorter step, with gaps, with --frequency {shortest}."
         )
     stamps = clocks.utc if clocks.utc is not None and change.steps.max() <= HOUR else clocks.wall
-    grid, positions = longest_steps(change, clocks.wall, stamps, clocks.ends)
+    grid, ends = change.grid(change.longest), clocks.ends
+    if grid.clock == "months":
+        grid, positions = periods(clocks.wall - ends, stamps, grid, snap=False)
+    else:
+        grid = replace(grid, origin=int(stamps[(clocks.wall == grid.origin).argmax()]))
+        positions = (stamps - ends - grid.origin) // grid.step + ends
     grid = replace(grid, clock="elapsed") if stamps is clocks.utc else grid
     notices = [*clocks.notices, f"{change}; the step {longest} serves throughout, and --frequency sets another."]
     if grid.clock != "months" and not clocks.ends and options.stamps is None:
@@ -188,7 +185,7 @@ def _over_longest_step(change: StepChange, clocks: Clocks, options: ReadOptions)
 
 
 def _without_empty_rows(clocks: Clocks, fit: Fit, observed: Mask) -> Fit:
-    """The sparser grid of the values, as when weekends are empty or a monthly table has a quarterly column."""
+    """Prefer the sparser grid of the values, as when weekends are empty or a monthly table has a quarterly column."""
     sparse = _fit(clocks, observed)
     if not sparse or not sparse.exact:
         return fit
@@ -212,7 +209,7 @@ def _on_grid(clocks: Clocks, fit: Fit, observed: Mask, rows: Ints, options: Read
         return Placement(grid, np.where(distance == 0, positions, NO_TIME), tuple(notices))
     worst = int(distance.argmax())
     notices.append(
-        f"{counted(int((distance > 0).sum()), 'time')} off the regular step {grid.frequency} had to be moved onto it, "
+        f"{counted((distance > 0).sum(), 'time')} off the regular step {grid.frequency} had to be moved onto it, "
         f"such as {iso(clocks.wall[worst])} in row {rows[worst]}."
     )
     if fit.by_date and grid.timezone == "UTC":
@@ -230,12 +227,12 @@ def _on_grid(clocks: Clocks, fit: Fit, observed: Mask, rows: Ints, options: Read
 
 
 def _strays_in_their_steps(grid: Grid, stamps: Ints, nearest: Ints, ends: bool) -> Ints:
-    """Only the reading of a step may come a little early for it (or, as an end, late). Others lie in the next one."""
+    """Move extra rows into the step that they lie in. Only a step's own reading may round to it from outside."""
     early = (grid.stamps(nearest) - stamps) * (-1 if ends else 1)
     closest = pd.Series(np.abs(early)).groupby(nearest).transform("min").to_numpy()
     is_punctual = (early == 0).mean() >= 0.8
     strays = (early > closest) | (is_punctual & (early >= grid.step / 4))
-    return nearest + strays * (1 if ends else -1)
+    return np.where(strays, nearest + (1 if ends else -1), nearest)
 
 
 def _in_periods(clocks: Clocks, wanted: Grid, fit: Fit | None, options: ReadOptions) -> Placement:
@@ -247,9 +244,11 @@ def _in_periods(clocks: Clocks, wanted: Grid, fit: Fit | None, options: ReadOpti
     grid, positions = periods(
         clocks.wall - ends, clocks.on(wanted) - ends, wanted, snap=not (options.aggregate or ends)
     )
-    grid = grid.shifted(int(ends and is_short))
+    grid = grid.shifted(1) if ends and is_short else grid
     notices = list(clocks.notices)
-    if options.aggregate and not clocks.ends and options.stamps is None and fit and _spans_days_by_ends(clocks, fit):
+    step = fit.grid.step if fit and fit.grid.clock != "months" else None
+    looks_like_ends = clocks.wall.min() % DAY == step and clocks.wall.max() % DAY == 0
+    if options.aggregate and not clocks.ends and options.stamps is None and looks_like_ends:
         notices.append("The times run from one step after midnight to midnight; if they mark ends, add --stamps end.")
     if not options.aggregate and (grid.stamps(positions) != clocks.on(grid)).any():
         notices.append(f"Each time was replaced by that of its period at --frequency {grid.frequency}.")
@@ -259,7 +258,3 @@ def _in_periods(clocks: Clocks, wanted: Grid, fit: Fit | None, options: ReadOpti
     if options.aggregate == "sum" and not events and len(counts) > 2 and min(counts[[0, -1]]) < 0.9 * np.median(counts):
         notices.append(_INCOMPLETE)
     return Placement(clocks.stamp(grid), positions, tuple(notices), events=fit is None)
-
-
-def _spans_days_by_ends(clocks: Clocks, fit: Fit) -> bool:
-    return fit.grid.clock != "months" and clocks.wall.min() % DAY == fit.grid.step and clocks.wall.max() % DAY == 0

@@ -1,10 +1,10 @@
-"""Stamps that keep to one step for a while, and then to another."""
+"""Timestamps may keep to one step for a while, and then to another."""
 
+from calendar import FRIDAY
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tspo.reading.placement.frequencies import periods
 from tspo.series.grid import LAST_DAY, Grid, month_of, month_start, weekday
 from tspo.series.zones import DAY, WEEK, Ints, iso
 
@@ -16,13 +16,12 @@ _COVERED_SHARE = 0.7
 _MINOR_SHARE = 0.1
 # More changes than this are a rhythm, such as fewer readings by night.
 _MOST_CHANGES = 4
-_MONTH = 2_629_746_000_000
-_FRIDAY = 4
+_MONTH = 2_629_746_000_000  # This is the mean length of a month.
 
 
 @dataclass(frozen=True, eq=False)
 class StepChange:
-    """The successive steps: the length of each, its first stamp, how long it holds, and its calendar months or 0."""
+    """Each successive step has a length, a first stamp, a duration, and a count of calendar months or 0."""
 
     steps: Ints
     starts: Ints
@@ -36,17 +35,17 @@ class StepChange:
 
     @property
     def longest(self) -> int:
-        """The place of the longest step among them."""
+        """This is the index of the longest step."""
         return int(self.steps.argmax())
 
     @property
     def is_episode(self) -> bool:
-        """Whether the stamps end with the step that they began with, and leave it only briefly."""
+        """In an episode, the stamps end with the step that they began with, and leave it only briefly."""
         return bool(self.steps[0] == self.steps[-1]) and self._mostly(self.steps[0])
 
     @property
     def leaves_gaps(self) -> bool:
-        """Whether the longer steps are best seen as gaps, like a statistic that was once taken less often."""
+        """The longer steps are best seen as gaps where, for example, a statistic was once taken less often."""
         ends_short = self.steps[-1] == self.steps.min()
         is_brief = self.months.all() or self._mostly(self.steps.min())
         return bool(ends_short and is_brief) or len(self.steps) > _MOST_CHANGES + 1
@@ -55,7 +54,7 @@ class StepChange:
         return bool(self.spans[self.steps != step].sum() < _MINOR_SHARE * self.spans.sum())
 
     def grid(self, at: int) -> Grid:
-        """A grid of that step, through its first stamp."""
+        """Make a grid of the step with this index, through its first stamp."""
         start = self.starts[at : at + 1]
         if not self.months[at]:
             return Grid("wall", int(start[0]), int(self.steps[at]))
@@ -64,19 +63,19 @@ class StepChange:
         return Grid("months", int(month_start(following)[0]) * DAY, int(self.months[at]), month_days=days)
 
     def alias(self, at: int) -> str:
-        """That step as --frequency takes it."""
+        """Write the step with this index as --frequency takes it."""
         return str(replace(self.grid(at), origin=int(self.starts[at])).frequency)
 
 
 def find_step_change(stamps: Ints) -> StepChange | None:
-    """Among distinct, sorted stamps on the wall clock."""
+    """The stamps must be distinct, sorted, and on the wall clock."""
     gaps = np.diff(stamps)
     if len(gaps) < 2 * _RUN or gaps.max() < 1.2 * gaps.min():
         return None
     months = (gaps + _MONTH // 2) // _MONTH
     months[np.abs(gaps - months * _MONTH) > WEEK // 2] = 0
     steps = np.where(months > 0, months * _MONTH, gaps)
-    steps[(gaps == 3 * DAY) & (weekday(stamps[:-1]) == _FRIDAY)] = DAY
+    steps[(gaps == 3 * DAY) & (weekday(stamps[:-1]) == FRIDAY)] = DAY
     edges = np.flatnonzero(np.diff(steps, prepend=0, append=0))
     lengths = np.diff(edges)
     runs, lengths = edges[:-1][lengths >= _RUN], lengths[lengths >= _RUN]
@@ -89,12 +88,3 @@ def find_step_change(stamps: Ints) -> StepChange | None:
     spans = np.diff(stamps[first], append=stamps[-1])
     lasting = np.where(even, gaps[first], steps[first])
     return StepChange(lasting, stamps[first], spans, np.where(even, 0, months[first]))
-
-
-def longest_steps(change: StepChange, wall: Ints, stamps: Ints, ends: bool) -> tuple[Grid, Ints]:
-    """The grid of the longest step on the clock of `stamps`, and the position of the step that each stamp lies in."""
-    grid = change.grid(change.longest)
-    if grid.clock == "months":
-        return periods(wall - ends, stamps, grid, snap=False)
-    origin = int(stamps[(wall == grid.origin).argmax()])
-    return Grid("wall", origin, grid.step), (stamps - ends - origin) // grid.step + ends

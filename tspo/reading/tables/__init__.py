@@ -1,1 +1,1 @@
-"""From cells to named columns, and what each column is for."""
+"""This package finds the named columns among cells, and what each column is for."""

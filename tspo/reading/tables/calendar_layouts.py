@@ -1,4 +1,4 @@
-"""One series laid out like a calendar: years by months, months by days, days by hours."""
+"""One series may be laid out like a calendar: years by months, months by days, or days by hours."""
 
 import re
 from dataclasses import replace
@@ -9,129 +9,118 @@ from tspo.reading.dates.fields import assemble
 from tspo.reading.dates.text import read_clock, read_dates
 from tspo.reading.numbers import is_number, plain_floats
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Column, Dates, Mask, Table, as_cells, cited, listed, quoted
+from tspo.reading.table import Column, Dates, Mask, Table, as_cells, cited, listed, noting, quoted
 from tspo.reading.tables.kinds import column_kind, kind_of
-from tspo.reading.tables.melting import melt
 from tspo.reading.tables.part_columns import month_number, named_parts, quarter_number, read_part
 from tspo.reading.words import date_part, fold
 from tspo.series.zones import DAY, NO_TIME
 
 # Fewer times of day than this may be separate variables.
 _FEWEST_TIMES = 6
-# Hours, half hours and quarter hours, with or without room for a day of 25 hours.
+# A day has this many hours, half hours or quarter hours, with or without room for a 25th hour.
 _STEPS_A_DAY = (24, 25, 48, 50, 96, 100)
 _STEP_STEMS = "h|he|hr|hour|hh|sp|period|"
-# A thousand years of months, with a heading each.
+# A table of more rows than a thousand years of months with their headings is no pivot table.
 _MOST_PERIODS = 13_000
 
 
 def is_years(column: Column) -> bool:
-    return bool(cells := column.sample()) and all(re.fullmatch(r"[12]\d{3}\D{0,3}", cell) for cell in cells)
+    return bool(cells := column.sample) and all(re.fullmatch(r"[12]\d{3}\D{0,3}", cell) for cell in cells)
 
 
-def periods_across(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each year and a column for each month or quarter."""
+def from_calendar(table: Table, options: ReadOptions) -> Table | None:
+    return _periods_across(table, options) or _days_across(table, options) or _hours_across(table, options)
+
+
+def _periods_across(table: Table, options: ReadOptions) -> Table | None:
+    """Read a row for each year and a column for each month or quarter."""
     # Numbers that run on past 13, which may be the year's total, count weeks or days.
     if not 4 < len(table.columns) < 60 or any(column.name == "14" for column in table.columns):
         return None
     named = [column for column in table.columns if date_part(column.name) == "year" and is_years(column)]
     if not (year := next(iter(named or filter(is_years, table.columns[:2] + table.columns[-1:])), None)):
         return None
-    others, notices = [column for column in table.columns if column is not year], table.notices
+    others = table.without([year])
     for number, least in ((month_number, 12), (quarter_number, 4)):
         numbers = {column: found for column in others if (found := number(column.name))}
         if not any(column.name for column in others) and len(others) in (12, 13) and options.value_column is None:
-            if len(set(year.sample())) < len(year.sample()):
+            if len(set(year.sample)) < len(year.sample):
                 return None
             numbers = dict(zip(others, range(1, 13)))
-            notices += ("The twelve columns after the year were read as January to December.",)
+            table = noting(table, "The twelve columns after the year were read as January to December.")
         if len(numbers) == len(set(numbers.values())) == least:
             break
     else:
         return None
     across, order = list(numbers), np.array(list(numbers.values()))
     kept = [column for column in others if column not in numbers and column_kind(column) == "text"]
-    long = melt(
-        table, across, [replace(year, name="year"), *kept], Column("month" if least == 12 else "quarter", order)
-    )
-    if (
-        order[0] > 1
-        and (np.diff(order) % least == 1).all()
-        and (years := plain_floats(long.columns[0].text())) is not None
-    ):
-        later = Column("year", years + np.tile(order < order[0], len(table.rows)))
-        notices += (f"Each row was read as a year that starts in {quoted(across[0].name)} of the year it names.",)
-        long = replace(long, columns=(later, *long.columns[1:]))
-    return replace(long, notices=notices)
+    long = table.melt(across, [replace(year, name="year"), *kept], Column("month" if least == 12 else "quarter", order))
+    is_fiscal = order[0] > 1 and (np.diff(order) % least == 1).all()
+    if not is_fiscal or (years := plain_floats(long.columns[0].text)) is None:
+        return long
+    later = Column("year", np.where(np.tile(order < order[0], len(table.rows)), years + 1, years))
+    notice = f"Each row was read as a year that starts in {quoted(across[0].name)} of the year it names."
+    return noting(replace(long, columns=(later, *long.columns[1:])), notice)
 
 
 def periods_down(table: Table, years: list[Column], kept: list[Column]) -> Table | None:
-    """Most rows are months or quarters. The others, such as totals, are left out."""
+    """Read a row for each month or quarter and a column for each year. Other rows, such as totals, are left out."""
     for part, number in (("quarter", quarter_number), ("month", month_number)):
         for column in kept:
-            named, found = date_part(column.name), [each for each in map(number, column.sample()) if each]
+            named, found = date_part(column.name), [each for each in map(number, column.sample) if each]
             is_worded = named == part or (column_kind(column) == "text" and named not in ("quarter", "month"))
-            if not is_worded or len(set(found)) < 4 or 2 * len(found) <= len(column.sample()):
+            if not is_worded or len(set(found)) < 4 or 2 * len(found) <= len(column.sample):
                 continue
-            cells = column.text()
-            wanted = np.array([number(cell) is not None for cell in cells])
-            notices = table.notices
+            wanted = np.array([number(cell) is not None for cell in column.text])
             if not wanted.all():
-                others = listed([quoted(cell) for cell in cells[~wanted]])
-                notices += (f"Each row was read as a {part} of the years across; left out {others}.",)
-            label, *across = (replace(it, cells=it.cells[wanted]) for it in (replace(column, name=part), *years))
-            table = replace(table, rows=table.rows[wanted], notices=notices)
-            return melt(table, across, [label], Column("year", as_cells([each.name for each in years])))
+                others = listed([quoted(cell) for cell in column.text[~wanted]])
+                table = noting(table, f"Each row was read as a {part} of the years across; left out {others}.")
+            label = Column("year", as_cells([each.name for each in years]))
+            return table.melt(years, [replace(column, name=part)], label, wanted)
     return None
 
 
-def hours_across(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each day and a column for each time of day."""
+def _hours_across(table: Table, options: ReadOptions) -> Table | None:
+    """Read a row for each day and a column for each time of day."""
     across = [column for column in table.columns if ":" in column.name and kind_of(column.name) == "clock"]
-    names, label = [column.name for column in across], None
-    notices = table.notices
+    label = Column("time", as_cells([column.name for column in across]))
     steps = [] if across or options.value_column is not None else _numbered(table, _STEP_STEMS, *_STEPS_A_DAY)
     # The columns beyond the 24th hour are for one day a year. If they are full, or --id names one, these are series.
-    spare = steps[len(steps) // 24 * 24 :]
-    if any(sum(map(is_number, it.sample())) > len(table.rows) / 50 + 1 for it in spare) or (
-        len(steps) > 24 and options.id is not None and table.matching(str(options.id))
-    ):
-        steps = []
-    if steps and any(_is_daily(column, options) for column in table.without(steps)[:10]):
+    are_full = any(sum(map(is_number, it.sample)) > len(table.rows) / 50 + 1 for it in steps[len(steps) // 24 * 24 :])
+    are_series = are_full or (len(steps) > 24 and options.id is not None and table.matching(str(options.id)))
+    if steps and not are_series and any(_is_daily(column, options) for column in table.without(steps)[:10]):
         across, label = steps, Column("period", np.arange(1, len(steps) + 1))
-        notices += (
-            f"The {len(steps)} numbered columns were read as the steps of each day, the first as starting at 00:00; "
-            "--value-column reads them as separate series.",
-        )
-    elif len(across) < _FEWEST_TIMES or (read_clock(as_cells(names)) == NO_TIME).any():
+        notice = f"The {len(steps)} numbered columns were read as the steps of each day, the first as starting at 00:00"
+        table = noting(table, f"{notice}; --value-column reads them as separate series.")
+    elif len(across) < _FEWEST_TIMES or (read_clock(label.text) == NO_TIME).any():
         return None
     kept = [it for it in table.without(across) if column_kind(it, options.date_format) != "number"]
-    return replace(melt(table, across, kept, label or Column("time", as_cells(names))), notices=notices)
+    return table.melt(across, kept, label)
 
 
 def _is_daily(column: Column, options: ReadOptions) -> bool:
     if column_kind(column, options.date_format) != "date":
         return False
-    dates = column.cells if isinstance(column.cells, Dates) else read_dates(column.text(), options)
-    steps = np.diff(np.unique(dates.wall[dates.wall != NO_TIME]))
+    dates = column.cells if isinstance(column.cells, Dates) else read_dates(column.text, options)
+    steps = np.diff(np.unique(dates.wall[dates.known]))
     return bool(len(steps)) and bool(np.median(steps) == DAY)
 
 
-def days_across(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each year and month, and a column for each day."""
+def _days_across(table: Table, options: ReadOptions) -> Table | None:
+    """Read a row for each year and month, and a column for each day."""
     across = _numbered(table, "d|day|", 31)
     parts = named_parts(table.without(across))
     if not across or set(parts) != {"year", "month"} or options.value_column is not None:
         return None
     kept = [it for it in table.without(across) if it in parts.values() or column_kind(it) == "text"]
-    long = melt(table, across, kept, Column("day", np.arange(1, 32)))
+    long = table.melt(across, kept, Column("day", np.arange(1, 32)))
     dates = assemble({name: read_part(long, name, column) for name, column in named_parts([*long.columns]).items()})
     # February has no 30th, whatever the table holds there.
-    return _only(long, dates.wall != NO_TIME)
+    return _only(long, dates.known)
 
 
 def _numbered(table: Table, stems: str, *counts: int) -> list[Column]:
-    """The columns that are numbered from 0 or 1, if there are just so many."""
+    """Find the columns that are numbered from 0 or 1, if their number is one of `counts`."""
     pattern = re.compile(rf"(?:{stems})[ _]?(\d\d?\d?)")
     found = {it: int(name[1]) for it in table.columns[:120] if (name := pattern.fullmatch(fold(it.name)))}
     count = len(found)
@@ -145,13 +134,13 @@ def _only(table: Table, wanted: Mask) -> Table:
 
 
 def years_carried_down(table: Table) -> Table | None:
-    """Months or quarters whose year stands only above them or beside the first, as in a pivot table."""
+    """Date the months or quarters whose year stands only above them or beside the first, as in a pivot table."""
     labels = table.columns[0]
     if not 1 < len(table.columns) < 60 or len(table.rows) > _MOST_PERIODS or isinstance(labels.cells, Dates):
         return None
     # A first heading without a value was taken for part of the header.
     stamps, year = [], next((name for name in labels.names if re.fullmatch(r"[12]\d{3}", name)), "")
-    for cell in labels.text():
+    for cell in labels.text:
         found = re.fullmatch(r"([12]\d{3})[ :-]*(.*)", cell)
         year, period = found.groups() if found else (year, cell)
         is_period = not period.isdigit() and (month_number(period) or quarter_number(period))
@@ -159,10 +148,10 @@ def years_carried_down(table: Table) -> Table | None:
             return None
         stamps.append(f"{year} {period}" if is_period else "")
     wanted = as_cells(stamps) != ""
-    if 2 * sum(bool(stamp) and not cell[:4].isdigit() for stamp, cell in zip(stamps, labels.text())) <= len(stamps):
+    if 2 * sum(bool(stamp) and not cell[:4].isdigit() for stamp, cell in zip(stamps, labels.text)) <= len(stamps):
         return None
     notice = f"In column {table.label(labels)}, each year was taken to hold for the rows below it"
     if not wanted.all():
-        notice += f"; left out {cited(labels.text()[~wanted], table.rows[~wanted])}"
+        notice += f"; left out {cited(labels.text[~wanted], table.rows[~wanted])}"
     columns = (replace(labels, cells=as_cells(stamps)), *table.columns[1:])
-    return _only(replace(table, columns=columns, notices=(*table.notices, f"{notice}.")), wanted)
+    return _only(noting(replace(table, columns=columns), f"{notice}."), wanted)

@@ -1,4 +1,4 @@
-"""Tables that continue each other in time, such as a sheet for each year, as one table."""
+"""Tables that continue each other in time, such as a sheet for each year, are joined into one."""
 
 import re
 from collections import Counter
@@ -11,7 +11,7 @@ from tspo.errors import InputError
 from tspo.reading.ids import id_key
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Cells, Column, Dates, Table, as_cells
-from tspo.reading.tables.kinds import column_kind, kind_of
+from tspo.reading.tables.kinds import column_kind, is_date_heading
 from tspo.reading.tables.part_columns import month_number, named_parts, quarter_number
 from tspo.reading.tables.time_columns import find_time
 from tspo.reading.words import fold
@@ -34,13 +34,13 @@ def with_year(name: str, table: Table) -> Table:
     if sum(dated(column.name) != column.name for column in table.columns) > 1:
         return replace(table, columns=tuple(replace(column, name=dated(column.name)) for column in table.columns))
     first, *rest = table.columns
-    if 2 * sum(dated(cell) != cell for cell in first.sample()) > len(first.sample()):
-        return replace(table, columns=(replace(first, cells=as_cells(map(dated, first.text()))), *rest))
+    if 2 * sum(dated(cell) != cell for cell in first.sample) > len(first.sample):
+        return replace(table, columns=(replace(first, cells=as_cells(map(dated, first.text))), *rest))
     return table
 
 
 def continued(main: str, tables: dict[str, Table], options: ReadOptions) -> tuple[Table, list[str]] | None:
-    """The table `main` joined with those of its layout, and their names; None unless their times lie apart."""
+    """Join the table `main` with those of its layout, unless their times overlap, and return their names too."""
     across = len(_dated(tables[main], options)) > 2
 
     def layout(table: Table) -> object:
@@ -57,15 +57,11 @@ def continued(main: str, tables: dict[str, Table], options: ReadOptions) -> tupl
 
 
 def _dated(table: Table, options: ReadOptions) -> list[Column]:
-    return [
-        column
-        for column in table.columns
-        if kind_of(column.name, options.date_format) == "date" or re.fullmatch(r"[12]\d{3}(\d\d){0,2}", column.name)
-    ]
+    return [column for column in table.columns if is_date_heading(column.name, options.date_format)]
 
 
 def _labels(table: Table, options: ReadOptions) -> list[Column]:
-    """The columns that name the rows: those before the first date."""
+    """Return the columns before the first date, which name the rows."""
     return [*table.columns[: table.columns.index(_dated(table, options)[0])]]
 
 
@@ -79,7 +75,7 @@ def _side_by_side(tables: list[Table], options: ReadOptions) -> Table | None:
     places = []
     for table in tables:
         seen: Counter[tuple[str, ...]] = Counter()
-        texts, place = [column.text() for column in _labels(table, options)], []
+        texts, place = [column.text for column in _labels(table, options)], []
         for at, row in enumerate(table.rows):
             labels = tuple(cells[at] for cells in texts)
             seen[key := tuple(map(id_key, labels))] += 1
@@ -93,13 +89,13 @@ def _side_by_side(tables: list[Table], options: ReadOptions) -> Table | None:
     for across, place in zip(dated, places):
         for column in across:
             cells: Cells = np.full(len(rows), "", dtype=object)
-            cells[place] = column.text()
+            cells[place] = column.text
             columns.append(replace(column, cells=cells))
     return replace(tables[0], columns=tuple(columns), rows=np.array([row for _, _, row in rows.values()]))
 
 
 def _in_time_order(tables: list[Table], options: ReadOptions) -> Table | None:
-    """Neighbours may share the stamp at which they meet."""
+    """Stack the tables unless their times overlap. Neighbours may share the stamp at which they meet."""
     if any(isinstance(column.cells, Dates) for table in tables for column in table.columns):
         return None
     try:
@@ -108,12 +104,11 @@ def _in_time_order(tables: list[Table], options: ReadOptions) -> Table | None:
         return None
     if time is None:
         return None
-    walls = np.split(time.dates.wall, np.cumsum([len(table.rows) for table in tables])[:-1])
+    walls = np.split(time.wall, np.cumsum([len(table.rows) for table in tables])[:-1])
     timed = [(wall[wall != NO_TIME], table) for wall, table in zip(walls, tables) if (wall != NO_TIME).any()]
     timed.sort(key=lambda it: int(it[0].min()))
-    if len(timed) < 2 or any(
-        before.max() > after.min() or before.min() == after.min() for (before, _), (after, _) in pairwise(timed)
-    ):
+    neighbours = pairwise(wall for wall, _ in timed)
+    if len(timed) < 2 or any(before.max() > after.min() or before.min() == after.min() for before, after in neighbours):
         return None
     # The order of the rows tells the two halves of a repeated hour apart, so it must be one throughout.
     newest_first = any(wall[0] > wall[-1] for wall, _ in timed)
@@ -123,6 +118,6 @@ def _in_time_order(tables: list[Table], options: ReadOptions) -> Table | None:
 def _stacked(tables: list[Table]) -> Table:
     check_shape(sum(len(table.rows) for table in tables), len(tables[0].columns))
     by_name = [sorted(table.columns, key=lambda column: fold(column.name)) for table in tables]
-    cells = {alike[0]: np.concatenate([column.text() for column in alike]) for alike in zip(*by_name)}
+    cells = {alike[0]: np.concatenate([column.text for column in alike]) for alike in zip(*by_name)}
     columns = tuple(replace(column, cells=cells[column]) for column in tables[0].columns)
     return replace(tables[0], columns=columns, rows=np.concatenate([table.rows for table in tables]))

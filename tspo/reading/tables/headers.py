@@ -1,4 +1,4 @@
-"""The names of the columns, from one header row, several, or a comment."""
+"""The names of the columns come from one header row, from several, or from a comment."""
 
 from itertools import pairwise
 
@@ -8,16 +8,17 @@ from tspo.errors import InputError
 from tspo.reading.numbers import plain_floats
 from tspo.reading.table import Cells, quoted
 from tspo.reading.tables.kinds import counts_rows, kind_of
-from tspo.reading.tables.sheets import JUDGED_COLUMNS, Profile, Sheet
+from tspo.reading.tables.sheets import JUDGED_COLUMNS, Sheet, SheetProfile
 from tspo.reading.words import VALUE_NAMES, date_part, names_time, plain_name
 from tspo.series.zones import Ints
 
+# Rows further above the data are a preamble. Rows of facts about each column can be many more than those of names.
 _HEADER_ROWS = 12
 _FACT_ROWS = 40
 
 
 def years_above(upper: list[str], lower: list[str]) -> list[str] | None:
-    """The lower row with the year from the upper one before each of its months or quarters, if it is such a pair."""
+    """Put the upper row's year before each month or quarter of the lower row, if the rows are such a pair."""
     names, year = [], ""
     for above, cell in zip(upper, lower):
         year = above if len(above) == 4 and above.isdigit() else "" if above else year
@@ -26,8 +27,8 @@ def years_above(upper: list[str], lower: list[str]) -> list[str] | None:
     return names if sum(new != old for new, old in zip(names, lower)) >= 3 else None
 
 
-def header_rows(above: Ints, profile: Profile) -> list[int]:
-    """The unbroken rows above the data that say something about its columns."""
+def header_rows(above: Ints, profile: SheetProfile) -> list[int]:
+    """Find the unbroken rows above the data that say something about its columns."""
     if facts := _names_and_facts(above, profile):
         return facts
     rows: list[int] = []
@@ -47,8 +48,8 @@ def header_rows(above: Ints, profile: Profile) -> list[int]:
     return rows[-1:] if single else rows
 
 
-def _names_and_facts(above: Ints, profile: Profile) -> list[int]:
-    """A row that names the columns, and below it rows with a label above the dates, such as Unit or Series start."""
+def _names_and_facts(above: Ints, profile: SheetProfile) -> list[int]:
+    """Find a row of names with labelled rows of facts below it, such as Unit or Series start."""
     key = profile.key
     rows: list[int] = []
     if key is None or not profile.numeric or len(above) < 3:
@@ -72,9 +73,9 @@ def _names_and_facts(above: Ints, profile: Profile) -> list[int]:
 
 
 def column_names(
-    sheet: Sheet, header: list[int], body: Ints, profile: Profile, occupied: Cells
+    sheet: Sheet, header: list[int], body: Ints, profile: SheetProfile, occupied: Cells
 ) -> list[tuple[str, ...]]:
-    """For each column, its name and then its cells in the other header rows."""
+    """Return, for each column, its name and then its cells in the other header rows."""
     width = sheet.cells.shape[1]
     usual = int(np.bincount(sheet.widths[body]).argmax())
     if not header:
@@ -106,8 +107,8 @@ def column_names(
     return [tuple(dict.fromkeys(filter(None, names))) for names in zip(*rows)]
 
 
-def _fit_header(names: list[str], length: int, sheet: Sheet, body: Ints, profile: Profile) -> bool:
-    """Mend a header with fewer names than the rows have cells; False if it cannot name the columns."""
+def _fit_header(names: list[str], length: int, sheet: Sheet, body: Ints, profile: SheetProfile) -> bool:
+    """Mend a header with fewer names than the rows have cells, and tell whether it can name the columns."""
     longer = body[(sheet.cells[body, length:] != "").any(axis=1)]
     blanks = sheet.separator == " "
     if not len(longer):

@@ -1,4 +1,4 @@
-"""Rows that stand for intervals: numbered hours and half hours, and stamps that mark an interval's end."""
+"""Rows may stand for intervals: numbered hours and half hours, or times that mark an interval's end."""
 
 from dataclasses import replace
 
@@ -6,32 +6,30 @@ import numpy as np
 import pandas as pd
 
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Column, Dates, Table
+from tspo.reading.table import Column, Dates, Table, noting
 from tspo.reading.tables.kinds import column_kind
 from tspo.reading.tables.part_columns import read_part
 from tspo.reading.words import END_WORDS, INTERVAL_WORDS, plain_name
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints
 
-_STEPS_A_DAY = (24, 48, 96, 144, 288)
-_FAR_BEYOND = 1000
-_STUDIED_ROWS = 500
+_STEPS_A_DAY = (24, 48, 96, 144, 288)  # Markets and meters number steps of 60, 30, 15, 10 and 5 minutes.
+_FAR_BEYOND = 1000  # No day has so many steps, so such a number is an unreadable cell.
+_STUDIED_ROWS = 500  # This is more than a day of the shortest step.
 
 
 def with_hours(dates: Dates, hours: Ints, column: Column) -> Dates:
-    """The days with an hour each. Hours from 1 to 24 are named after their ends."""
-    known = (dates.wall != NO_TIME) & (hours <= 25)
+    """Add an hour to each date. Hours from 1 to 24 are named after their ends."""
+    known = dates.known & (hours <= 25)
     low, high = (int(hours[known].min()), int(hours[known].max())) if known.any() else (0, 0)
     ends = low >= 1 and (_names_an_end(column) or (low == 1 and high >= 24))
     # Readings from 0 to 24 o'clock on every day are no days of 25 hours.
     if not ends and (low > 1 or high < 22 or (hours == 24).sum() > max(1, (hours == 0).sum() // 5)):
         return replace(dates, wall=np.where(known & (hours <= 24), dates.wall + hours * HOUR, NO_TIME))
-    return _numbered(dates, hours, HOUR, first=int(ends), ends=ends)
+    return _numbered(dates, hours, HOUR, first=1 if ends else 0, ends=ends)
 
 
-def with_periods(
-    table: Table, dates: Dates, free: list[Column], options: ReadOptions
-) -> tuple[Dates, list[Column]] | None:
-    """The days with the step that a column numbers within each, such as half hours from 1 to 48; and that column."""
+def with_periods(table: Table, dates: Dates, free: list[Column], options: ReadOptions) -> Dates | None:
+    """Add the step that one of the `free` columns numbers within each day, such as half hours from 1 to 48."""
     told = options.time_column is not None and len(free) == 1 and free[0] is not table.value
     # An --aggregate without a --frequency asks for one value a date.
     if options.aggregate and not options.frequency and table.value is None and not told:
@@ -41,20 +39,19 @@ def with_periods(
         if (not is_named and options.aggregate) or not (found := _steps_in(table, column, dates.wall, is_named)):
             continue
         numbers, first, count = found
-        notice = (
-            f"Column {table.label(column)} was read as the number of each step of {DAY // count // MINUTE} minutes in "
-            "its day; --id-column reads it as an id instead."
-        )
+        reading = f"the number of each step of {DAY // count // MINUTE} minutes in its day"
+        notice = f"Column {table.label(column)} was read as {reading}; --id-column reads it as an id instead."
         # Some systems write every date as a midnight in UTC, though its steps are local.
         days = dates if dates.offsets is not None and dates.offsets.any() else Dates(dates.wall, notices=dates.notices)
-        days = days if table.value or told else days.noting(notice)
-        return _numbered(days, numbers, DAY // count, first, ends=bool(first) and _names_an_end(column)), [column]
+        days = replace(days, columns=list(dict.fromkeys([*dates.columns, column])))
+        days = days if table.value or told else noting(days, notice)
+        return _numbered(days, numbers, DAY // count, first, ends=bool(first) and _names_an_end(column))
     return None
 
 
 def _steps_in(table: Table, column: Column, days: Ints, is_named: bool) -> tuple[Ints, int, int] | None:
-    """The column's numbers, the first of a day and how many a day has, if they count through the days."""
-    cells = column.sample()
+    """If the column counts through each day, return its numbers, the first of a day, and how many a day has."""
+    cells = column.sample
     if column_kind(column) not in ("number", "text") or sum(len(cell) <= 7 for cell in cells) < 0.9 * len(cells):
         return None
     head = read_part(table, "period", Column("", column.cells[:_STUDIED_ROWS]))
@@ -84,8 +81,8 @@ def _numbered(dates: Dates, numbers: Ints, step: int, first: int, ends: bool) ->
         again = np.flatnonzero((slots[1:] == 24) & (slots[:-1] < 4) & (days[1:] == days[:-1]))
         slots[again + 1] = slots[again]
     known = (days != NO_TIME) & (slots * step < DAY + HOUR)
-    wall = np.where(known, days + (slots + ends) * step, NO_TIME)
-    return replace(dates, wall=wall, days=days, ends=ends, period=step * first)
+    wall = np.where(known, days + (slots + 1 if ends else slots) * step, NO_TIME)
+    return replace(dates, wall=wall, days=days, ends=ends, period=step if first else 0)
 
 
 def _names_an_end(column: Column) -> bool:
@@ -93,30 +90,25 @@ def _names_an_end(column: Column) -> bool:
     return not END_WORDS.isdisjoint(words) and words.isdisjoint(("start", "from", "von"))
 
 
-def with_ends(dates: Dates, columns: tuple[Column, ...], stamps: str | None) -> Dates:
-    """The stamps, marked as starts or ends by --stamps, or else by what the file shows."""
+def with_ends(dates: Dates, stamps: str | None) -> Dates:
+    """Mark the times as starts or ends of intervals, by --stamps or else by what the file shows."""
     if dates.counts:
         return dates
     if stamps != "start" and dates.days is None:
         dates = _with_closing_midnights(dates)
     if stamps is not None:
-        return as_told(dates, stamps)
-    if dates.days is None and any(map(_names_an_end, columns)) and (dates.wall[dates.wall != NO_TIME] % DAY).any():
+        # Written times stay as they are. A numbered step moves to its start or its end.
+        ends = stamps == "end"
+        shift = 0 if ends == dates.ends else dates.period if ends else -dates.period
+        # Steps that are numbered from 0 have no number for the day's end.
+        days = dates.days if dates.period or not ends else None
+        return replace(dates, wall=np.where(dates.known, dates.wall + shift, NO_TIME), ends=ends, days=days)
+    if dates.days is None and any(map(_names_an_end, dates.columns)) and (dates.wall[dates.known] % DAY).any():
         dates = replace(dates, ends=True)
     if dates.ends:
-        return dates.noting(
-            "Each time was read as the end of its interval, and so are those of the forecast; --stamps start reads "
-            "them as starts."
-        )
+        notice = "Each time was read as the end of its interval, and so are those of the forecast"
+        return noting(dates, f"{notice}; --stamps start reads them as starts.")
     return dates
-
-
-def as_told(dates: Dates, stamps: str) -> Dates:
-    """Written times stay as they are. A numbered step is stamped with its start or its end."""
-    ends = stamps == "end"
-    wall = np.where(dates.wall == NO_TIME, NO_TIME, dates.wall + (ends - dates.ends) * dates.period)
-    # Steps that are numbered from 0 have no number for the day's end.
-    return replace(dates, wall=wall, ends=ends, days=dates.days if dates.period or not ends else None)
 
 
 def _with_closing_midnights(dates: Dates) -> Dates:
@@ -129,4 +121,4 @@ def _with_closing_midnights(dates: Dates) -> Dates:
         return dates
     wall = wall.copy()
     wall[rows] += DAY
-    return replace(dates, wall=wall, ends=True).noting("The time 00:00 closes the rows of its date, so it is 24:00.")
+    return noting(replace(dates, wall=wall, ends=True), "The time 00:00 closes the rows of its date, so it is 24:00.")

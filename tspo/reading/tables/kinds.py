@@ -1,5 +1,6 @@
-"""What a cell or a column appears to hold."""
+"""A cell or a column is classed by what it appears to hold."""
 
+import re
 from collections import Counter
 from functools import lru_cache
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from tspo.reading.dates.shapes import TO_SHAPE, fields_of
-from tspo.reading.dates.text import parse_with_format, strptime_format
+from tspo.reading.dates.text import parse_with_format
 from tspo.reading.numbers import is_missing, is_number
 from tspo.reading.table import Column, Dates
 from tspo.series.timeseries import Floats
@@ -29,17 +30,18 @@ def kind_of(cell: str, date_format: str | None = None) -> Kind:
         return "number"
     if fields:
         return "date" if "year" in fields or "last" in fields else "clock"
-    return "date" if date_format and parse_with_format(cell, strptime_format(date_format)) else "text"
+    return "date" if date_format and parse_with_format(cell, date_format) else "text"
+
+
+def is_date_heading(name: str, date_format: str | None) -> bool:
+    """A heading may write a year or a date in digits alone, perhaps with the X that R puts before it."""
+    return kind_of(name, date_format) == "date" or bool(re.fullmatch(r"(?:[XY]R?)?[12]\d{3}(\d\d){0,2}", name))
 
 
 def usual_kind(counts: Counter[Kind]) -> Kind:
-    """The kind of a column whose cells are of these kinds."""
     # Years stand among quarters and months in stacked tables, and count as numbers.
-    if (
-        counts["date"]
-        and counts["date"] * 2 >= counts["number"]
-        and counts["date"] + counts["number"] >= counts["text"]
-    ):
+    dates, numbers = counts["date"], counts["number"]
+    if dates and dates * 2 >= numbers and dates + numbers >= counts["text"]:
         return "date"
     kinds: tuple[Kind, ...] = ("number", "clock", "text")
     best = max(kinds, key=lambda kind: counts[kind])
@@ -47,14 +49,13 @@ def usual_kind(counts: Counter[Kind]) -> Kind:
 
 
 def column_kind(column: Column, date_format: str | None = None) -> Kind:
-    """What most of a column's cells hold."""
     if isinstance(column.cells, Dates):
         return "date"
     if column.cells.dtype != object:
         return "number"
-    return usual_kind(Counter(kind_of(cell, date_format) for cell in column.sample()))
+    return usual_kind(Counter(kind_of(cell, date_format) for cell in column.sample))
 
 
 def counts_rows(numbers: Floats | None) -> bool:
-    """Whether the numbers are 0, 1, 2, ... or 1, 2, 3, ..."""
+    """Tell whether the numbers are 0, 1, 2, ... or 1, 2, 3, ..."""
     return numbers is not None and len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())

@@ -1,10 +1,10 @@
-"""Tables with time across their columns, turned into one row for each observation."""
+"""Tables with time across their columns are turned into one row for each observation."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from tspo.errors import InputError
 from tspo.reading.dates.numeric import read_numeric_dates
@@ -14,37 +14,26 @@ from tspo.reading.numbers import plain_floats
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Cells, Column, Dates, Table, as_cells, listed, quoted
 from tspo.reading.tables.blocks import NUMBERED_RUN, one_block
-from tspo.reading.tables.calendar_layouts import (
-    days_across,
-    hours_across,
-    is_years,
-    periods_across,
-    periods_down,
-    years_carried_down,
-)
+from tspo.reading.tables.calendar_layouts import from_calendar, is_years, periods_down, years_carried_down
 from tspo.reading.tables.kinds import column_kind, counts_rows, kind_of
-from tspo.reading.tables.melting import melt
 from tspo.reading.words import ID_NAMES, names_time
-from tspo.series.zones import NO_TIME
 
 
 def to_long(table: Table, options: ReadOptions) -> Table:
-    """The table with time running down; unchanged if it already does."""
+    """Make time run down the table, unless it already does."""
     if table.value or table.time:
         return table
     table = years_carried_down(table) or table
     beside = [column for column in table.columns[:50] if column_kind(column, options.date_format) == "date"]
     one_column = isinstance(options.value_column, str) and table.matching(options.value_column)
-    for reshape in () if one_column else (periods_across, days_across, hours_across):
-        if long := reshape(table, options):
-            return long
-    if any(len(set(it.sample())) * 2 > len(it.sample()) > 1 for it in beside):
+    if not one_column and (long := from_calendar(table, options)):
+        return long
+    if any(len(set(it.sample)) * 2 > len(it.sample) > 1 for it in beside):
         return table
-    if not one_column and (block := one_block(table, options)):
-        return _dates_across(block, options) or _steps_across(block, options) or table
-    if options.time_column is None:
-        return _dates_across(table, options) or _steps_across(table, options) or table
-    return table
+    block = None if one_column else one_block(table, options)
+    if not block and options.time_column is not None:
+        return table
+    return _dates_across(block or table, options) or _steps_across(block or table, options) or table
 
 
 def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dates | None]:
@@ -55,37 +44,30 @@ def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dat
     chosen = [at for at, kind in enumerate(kinds) if kind == "number" or (dated and kind == "date")]
     if len(chosen) < 3:
         return [], None
-    cells = as_cells([names[at] for at in chosen])
+    across, cells = [table.columns[at] for at in chosen], as_cells([names[at] for at in chosen])
     if dated:
-        dates: Dates | None = read_dates(cells, options)
-    else:
-        numbers = plain_floats(cells)
-        dates = None if numbers is None else read_numeric_dates(Column("", cells), numbers, named=False)
-        if (
-            dates
-            and numbers is not None
-            and numbers.max() > 10_000
-            and numbers.max() < 100_000
-            and np.ptp(np.diff(numbers)) > 3
-        ):
-            dates = None  # Five-digit names at uneven distances are codes, such as postcodes.
-    return [table.columns[at] for at in chosen], dates
+        return across, read_dates(cells, options)
+    numbers = plain_floats(cells)
+    # Five-digit names at uneven distances are codes, such as postcodes.
+    if numbers is None or (10_000 < numbers.max() < 100_000 and np.ptp(np.diff(numbers)) > 3):
+        return [], None
+    return across, read_numeric_dates(Column("", cells), numbers, named=False)
 
 
 def _dates_across(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each series and a column for each date, or a row for each month and a column for each year."""
+    """Read a row for each series and a column for each date, or a row for each month and a column for each year."""
     across, dates = _header_dates(table, options)
-    if dates is None or (dates.wall != NO_TIME).sum() < 3:
+    if dates is None or dates.known.sum() < 3:
         return None
     kept = table.without(across)
-    if any(names_time(column.name) and is_years(column) and len(set(column.sample())) > 2 for column in kept):
+    if any(names_time(column.name) and is_years(column) and len(set(column.sample)) > 2 for column in kept):
         return None
     by_year = options.id is None and all(it.name.isdigit() for it in across)
     return (by_year and periods_down(table, across, kept)) or _rows_as_series(table, across, kept, dates, options)
 
 
 def _steps_across(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each series, without dates: the columns are numbered, or have no names."""
+    """Read a row for each series without dates, where the columns are numbered or have no names."""
     if options.value_column is not None and table.columns[0].name and len(table.rows) > len(table.columns):
         return None
     stem = re.sub(r"\d+$", "", table.columns[-1].name)
@@ -95,7 +77,7 @@ def _steps_across(table: Table, options: ReadOptions) -> Table | None:
     if any(names_time(column.name) for column in kept) and len(table.rows) > 1:
         return None
     named_rows = options.id_column is not None or any(
-        column_kind(it) == "text" and len(set(it.text())) == len(table.rows) for it in kept
+        column_kind(it) == "text" and len(set(it.text)) == len(table.rows) for it in kept
     )
     if len(table.rows) == 1 and len(across) >= 3:
         named_rows = True
@@ -114,43 +96,34 @@ def _rows_as_series(
     if wanted is not None:
         chosen = _rows_named(str(wanted), ids, kept)
         ids = ids if len(chosen) > 1 else np.full(len(ids), str(wanted), dtype=object)
-    table = replace(table, rows=table.rows[chosen])
-    id_ = Column("unique_id", ids[chosen])
-    long = melt(table, [replace(it, cells=it.cells[chosen]) for it in across], [id_], Column("ds", dates))
+    long = table.melt(across, [Column("unique_id", ids)], Column("ds", dates), chosen)
     return replace(long, id=long.columns[0] if kept or len(chosen) > 1 else None, time=long.columns[1], turned=True)
 
 
 def _row_ids(table: Table, kept: list[Column], options: ReadOptions) -> Cells:
-    """The first column that tells the rows apart, else as many joined as it takes."""
+    """Take the ids from the first column that tells the rows apart, or else join all columns of varying text."""
     columns = table.select(options.id_column, "--id-column")
     if not columns:
-        candidates = [it for it in kept if not counts_rows(plain_floats(it.text())) or it.is_called(ID_NAMES)]
+        candidates = [it for it in kept if not counts_rows(plain_floats(it.text)) or it.is_called(ID_NAMES)]
         candidates.sort(key=lambda it: (not it.is_called(ID_NAMES), column_kind(it) != "text"))
-        columns = [
-            it
-            for it in candidates
-            if len(set(it.text()) - {""}) == len(table.rows)
-            and (column_kind(it) == "text" or not any("." in cell for cell in it.sample()))
-        ][:1]
-        columns = columns or [it for it in candidates if column_kind(it) == "text" and len(set(it.text())) > 1]
+        unique = [it for it in candidates if len(set(it.text) - {""}) == len(table.rows)]
+        columns = [it for it in unique if column_kind(it) == "text" or not any("." in cell for cell in it.sample)][:1]
+        columns = columns or [it for it in candidates if column_kind(it) == "text" and len(set(it.text)) > 1]
     if not columns:
         return np.arange(1, len(table.rows) + 1).astype(str).astype(object)
     return joined_ids(columns)
 
 
 def joined_ids(columns: list[Column]) -> Cells:
-    """The ids that one or more columns give each row."""
-    return (
-        columns[0].text()
-        if len(columns) == 1
-        else as_cells(["/".join(filter(None, it)) for it in zip(*map(Column.text, columns))])
-    )
+    if len(columns) == 1:
+        return columns[0].text
+    return as_cells("/".join(filter(None, parts)) for parts in zip(*(column.text for column in columns)))
 
 
 def _rows_named(wanted: str, ids: Cells, kept: list[Column]) -> Cells:
-    """The row that has this id, or this text in any of its leading columns; one for each spelling of that id."""
+    """Find the row with this id, or with this text in a leading column. Each spelling of the id may have one."""
     for key in (id_key, lambda text: id_key(text).casefold()):
-        for cells in (ids, *(column.text() for column in kept)):
+        for cells in (ids, *(column.text for column in kept)):
             found = np.flatnonzero(as_cells(map(key, cells)) == key(wanted))
             if len(set(ids[found])) == len(found) and len(set(map(id_key, ids[found]))) == 1:
                 return found
@@ -160,8 +133,6 @@ def _rows_named(wanted: str, ids: Cells, kept: list[Column]) -> Cells:
     raise unknown_id(wanted, ids)
 
 
-def unknown_id(wanted: str, ids: Cells) -> InputError:
-    """The refusal of an --id that no series has."""
-    return InputError(
-        f"--id {quoted(wanted)} names no series. The ids are {listed([*map(quoted, pd.unique(ids))], 8)}."
-    )
+def unknown_id(wanted: str, ids: Iterable[str]) -> InputError:
+    known = listed([quoted(id_) for id_ in dict.fromkeys(ids)], 8)
+    return InputError(f"--id {quoted(wanted)} names no series. The ids are {known}.")

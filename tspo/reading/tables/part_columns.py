@@ -1,4 +1,4 @@
-"""Columns that hold one part of a date, or the time of day."""
+"""Some columns hold one part of a date, or the time of day."""
 
 import re
 
@@ -7,48 +7,41 @@ import pandas as pd
 
 from tspo.reading.dates.fields import time_of_day
 from tspo.reading.dates.text import read_clock
-from tspo.reading.numbers import plain_floats, read_numbers
+from tspo.reading.numbers import numbers_in
 from tspo.reading.table import Column, Dates, Table
 from tspo.reading.tables.kinds import column_kind
 from tspo.reading.words import DATE_PARTS, MONTHS, ROMAN, date_part, fold, plain_name
-from tspo.series.timeseries import Floats
-from tspo.series.zones import HOUR, MINUTE, NO_TIME, Ints
+from tspo.series.zones import NO_TIME, Ints
 
-_NOT_A_PART = 99_999
+_NOT_A_PART = 99_999  # No field of a date can be so large, so its row gets no time.
 _CLOCK_NAMES = ("time", "hhmm", "hhmmss", "zeit", "uhrzeit")
 
 
 def month_number(cell: str) -> int | None:
-    """The month that a cell such as March, 3, M03 or III stands for."""
+    """Read a month that is written like March, 3, M03 or III."""
     word = fold(cell).rstrip(".")
     digits = re.fullmatch(r"m?(0?[1-9]|1[0-2])", word)
     return int(digits[1]) if digits else MONTHS.get(word) or ROMAN.get(word)
 
 
 def quarter_number(cell: str) -> int | None:
-    """The quarter that a cell such as Q3, 3rd quarter or III stands for."""
+    """Read a quarter that is written like Q3, 3rd quarter or III."""
     words = "|".join(("q", "t", "k", *DATE_PARTS["quarter"]))
     found = re.fullmatch(rf"(?:{words})?\.? ?0?([1-4]|i{{1,3}}|iv)(?:st|nd|rd|th|er|e|\.)? ?(?:{words})?", fold(cell))
     return (ROMAN.get(found[1]) or int(found[1])) if found else None
 
 
-def numbers_in(table: Table, column: Column) -> Floats:
-    """The column's numbers, with a point always a decimal point where that is possible, as in decimal years."""
-    values = None if isinstance(column.cells, Dates) else plain_floats(column.cells)
-    return read_numbers(column, table).values if values is None else values
-
-
 def is_clock(column: Column) -> bool:
-    """Times of day, also where they are written like 18.30.00 and so could be dates."""
-    cells = [] if isinstance(column.cells, Dates) else column.sample()
+    """Recognise times of day, also where they are written like 18.30.00 and so could be dates."""
+    cells = [] if isinstance(column.cells, Dates) else column.sample
     dotted = bool(cells) and all(re.fullmatch(r"[0-2]?\d\.[0-5]\d\.00", cell) for cell in cells)
     return column_kind(column) == "clock" or (dotted and any(cell.endswith(".00.00") for cell in cells))
 
 
 def clock_beside(table: Table, free: list[Column]) -> tuple[Ints | None, list[Column]]:
-    """The time of day from other columns, and those columns."""
+    """Read the time of day from the `free` columns, and return it with the columns that were used."""
     if clock := next(filter(is_clock, free[:50]), None):
-        return read_clock(clock.text()), [clock]
+        return read_clock(clock.text), [clock]
     parts = named_parts(free)
     compact = [it for it in free[:50] if plain_name(it.name) in _CLOCK_NAMES and column_kind(it) == "number"]
     if compact and "hour" not in parts:
@@ -58,18 +51,15 @@ def clock_beside(table: Table, free: list[Column]) -> tuple[Ints | None, list[Co
         return (times, compact[:1]) if (times != NO_TIME).all() and digits.min() >= 0 else (None, [])
     if "hour" not in parts:
         return None, []
-    hours, minutes = (read_part(table, name, parts[name]) if name in parts else 0 for name in ("hour", "minute"))
-    hours = np.asarray(hours)
-    if 100 <= np.median(hours) <= 2400:
-        hours, minutes = np.divmod(hours, 100)
-    if (hours > 24).mean() > 0.1:
-        return None, []
-    clock_time = np.where((hours <= 24) & (np.asarray(minutes) < 60), hours * HOUR + minutes * MINUTE, NO_TIME)
-    return clock_time, [parts[name] for name in ("hour", "minute") if name in parts]
+    used: dict[str, Column] = {name: parts[name] for name in ("hour", "minute") if name in parts}
+    fields = {name: read_part(table, name, column) for name, column in used.items()}
+    if 100 <= np.median(fields["hour"]) <= 2400:
+        fields["hour"], fields["minute"] = np.divmod(fields["hour"], 100)
+    return (None, []) if (fields["hour"] > 24).mean() > 0.1 else (time_of_day(fields), list(used.values()))
 
 
 def named_parts(columns: list[Column]) -> dict[str, Column]:
-    """The first column that is named after each part of a date."""
+    """Find the first column that is named after each part of a date."""
     parts: dict[str, Column] = {}
     for column in columns[:100]:
         if not isinstance(column.cells, Dates) and (part := next(filter(None, map(date_part, column.names)), None)):
@@ -78,8 +68,8 @@ def named_parts(columns: list[Column]) -> dict[str, Column]:
 
 
 def read_part(table: Table, part: str, column: Column) -> Ints:
-    """The column as a part of a date. A year or month that is written only where it changes is carried down."""
-    codes, cells = pd.factorize(column.text())
+    """Read the column as a part of a date. A year or month that is written only where it changes is carried down."""
+    codes, cells = pd.factorize(column.text)
 
     def number(cell: str) -> float:
         if not cell:
@@ -98,7 +88,7 @@ def with_worded_parts(parts: dict[str, Column], free: list[Column]) -> dict[str,
     for column in free[:20]:
         if column is parts["year"] or column_kind(column) != "text":
             continue
-        cells = column.sample()
+        cells = column.sample
         for part, number in (("quarter", quarter_number), ("month", month_number)):
             found = [number(cell) for cell in cells]
             if sum(map(bool, found)) > 0.7 * len(cells) and len(set(found)) > 1:

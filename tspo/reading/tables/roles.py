@@ -1,4 +1,4 @@
-"""What each column of a table is for: the time, the ids, the values and the covariates."""
+"""Each column of a table gets its role: the time, an id, the values or a covariate."""
 
 from dataclasses import dataclass
 
@@ -9,22 +9,23 @@ from tspo.errors import InputError
 from tspo.reading.ids import id_key
 from tspo.reading.numbers import plain_floats
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Column, Table, quoted
+from tspo.reading.table import Column, Dates, Table, quoted
 from tspo.reading.tables.identifiers import is_identifier
 from tspo.reading.tables.kinds import column_kind, counts_rows, kind_of
-from tspo.reading.tables.time_columns import Time, find_time
+from tspo.reading.tables.time_columns import find_time
 from tspo.reading.words import ID_NAMES, ROW_NUMBER_NAMES, VALUE_NAMES, date_part, names_time, plain_name
 
+# Forecasting libraries call the values so, which leaves no doubt and needs no notice.
 _STRONGEST_VALUE_NAMES = frozenset(("y", "target"))
-_STUDIED_ROWS = 200_000
-_FIRST_YEAR = 1500
+_STUDIED_ROWS = 200_000  # This bounds the time spent on a hint for an error message.
+_FIRST_YEAR = 1500  # Smaller numbers in an unnamed column are row labels rather than years.
 
 
 @dataclass(frozen=True, eq=False)
 class Roles:
     """`time` is None for values in the order of their rows."""
 
-    time: Time | None
+    time: Dates | None
     ids: list[Column]
     values: list[Column]
     covariates: list[Column]
@@ -32,16 +33,16 @@ class Roles:
     static: list[Column]
 
     def distinguishing_column(self, table: Table) -> str | None:
-        """The label of a column that tells apart the rows with equal times, if there is one."""
+        """Name a column that tells apart the rows with equal times, if there is one."""
         if self.time is None:
             return None
-        stamps = self.time.dates.wall[:_STUDIED_ROWS]
-        known = pd.DataFrame({-1: stamps} | {at: it.text()[: len(stamps)] for at, it in enumerate(self.ids)})
+        stamps = self.time.wall[:_STUDIED_ROWS]
+        known = pd.DataFrame({-1: stamps} | {at: it.text[: len(stamps)] for at, it in enumerate(self.ids)})
         if not (repeats := known.duplicated().sum()):
             return None
         taken = [*self.time.columns, *self.ids, *self.values, *self.covariates]
         for column in (column for column in table.columns[:30] if column not in taken):
-            cells = column.text()[: len(stamps)]
+            cells = column.text[: len(stamps)]
             if len(set(cells)) * 3 <= len(cells) and known.assign(other=cells).duplicated().sum() * 10 < repeats:
                 return table.label(column)
         return None
@@ -70,13 +71,11 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     notices: tuple[str, ...] = ()
     if options.aggregate == "count" and time is None:
         raise InputError("--aggregate count needs the time of each row. Name its column with --time-column.")
-    if not values and options.aggregate == "count":
-        values = [_ones(table)]
-    elif not values:
+    if not values:
         values, notices = _obvious_values(table, [it for it in free if it not in ids], time, options)
     if time is None and (unused := [it for it in free[:50] if it not in values and _resembles_time(it)]):
         notices += (f"Column {table.label(unused[0])} holds no full dates, so the values were read in row order.",)
-    if options.frequency and (time is None or time.dates.counts):
+    if options.frequency and (time is None or time.counts):
         notices += ("--frequency has no effect on a series without dates; --period gives the length of its season.",)
     return Roles(time, ids, values, covariates, notices, static)
 
@@ -86,25 +85,19 @@ def _with_levels(levels: list[Column], ids: list[Column]) -> list[Column]:
     own = [column for column in ids if column not in levels]
     if not levels or not own:
         return levels or ids
-    cells = pd.DataFrame({at: column.text() for at, column in enumerate([*levels, *own])}).drop_duplicates()
-    paths, names = (
-        len(part.drop_duplicates()) for part in (cells.iloc[:, : len(levels)], cells.iloc[:, len(levels) :])
-    )
-    return levels if paths == names == len(cells) else [*levels, *own]
-
-
-def _ones(table: Table) -> Column:
-    return Column("count", np.ones(len(table.rows)))
+    cells = pd.DataFrame({at: column.text for at, column in enumerate([*levels, *own])}).drop_duplicates()
+    paths, names = cells.iloc[:, : len(levels)], cells.iloc[:, len(levels) :]
+    return [*levels, *own] if paths.duplicated().any() or names.duplicated().any() else levels
 
 
 def _holds_id(column: Column, id_: str) -> bool:
-    if (column.text() == id_).any():
+    if (column.text == id_).any():
         return True
-    return column_kind(column) == "text" and id_key(id_) in map(id_key, pd.unique(column.text()))
+    return column_kind(column) == "text" and id_key(id_) in map(id_key, pd.unique(column.text))
 
 
 def _resembles_time(column: Column) -> bool:
-    cells, kind = column.sample(), column_kind(column)
+    cells, kind = column.sample, column_kind(column)
     digits = sum(sum(map(str.isdigit, cell)) >= 4 for cell in cells) * 2 > len(cells)
     return bool(cells) and (names_time(column.name) or kind in ("date", "clock") or (kind == "text" and digits))
 
@@ -113,37 +106,39 @@ def _holds_numbers(column: Column) -> bool:
     kind = column_kind(column)
     if kind != "text":
         return kind == "number"
-    return 3 * sum(kind_of(cell) == "number" for cell in column.sample()) > len(column.sample())
+    return 3 * sum(kind_of(cell) == "number" for cell in column.sample) > len(column.sample)
 
 
 def _is_bookkeeping(table: Table, column: Column, timed: bool) -> bool:
-    """Whether the column numbers the rows, or repeats the time."""
+    """Tell whether the column numbers the rows, or repeats the time."""
     name = plain_name(column.name)
     if (not name or name in ROW_NUMBER_NAMES or name.startswith("unnamed")) and column is table.columns[0]:
-        numbers = plain_floats(column.text())
+        numbers = plain_floats(column.text)
         if numbers is None or name or not any(it.name for it in table.columns):
             return counts_rows(numbers)
-        # The row labels that R and pandas write, perhaps with some rows filtered out.
+        # R and pandas write row labels in an unnamed column, perhaps with some rows filtered out.
         return bool((numbers % 1 == 0).all()) and (timed or numbers.min() < _FIRST_YEAR)
-    if name in ROW_NUMBER_NAMES and counts_rows(plain_floats(column.text())):
+    if name in ROW_NUMBER_NAMES and counts_rows(plain_floats(column.text)):
         return True
     return names_time(column.name) or date_part(column.name) in ("hour", "minute") or name.split()[-1:] == ["id"]
 
 
 def _obvious_values(
-    table: Table, free: list[Column], time: Time | None, options: ReadOptions
+    table: Table, free: list[Column], time: Dates | None, options: ReadOptions
 ) -> tuple[list[Column], tuple[str, ...]]:
+    ones = Column("count", np.ones(len(table.rows)))
+    if options.aggregate == "count":
+        return [ones], ()
     numeric = [column for column in free if _holds_numbers(column)]
-    labels = [it for it in numeric[:50] if time and is_identifier(table, it, time.dates, options.aggregate)]
+    labels = [it for it in numeric[:50] if time and is_identifier(table, it, time, options.aggregate)]
     numeric = [column for column in numeric if column not in labels]
-    named = [it for it in free if plain_name(it.name) in VALUE_NAMES] or [
-        it for it in numeric if it.is_called(VALUE_NAMES)
-    ]
+    named = [it for it in free if plain_name(it.name) in VALUE_NAMES]
+    named = named or [it for it in numeric if it.is_called(VALUE_NAMES)]
     named = [it for it in named if it in numeric or column_kind(it) == "empty"]
     data = [column for column in numeric if not _is_bookkeeping(table, column, time is not None)]
     data = data or ([] if labels else numeric)
     guessed = [column for column in labels if not _is_bookkeeping(table, column, True)]
-    varying = [column for column in data if len(set(column.sample())) > 1]
+    varying = [column for column in data if len(set(column.sample)) > 1]
     for candidates in ([it for it in named if it.is_called(_STRONGEST_VALUE_NAMES)], named, data, varying):
         if len(candidates) == 1:
             others = [column for column in data if column is not candidates[0]] + guessed
@@ -162,7 +157,7 @@ def _obvious_values(
             "holds any. Count the rows with --aggregate count, or insist with --value-column."
         )
     if time and options.aggregate == "sum":
-        return [_ones(table)], ("No column holds numbers, so the rows were counted.",)
+        return [ones], ("No column holds numbers, so the rows were counted.",)
     if len(free) == 1 and (column_kind(free[0]) == "empty" or time is None):
         return free, ()
     advice = "Add a column with at least 3 values" + (", or count the rows with --aggregate count" if time else "")

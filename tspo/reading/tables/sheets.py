@@ -1,4 +1,4 @@
-"""A rectangle of cells, and what its rows and columns mostly hold."""
+"""A sheet is a rectangle of cells, and its profile says what its rows and columns mostly hold."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -11,15 +11,15 @@ from tspo.reading.table import Cells, spread
 from tspo.reading.tables.kinds import Kind, kind_of, usual_kind
 from tspo.series.zones import Ints
 
-JUDGED_COLUMNS = 80
-# Dates that lost their format in a spreadsheet: the day numbers of 1968 to 2064, a day to a quarter apart.
+JUDGED_COLUMNS = 80  # A wider sheet is judged on a sample of its columns, to bound the time.
+# Dates that lost their format in a spreadsheet are day numbers of 1968 to 2064, a day to a quarter apart.
 _SERIALS = (25_000, 60_000)
 _CALENDAR_STEPS = ({1}, {7}, {28, 29, 30, 31}, {90, 91, 92})
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Cells of stripped text, with the number of fields on each row and the last comment above them."""
+    """`widths` counts the fields on each row, and `comment` is the last comment above the cells, split into fields."""
 
     cells: Cells
     widths: Ints
@@ -29,8 +29,8 @@ class Sheet:
     notices: tuple[str, ...] = ()
 
 
-class Profile:
-    """What each column mostly holds, and so which rows are data."""
+class SheetProfile:
+    """What each column mostly holds decides which rows are data. `key` is the first column of dates."""
 
     def __init__(self, sheet: Sheet, filled: Ints, date_format: str | None) -> None:
         width = sheet.cells.shape[1]
@@ -49,7 +49,7 @@ class Profile:
         self.cells = sheet.cells
 
     def count(self, row: int, *kinds: Kind) -> int:
-        """How many of the row's cells in numeric columns are of these kinds."""
+        """Count the row's cells in numeric columns that are of these kinds."""
         found = self.row(row)
         return sum(found[at] in kinds for at in self.numeric)
 
@@ -67,13 +67,13 @@ class Profile:
         return not self.is_data(row) and self.count(row, "text", "date") * 2 > len(self.numeric)
 
     def numbers_its_columns(self, row: int) -> bool:
-        """Whether the row holds years, day numbers or 1, 2, 3, ... above the numeric columns."""
+        """Tell whether the row holds years, day numbers or 1, 2, 3, ... above the numeric columns."""
         cells = self.cells[row]
         run = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 9]
         count = len(run)
         again = run.index(run[0], 1) if run and run[0] in run[1:] else count
         if run[again:] == run[: count - again]:
-            run = run[:again]  # Several blocks of the same columns.
+            run = run[:again]  # The same columns come in several blocks.
         steps = [after - before for before, after in pairwise(run)]
         if len(run) < 3 or count * 2 < len(self.numeric) or not (min(steps) > 0 or max(steps) < 0):
             return False

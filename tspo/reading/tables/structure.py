@@ -1,13 +1,13 @@
-"""Where the table is in a rectangle of cells: below titles and headers, above totals and footnotes."""
+"""The table is located in a rectangle of cells: below titles and headers, and above totals and footnotes."""
 
 from itertools import takewhile
 
 import numpy as np
 
 from tspo.errors import InputError
-from tspo.reading.table import Cells, Column, Table, counted, quoted
+from tspo.reading.table import Column, Table, counted, quoted
 from tspo.reading.tables.headers import column_names, header_rows, years_above
-from tspo.reading.tables.sheets import Profile, Sheet
+from tspo.reading.tables.sheets import Sheet, SheetProfile
 from tspo.reading.words import TOTAL, names_time
 from tspo.series.zones import Ints
 
@@ -16,28 +16,25 @@ _METADATA_ROWS = 3
 
 
 def find_table(sheet: Sheet, date_format: str | None = None) -> Table:
-    """The header and the rows of data, with notices of what was left out."""
     used = sheet.cells != ""
     filled = np.flatnonzero(used.any(axis=1))
     if not len(filled):
         raise InputError("The file is empty. Export the series again.")
-    profile = Profile(sheet, filled, date_format)
+    profile = SheetProfile(sheet, filled, date_format)
     first = _first_data_row(sheet, filled, profile)
-    last = next(at for at in range(len(filled) - 1, first - 1, -1) if at == first or profile.is_data(filled[at]))
+    last = _last_data_row(filled, first, profile)
     first, last = first - _odd_dates(filled[:first][::-1], profile), last + _odd_dates(filled[last + 1 :], profile)
     header = header_rows(filled[:first], profile)
     body = filled[first : last + 1]
-    if profile.key is None and len(header) < 2 and _ends_with_total(sheet.cells[body], len(profile.numeric)):
+    # Among rows that each hold a series, a total is one more series.
+    may_be_summed = profile.key is None and len(header) < 2 and len(body) > 1 and len(profile.numeric) < 4
+    if may_be_summed and any(map(TOTAL.match, sheet.cells[body[-1], :20])):
         body, last = body[:-1], last - 1
     if len(body) > 2 and used[body[-1]].sum() == 1 and profile.key is None and len(profile.numeric) > 5:
         body, last = body[:-1], last - 1
     again = _repeats_of(header[-1], sheet, body) if header else body[:0]
     if len(again) and _starts_another_table(sheet, body, again[0]):
-        last = next(
-            at
-            for at in range(int(np.searchsorted(filled, again[0])) - 1, first - 1, -1)
-            if at == first or profile.is_data(filled[at])
-        )
+        last = _last_data_row(filled[filled < again[0]], first, profile)
         body, again = filled[first : last + 1], again[:0]
     notices = list(sheet.notices)
     if skipped := first - len(header):
@@ -57,8 +54,8 @@ def find_table(sheet: Sheet, date_format: str | None = None) -> Table:
     return Table(columns, body + sheet.first_row, tuple(notices), sheet.separator)
 
 
-def _odd_dates(rows: Ints, profile: Profile) -> int:
-    """How many of these rows next to the data are a run of data too, with dates in a form that is not known."""
+def _odd_dates(rows: Ints, profile: SheetProfile) -> int:
+    """Count the rows next to the data that are data too, but with dates in an unknown form."""
     if profile.key is None:
         return 0
     keys = profile.cells[rows, profile.judged[profile.key]]
@@ -73,7 +70,7 @@ def _repeats_of(header: int, sheet: Sheet, body: Ints) -> Ints:
 
 
 def _starts_another_table(sheet: Sheet, body: Ints, repeat: int) -> bool:
-    """Whether a repeated header has a title of its own, and rows that do not continue those above."""
+    """Tell whether a repeated header has a title of its own, and rows that do not continue those above."""
     below = body[body > repeat]
     if not len(below) or (sheet.cells[repeat - 1] != "").sum() > 1:
         return False
@@ -85,8 +82,8 @@ def _shown(sheet: Sheet, row: int) -> str:
     return f"{quoted(' '.join(filter(None, sheet.cells[row, :20])))} in row {row + sheet.first_row}"
 
 
-def _first_data_row(sheet: Sheet, filled: Ints, profile: Profile) -> int:
-    """Its position among the filled rows."""
+def _first_data_row(sheet: Sheet, filled: Ints, profile: SheetProfile) -> int:
+    """Return the position, among the `filled` rows, at which the data begins."""
     for at, row in enumerate(filled):
         if not profile.is_data(row):
             continue
@@ -111,7 +108,11 @@ def _first_data_row(sheet: Sheet, filled: Ints, profile: Profile) -> int:
     )
 
 
-def _is_numeric_header(sheet: Sheet, row: int, below: Ints, profile: Profile) -> bool:
+def _last_data_row(filled: Ints, first: int, profile: SheetProfile) -> int:
+    return next((at for at in range(len(filled) - 1, first, -1) if profile.is_data(filled[at])), first)
+
+
+def _is_numeric_header(sheet: Sheet, row: int, below: Ints, profile: SheetProfile) -> bool:
     filled = sheet.cells[row][sheet.cells[row] != ""]
     if profile.numbers_its_columns(row) and not profile.numbers_its_columns(below[0]):
         named = row > 0 and profile.is_header(row - 1) and len(set(sheet.cells[row - 1]) - {""}) >= len(filled) - 1
@@ -119,11 +120,6 @@ def _is_numeric_header(sheet: Sheet, row: int, below: Ints, profile: Profile) ->
     if years_above(sheet.cells[row].tolist(), sheet.cells[below[0]].tolist()):
         return True
     if sheet.cells[row, :2].tolist() == ["", "0"] and sheet.cells[below[0], 0] != "":
-        return True  # As pandas writes a series without a name.
+        return True  # This is how pandas writes a series without a name.
     widths = sheet.widths[below[:20]]
     return len(widths) > 2 and (widths == widths[0]).mean() >= 0.6 and sheet.widths[row] * 4 < widths[0]
-
-
-def _ends_with_total(cells: Cells, numeric: int) -> bool:
-    """Whether the last row sums up the rest. Among rows that each hold a series, a total is one more series."""
-    return len(cells) > 1 and numeric < 4 and any(TOTAL.match(cell) for cell in cells[-1, :20])

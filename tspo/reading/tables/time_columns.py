@@ -1,52 +1,38 @@
-"""Which columns of a table hold the time, and the stamp of each row."""
+"""The columns that hold a table's time are found, and give each row its timestamp."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.dates.fields import assemble, century_notice, marks_ends, with_century
+from tspo.reading.dates.fields import assemble, marks_ends
 from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.dates.text import read_dates
-from tspo.reading.numbers import plain_floats
+from tspo.reading.numbers import numbers_in, plain_floats
 from tspo.reading.options import ReadOptions
 from tspo.reading.placement.inference import infer
 from tspo.reading.placement.placing import FEW_STAMPS
-from tspo.reading.table import Column, Dates, Table, Typed, quoted
+from tspo.reading.table import Column, Dates, Table, Typed, noting, quoted
 from tspo.reading.tables.intervals import with_ends, with_hours, with_periods
 from tspo.reading.tables.kinds import column_kind, counts_rows
-from tspo.reading.tables.part_columns import (
-    clock_beside,
-    is_clock,
-    named_parts,
-    numbers_in,
-    read_part,
-    with_worded_parts,
-)
+from tspo.reading.tables.part_columns import clock_beside, is_clock, named_parts, read_part, with_worded_parts
 from tspo.reading.words import STEP_NAMES, date_part, fold, names_time
 from tspo.series.timeseries import Floats
 from tspo.series.zones import DAY, NO_TIME
 
+# Columns without names may follow a year as these fields, if their numbers keep within these ranges.
 _UNNAMED_PARTS = (("month", 1, 12), ("day", 1, 31), ("hour", 0, 24), ("minute", 0, 59))
 
 
-@dataclass(frozen=True, eq=False)
-class Time:
-    """The stamps of the rows, and the columns they were read from."""
-
-    dates: Dates
-    columns: tuple[Column, ...]
-
-
-def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Time | None:
-    """The table's time; None if it has none. Columns that are `taken` for something else are not considered."""
+def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Dates | None:
+    """Find the table's time, if it has one, among the columns that are not `taken` for something else."""
     time = _find(table, options, table.without(taken))
-    return time and replace(time, dates=with_ends(time.dates, time.columns, options.stamps))
+    return None if time is None else with_ends(time, options.stamps)
 
 
-def _find(table: Table, options: ReadOptions, free: list[Column]) -> Time | None:
+def _find(table: Table, options: ReadOptions, free: list[Column]) -> Dates | None:
     # In a table that was turned, --time-column has chosen the block of columns.
     if options.time_column is not None and not table.turned:
         return _chosen(table, table.select(options.time_column, "--time-column"), free, options)
@@ -58,37 +44,32 @@ def _find(table: Table, options: ReadOptions, free: list[Column]) -> Time | None
     alone = len(table.columns) == 1
     if options.date_format and not alone:
         dated = dated or named[:1] or free[:1]
-    variety = {column: len(set(column.sample())) for column in dated}
+    variety = {column: len(set(column.sample)) for column in dated}
     dated = [column for column in dated if variety[column] >= 0.8 * max(variety.values())]
     dated.sort(key=lambda column: (column.name != "ds", column not in named))
     parts = _from_parts(table, named_parts(free), free, options)
-    if dated and variety[dated[0]] > 1:
-        time = _single(table, dated[0], free, options)
-        if time and len(dated) > 1:
-            notice = f"The time was taken from column {table.label(dated[0])}; --time-column chooses another."
-            time = replace(time, dates=time.dates.noting(notice))
-        if time:
-            return time
+    if dated and variety[dated[0]] > 1 and (time := _single(table, dated[0], free, options)):
+        notice = f"The time was taken from column {table.label(dated[0])}; --time-column chooses another."
+        return noting(time, notice) if len(dated) > 1 else time
     if alone and not dated:
         return None
     numeric = [it for it in named if it not in dated and (date_part(it.name) in (None, "year") or not parts)]
     # "Data" is the date in several languages, but in English it names the values.
     numeric = [it for it in numeric if fold(it.name) != "data" or it is table.columns[0]]
     times = [parts, *(_single(table, column, free, options) for column in numeric[:5])]
-    if dated and all(time is None or len(pd.unique(time.dates.wall)) == 1 for time in times):
+    if dated and all(time is None or len(pd.unique(time.wall)) == 1 for time in times):
         times.insert(0, _single(table, dated[0], free, options))
     if found := [time for time in times if time]:
-        return max(found, key=lambda time: (not time.dates.counts, len(pd.unique(time.dates.wall))))
+        return max(found, key=lambda time: (not time.counts, len(pd.unique(time.wall))))
     for column in named:
-        if sum(len(re.findall(r"\d", cell)) >= 5 for cell in column.sample()) * 2 > len(column.sample()) and (
-            column_kind(column) != "number" or options.date_format
-        ):
+        has_digits = sum(len(re.findall(r"\d", cell)) >= 5 for cell in column.sample) * 2 > len(column.sample)
+        if has_digits and (column_kind(column) != "number" or options.date_format):
             raise _unreadable(table, column, options)
     return _by_content(table, free, options)
 
 
 def _unreadable(table: Table, column: Column, options: ReadOptions) -> InputError:
-    example = quoted(next(iter(column.sample()), ""))
+    example = quoted(next(iter(column.sample), ""))
     if options.date_format:
         return InputError(f"Column {table.label(column)} holds {example}, which does not match --date-format.")
     return InputError(
@@ -97,7 +78,7 @@ def _unreadable(table: Table, column: Column, options: ReadOptions) -> InputErro
     )
 
 
-def _chosen(table: Table, columns: list[Column], free: list[Column], options: ReadOptions) -> Time:
+def _chosen(table: Table, columns: list[Column], free: list[Column], options: ReadOptions) -> Dates:
     if not columns:
         raise InputError(f"--time-column is empty. The columns are {table.labels(table.columns)}.")
     parts = named_parts(columns)
@@ -114,15 +95,15 @@ def _chosen(table: Table, columns: list[Column], free: list[Column], options: Re
     return time
 
 
-def _single(table: Table, column: Column, free: list[Column], options: ReadOptions) -> Time | None:
-    """One column as the time, with a column of times of day if it has dates only."""
+def _single(table: Table, column: Column, free: list[Column], options: ReadOptions) -> Dates | None:
+    """Read one column as the time, with a column of times of day if it has dates only."""
     dates = column.cells if isinstance(column.cells, Dates) else None
     kind = column_kind(column, options.date_format)
     if dates is None and (kind == "date" or (options.date_format and "%s" not in options.date_format)):
         hourly = any(is_clock(it) or date_part(it.name) == "hour" for it in free[:50])
-        dates = read_dates(column.text(), replace(options, frequency=options.frequency or ("h" if hourly else None)))
-        if (dates.wall != NO_TIME).sum() * 2 < (column.text() != "").sum() and dates.coarse is None:
-            if options.date_format or (dates.wall != NO_TIME).any():
+        dates = read_dates(column.text, replace(options, frequency=options.frequency or ("h" if hourly else None)))
+        if dates.known.sum() * 2 < (column.text != "").sum() and dates.coarse is None:
+            if options.date_format or dates.known.any():
                 raise _unreadable(table, column, options)
             return None
         dates = _with_serials(dates, column)
@@ -132,33 +113,29 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
         if not declared and (not column.is_called(STEP_NAMES) or np.nanmax(numbers, initial=0) > 1e8):
             dates = read_numeric_dates(column, numbers, named=True)
         dates = dates or _steps(numbers, column, options)
-    if dates is None:
-        return None
-    known = dates.wall != NO_TIME
-    if dates.counts or (dates.wall[known] % DAY).any():
-        return Time(dates, (column,))
-    if pd.Series(dates.wall[known]).is_unique:
-        return Time(dates, (column,))
-    dates, used = _within_days(table, dates, [it for it in free if it is not column], options)
-    return Time(dates, (column, *used))
+    return None if dates is None else _within_days(table, replace(dates, columns=[column]), free, options)
 
 
-def _within_days(table: Table, dates: Dates, free: list[Column], options: ReadOptions) -> tuple[Dates, list[Column]]:
-    """Dates that repeat, with the time of day or the numbered step from other columns; and those columns."""
+def _within_days(table: Table, dates: Dates, free: list[Column], options: ReadOptions) -> Dates:
+    """Where whole dates repeat, add the time of day or the numbered step that other columns hold."""
+    days = dates.wall[dates.known]
+    if dates.counts or (days % DAY).any() or pd.Series(days).is_unique:
+        return dates
+    free = [column for column in free if column not in dates.columns]
     clock, used = clock_beside(table, free)
     if clock is None:
-        return with_periods(table, dates, free, options) or (dates, [])
-    if len(used) == 1 and named_parts(used).keys() == {"hour"} and not is_clock(used[0]):
-        hours = read_part(table, "hour", used[0])
-        if np.median(hours) < 100:
-            return with_hours(dates, hours, used[0]), used
-    wall = np.where((dates.wall != NO_TIME) & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME)
-    return replace(dates, wall=wall, ends=marks_ends(clock)), used
+        return with_periods(table, dates, free, options) or dates
+    dates = replace(dates, columns=[*dates.columns, *used])
+    is_hour = len(used) == 1 and named_parts(used).keys() == {"hour"} and not is_clock(used[0])
+    if is_hour and np.median(hours := read_part(table, "hour", used[0])) < 100:
+        return with_hours(dates, hours, used[0])
+    wall = np.where(dates.known & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME)
+    return replace(dates, wall=wall, ends=marks_ends(clock))
 
 
 def _with_serials(dates: Dates, column: Column) -> Dates:
     """A workbook's cell that lost its date format still holds the day's number."""
-    cells = column.text()
+    cells = column.text
     lost = [at for at in np.flatnonzero(dates.wall == NO_TIME) if isinstance(cells[at], Typed) and len(cells[at]) == 5]
     numbers = plain_floats(cells[lost]) if lost else None
     serials = None if numbers is None else read_numeric_dates(Column("", numbers), numbers, named=False)
@@ -170,7 +147,7 @@ def _with_serials(dates: Dates, column: Column) -> Dates:
 
 
 def _steps(numbers: Floats, column: Column, options: ReadOptions) -> Dates | None:
-    """Whole numbers that count steps. Months that run from 1 to 12 again and again do not."""
+    """Read whole numbers that count steps. Months that run from 1 to 12 again and again are no such count."""
     known = np.isfinite(numbers)
     if not known.any() or (numbers[known] % 1).any() or np.abs(numbers[known]).max() > 1e15:
         return None
@@ -184,51 +161,38 @@ def _steps(numbers: Floats, column: Column, options: ReadOptions) -> Dates | Non
     return Dates(np.where(known, np.where(known, numbers, 0).astype(np.int64), NO_TIME), counts=True, numbered=True)
 
 
-def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], options: ReadOptions) -> Time | None:
-    """The time from a year and the finer columns that go with it."""
+def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], options: ReadOptions) -> Dates | None:
+    """Read the time from a year and the finer columns that go with it."""
     if "year" not in parts:
         return None
     parts = with_worded_parts(parts, free)
     arrays = {name: read_part(table, name, column) for name, column in parts.items()}
-    arrays = {
-        name: it for name, it in arrays.items() if (it <= {"year": 9999, "yearday": 366}.get(name, 60)).mean() > 0.7
-    }
+    largest = {"year": 9999, "yearday": 366}
+    arrays = {name: it for name, it in arrays.items() if (it <= largest.get(name, 60)).mean() > 0.7}
     chains = (("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ())
     chain: tuple[str, ...] = next(chain for chain in chains if set(chain) <= set(arrays))
     if "year" not in arrays or not chain:
         return None
     if chain in chains[:2]:
         chain += tuple(name for name in ("hour", "minute", "second") if name in arrays and "hour" in arrays)
-    notices: tuple[str, ...] = ()
-    if (short := arrays["year"] < 100).any():
-        arrays["year"] = arrays["year"].copy()
-        arrays["year"][short] = years = with_century(arrays["year"][short])
-        notices = (century_notice(years),)
-    dates = replace(assemble({name: arrays[name] for name in ("year", *chain)}), notices=notices)
     used = [parts[name] for name in ("year", *chain)]
+    # Hours without minutes may be numbered steps, which are added to the dates afterwards.
+    fields = {name: arrays[name] for name in ("year", *(chain[:-1] if chain[-1] == "hour" else chain))}
+    dates = replace(assemble(fields | {"short_year": np.where(arrays["year"] < 100, 1, 0)}), columns=used)
     if chain[-1] == "hour":
-        days = replace(assemble({name: arrays[name] for name in ("year", *chain[:-1])}), notices=notices)
-        if arrays["hour"].max() > 25 and (found := with_periods(table, days, used[-1:], options)):
-            return Time(found[0], tuple(used))
-        return Time(with_hours(days, arrays["hour"], parts["hour"]), tuple(used))
-    if chain in chains[:2]:
-        return _single_with(table, dates, used, free, options)
-    return Time(dates, tuple(used))
-
-
-def _single_with(table: Table, dates: Dates, used: list[Column], free: list[Column], options: ReadOptions) -> Time:
-    time = _single(table, Column("", dates), [it for it in free if it not in used], options)
-    return Time(time.dates, (*used, *time.columns[1:])) if time else Time(dates, tuple(used))
+        found = with_periods(table, dates, used[-1:], options) if arrays["hour"].max() > 25 else None
+        return found or with_hours(dates, arrays["hour"], parts["hour"])
+    return _within_days(table, dates, free, options) if chain in chains[:2] else dates
 
 
 def _ticks(numbers: Floats) -> bool:
-    """Large enough for epoch seconds, and rising in exactly equal steps."""
+    """Tell whether the numbers are large enough for epoch seconds, and rise in exactly equal steps."""
     steps = np.diff(numbers)
     return bool(len(steps) > 1 and numbers[0] > 1e8 and steps[0] > 0 and (steps == steps[0]).all())
 
 
-def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time | None:
-    """Numbers in the first column are the time only if they make a regular one. Graphite's pairs end with it."""
+def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Dates | None:
+    """Take the first column of numbers for the time if it is regular, or the second in Graphite's unnamed pairs."""
     numeric = [column for column in free[:10] if column_kind(column) == "number"]
     if len(numeric) > 1 and counts_rows(numbers_in(table, numeric[0])):
         numeric = numeric[1:]
@@ -242,7 +206,7 @@ def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time 
     if len(years) and not (years % 1).any() and years.min() >= 1500 and years.max() < 2400:
         parts = {"year": first}
         for (name, low, high), column in zip(_UNNAMED_PARTS, numeric[1:]):
-            if not pd.DataFrame({part: it.text() for part, it in parts.items()}).duplicated().any():
+            if not pd.DataFrame({part: it.text for part, it in parts.items()}).duplicated().any():
                 break
             values = numbers_in(table, column)
             if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
@@ -251,10 +215,10 @@ def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time 
             parts["quarter" if quarters else name] = column
         time = _from_parts(table, parts, free, options)
     if time is None and (dates := read_numeric_dates(first, numbers, named=False)):
-        time = Time(dates, (first,))
+        time = replace(dates, columns=[first])
     if time is None:
         return None
-    stamps = pd.unique(time.dates.wall[time.dates.wall != NO_TIME])
+    stamps = pd.unique(time.wall[time.known])
     moves = np.diff(stamps)
     if len(stamps) < 3 or not (fit := infer(np.sort(stamps))):
         return None
@@ -263,4 +227,4 @@ def _by_content(table: Table, free: list[Column], options: ReadOptions) -> Time 
     if filled < 0.6 or not (in_order or (filled == 1 and len(stamps) == len(numbers) >= FEW_STAMPS)):
         return None
     noun = "columns" if len(time.columns) > 1 else "column"
-    return replace(time, dates=time.dates.noting(f"The time was taken from {noun} {table.labels(time.columns)}."))
+    return noting(time, f"The time was taken from {noun} {table.labels(time.columns)}.")

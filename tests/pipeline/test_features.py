@@ -14,7 +14,7 @@ from sklearn.svm import SVR
 
 from tspo.features.calendar import calendar_field
 from tspo.features.table import PastColumns, Rows
-from tspo.features.windows import calculator_of, fresh, relevance, window_features
+from tspo.features.windows import fresh, relevance, window_column, window_features
 from tspo.models.registry import MODELS
 from tspo.reading.collection import read_collection
 from tspo.reading.options import ReadOptions
@@ -29,7 +29,7 @@ def test_every_window_feature_has_tsfreshs_value():
     theirs = extract_features(pd.DataFrame({"id": 0, "y": window}), column_id="id", n_jobs=0, disable_progressbar=True)
     features = window_features(24, ["all"])
     assert len(features) > 350
-    ours = [calculator_of(feature)(window) for feature in features]
+    ours = [window_column(feature, window, np.array([23]))[0] for feature in features]
     # tsfresh adds a default parameter to the names of its unit-root test.
     row = theirs.iloc[0].rename(lambda name: name.removeprefix("y__").removesuffix('__autolag_"AIC"'))
     expected = [row[feature.split(":", 2)[2]] for feature in features]

@@ -11,7 +11,7 @@ from constructed import airline, noise, wave
 from numpy.testing import assert_allclose
 
 import tspo
-from tspo.models.linear_booster import boosting_rounds
+from tspo.models.linear import boosting_rounds
 from tspo.models.statistical import Theta
 from tspo.recipe import Individual
 

@@ -1,1 +1,1 @@
-"""Features: their ids, the groups that stand for several, and their columns."""
+"""This package defines the features' ids, the groups that stand for several ids, and their columns."""

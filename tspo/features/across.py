@@ -1,6 +1,5 @@
-"""The table from which a global learner learns: a row for a series, an origin and a step ahead."""
+"""A global learner trains on a table with one row for each sampled series, origin and step ahead."""
 
-import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -11,34 +10,33 @@ from telescope_core.arrays import Floats, Ints
 from telescope_core.periods import find_periods
 from tspo.features.calendar import calendar_field
 from tspo.features.ids import look_back
-from tspo.preparation.panel import Timeline
+from tspo.preparation.panel import SharedTimeline
 from tspo.preparation.stages.baseline import Mask
-from tspo.preparation.stages.calendar.almanac import holidays_in
+from tspo.preparation.stages.calendar.almanac import REACH, nearest_holidays
 from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps, ignored
 from tspo.recipe import Inputs
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 from tspo.series.timeseries import Covariate
-from tspo.series.zones import DAY
 
-# The level is the mean of one cycle, of this many values at least and at most.
+# The level is the mean of whole cycles, with enough values to be steady and few enough to be recent.
 LEVEL_WINDOW = (8, 52)
-# The unit of a series is measured on this many times that.
+# The unit of a series should change more slowly than its level, so it is measured on this many level windows.
 UNIT_WINDOWS = 4
-# The panel's own season is the median of up to this many cycles, and the mean of up to this many series.
+# The season that all series share is the median of this many cycles, so that one odd cycle does not count.
 COMMON_CYCLES = 4
+# A sample of this many series gives that season well enough.
 COMMON_SERIES = 1_000
-# A holiday is told to the steps up to this many days before and after it.
-HOLIDAY_REACH = 7
-# Without dates, the periods are those that most of this many series show.
+# Without dates, the periods are found by a vote of this many series, because finding them in all would be slow.
 ASKED_FOR_PERIODS = 9
+# Only this many categories or events get a column each, to keep the table narrow.
 MAX_CATEGORIES = 12
 # A season from this many cycles is sure enough to be taken out of the latest values.
 ADJUSTED_FROM_CYCLES = 3
 
 
 class Values:
-    """Several series end to end in one array, with their running sums."""
+    """This holds several series end to end in one array, with their running sums."""
 
     def __init__(self, series: Sequence[Floats]) -> None:
         self.series, self.lengths = series, np.array([len(each) for each in series])
@@ -47,7 +45,7 @@ class Values:
         self._sums: dict[str, tuple[Floats, Floats]] = {}
 
     def sums(self, of: str) -> tuple[Floats, Floats]:
-        """Of the values, sizes, changes or zeros before each position, and how many of them are known."""
+        """Sum the "values", "sizes", "changes" or "zeros" before each position, and count the known ones."""
         if of not in self._sums:
             parts = [np.append(0, _QUANTITIES[of](each)) for each in self.series]
             sums, counts = ([np.nancumsum(kind(each)) for each in parts] for kind in (np.asarray, np.isfinite))
@@ -56,7 +54,7 @@ class Values:
 
 
 @dataclass(frozen=True)
-class Rows:
+class PanelRows:
     """Row `i` sees the series `place[i]` of `values`, from `first[i]` to before `origin[i]`.
 
     That is the timeline's member `series[i]`. It forecasts `step[i]` positions further, where 0 is the next value.
@@ -76,7 +74,7 @@ class Rows:
         return np.array(takes_place)[self.place] if takes_place else np.ones(len(self.place), dtype=bool)
 
     def value(self, positions: Ints) -> Floats:
-        """NaN outside what the rows see."""
+        """Return each row's value at its position, or NaN if the row may not see it."""
         inside = (positions >= self.first) & (positions < self.origin)
         return np.where(inside, self.values.flat[self.values.at[self.place] + positions * inside], np.nan)
 
@@ -84,7 +82,7 @@ class Rows:
         return self.values.flat[self.values.at[self.place] + self.origin + self.step]
 
     def mean(self, window: int, of: str = "values", back: int = 0) -> Floats:
-        """Of the `window` latest, or of as many before the latest `back`."""
+        """Average the `window` values that end `back` positions before each origin. `of` is as in `Values.sums`."""
         first = np.minimum(self.first + (of == "changes"), self.origin)
         start, stop = (
             self.values.at[self.place] + np.maximum(self.origin - back - each, first) for each in (window, 0)
@@ -93,10 +91,10 @@ class Rows:
         return (sums[stop] - sums[start]) / np.where(counts[stop] > counts[start], counts[stop] - counts[start], np.nan)
 
 
-class Windows:
-    """The members of one timeline, without what the user has said to ignore."""
+class PanelData:
+    """This holds the series of one timeline, with gaps where the user has said to ignore them."""
 
-    def __init__(self, series: Sequence[TimeSeries], timeline: Timeline, inputs: Inputs) -> None:
+    def __init__(self, series: Sequence[TimeSeries], timeline: SharedTimeline, inputs: Inputs) -> None:
         self.timeline, self.series = timeline, [series[index] for index in timeline.members]
         self.values = Values(
             [np.where(ignored(each, inputs, 0, len(each)), np.nan, each.values) for each in self.series]
@@ -119,7 +117,7 @@ class Windows:
         ]
 
     def common(self, window: int) -> Floats:
-        """At each time, how far the series usually stood above their level before it, as a share of that."""
+        """Return for each time how far the series stood above their preceding level, as a mean share of that level."""
         if window not in self._common:
             self._common[window] = self._measure_common(window)
         return self._common[window]
@@ -129,11 +127,11 @@ class Windows:
         members = np.arange(0, len(self.series), len(self.series) // COMMON_SERIES + 1)
         origins = [np.arange(window, max(timeline.lengths[row], window)) for row in members]
         series, origin = np.repeat(members, list(map(len, origins))), np.concatenate(origins)
-        rows = Rows(self.values, series, series, 0 * origin, origin, 0 * origin)
+        rows = PanelRows(self.values, series, series, 0 * origin, origin, 0 * origin)
         with np.errstate(all="ignore"):
             shares = (rows.truth() - rows.mean(window)) / rows.mean(window, "sizes")
         known = np.isfinite(shares)
-        times, length = (timeline.starts[series] + origin)[known], int(timeline.ends.max())
+        times, length = (timeline.starts[series] + origin)[known], int((timeline.starts + timeline.lengths).max())
         counts = np.bincount(times, minlength=length)
         return np.bincount(times, np.clip(shares[known], -1, 3), length) / np.where(counts, counts, np.nan)
 
@@ -153,19 +151,19 @@ def _numbered(covariate: Covariate, names: list[str]) -> Floats:
     return codes[np.nan_to_num(covariate.values, nan=-1).astype(int)]
 
 
-def common_periods(windows: Windows, time: int | None) -> tuple[int, ...]:
-    """The calendar's first two that the past before this time holds once."""
-    seen = windows.timeline.seen(time)
-    if natural := windows.timeline.grid.natural_periods:
+def common_periods(data: PanelData, time: int | None) -> tuple[int, ...]:
+    """Return the calendar's two shortest periods that fit in the past; without dates, those that most series show."""
+    seen = data.timeline.seen(time)
+    if natural := data.timeline.grid.natural_periods:
         return tuple(round(period) for period in natural if period < seen.max())[:2]
     longest = np.argsort(-seen, kind="stable")[:ASKED_FOR_PERIODS]
-    found = [find_periods(fill_gaps(windows.series[row].values[: seen[row]]), ()) for row in longest if seen[row] > 2]
+    found = [find_periods(fill_gaps(data.series[row].values[: seen[row]]), ()) for row in longest if seen[row] > 2]
     return tuple(sorted(Counter(found).most_common(1)[0][0])) if found else ()
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns of one table. `features` are ids; Values are divided by their level, size or change: the `scale`."""
+    """This fixes the columns of a table. `scale` says whether the unit is a series' "level", "size" or "change"."""
 
     features: tuple[str, ...]
     periods: tuple[int, ...]
@@ -179,8 +177,8 @@ class Layout:
         return min(cycle * -(-LEVEL_WINDOW[0] // cycle), LEVEL_WINDOW[1])
 
 
-def level_and_unit(layout: Layout, rows: Rows) -> tuple[Floats, Floats]:
-    """The learner sees, and forecasts, the values less the first and divided by the second."""
+def level_and_unit(layout: Layout, rows: PanelRows) -> tuple[Floats, Floats]:
+    """The learner sees and forecasts each value as its distance from the level, divided by the unit."""
     window, everything = layout.window, int(rows.values.lengths.max())
     level = rows.mean(window)
     level = np.where(np.isnan(level), rows.mean(everything), level)
@@ -194,7 +192,7 @@ def level_and_unit(layout: Layout, rows: Rows) -> tuple[Floats, Floats]:
     return level, np.fmax(rows.mean(UNIT_WINDOWS * window, "changes"), 1e-3 * size)
 
 
-def make_table(windows: Windows, layout: Layout, rows: Rows) -> Floats:
+def make_table(data: PanelData, layout: Layout, rows: PanelRows) -> Floats:
     """A cell is NaN where the row sees too little."""
     level, unit = level_and_unit(layout, rows)
     unit = np.where(unit > 0, unit, np.nan)
@@ -205,19 +203,19 @@ def make_table(windows: Windows, layout: Layout, rows: Rows) -> Floats:
         rows.mean(UNIT_WINDOWS * window, "changes") / (size + 1e-9),
         rows.mean(window, "zeros"),
     ]
-    columns += [each * size / unit for each in _common_columns(windows, layout, rows)]
+    columns += [each * size / unit for each in _common_columns(data, layout, rows)]
     for feature in layout.features:
         if look_back(feature):
             columns += [(each - level) / unit for each in _past_columns(feature, rows, level)]
         else:
-            columns += _time_columns(windows, layout, feature, rows)
-    columns += _occasion_columns(windows, layout.inputs, rows)
-    columns += [each[rows.series] for each in windows.static] + [rows.series] * layout.with_id
+            columns += _time_columns(data, layout, feature, rows)
+    columns += _occasion_columns(data, layout.inputs, rows)
+    columns += [each[rows.series] for each in data.static] + ([rows.series] if layout.with_id else [])
     return np.column_stack([np.clip(each, -1e30, 1e30).astype(np.float32) for each in columns])
 
 
-def _cycles_back(rows: Rows, period: int, cycles: int) -> list[Ints]:
-    """The latest positions before the origin that share the target's place in the period."""
+def _cycles_back(rows: PanelRows, period: int, cycles: int) -> list[Ints]:
+    """Return the latest positions before the origin that share the target's place in the period."""
     latest = rows.origin + rows.step - period * (rows.step // period + 1)
     return [latest - period * back for back in range(cycles)]
 
@@ -232,7 +230,7 @@ def _median_of(columns: Sequence[Floats]) -> Floats:
     return np.take_along_axis(ranked, np.array([np.maximum(known - 1, 0) // 2, known // 2]), axis=0).mean(axis=0)
 
 
-def _past_columns(feature: str, rows: Rows, level: Floats) -> list[Floats]:
+def _past_columns(feature: str, rows: PanelRows, level: Floats) -> list[Floats]:
     kind, first, *rest = feature.split(":")
     if kind == "lag":
         return [rows.value(rows.origin - int(first))]
@@ -240,8 +238,12 @@ def _past_columns(feature: str, rows: Rows, level: Floats) -> list[Floats]:
         return [rows.mean(int(first))]
     if kind == "tsfresh":
         return []
-    period, count = int(first), int(rest[0]) if rest else 1
-    # Each cycle as it stood to its own mean, and at today's size, so that a trend does not pass for a season.
+    # All seasonal ids are means here. That includes `seasonal_median`, on which stored recipes rest.
+    return _seasonal_mean_columns(rows, level, int(first), int(rest[0]) if rest else 1)
+
+
+def _seasonal_mean_columns(rows: PanelRows, level: Floats, period: int, count: int) -> list[Floats]:
+    """Each cycle is centred on its own mean and scaled to today's size, so that a trend does not pass for a season."""
     means = [rows.mean(period, back=period * back) for back in range(count + 1)]
     sizes = [rows.mean(period, "sizes", period * back) for back in range(count + 1)]
     growths = [np.clip(sizes[0] / np.where(each > 0, each, np.nan), 0.5, 2) for each in sizes]
@@ -255,14 +257,14 @@ def _past_columns(feature: str, rows: Rows, level: Floats) -> list[Floats]:
     columns = [level + season]
     for window in sorted({max(period // 4, 1), max(period // 2, 1)}) if count >= ADJUSTED_FROM_CYCLES else ():
         usual = [(rows.mean(window, back=period * back) - means[back]) * growths[back] for back in range(1, count + 1)]
-        # The latest level without its season, and with that of the target.
+        # This is the latest level with the target's season in place of its own.
         columns.append(rows.mean(window) - _mean_of(usual) + season)
     return columns
 
 
-def _common_columns(windows: Windows, layout: Layout, rows: Rows) -> list[Floats]:
-    """The season of all series at the target, less that of the values in the level."""
-    start, common = windows.timeline.starts[rows.series], windows.common(layout.window)
+def _common_columns(data: PanelData, layout: Layout, rows: PanelRows) -> list[Floats]:
+    """Return the season that all series share at the target, less its mean over the level's window."""
+    start, common = data.timeline.starts[rows.series], data.common(layout.window)
 
     def at(positions: Ints) -> Floats:
         return np.where(start + positions >= 0, common[np.maximum(start + positions, 0)], np.nan)
@@ -276,10 +278,10 @@ def _common_columns(windows: Windows, layout: Layout, rows: Rows) -> list[Floats
     return columns
 
 
-def _time_columns(windows: Windows, layout: Layout, feature: str, rows: Rows) -> list[Floats]:
+def _time_columns(data: PanelData, layout: Layout, feature: str, rows: PanelRows) -> list[Floats]:
     kind, *arguments = feature.split(":", 2)
     target = rows.origin + rows.step
-    times, grid = windows.timeline.starts[rows.series] + target, windows.timeline.grid
+    times, grid = data.timeline.starts[rows.series] + target, data.timeline.grid
     if kind == "calendar":
         return [calendar_field(grid, arguments[0], 0, int(times.max()) + 1)[times]]
     if kind == "fourier":
@@ -289,41 +291,32 @@ def _time_columns(windows: Windows, layout: Layout, feature: str, rows: Rows) ->
         return []
     lag, name = int(arguments[0]), arguments[1]
     if name in layout.inputs.lagged:
-        return [windows.covariate(name, rows.series, rows.origin - max(lag, 1))]
+        return [data.covariate(name, rows.series, rows.origin - max(lag, 1))]
     if name in layout.inputs.ahead:
         usual = _mean_of(
-            [windows.covariate(name, rows.series, rows.origin - back) for back in range(1, layout.window + 1)]
+            [data.covariate(name, rows.series, rows.origin - back) for back in range(1, layout.window + 1)]
         )
-        value = windows.covariate(name, rows.series, target - lag)
+        value = data.covariate(name, rows.series, target - lag)
         return [value, value - usual]
     return []
 
 
-def _occasion_columns(windows: Windows, inputs: Inputs, rows: Rows) -> list[Floats]:
-    """The events that all series share; and the next and the last holiday, with how far away they are."""
+def _occasion_columns(data: PanelData, inputs: Inputs, rows: PanelRows) -> list[Floats]:
+    """Describe the events that all series share, and the next and the last holiday with their distances."""
     if not (inputs.holidays or inputs.events):
         return []
-    times = windows.timeline.starts[rows.series] + rows.origin + rows.step
-    steps = Steps.of(windows.timeline.grid, 0, int(times.max()) + 1)
+    times = data.timeline.starts[rows.series] + rows.origin + rows.step
+    steps = Steps.of(data.timeline.grid, 0, int(times.max()) + 1)
     events = list(inputs.events_of("").items())[:MAX_CATEGORIES]
-    columns = [steps.share_in(spans)[times] * rows.has((EVENT, name)) for name, spans in events]
-    first, last = steps.begins // DAY, (steps.ends - 1) // DAY
-    years = first[[0, -1]].astype("M8[D]").astype("M8[Y]").astype(int) + 1970
-    if inputs.holidays and (
-        named := sorted(holidays_in(inputs.holidays, int(years[0]) - 1, int(years[1]) + 2).items())
-    ):
-        days = np.array([day for day, _ in named], dtype="M8[D]").astype(np.int64)
-        # A checksum, because a name's number must not depend on which others there are.
-        codes = np.array([1 + zlib.crc32(name.encode()) % 10_000 for _, name in named])
-        following = np.clip(np.searchsorted(days, first), 1, len(days) - 1)
-        for place, distance in ((following, days[following] - last), (following - 1, first - days[following - 1])):
-            away = np.where(rows.has(HOLIDAYS), distance[times], HOLIDAY_REACH + 1)
-            columns += [np.clip(away, 0, HOLIDAY_REACH + 1), codes[place[times]] * (away <= HOLIDAY_REACH)]
+    columns = [np.where(rows.has((EVENT, name)), steps.share_in(spans)[times], 0) for name, spans in events]
+    for distance, number in nearest_holidays(inputs.holidays, *steps.days) if inputs.holidays else ():
+        away = np.where(rows.has(HOLIDAYS), distance[times], REACH + 1)
+        columns += [np.clip(away, 0, REACH + 1), np.where(away <= REACH, number[times], 0)]
     return columns
 
 
 def _static_columns(series: Sequence[TimeSeries]) -> list[Floats]:
-    """A number as it is; a category by its rank, and the commonest as a column each."""
+    """A number stays as it is. A category gets its rank, and the commonest ones also get a column each."""
     columns = []
     for name in series[0].static:
         cells = [each.static.get(name) for each in series]

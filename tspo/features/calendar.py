@@ -1,13 +1,15 @@
-"""Calendar fields of the times on a grid."""
+"""A calendar field, such as the hour or the month, is a feature that depends on the time alone."""
 
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.preparation.stages.calendar.almanac import USUAL_WEEKEND
 from tspo.series import Grid
+from tspo.series.grid import weekday
 
 DAY = 86_400
 YEAR = 365 * DAY
-# For each field, in seconds: steps must be shorter than the first, and the series longer than the second.
+# A field is useful if a step is shorter than its first number of seconds, and the series longer than its second.
 FIELDS = {
     "minute": (3_600, 7_200),
     "hour": (DAY, 2 * DAY),
@@ -21,7 +23,7 @@ FIELDS = {
 
 
 def calendar_fields(grid: Grid, length: int) -> tuple[str, ...]:
-    """The fields that change along a series of this length, and come round again within it."""
+    """Name the fields that change along a series of this length, and come round again within it."""
     stamps = grid.wall_clock(0, 3)
     if stamps is None:
         return ()
@@ -29,20 +31,19 @@ def calendar_fields(grid: Grid, length: int) -> tuple[str, ...]:
     return tuple(name for name, (below, span) in FIELDS.items() if step < below and step * length >= span)
 
 
-def calendar_field(grid: Grid, name: str, start: int, stop: int, weekend: tuple[int, ...] = (5, 6)) -> Floats:
-    """The field at each position from `start` to before `stop`; zeros without dates."""
+def calendar_field(grid: Grid, name: str, start: int, stop: int, weekend: tuple[int, ...] = USUAL_WEEKEND) -> Floats:
+    """Return the field at each position from `start` to before `stop`, or zeros for a series without dates."""
     stamps = grid.wall_clock(start, stop)
     if stamps is None:
         return np.zeros(stop - start)
     days, months, years = (stamps.astype(f"datetime64[{unit}]") for unit in "DMY")
     minutes = (stamps - days) / np.timedelta64(1, "m")
-    # 1970-01-01 was a Thursday.
-    weekday = (days.astype(np.int64) + 3) % 7
+    weekdays = weekday(stamps.view(np.int64))
     fields = {
         "minute": minutes % 60,
         "hour": minutes / 60,
-        "weekday": weekday,
-        "weekend": np.isin(weekday, weekend),
+        "weekday": weekdays,
+        "weekend": np.isin(weekdays, weekend),
         "day": (days - months).astype(np.int64) + 1,
         "week": (days - years).astype(np.int64) / 7,
         "month": months.astype(np.int64) % 12 + 1,

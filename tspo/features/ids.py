@@ -1,4 +1,4 @@
-"""Feature ids, and the groups that stand for all the ids of one kind that suit a series.
+"""A feature is named by an id, and a group stands for all the ids of one kind that suit a series.
 
 An id is a kind and its arguments, joined by colons: `lag:12`, `fourier:168:2`, `calendar:month`, or
 `covariate:0:price` for the price without a lag. `change:7:price` is the price less that of 7 steps before, and
@@ -25,15 +25,17 @@ _ID = re.compile(
 )
 # Up to here every lag is a feature. Beyond, neighbours say the same, and the lags thin out.
 DENSE_LAGS = 24
-# The window of a series without a season.
+# A series without a season looks back this far, as if it were a year of months.
 PLAIN_WINDOW = 12
+# A few harmonics give a season its rough shape, and more would mostly fit noise.
 HARMONICS = 4
+# A seasonal median of few cycles follows a changing season, and one of many has less noise.
 SEASONAL_CYCLES = (3, 8)
 
 
 @dataclass(frozen=True)
 class Shape:
-    """What decides which features suit a series. A `window` of 0 means two cycles. `covariates` are feature ids."""
+    """These facts decide which features suit a series. A `window` of 0 means two cycles. `covariates` are ids."""
 
     length: int
     periods: tuple[int, ...]
@@ -43,7 +45,7 @@ class Shape:
 
     @property
     def reach(self) -> int:
-        """How far lags and windows look back: a third of the series at most, so that rows are left to learn from."""
+        """Lags and windows look back this far: at most a third of the series, so that rows are left to learn from."""
         wanted = max(2 * self.periods[0], PLAIN_WINDOW // 2) if self.periods else PLAIN_WINDOW
         return self.window or max(1, min(wanted, self.length // 3))
 
@@ -58,7 +60,7 @@ def is_feature(name: str) -> bool:
 
 @lru_cache(maxsize=8_192)
 def look_back(feature: str) -> int:
-    """How many values, up to the origin, the feature reads. 0 for one that depends on the forecast time alone."""
+    """Count the values up to the origin that the feature reads, which is 0 for one that is known ahead."""
     kind, *arguments = feature.split(":")
     if kind in ("lag", "mean", "seasonal", "tsfresh"):
         return int(arguments[0])
@@ -66,7 +68,7 @@ def look_back(feature: str) -> int:
 
 
 def expand(features: Iterable[str], shape: Shape) -> tuple[str, ...]:
-    """The ids, sorted, with each group replaced by its members."""
+    """Replace each group by its members, and sort the ids."""
     return tuple(sorted({each for name in features for each in (_group(name, shape) if name in GROUPS else [name])}))
 
 
@@ -100,4 +102,5 @@ def _changes(covariates: tuple[str, ...], periods: list[int]) -> list[str]:
     prefix = covariate_feature("", 0)
     names = [each.removeprefix(prefix) for each in covariates if each.startswith(prefix)]
     spans = [("change", lag) for lag in (1, *periods[:2])] + [("relative", window) for window in (1, *periods[:1])]
-    return [f"{kind}:{span}:{name}" for name in names + [EFFECTS] * (len(names) > 1) for kind, span in spans]
+    names += [EFFECTS] if len(names) > 1 else []
+    return [f"{kind}:{span}:{name}" for name in names for kind, span in spans]

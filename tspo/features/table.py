@@ -1,4 +1,4 @@
-"""Feature columns for any set of rows: those of a training set, or those of one recursive step."""
+"""These functions compute one series' feature columns, for a training set or for the steps of a forecast."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from telescope_core.arrays import Floats, Ints
 from telescope_core.fourier import fourier_terms
 from tspo.features.calendar import calendar_field, calendar_fields
 from tspo.features.ids import EFFECTS, Shape, covariate_feature, expand, look_back
-from tspo.features.windows import calculator_of
+from tspo.features.windows import window_column
 from tspo.preparation.component import Component
 from tspo.preparation.stages.effects import total_effect
 
@@ -22,16 +22,16 @@ class Rows:
     origins: Ints
     steps: Ints
 
-
-def moving_mean(rows: Rows, window: int) -> Floats:
-    if len(rows.origins) * window <= 4 * len(rows.values):
-        return rows.values[rows.origins[:, None] - np.arange(window)].mean(axis=1)
-    sums = np.r_[0.0, np.cumsum(rows.values)]
-    return (sums[rows.origins + 1] - sums[rows.origins + 1 - window]) / window
+    def mean(self, window: int) -> Floats:
+        # For a few rows, adding up their own windows is quicker than a running sum of all values.
+        if len(self.origins) * window <= 4 * len(self.values):
+            return self.values[self.origins[:, None] - np.arange(window)].mean(axis=1)
+        sums = np.r_[0.0, np.cumsum(self.values)]
+        return (sums[self.origins + 1] - sums[self.origins + 1 - window]) / window
 
 
 class PastColumns:
-    """The features that are read from past values and share their unit: lags, means and seasonal values."""
+    """This computes the features that share the unit of the values: lags, means and seasonal values."""
 
     def __init__(self, features: Sequence[str]) -> None:
         parsed = [feature.split(":") for feature in features if look_back(feature)]
@@ -45,7 +45,7 @@ class PastColumns:
 
     def __call__(self, rows: Rows) -> Floats:
         columns = [rows.values[rows.origins[:, None] + 1 - self._lags]]
-        columns += [moving_mean(rows, window) for window in self._means]
+        columns += [rows.mean(window) for window in self._means]
         for is_median, period, cycles in self._seasonals:
             latest = rows.origins - -rows.steps % period
             same_phase = rows.values[latest[:, None] - period * np.arange(cycles)]
@@ -56,19 +56,16 @@ class PastColumns:
 
 
 class AheadColumns:
-    """The features that are known ahead, for origins and steps that are counted from position `start`."""
+    """This computes the features that are known ahead, for origins and steps that are counted from position `start`."""
 
     def __init__(self, features: Sequence[str], past: Component, start: int, horizon: int) -> None:
         relative = [each for each in features if each.startswith("relative:")]
         self._table = time_columns([each for each in features if each not in relative], past, start, horizon)
-        self._means = [_trailing_mean(each, past, start, past.stop + horizon) for each in relative]
-        self._values = time_columns(relative, past, start, horizon)
+        self._relative = [_with_trailing_mean(each, past, start, past.stop + horizon) for each in relative]
 
     def at(self, origins: Ints, steps: Ints) -> Floats:
-        if not self._means:
-            return self._table[origins + steps]
-        means = np.hstack([each[origins] for each in self._means])
-        return np.hstack([self._table[origins + steps], self._values[origins + steps] - means])
+        relative = [values[origins + steps] - means[origins] for values, means in self._relative]
+        return np.hstack([self._table[origins + steps], *relative])
 
 
 def _input_of(feature: str, past: Component, start: int, stop: int) -> Floats:
@@ -77,14 +74,15 @@ def _input_of(feature: str, past: Component, start: int, stop: int) -> Floats:
     return past.inputs.columns(name, 0, start, stop)
 
 
-def _trailing_mean(feature: str, past: Component, start: int, stop: int) -> Floats:
+def _with_trailing_mean(feature: str, past: Component, start: int, stop: int) -> tuple[Floats, Floats]:
     window = int(feature.split(":")[1])
-    sums = np.cumsum(_input_of(feature, past, start - window, stop), axis=0)
-    return (sums[window:] - sums[:-window]) / window
+    values = _input_of(feature, past, start - window, stop)
+    sums = np.cumsum(values, axis=0)
+    return values[window:], (sums[window:] - sums[:-window]) / window
 
 
 def time_columns(features: Sequence[str], past: Component, start: int, horizon: int) -> Floats:
-    """The features that are known ahead, with a row for each position from `start` to the end of the horizon."""
+    """Compute the features that are known ahead, with a row for each position from `start` to the horizon's end."""
     stop = past.stop + horizon
 
     def column(feature: str) -> Floats:
@@ -93,8 +91,6 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
             return past.season(horizon)[start - past.start :]
         if kind == "covariate":
             return past.inputs.columns(":".join(arguments[1:]), int(arguments[0]), start, stop)
-        if kind == "relative":
-            return _input_of(feature, past, start, stop)
         if kind == "change":
             lag = int(arguments[0])
             values = _input_of(feature, past, start - lag, stop)
@@ -112,23 +108,16 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
 
 
 def features_of(features: Sequence[str], past: Component) -> tuple[str, ...]:
-    """The ids that these features and groups mean on this past. Of the covariates, those that showed an effect."""
+    """Expand the groups for this past. The group "covariates" holds only those that showed an effect."""
     covariates = tuple(covariate_feature(each.name, each.lag) for each in past.effects)
     length = len(past.values)
     return expand(features, Shape(length, past.periods, calendar_fields(past.grid, length), covariates=covariates))
 
 
-def window_column(feature: str, rows: Rows) -> Floats:
-    """A tsfresh feature at each origin, NaN where it is not defined."""
-    calculate, window = calculator_of(feature), look_back(feature)
-    column = np.array([calculate(rows.values[origin + 1 - window : origin + 1]) for origin in rows.origins.tolist()])
-    return np.where(np.isfinite(column), column, np.nan)
-
-
 def shared_window_column(feature: str, past: Component, origins: Ints) -> Floats:
-    """`window_column` on a component's own values, where no origin is calculated twice."""
+    """Compute a tsfresh feature on a component's own values, with a cache so that no origin is computed twice."""
     length = past.stop - past.season_start
     column = past.shared(feature, lambda: np.full(length, np.inf), 8 * length)[past.start - past.season_start :]
     missing = np.unique(origins[np.isinf(column[origins])])
-    column[missing] = window_column(feature, Rows(past.values, missing, missing))
+    column[missing] = window_column(feature, past.values, missing)
     return column[origins]

@@ -1,23 +1,24 @@
-"""tsfresh's features of a trailing window, from its calculators directly, and its FRESH filter."""
+"""This module computes tsfresh's features of a trailing window, and selects among them with its FRESH filter."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from telescope_core.arrays import Floats
+from telescope_core.arrays import Floats, Ints
 
+# This false discovery rate is tsfresh's default.
 FRESH_LEVEL = 0.05
-# A parameter that counts positions in the window. A feature that asks for more than half of it says next to nothing.
+# These parameters count positions in the window. A feature that asks for more than half of it says next to nothing.
 _POSITIONS = ("coeff", "lag", "n", "k", "chunk_len", "number_of_maxima")
-# These do one dear computation and then only pick from it, so one call serves all their features of a window.
+# These calculators pick from one expensive computation, so one call serves all their features of a window.
 _PICKING = ("cwt_coefficients", "friedrich_coefficients", "ar_coefficient", "augmented_dickey_fuller", "linear_trend")
 
 
 @cache
 def _catalogue() -> dict[str, tuple[Any, dict[str, Any] | None]]:
-    """Every feature of tsfresh's default extraction, under the name of its column there."""
+    """Map each column name of tsfresh's default extraction to its calculator and parameters."""
     from tsfresh.feature_extraction import ComprehensiveFCParameters, feature_calculators
     from tsfresh.utilities.string_manipulation import convert_to_output_format
 
@@ -31,7 +32,7 @@ def _catalogue() -> dict[str, tuple[Any, dict[str, Any] | None]]:
 
 
 def window_features(window: int, calculators: Collection[str]) -> tuple[str, ...]:
-    """The ids of these calculators' features, or of all with "all", that a window of this length can have."""
+    """List the ids of these calculators' features that suit a window of this length. "all" names every calculator."""
     return tuple(
         f"tsfresh:{window}:{name}"
         for name, (calculator, setting) in _catalogue().items()
@@ -45,24 +46,23 @@ def is_calculator(name: str) -> bool:
     return any(calculator.__name__ == name for calculator, _ in _catalogue().values())
 
 
-@cache
-def calculator_of(feature: str) -> Callable[[Floats], float]:
-    """The function from a window to this feature's value, which is NaN where it is not defined."""
+def window_column(feature: str, values: Floats, origins: Ints) -> Floats:
+    """Compute a feature on the window that ends at each origin. It is NaN where it is not defined."""
+    _, length, name = feature.split(":", 2)
+    windows = (values[origin + 1 - int(length) : origin + 1] for origin in origins.tolist())
+    column = np.array([_calculate(*_catalogue()[name], window) for window in windows], dtype=float)
+    return np.where(np.isfinite(column), column, np.nan)
+
+
+def _calculate(function: Any, setting: dict[str, Any] | None, window: Floats) -> float:
     import pandas as pd
 
-    function, setting = _catalogue()[feature.split(":", 2)[2]]
     if function.__name__ in _PICKING:
-        place = _settings_of(function).index(setting)
-        return lambda window: float(_all_features(function, np.asarray(window, dtype=float).tobytes())[place])
-    wants_series = getattr(function, "input", None) == "pd.Series"
-
-    def calculate(window: Floats) -> float:
-        data = pd.Series(window) if wants_series else window
-        if function.fctype == "combiner":
-            return float(next(iter(function(data, param=[setting])))[1])
-        return float(function(data, **(setting or {})))
-
-    return calculate
+        return _all_features(function, np.asarray(window, dtype=float).tobytes())[_settings_of(function).index(setting)]
+    data = pd.Series(window) if getattr(function, "input", None) == "pd.Series" else window
+    if function.fctype == "combiner":
+        return next(iter(function(data, param=[setting])))[1]
+    return function(data, **(setting or {}))
 
 
 @cache
@@ -76,7 +76,7 @@ def _all_features(function: Any, window: bytes) -> Floats:
 
 
 def relevance(column: Floats, target: Floats) -> float:
-    """The p-value of tsfresh's test for a feature without gaps and a real target."""
+    """Return the p-value of tsfresh's test for a feature without gaps and a real target."""
     import pandas as pd
     from tsfresh.feature_selection import significance_tests as tests
 
@@ -88,7 +88,7 @@ def relevance(column: Floats, target: Floats) -> float:
 
 
 def fresh(p_values: dict[str, float]) -> list[str]:
-    """The features that pass the Benjamini-Yekutieli procedure. There may be none."""
+    """Select the features that pass the Benjamini-Yekutieli procedure. There may be none."""
     from statsmodels.stats.multitest import fdrcorrection
 
     tested = {feature: p for feature, p in p_values.items() if np.isfinite(p)}

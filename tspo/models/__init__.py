@@ -1,1 +1,1 @@
-"""The models that forecast a component, and their registry."""
+"""This package has the models that forecast a component, and their registry."""

@@ -1,6 +1,6 @@
-"""What every model does."""
+"""The interface that every model implements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,22 +10,29 @@ from tspo.combining.distribution import Distribution
 from tspo.preparation.component import Component
 from tspo.recipe import Individual, with_defaults
 
+# Each hyperparameter has its default, or a tuple of the allowed words with the default first.
+Options = Mapping[str, Any]
+# A trained regressor maps a table of features to a prediction for each row.
+Predictor = Callable[[Floats], Floats]
+
 
 class Model:
-    """Fitted once, it forecasts from that past or from any later one that starts at the same position.
+    """A model is fitted once, and then forecasts from that past or any longer one with the same start.
 
-    `options` has each hyperparameter's default, or a tuple of the allowed words with the default first. `library` is
-    what the model imports, and `cost` roughly the seconds of one fit: the search orders its work by that, so it must
-    not come from a clock.
+    `library` is the module that it imports. `cost` is roughly the seconds of one fit; the search orders its work by
+    that, so it must not come from a clock. `max_history` caps the values that a fit sees, where older ones cost more
+    time than they add accuracy. A model that can forecast only so far without a new fit sets `max_horizon` in `fit`.
     """
 
     library: ClassVar[str] = "numpy"
     cost: ClassVar[float] = 0.001
-    options: ClassVar[Mapping[str, Any]] = {}
+    options: ClassVar[Options] = {}
     takes_features: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
     gives_quantiles: ClassVar[bool] = False
     learns_across: ClassVar[bool] = False
+    max_history: ClassVar[int | None] = None
+    max_horizon: float = np.inf
 
     def __init__(self, individual: Individual, seed: int) -> None:
         self.individual = individual
@@ -34,29 +41,24 @@ class Model:
 
     @classmethod
     def libraries(cls, individual: Individual) -> set[str]:
-        """The modules that fitting this individual imports. It is left out where one of them fails to import."""
+        """Name the modules that a fit imports. A search leaves the individual out if one of them is broken."""
         return {cls.library}
 
     def history(self, past: Component) -> int:
-        """How many of the latest values are worth their cost."""
-        return len(past.values)
+        """Return how many of the latest values a fit should see."""
+        return self.max_history or len(past.values)
 
     def fit(self, past: Component, horizon: int) -> None:
         """Learn what does not change from one origin to the next."""
 
     def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
-        """One row for each past."""
+        """Return a row of forecasts for each past."""
         return np.array([self.forecast_one(past, horizon) for past in pasts])
 
     @classmethod
     def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
-        """For each model of this class and its pasts. One that `gives_quantiles` or gains from batches overrides it."""
+        """Forecast with each model from its pasts. A class overrides this to give quantiles or to batch its work."""
         return [Distribution(model.forecast(pasts, horizon)) for model, pasts in requests]
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         raise NotImplementedError
-
-    @property
-    def max_horizon(self) -> float:
-        """How far it can forecast without being fitted again."""
-        return np.inf

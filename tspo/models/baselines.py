@@ -1,18 +1,18 @@
-"""Models that repeat or average the past."""
+"""These simple models repeat, average or regress on the past, and need no modelling library."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from telescope_core.arrays import Floats
+from telescope_core.autoregression import best_autoregression
 from telescope_core.stl import continue_season
-from tspo.models.base import Model
+from tspo.models.base import Model, Options
 from tspo.preparation.component import Component
 
 
 def chosen_period(past: Component, use: str) -> int:
-    """The "shortest" season, or the "longest" that these values hold."""
+    """Return the "shortest" season, or the "longest" of which the past holds a whole cycle."""
     held = [period for period in past.periods if period <= len(past.values)]
     return min(max(held, default=past.cycle) if use == "longest" and past.cycle > 1 else past.cycle, len(past.values))
 
@@ -22,23 +22,26 @@ class Naive(Model):
         return np.full(horizon, past.values[-1])
 
 
-class Drift(Model):
-    """The last value, moving on at the average rate of the past."""
+class Mean(Model):
+    def forecast_one(self, past: Component, horizon: int) -> Floats:
+        return np.full(horizon, past.values.mean())
 
+
+class Drift(Model):
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         rate = (past.values[-1] - past.values[0]) / max(len(past.values) - 1, 1)
         return past.values[-1] + rate * np.arange(1, horizon + 1)
 
 
 class SeasonalNaive(Model):
-    options: ClassVar[Mapping[str, Any]] = {"use": ("shortest", "longest")}
+    options: ClassVar[Options] = {"use": ("shortest", "longest")}
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         return continue_season(past.values, chosen_period(past, self.params["use"]), horizon)
 
 
 class SeasonalMedian(Model):
-    options: ClassVar[Mapping[str, Any]] = {"use": ("shortest", "longest"), "cycles": 4}
+    options: ClassVar[Options] = {"use": ("shortest", "longest"), "cycles": 4}
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         period = chosen_period(past, self.params["use"])
@@ -47,7 +50,7 @@ class SeasonalMedian(Model):
 
 
 class ContinuedSeason(Model):
-    """The decomposition's own seasons, each continued; the last cycle where the decomposition has none."""
+    """This continues each of the decomposition's seasons, or repeats the last cycle if it has none."""
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         if past.seasons:
@@ -55,22 +58,36 @@ class ContinuedSeason(Model):
         return continue_season(past.values, past.cycle, horizon)
 
 
+class Autoregression(Model):
+    """The coefficients are Yule-Walker estimates, and the order is that with the lowest AIC."""
+
+    max_history = 3_000
+
+    def fit(self, past: Component, horizon: int) -> None:
+        self._mean, self._coefficients = float(past.values.mean()), best_autoregression(past.values)
+
+    def forecast_one(self, past: Component, horizon: int) -> Floats:
+        order = len(self._coefficients)
+        path = np.r_[past.values[len(past.values) - order :] - self._mean, np.zeros(horizon)]
+        for step in range(horizon):
+            path[order + step] = path[step : order + step] @ self._coefficients[::-1]
+        return path[order:] + self._mean
+
+
 class Reversion(Model):
-    """A return from the latest level to the usual one: the median of the last `window` horizons.
+    """The forecast returns from the latest level to the usual one, which is the median of the last `window` horizons.
 
     How much of a departure is left at each step is measured on the past, as a regression through the origin.
     """
 
     cost = 0.005
-    options: ClassVar[Mapping[str, Any]] = {"window": 8, "latest": 1}
-
-    def history(self, past: Component) -> int:
-        return 3_000
+    options: ClassVar[Options] = {"window": 8, "latest": 1}
+    max_history = 3_000
 
     def fit(self, past: Component, horizon: int) -> None:
         from scipy.ndimage import median_filter, uniform_filter1d
 
-        values, self._horizon = past.values, horizon
+        values, self.max_horizon = past.values, horizon
         self._window = window = max(min(self.params["window"] * horizon, len(values) // 2), 1)
         self._latest = latest = max(min(self.params["latest"], window), 1)
         usual = median_filter(values, window, mode="reflect", origin=(window - 1) // 2)
@@ -86,7 +103,3 @@ class Reversion(Model):
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         usual = np.median(past.values[-self._window :])
         return usual + (past.values[-self._latest :].mean() - usual) * self._left[:horizon]
-
-    @property
-    def max_horizon(self) -> float:
-        return self._horizon

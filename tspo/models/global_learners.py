@@ -1,7 +1,7 @@
-"""Learners that train once on the windows of all series, each cut at the same date."""
+"""A global learner trains once on the windows of all series, each cut at the same date."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -10,36 +10,38 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from tspo.combining.distribution import Distribution
 from tspo.errors import InputError
-from tspo.features.across import Layout, Rows, Values, Windows, common_periods, level_and_unit, make_table
+from tspo.features.across import Layout, PanelData, PanelRows, Values, common_periods, level_and_unit, make_table
 from tspo.features.calendar import calendar_fields
 from tspo.features.ids import Shape, covariate_feature, expand
-from tspo.models.base import Model
-from tspo.models.learners import Ridge
-from tspo.models.regression import Predictor
+from tspo.models.base import Model, Options, Predictor
+from tspo.models.learners import XGBOOST_BINS, catboost_regressor, xgboost_settings
+from tspo.models.linear import RIDGE_LIBRARY, fit_ridge
 from tspo.preparation.component import Component
 from tspo.preparation.panel import Peers
 from tspo.preparation.stages.baseline import covered, fill_expected
 from tspo.preparation.stages.calendar.steps import ignored
 from tspo.preparation.stages.inputs import names_of
-from tspo.recipe import Individual, Scheme, params
+from tspo.recipe import Scheme
 
-# A target further out than this many units is a break, which no window could have told.
+# A target further out than this many units is a structural break, which no window predicts.
 CLIP = 12.0
-# A series with up to this many values, beside others twice as long, gets a learner whose rows see as few.
+# A series of up to this many values, among others twice as long, gets a learner trained on equally short windows.
 SHORT = 32
-# Half of the origins lie within this many horizons, or level windows, of the cut-off.
+# Recent rows are most like the forecast, so half of the origins lie within this many horizons of the cut-off.
 HALF_LIFE = 8
+# A learner would only memorise fewer rows than this, so the level is the forecast.
 FEWEST_ROWS = 12
-# Long series also get their season as the mean of this many cycles.
+# Long series also get their season as the mean of this many cycles, which has little noise.
 MANY_CYCLES = 16
 # Counts are whole numbers that are typically below this. Larger ones behave like any amounts.
 SMALL_COUNTS = 30.0
+# The cache reckons with this size for a trained learner.
 TRAINED_BYTES = 2_000_000
 
 
 @dataclass(frozen=True)
 class _Trained:
-    """With `is_rate`, `predict` gives the value over the unit, and else its distance from the level."""
+    """`predict` gives the distance from the level in units, or with `is_rate` the value itself in units."""
 
     layout: Layout
     predict: Predictor
@@ -47,7 +49,7 @@ class _Trained:
 
 
 class GlobalLearner(Model):
-    """It learns from the series as they were read. A scheme gives it only its units, and what a diagnosis has found.
+    """It learns from the series as they were read, and takes from a scheme only the transform and the diagnosis.
 
     What it has learned is kept by the panel and not here, so that ten thousand series do not store it as often.
     """
@@ -55,7 +57,7 @@ class GlobalLearner(Model):
     cost = 0.02
     takes_features = True
     learns_across = True
-    options: ClassVar[Mapping[str, Any]] = {"rows": 30_000, "scale": ("level", "change"), "id": False}
+    options: ClassVar[Options] = {"rows": 30_000, "scale": ("level", "change"), "id": False}
 
     def train(self, table: Floats, target: Floats, weights: Floats, loss: str) -> Predictor:
         raise NotImplementedError
@@ -69,10 +71,7 @@ class GlobalLearner(Model):
         seen = max(peers.stop - peers.marks().launch, 1)
         is_short = seen <= SHORT and 2 * seen <= peers.panel.timelines[peers.line].seen(self._time).max()
         self._visible = 1 << (seen - 1).bit_length() if is_short else None
-
-    @property
-    def max_horizon(self) -> float:
-        return self._horizon
+        self.max_horizon = horizon
 
     @classmethod
     def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
@@ -92,31 +91,32 @@ class GlobalLearner(Model):
         """The pasts may be those of any series of one timeline."""
         peers = pasts[0].peers
         panel, line, inputs = peers.panel, peers.line, peers.scheme.inputs
-        windows = panel.shared((Windows, line, inputs.ignored), lambda: Windows(panel, panel.timelines[line], inputs))
-        trained = panel.shared(self._key(peers), lambda: self._train(windows, peers.scheme), TRAINED_BYTES)
+        data = panel.shared((PanelData, line, inputs.ignored), lambda: PanelData(panel, panel.timelines[line], inputs))
+        trained = panel.shared(self._key(peers), lambda: self._train(data, peers.scheme), TRAINED_BYTES)
         owns, launches = zip(*(_usual_course(past.peers) for past in pasts))
         place, step = np.divmod(np.arange(len(pasts) * horizon), horizon)
+        first = np.array(launches)[place]
         series, values = np.array([panel.place(past.peers.index)[1] for past in pasts]), Values(owns)
         cancelled = [past.peers.series.cancelled for past in pasts]
-        rows = Rows(values, place, series[place], np.array(launches)[place], values.lengths[place], step, cancelled)
+        rows = PanelRows(values, place, series[place], first, values.lengths[place], step, cancelled)
         level, unit = level_and_unit(trained.layout, rows)
-        made = level * (not trained.is_rate) + unit * trained.predict(make_table(windows, trained.layout, rows))
+        made = unit * trained.predict(make_table(data, trained.layout, rows)) + (0 if trained.is_rate else level)
         return np.array([past.peers.transform.apply(row) for past, row in zip(pasts, made.reshape(-1, horizon))])
 
     def _key(self, peers: Peers) -> tuple[object, ...]:
         line, scheme = peers.line, peers.scheme
         return self.individual, self.seed, line, self._time, self._visible, self._horizon, scheme.periods, scheme.inputs
 
-    def _train(self, windows: Windows, scheme: Scheme) -> _Trained:
-        seen = windows.timeline.seen(self._time)
+    def _train(self, data: PanelData, scheme: Scheme) -> _Trained:
+        seen = data.timeline.seen(self._time)
         periods = (
-            common_periods(windows, self._time) if scheme.periods is None else tuple(sorted(set(scheme.periods) - {1}))
+            common_periods(data, self._time) if scheme.periods is None else tuple(sorted(set(scheme.periods) - {1}))
         )
         lags = {name: (1, 2, 3) if name in scheme.inputs.lagged else (0,) for name in names_of(scheme.inputs)}
         covariates = tuple(covariate_feature(name, lag) for name in lags for lag in lags[name])
         # A cell that a short series cannot fill is left empty, so the features are those of a long one.
         length = 3 * int(seen.max())
-        shape = Shape(length, periods, calendar_fields(windows.timeline.grid, length), covariates=covariates)
+        shape = Shape(length, periods, calendar_fields(data.timeline.grid, length), covariates=covariates)
         features = expand(self.individual.features, shape)
         if "seasonals" in self.individual.features:
             features += tuple(
@@ -124,7 +124,7 @@ class GlobalLearner(Model):
             )
         layout = Layout(features, periods, scheme.inputs, self.params["scale"], self.params["id"])
         random = np.random.default_rng(self.seed)
-        rows = _sample(windows.values, seen, self._horizon, layout.window, self.params["rows"], random)
+        rows = _sample(data.values, seen, self._horizon, layout.window, self.params["rows"], random)
         if self._visible:
             visible = random.integers(self._visible // 2, self._visible, len(rows.origin)) + 1
             rows = replace(rows, first=np.maximum(rows.origin - visible, 0))
@@ -137,19 +137,18 @@ class GlobalLearner(Model):
         usable = np.isfinite(truth) & (unit > 0)
         if usable.sum() < FEWEST_ROWS:
             return _Trained(layout, lambda table: np.zeros(len(table)))
-        target = (truth if loss == "poisson" else np.clip(truth - level, -CLIP * unit, CLIP * unit))[usable] / unit[
-            usable
-        ]
+        amounts = truth if loss == "poisson" else np.clip(truth - level, -CLIP * unit, CLIP * unit)
+        target = amounts[usable] / unit[usable]
         # Errors count as MASE counts them: relative to how much the series moves.
         changes = replace(rows, first=0 * rows.first, origin=seen[rows.series]).mean(length, "changes")
         weights = np.nan_to_num(unit / np.maximum(changes, 1e-3 * unit), nan=1.0)[usable]
         weights = np.minimum(weights / np.median(weights), 5.0)
-        table = make_table(windows, layout, rows)[usable]
+        table = make_table(data, layout, rows)[usable]
         return _Trained(layout, self.train(table, target, weights, loss), loss == "poisson")
 
 
 def _usual_course(peers: Peers) -> tuple[Floats, int]:
-    """A series' past with its shocks filled in, so that they do not come back; and where its launch was."""
+    """Return a series' past with its shocks filled in, so that they do not come back, and its launch."""
     values, marks = peers.series.values[: peers.stop], peers.marks()
     surprises = covered(marks.shocks, 0, peers.stop) | ignored(peers.series, peers.scheme.inputs, 0, peers.stop)
     if surprises.any() and np.isfinite(values[~surprises]).any():
@@ -161,8 +160,8 @@ def are_counts(values: Floats) -> bool:
     return bool(values.min() >= 0 and (values == np.round(values)).all() and np.median(values) < SMALL_COUNTS)
 
 
-def _sample(values: Values, seen: Ints, horizon: int, window: int, most: int, random: np.random.Generator) -> Rows:
-    """Rows whose truth is among the values seen, the later ones more often."""
+def _sample(values: Values, seen: Ints, horizon: int, window: int, most: int, random: np.random.Generator) -> PanelRows:
+    """Draw training rows whose target is among the values seen, the later ones more often."""
     room = np.maximum(seen - 1, 0)
     half_life = HALF_LIFE * max(horizon, window)
     shares = np.minimum(room, 2 * half_life)
@@ -172,12 +171,12 @@ def _sample(values: Values, seen: Ints, horizon: int, window: int, most: int, ra
     span, rate = room[series] - step, np.log(2) / half_life
     back = (-np.log1p(random.random(count) * np.expm1(-rate * span)) / rate).astype(int)
     origin = span - np.minimum(back, span - 1)
-    return Rows(values, series, series, origin * 0, origin, step)
+    return PanelRows(values, series, series, origin * 0, origin, step)
 
 
 class GlobalXgboost(GlobalLearner):
     library = "xgboost"
-    options: ClassVar[Mapping[str, Any]] = {
+    options: ClassVar[Options] = {
         **GlobalLearner.options,
         "loss": ("auto", "absolute", "squared", "poisson"),
         "rounds": 120,
@@ -190,17 +189,14 @@ class GlobalXgboost(GlobalLearner):
     def train(self, table: Floats, target: Floats, weights: Floats, loss: str) -> Predictor:
         import xgboost
 
-        settings = {name: self.params[name] for name in ("max_depth", "min_child_weight", "colsample_bytree")}
-        settings |= {"objective": "count:poisson" if loss == "poisson" else f"reg:{loss}error", "max_bin": 64}
-        settings |= {"eta": self.params["learning_rate"], "nthread": 1, "seed": self.seed, "verbosity": 0}
-        data = xgboost.QuantileDMatrix(table, target, weight=weights, max_bin=64, nthread=1)
-        booster = xgboost.train(settings, data, self.params["rounds"])
+        data = xgboost.QuantileDMatrix(table, target, weight=weights, max_bin=XGBOOST_BINS, nthread=1)
+        booster = xgboost.train(xgboost_settings(self.params, loss, self.seed), data, self.params["rounds"])
         return lambda rows: booster.inplace_predict(rows).astype(float)
 
 
 class GlobalCatboost(GlobalLearner):
     library = "catboost"
-    options: ClassVar[Mapping[str, Any]] = {
+    options: ClassVar[Options] = {
         **GlobalLearner.options,
         "loss": ("auto", "absolute", "squared", "poisson"),
         "iterations": 200,
@@ -209,30 +205,17 @@ class GlobalCatboost(GlobalLearner):
     }
 
     def train(self, table: Floats, target: Floats, weights: Floats, loss: str) -> Predictor:
-        from catboost import CatBoostRegressor
-
-        model = CatBoostRegressor(
-            **{name: self.params[name] for name in ("iterations", "learning_rate", "depth")},
-            loss_function={"squared": "RMSE", "absolute": "MAE", "poisson": "Poisson"}[loss],
-            leaf_estimation_iterations=1,
-            bootstrap_type="No",
-            border_count=32,
-            rsm=0.5,
-            random_seed=self.seed,
-            thread_count=1,
-            allow_const_label=True,
-            allow_writing_files=False,
-            logging_level="Silent",
-        ).fit(table, target, sample_weight=weights)
+        settings = {"leaf_estimation_iterations": 1, "rsm": 0.5, "allow_const_label": True}
+        model = catboost_regressor(self.params, loss, self.seed, **settings).fit(table, target, sample_weight=weights)
         kind = "Exponent" if loss == "poisson" else "RawFormulaVal"
         return lambda rows: model.predict(rows, prediction_type=kind, thread_count=1)
 
 
 class GlobalRidge(GlobalLearner):
-    """Least absolute errors. Each coefficient may change with the step, from the first to the last."""
+    """It minimises the absolute errors, and each coefficient may change smoothly with the step ahead."""
 
-    library = Ridge.library
-    options: ClassVar[Mapping[str, Any]] = {**GlobalLearner.options, "alpha": 0.003}
+    library = RIDGE_LIBRARY
+    options: ClassVar[Options] = {**GlobalLearner.options, "alpha": 0.003}
 
     def train(self, table: Floats, target: Floats, weights: Floats, loss: str) -> Predictor:
         known = np.isfinite(table)
@@ -243,8 +226,5 @@ class GlobalRidge(GlobalLearner):
             filled = np.clip(np.nan_to_num(rows), low, high).astype(float)
             return np.hstack([filled, filled / np.sqrt(1 + filled[:, :1])])
 
-        ridge = Ridge(
-            Individual("ridge", params=params({"alpha": self.params["alpha"], "loss": "absolute"})), self.seed
-        )
-        line = ridge.train(expanded(table), target)
+        line = fit_ridge(expanded(table), target, self.params["alpha"], "absolute")
         return lambda rows: line(expanded(rows))

@@ -1,60 +1,68 @@
-"""The regressors. Each trains on one thread."""
+"""The regressors, each of which trains on one thread.
 
-from collections.abc import Mapping
-from itertools import islice
+A recursive forecast predicts hundreds of times, and scikit-learn's `predict` spends milliseconds on checks each time.
+So several learners return a plain function of their fitted arrays.
+"""
+
 from typing import Any, ClassVar
 
 import numpy as np
 
 from telescope_core.arrays import Floats
-from tspo.models import predictors
-from tspo.models.linear_booster import boosting_rounds
-from tspo.models.regression import Predictor, Regression
+from tspo.models.base import Options, Predictor
+from tspo.models.linear import RIDGE_LIBRARY, Linear, fit_boosted, fit_ridge
+from tspo.models.regression import Regression
 from tspo.recipe import Individual
 
 LOSSES = ("squared", "absolute")
+# Distances are computed for this many rows at a time, which bounds their memory.
+CHUNK = 256
+# A coarse histogram of each feature makes boosted trees several times as fast.
+XGBOOST_BINS, CATBOOST_BINS = 64, 32
+
+
+def xgboost_settings(params: Options, loss: str, seed: int) -> dict[str, Any]:
+    names = ("learning_rate", "max_depth", "min_child_weight", "colsample_bytree")
+    objective = "count:poisson" if loss == "poisson" else f"reg:{loss}error"
+    fixed = {"objective": objective, "max_bin": XGBOOST_BINS, "nthread": 1, "seed": seed, "verbosity": 0}
+    return fixed | {name: params[name] for name in names}
+
+
+def catboost_regressor(params: Options, loss: str, seed: int, **settings: Any) -> Any:
+    from catboost import CatBoostRegressor
+
+    return CatBoostRegressor(
+        **{name: params[name] for name in ("iterations", "learning_rate", "depth")},
+        **settings,
+        loss_function={"squared": "RMSE", "absolute": "MAE", "poisson": "Poisson"}[loss],
+        bootstrap_type="No",
+        border_count=CATBOOST_BINS,
+        random_seed=seed,
+        thread_count=1,
+        allow_writing_files=False,
+        logging_level="Silent",
+    )
 
 
 class Ridge(Regression):
-    """`alpha` is relative to the features' variance. The "absolute" loss reweights the rows a few times."""
-
-    library = "sklearn.linear_model"
+    library = RIDGE_LIBRARY
     cost = 0.02
     linear = True
     many_outputs = True
     max_rows = 3_000
-    options: ClassVar[Mapping[str, Any]] = {"alpha": 0.01, "loss": LOSSES}
-    REWEIGHTINGS = 3
+    options: ClassVar[Options] = {"alpha": 0.01, "loss": LOSSES}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
-        weights = np.ones(len(table))
-        line = self._solve(table, target, weights)
-        for _ in range(self.REWEIGHTINGS if self.params["loss"] == "absolute" else 0):
-            errors = np.abs(line(table) - target).reshape(len(table), -1).mean(axis=1)
-            weights = 1 / np.maximum(errors, 0.3 * errors.mean() + 1e-12)
-            line = self._solve(table, target, weights / weights.mean())
-        return line
-
-    def _solve(self, table: Floats, target: Floats, weights: Floats) -> predictors.Linear:
-        from sklearn.linear_model import ridge_regression
-
-        centre, middle, root = weights @ table / len(table), weights @ target / len(table), np.sqrt(weights)
-        rows = (table - centre) * root[:, None]
-        spread = np.sqrt(np.einsum("ij,ij->j", rows, rows)) + 1e-9
-        coefficients = ridge_regression(
-            rows / spread, ((target - middle).T * root).T, self.params["alpha"], solver="cholesky", check_input=False
-        )
-        coefficients = (coefficients / spread).T
-        return predictors.Linear(coefficients, middle - centre @ coefficients)
+        return fit_ridge(table, target, self.params["alpha"], self.params["loss"])
 
 
 class Xgboost(Regression):
-    """XGBoost's trees. The booster "gblinear", which stored recipes name, needs no XGBoost."""
+    """The booster "gbtree" is XGBoost's. "gblinear", which stored recipes name, runs without that library."""
 
     library = "xgboost"
     cost = 0.15
     max_rows = 6_000
-    options: ClassVar[Mapping[str, Any]] = {
+    options: ClassVar[Options] = {
         "booster": ("gbtree", "gblinear"),
         "rounds": 80,
         "learning_rate": 0.1,
@@ -69,24 +77,17 @@ class Xgboost(Regression):
         return set() if dict(individual.params).get("booster") == "gblinear" else {cls.library}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
+        rounds, loss = self.params["rounds"], self.params["loss"]
         if self.params["booster"] == "gblinear":
             # Centred columns converge in far fewer rounds.
             centre = table.mean(axis=0)
-            lines = boosting_rounds(table - centre, target, self.params["learning_rate"], self.params["loss"])
-            return predictors.Shifted(next(islice(lines, max(self.params["rounds"] - 1, 0), None)), centre)
+            line = fit_boosted(table - centre, target, rounds, self.params["learning_rate"], loss)
+            return Linear(line.coefficients, line.intercept - centre @ line.coefficients)
         import xgboost
 
-        settings = {
-            "eta": self.params["learning_rate"],
-            "objective": f"reg:{self.params['loss']}error",
-            "max_bin": 64,
-            "nthread": 1,
-            "seed": self.seed,
-            "verbosity": 0,
-        }
-        settings |= {name: self.params[name] for name in ("max_depth", "min_child_weight", "colsample_bytree")}
         data = xgboost.DMatrix(table, target, nthread=1)
-        return predictors.Booster(xgboost.train(settings, data, self.params["rounds"]), False)
+        booster = xgboost.train(xgboost_settings(self.params, loss, self.seed), data, rounds)
+        return lambda rows: booster.inplace_predict(rows, validate_features=False)
 
 
 class RandomForest(Regression):
@@ -94,20 +95,26 @@ class RandomForest(Regression):
     cost = 0.3
     many_outputs = True
     max_rows = 2_000
-    options: ClassVar[Mapping[str, Any]] = {"n_estimators": 40, "min_samples_leaf": 3, "max_features": 0.4}
+    options: ClassVar[Options] = {"n_estimators": 40, "min_samples_leaf": 3, "max_features": 0.4}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
         from sklearn.ensemble import RandomForestRegressor
 
         forest = RandomForestRegressor(**self.params, random_state=self.seed).fit(table, target)
-        return predictors.Trees([each.tree_ for each in forest.estimators_])
+        trees, outputs = [each.tree_ for each in forest.estimators_], target.shape[1:]
+
+        def predict(rows: Floats) -> Floats:
+            single = np.ascontiguousarray(rows, dtype=np.float32)
+            return np.mean([tree.predict(single) for tree in trees], axis=0).reshape(len(rows), *outputs)
+
+        return predict
 
 
 class QuantileForest(Regression):
     library = "quantile_forest"
     cost = 0.4
     max_rows = 2_000
-    options: ClassVar[Mapping[str, Any]] = {**RandomForest.options, "default_quantiles": 0.5}
+    options: ClassVar[Options] = {**RandomForest.options, "default_quantiles": 0.5}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
         from quantile_forest import RandomForestQuantileRegressor
@@ -118,33 +125,21 @@ class QuantileForest(Regression):
 class Catboost(Regression):
     library = "catboost"
     cost = 0.3
-    options: ClassVar[Mapping[str, Any]] = {"iterations": 100, "learning_rate": 0.1, "depth": 4, "loss": LOSSES}
+    options: ClassVar[Options] = {"iterations": 100, "learning_rate": 0.1, "depth": 4, "loss": LOSSES}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
-        from catboost import CatBoostRegressor
-
-        settings = {name: value for name, value in self.params.items() if name != "loss"}
-        model = CatBoostRegressor(
-            **settings,
-            loss_function={"squared": "RMSE", "absolute": "MAE"}[self.params["loss"]],
-            bootstrap_type="No",
-            border_count=32,
-            random_seed=self.seed,
-            thread_count=1,
-            allow_writing_files=False,
-            logging_level="Silent",
-        )
-        return predictors.Catboost(model.fit(table, target))
+        model = catboost_regressor(self.params, self.params["loss"], self.seed).fit(table, target)
+        return lambda rows: model.predict(rows, thread_count=1)
 
 
-class Network(Regression):
-    """A feed-forward network of `layers` hidden layers, each `width` wide."""
+class FeedForward(Regression):
+    """This neural network has `layers` hidden layers of `width` units each."""
 
     library = "sklearn.neural_network"
     cost = 0.3
     many_outputs = True
     max_rows = 2_000
-    options: ClassVar[Mapping[str, Any]] = {"layers": 1, "width": 32, "activation": ("relu", "tanh"), "alpha": 0.01}
+    options: ClassVar[Options] = {"layers": 1, "width": 32, "activation": ("relu", "tanh"), "alpha": 0.01}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
         from sklearn.neural_network import MLPRegressor
@@ -157,40 +152,61 @@ class Network(Regression):
             max_iter=100,
             random_state=self.seed,
         )
-        centre = table.mean(axis=0)
+        centre, outputs = table.mean(axis=0), target.shape[1:]
         network.fit(table - centre, target)
-        return predictors.Shifted(predictors.Layers(network.coefs_, network.intercepts_, network.activation), centre)
+        weights, biases, is_tanh = network.coefs_, network.intercepts_, network.activation == "tanh"
+
+        def predict(rows: Floats) -> Floats:
+            units = (rows - centre) @ weights[0] + biases[0]
+            for weight, bias in zip(weights[1:], biases[1:]):
+                units = (np.tanh(units) if is_tanh else np.maximum(units, 0)) @ weight + bias
+            return units.reshape(len(rows), *outputs)
+
+        return predict
 
 
 class Svr(Regression):
     library = "sklearn.svm"
     cost = 0.1
     max_rows = 1_500
-    options: ClassVar[Mapping[str, Any]] = {"C": 1.0, "epsilon": 0.02}
+    options: ClassVar[Options] = {"C": 1.0, "epsilon": 0.02}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
         from sklearn.svm import SVR
 
         gamma = 1 / (table.shape[1] * table.var())
         fitted = SVR(**self.params, gamma=gamma, max_iter=20_000).fit(table, target)
-        return predictors.Kernel(fitted.support_vectors_, fitted.dual_coef_[0], fitted.intercept_[0], gamma)
+        weights, intercept = fitted.dual_coef_[0], fitted.intercept_[0]
+        return _by_distance(fitted.support_vectors_, lambda squares: np.exp(-gamma * squares) @ weights + intercept)
 
 
 class Neighbours(Regression):
-    """The median of what followed the most similar past rows."""
+    """The forecast is the median of what followed the most similar past rows."""
 
     cost = 0.03
     many_outputs = True
     max_rows = 12_000
-    options: ClassVar[Mapping[str, Any]] = {"n_neighbors": 10}
+    options: ClassVar[Options] = {"n_neighbors": 10}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
         count = min(self.params["n_neighbors"], max(len(table) // 2, 1))
-        return predictors.Continuations(table, (table**2).sum(axis=1), target, count)
+        return _by_distance(table, lambda squares: np.median(target[squares.argpartition(count - 1)[:, :count]], 1))
+
+
+def _by_distance(vectors: Floats, from_squares: Predictor) -> Predictor:
+    """Make a predictor from a function of each row's squared distances to the `vectors`."""
+    norms = (vectors**2).sum(axis=1)
+
+    def predict(rows: Floats) -> Floats:
+        chunks = np.split(rows, range(CHUNK, len(rows), CHUNK))
+        squares = (norms - 2 * each @ vectors.T + (each**2).sum(axis=1)[:, None] for each in chunks)
+        return np.concatenate([from_squares(each) for each in squares])
+
+    return predict
 
 
 class OwnLearner(Regression):
-    """A user's scikit-learn regressor."""
+    """This trains a scikit-learn regressor that the user has passed in."""
 
     library = "sklearn.base"
     cost = 0.2

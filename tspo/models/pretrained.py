@@ -1,8 +1,8 @@
-"""A pretrained network as a model. It learns nothing; its genes say how it is shown the series."""
+"""A pretrained network is a model that needs no fit. Its hyperparameters say how it is shown the series."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -13,7 +13,7 @@ from telescope_core.arrays import Floats
 from tspo.combining.distribution import GRID, Distribution, from_quantiles, stack
 from tspo.features.ids import Shape, covariate_feature, expand, look_back
 from tspo.features.table import features_of, time_columns
-from tspo.models.base import Model
+from tspo.models.base import Model, Options
 from tspo.preparation.component import Component
 from tspo.preparation.stages.baseline import Mask
 from tspo.pretrained import network, tuning
@@ -22,20 +22,25 @@ from tspo.pretrained.families.base import TORCH, Example, Query, Traits
 from tspo.pretrained.loading import describe
 from tspo.recipe import Individual, Inputs, Recipe, params
 
+# A query comes with the centre and the unit that undo its scaling.
+Shown = tuple[Query, float, float]
+
 NAME = "pretrained"
-# Each input costs as much as the series itself. Those that showed an effect go first.
+# Each input costs as much time as the series itself, so only this many are shown, first those with an effect.
 MAX_INPUTS = 8
+# STL smooths the season over this many cycles, as in Telescope, so that the season may drift.
 SEASON_SPAN = 11
 # With a smaller share of its context observed, a model gets the filled values, which at least hold the level.
 FEWEST_OBSERVED = 0.25
-# Under a tight budget the context falls by powers of two, down to the first of these lengths.
-# Below the second, the covariates are given up instead.
+# Under a tight budget the context falls by powers of two, down to a length that still shows a few short cycles.
 SHORTEST_CONTEXT = 64
+# A shorter context shows too little of a covariate's effect, so below it the covariates are regressed out instead.
 SHORTEST_WITH_INPUTS = 256
-# A step of fine-tuning has examples of about this many patches in all, and all steps this many for each horizon of
-# the past at most. This share of the examples starts anywhere, and the others at the cut-off's place in the cycle.
+# The examples of one step of fine-tuning have about this many patches in all, which bounds its time and memory.
 STEP_PATCHES = 320
+# Fine-tuning sees each horizon of the past at most about this many times, so that it does not memorise them.
 TUNING_PASSES = 3
+# Most examples start at the cut-off's place in the cycle, as the forecast does. For variety, this share does not.
 UNALIGNED_SHARE = 0.25
 
 
@@ -59,7 +64,7 @@ def is_together(individual: Individual) -> bool:
 
 
 def is_untuned(recipe: Recipe) -> bool:
-    """Whether it still waits for its fine-tuning."""
+    """Tell whether the recipe asks for fine-tuning and has no adapter yet."""
     return any(
         each.model == NAME and dict(each.params).get("tuned") and not each.adapter for each in recipe.individuals
     )
@@ -70,12 +75,12 @@ def checkpoint_params(checkpoint: Checkpoint) -> dict[str, str]:
 
 
 def model_name(checkpoint: str) -> str:
-    """What a search's tally calls the pretrained model of this name."""
+    """Return the name under which a search counts this checkpoint's evaluations."""
     return f"{NAME} {checkpoint}"
 
 
 def heeding(recipe: Recipe, inputs: Inputs) -> Recipe:
-    """A pretrained recipe with a diagnosis, if only that can take out the holidays and events that the user named."""
+    """Give a pretrained recipe a diagnosis, if nothing else would take out the holidays and events in `inputs`."""
     if is_pretrained(recipe) and (inputs.holidays or inputs.events) and not recipe.scheme.regress:
         return replace(recipe, scheme=replace(recipe.scheme, diagnose=True))
     return recipe
@@ -86,7 +91,7 @@ def context_of(recipe: Recipe) -> int:
 
 
 def cheaper(recipe: Recipe, length: int) -> Iterator[Recipe]:
-    """The recipe, and then ever cheaper forms of it for series of this length."""
+    """Yield the recipe, and then ever cheaper forms of it for series of this length."""
     place = [each.model for each in recipe.individuals].index(NAME)
     while True:
         yield recipe
@@ -102,16 +107,16 @@ def cheaper(recipe: Recipe, length: int) -> Iterator[Recipe]:
 
 
 def offered_inputs(shape: Shape) -> tuple[str, ...]:
-    """The features from which an individual chooses."""
+    """List the features that a pretrained model can take as covariates."""
     covariates = dict.fromkeys(covariate_feature(each.split(":", 2)[2], 0) for each in shape.covariates)
     calendar = [f"calendar:{field}" for field in shape.calendar if field in ("weekend", "day")]
-    return (*covariates, *["season"] * bool(shape.periods), *expand(["fourier"], shape), *calendar)
+    return (*covariates, *(["season"] if shape.periods else []), *expand(["fourier"], shape), *calendar)
 
 
 def patches(individual: Individual, traits: Traits, shape: Shape, horizon: int, own_share: float = 1.0) -> float:
-    """Roughly how many patches one forecast takes.
+    """Estimate how many patches the network reads for one forecast.
 
-    Series that are read together share some covariates, and `own_share` is the share of them that is read all the same.
+    Series that are read together share some covariates. `own_share` is the share that is still read for each series.
     """
     features = expand(individual.features, shape)
     covariates = len({each.split(":", 2)[2] for each in features if each.startswith("covariate:")})
@@ -130,7 +135,7 @@ class Pretrained(Model):
     library = TORCH
     cost = 1.0
     gives_quantiles = True
-    options: ClassVar[Mapping[str, Any]] = {
+    options: ClassVar[Options] = {
         "checkpoint": "",
         "revision": "",
         "context": 2_048,
@@ -151,29 +156,25 @@ class Pretrained(Model):
             raise Unavailable("A recipe has a pretrained member, but names no checkpoint. Run the search anew.")
         return checkpoint
 
-    def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
-        return self.distributions([(self, pasts)], horizon)[0].point
-
     @classmethod
     def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
-        """Those that go alone share their calls, in which none sees another."""
+        """Series that are not read together are still batched into one call, in which none sees another."""
         results, asked = {}, {pasts[0].peers.index for _, pasts in requests}
         batches: dict[tuple[Checkpoint, str, str], list[int]] = defaultdict(list)
         for index, (model, pasts) in enumerate(requests):
-            checkpoint = model._checkpoint
             if is_together(model.individual) and len(pasts[0].peers.panel) > 1:
-                results[index] = stack([model._among_peers(checkpoint, past, horizon, asked) for past in pasts])
+                results[index] = stack([model._among_peers(past, horizon, asked) for past in pasts])
             else:
-                batches[checkpoint, pasts[0].device, model.individual.adapter].append(index)
-        for (checkpoint, device, adapter), indexes in batches.items():
+                batches[model._checkpoint, pasts[0].device, model.individual.adapter].append(index)
+        for (_, device, _), indexes in batches.items():
             shown = [requests[index][0]._show(past, horizon) for index in indexes for past in requests[index][1]]
-            forecasts = _ask(checkpoint, device, shown, horizon, adapter=adapter)
+            forecasts = requests[indexes[0]][0]._ask(shown, device, horizon, together=False)
             ends = np.cumsum([len(requests[index][1]) for index in indexes])
             results |= {index: forecasts[end - len(requests[index][1]) : end] for index, end in zip(indexes, ends)}
         return [results[index] for index in range(len(requests))]
 
     def tuned_on(self, past: Component, horizon: int, seconds: float) -> str:
-        """An adapter, from examples that lie wholly in this past."""
+        """Train an adapter on examples that lie wholly in this past."""
         rng, length, context = np.random.default_rng(self.seed), len(past.values), self.params["context"]
         stops = np.arange(context, length - horizon + 1)
         aligned = stops[(length - stops) % math.gcd(horizon, past.cycle) == 0]
@@ -191,8 +192,14 @@ class Pretrained(Model):
             self._checkpoint, past.device, lambda: [example() for _ in range(size)], steps, seconds, self.seed
         )
 
-    def _among_peers(self, checkpoint: Checkpoint, past: Component, horizon: int, asked: set[int]) -> Distribution:
-        """One row. The forecasts of its group are made at once, and kept for the others.
+    def _ask(self, shown: Sequence[Shown], device: str, horizon: int, together: bool) -> Distribution:
+        (queries, centres, units), adapter = zip(*shown), self.individual.adapter
+        probabilities, scaled = network.predict(self._checkpoint, device, queries, horizon, together, adapter)
+        # A negative unit reverses the order of the quantiles, which `from_quantiles` sorts again.
+        return from_quantiles(np.array(centres)[:, None, None] + np.array(units)[:, None, None] * scaled, probabilities)
+
+    def _among_peers(self, past: Component, horizon: int, asked: set[int]) -> Distribution:
+        """Forecast the series' whole group in one call, keep that for the others, and return this series' row.
 
         Where a search scores several series of a group, the `asked` ones, its folds save time by reading only those.
         """
@@ -207,23 +214,15 @@ class Pretrained(Model):
             alike = [each for each in group if (peers.panel.start(each) + len(peers.panel[each]) == time) == is_final]
             pasts = {index: found for index in alike if (found := peers.component_of(index))}
             shown = [self._show(each, horizon) for each in pasts.values()]
-            forecasts = _ask(checkpoint, past.device, shown, horizon, True, self.individual.adapter)
+            forecasts = self._ask(shown, past.device, horizon, together=True)
             return {index: forecasts[row : row + 1] for row, index in enumerate(pasts)}
 
-        key = (
-            self.individual,
-            peers.scheme,
-            peers.component,
-            tuple(group),
-            peers.time(peers.prepared),
-            time,
-            is_final,
-            horizon,
-        )
+        times = (peers.time(peers.prepared), time, is_final, horizon)
+        key = (self.individual, peers.scheme, peers.component, tuple(group), times)
         return peers.panel.shared(key, forecast_all, 8 * len(group) * horizon * len(GRID))[peers.index]
 
-    def _show(self, past: Component, horizon: int) -> tuple[Query, float, float]:
-        """The query, and the centre and unit that undo its scaling: the network has only single precision."""
+    def _show(self, past: Component, horizon: int) -> Shown:
+        """The values are standardised, because the network has only single precision."""
         start = max(past.stop - max(self.params["context"], 1), past.start)
         values = past.values[start - past.start :]
         centre, unit = float(values.mean()), _deviation(values) * (-1 if self.params["flip"] else 1)
@@ -239,7 +238,7 @@ class Pretrained(Model):
         return Query(target, ended, tuple(each for each in varying if len(each) > len(values))), centre, unit
 
     def _gaps(self, past: Component, start: int) -> Mask:
-        """Where a model that sees the series as it is, and that takes gaps, gets NaN and no filled value."""
+        """Mark the gaps to show as NaN, for a model that takes gaps and sees the series as it was read."""
         is_as_read = past.restoration is None and past.peers.scheme.decomposition == "none"
         if is_as_read and describe(self._checkpoint).traits.takes_gaps:
             gaps = np.isnan(past.peers.series.values[start : past.stop])
@@ -248,40 +247,27 @@ class Pretrained(Model):
         return np.zeros(past.stop - start, dtype=bool)
 
     def _covariates(self, past: Component, start: int, target: Floats, horizon: int) -> list[Floats]:
-        """One column for each. The network finds lags by itself, so none is lagged."""
+        """Return one column for each covariate. The network finds lags by itself, so none is lagged."""
         features = self.individual.features
         named = {each.split(":", 2)[2] for each in features if each.startswith("covariate:")}
         columns = []
         for name in dict.fromkeys([*(each.name for each in past.effects), *past.inputs.names]):
             if name in named or "covariates" in features:
-                table = past.inputs.columns(name, 0, start, past.stop + horizon * past.inputs.is_known_ahead(name))
+                end = past.stop if name in past.inputs.lagged else past.stop + horizon
+                table = past.inputs.columns(name, 0, start, end)
                 columns += [table[:, 0] if table.shape[1] == 1 else _encoded(table, target)] if table.size else []
         return columns
 
     def _patterns(self, past: Component, start: int, horizon: int) -> list[Floats]:
-        """The continued season, waves and calendar fields."""
+        """Return the columns of the continued season, the Fourier terms and the calendar fields."""
         features = [each for each in self.individual.features if not each.startswith("covariate")]
         ids = [each for each in features_of(features, past) if not look_back(each) and each != "season"]
         season = [_season(past, horizon)[start - past.start :]] if "season" in features else []
         return [*season, *time_columns(ids, past, start, horizon).T]
 
 
-def _ask(
-    checkpoint: Checkpoint,
-    device: str,
-    shown: Sequence[tuple[Query, float, float]],
-    horizon: int,
-    together: bool = False,
-    adapter: str = "",
-) -> Distribution:
-    queries, centres, units = zip(*shown)
-    probabilities, quantiles = network.predict(checkpoint, device, queries, horizon, together, adapter)
-    # A negative unit turns the quantiles round, and sorting puts them right.
-    return from_quantiles(np.array(centres)[:, None, None] + np.array(units)[:, None, None] * quantiles, probabilities)
-
-
 def _season(past: Component, horizon: int) -> Floats:
-    """The decomposition's, or STL's where the scheme has none."""
+    """Return the decomposition's season, or STL's if the scheme has none."""
     if not past.seasons:
         seasons = stl.decompose(past.values, past.periods, span=SEASON_SPAN, shrink=True)[1]
         past = replace(past, seasons=seasons, season_start=past.start)
@@ -289,12 +275,12 @@ def _season(past: Component, horizon: int) -> Floats:
 
 
 def _encoded(table: Floats, target: Floats) -> Floats:
-    """Categories, or kinds of holiday, as the one column that explains the past best."""
+    """Reduce categories, or kinds of holiday, to the one column that explains the past best."""
     past = table[: len(target)]
     return table @ np.linalg.lstsq(past - past.mean(axis=0), target, rcond=None)[0]
 
 
 def _deviation(values: Floats) -> float:
-    """The standard deviation, without squaring numbers that would overflow."""
+    """Compute the standard deviation without squaring numbers that would overflow."""
     span = float(np.ptp(values))
     return span * float((values / span).std()) if 0 < span < math.inf else 0.0

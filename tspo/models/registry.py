@@ -1,4 +1,4 @@
-"""The models by name. Stored recipes hold these names, so none may change or go."""
+"""Each model has a name. Stored recipes hold these names, so none may change or go."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,6 @@ from tspo.errors import InputError
 from tspo.models import (
     across,
     baselines,
-    forms,
     global_learners,
     learners,
     pretrained,
@@ -19,7 +18,7 @@ from tspo.models import (
 from tspo.models.base import Model
 from tspo.recipe import Individual
 
-# A user's estimators by name.
+# A user's own estimators are kept by name.
 OwnModels = Mapping[str, Any]
 
 MODELS: Mapping[str, type[Model]] = {
@@ -36,10 +35,10 @@ MODELS: Mapping[str, type[Model]] = {
     "croston": statistical.Croston,
     "smoothing": statistical.Smoothing,
     "trend-arima": statistical.TrendArima,
-    "mean": forms.Mean,
-    "autoregression": forms.Autoregression,
-    "ets-form": forms.EtsForm,
-    "plain-arima": forms.PlainArima,
+    "mean": baselines.Mean,
+    "autoregression": baselines.Autoregression,
+    "ets-form": statistical.EtsForm,
+    "plain-arima": statistical.PlainArima,
     "tbats": survey.Tbats,
     "nnetar": survey.Nnetar,
     "telescope-2017": telescope_2017.Telescope2017,
@@ -48,7 +47,7 @@ MODELS: Mapping[str, type[Model]] = {
     "random-forest": learners.RandomForest,
     "quantile-forest": learners.QuantileForest,
     "catboost": learners.Catboost,
-    "network": learners.Network,
+    "network": learners.FeedForward,
     "svr": learners.Svr,
     "neighbours": learners.Neighbours,
     "across": across.Across,

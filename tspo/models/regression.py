@@ -1,49 +1,43 @@
-"""A regressor as a forecaster: training rows, scaling, and the multi-step strategies."""
+"""A regressor becomes a forecaster here, through its training rows, their scaling and a multi-step strategy."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.features.ids import look_back
-from tspo.features.table import (
-    AheadColumns,
-    PastColumns,
-    Rows,
-    features_of,
-    moving_mean,
-    shared_window_column,
-    window_column,
-)
-from tspo.features.windows import fresh, relevance
-from tspo.models.base import Model
+from tspo.features.table import AheadColumns, PastColumns, Rows, features_of, shared_window_column
+from tspo.features.windows import fresh, relevance, window_column
+from tspo.models.base import Model, Predictor
+from tspo.models.linear import Linear
 from tspo.preparation.component import Component
 from tspo.preparation.stages.diagnosis import HISTORY
 
-Predictor = Callable[[Floats], Floats]
-
 # A tsfresh value costs a hundred times a lag, so a fit that uses them has fewer origins.
 MAX_WINDOW_ORIGINS = 300
-# Each block of steps that shares a linear model ends this much further out than the one before.
+# Distant steps are much alike, so each block of steps that shares a linear model ends this much further out.
 BLOCK_GROWTH = 1.5
-# The recent level is the mean of one cycle, or of this many values without one.
+# The recent level is the mean of one cycle. Without a cycle, this many values even out the noise and stay recent.
 PLAIN_LEVEL = 4
+# A learner would only memorise fewer rows than this, so their mean is the prediction.
 MIN_ROWS = 4
-# The aligned strategy takes the origins of neighbouring phases too until it has this many. A linear learner gets about
-# this many models, and any learner more rows from a past that is longer than usual, up to this many times.
+# The aligned strategy adds the origins of neighbouring phases until it has this many to learn from.
 MIN_ALIGNED_ORIGINS = 150
+# It gives a linear learner about this many models, which is one for each hour of a day.
 ALIGNED_BLOCKS = 24
+# It takes more rows from an unusually long past, but at most this many times as many, to bound the time.
 MOST_ALIGNED_ROWS = 4
-# A forecast may leave the range of its past by this many spans, and by as many again for each length of that past.
+# To stop a diverging model, a forecast may leave the range of its past by only this many times that range's width.
 MAX_SPANS = 2.0
 
 
 @dataclass(frozen=True)
 class _Scaled:
-    """A predictor behind min-max scaling, which was fitted on its training rows."""
+    """This wraps a predictor in the min-max scaling of its training rows."""
 
     predict: Predictor
     low: Floats
@@ -56,21 +50,13 @@ class _Scaled:
         return np.asarray(self.predict(scaled), dtype=float) * self.target_span + self.target_low
 
 
-@dataclass(frozen=True)
-class _Constant:
-    value: Floats
-
-    def __call__(self, table: Floats) -> Floats:
-        return np.broadcast_to(self.value, (len(table), *np.shape(self.value)))
-
-
 class Regression(Model):
-    """The base of every model that takes features. A learner supplies `train`.
+    """This is the base of every model that takes features from one series. A subclass supplies `train`.
 
     A linear learner cannot tell steps apart within one model, so its direct strategy has one for each block of steps.
     The others get the step as a feature. Without `many_outputs`, the multi-output strategy is the direct one. The
     aligned strategy is a direct one that learns only from origins at the cut-off's place in the cycle, so that each
-    step is also one hour of the day, say.
+    step is also one hour of the day, say. A learner sees a sample of `max_rows` rows, which bounds the time of a fit.
     """
 
     takes_features = True
@@ -79,12 +65,8 @@ class Regression(Model):
     max_rows: ClassVar[int] = 4_000
 
     def train(self, table: Floats, target: Floats) -> Predictor:
-        """Both are scaled to [0, 1], and the target varies."""
+        """The table and the target are scaled to [0, 1], and the target is never constant."""
         raise NotImplementedError
-
-    @property
-    def max_horizon(self) -> float:
-        return np.inf if self._strategy in ("recursive", "timeless") else self._horizon
 
     def fit(self, past: Component, horizon: int) -> None:
         self._horizon, length = horizon, len(past.values)
@@ -94,6 +76,7 @@ class Regression(Model):
             self._strategy = "timeless"
         elif self._strategy == "multi-output" and (not self.many_outputs or length - self._reach < horizon + MIN_ROWS):
             self._strategy = "direct"
+        self.max_horizon = np.inf if self._strategy in ("recursive", "timeless") else horizon
         ahead = AheadColumns(self._features, past, past.start, 0)
         origins = np.arange(self._reach - 1, length - 1)
         if self._strategy == "aligned":
@@ -158,7 +141,7 @@ class Regression(Model):
             return relevance(np.nan_to_num(column, nan=usual), target), usual
 
         rows = (past.start, self._reach, self._level, self.seed)
-        tests = {each: past.shared(("fresh", each, rows), lambda each=each: test(each)) for each in candidates}  # type: ignore[misc]
+        tests = {each: past.shared(("fresh", each, rows), partial(test, each)) for each in candidates}
         self._imputed = {each: tests[each][1] for each in fresh({name: p for name, (p, _) in tests.items()})}
 
     def _step_blocks(self, steps: int) -> list[tuple[int, int]]:
@@ -184,7 +167,7 @@ class Regression(Model):
         return Rows(values, origins[origin][known], first + step[known])
 
     def _levels(self, rows: Rows) -> Floats:
-        return moving_mean(rows, self._level) if self._level else np.zeros(len(rows.origins))
+        return rows.mean(self._level) if self._level else np.zeros(len(rows.origins))
 
     def _table(self, rows: Rows, ahead: Floats, windows: list[Floats]) -> tuple[Floats, Floats]:
         level = self._levels(rows)
@@ -198,7 +181,7 @@ class Regression(Model):
         span, target_span = np.ptp(table, axis=0), float(np.ptp(target))
         varies = span > 1e-12
         if len(table) < MIN_ROWS or not varies.any() or target_span <= 1e-12:
-            return _Constant(target.mean(axis=0))
+            return Linear(np.zeros((table.shape[1], *target.shape[1:])), target.mean(axis=0))
         low, span = table.min(axis=0), np.where(varies, span, np.inf)
         # Libraries warn about a target of one column, and answer without it.
         scaled = (target - target.min()) / target_span
@@ -209,7 +192,7 @@ class Regression(Model):
         windows = []
         if self._imputed:
             origins, row = np.unique(rows.origins, return_inverse=True)
-            windows = [window_column(feature, Rows(rows.values, origins, origins))[row] for feature in self._imputed]
+            windows = [window_column(feature, rows.values, origins)[row] for feature in self._imputed]
         table, level = self._table(rows, ahead, windows)
         if self._strategy == "multi-output":
             return self._blocks[0][1](table).reshape(len(table), -1) + level[:, None]
@@ -223,13 +206,13 @@ class Regression(Model):
 
 
 def _aligned(origins: Ints, latest: int, period: int) -> Ints:
-    """Those that lie whole periods before the latest, or nearly so."""
+    """Keep the origins that lie a whole number of periods before the latest one, or nearly so."""
     distance = np.minimum((latest - origins) % period, (origins - latest) % period)
     return origins[distance <= np.sort(distance)[:MIN_ALIGNED_ORIGINS].max(initial=0)]
 
 
 def _sample(count: int, limit: int, seed: int) -> Ints:
-    """At most `limit` of the numbers below `count`, in order."""
+    """Draw at most `limit` of the numbers below `count`, and sort them."""
     if count <= limit:
         return np.arange(count)
     return np.sort(np.random.default_rng(seed).choice(count, limit, replace=False))

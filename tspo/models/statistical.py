@@ -1,6 +1,5 @@
-"""statsforecast's models, and the trend ARIMA of Telescope as published."""
+"""These models wrap statsforecast's, and the trend ARIMA of Telescope as it was published."""
 
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,12 +7,12 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.trend import fit_trend, forecast_trend
 from tspo.features.table import features_of, time_columns
-from tspo.models.base import Model
+from tspo.models.base import Model, Options
 from tspo.preparation.component import Component
 
 # With fewer values these models have more parameters than data, and the last value is the forecast.
 MIN_LENGTH = 8
-# Their cost grows steeply with the season. A longer one is left to a decomposition.
+# Their cost grows steeply with the length of the season, so a longer one is left to a decomposition.
 MAX_SEASON = 24
 
 
@@ -38,12 +37,8 @@ class Statistical(Model):
             return self.build(self._season(past)).forecast(past.values, horizon)["mean"]
         return self._fitted.forward(past.values, horizon)["mean"]
 
-    @property
-    def estimates(self) -> Any:
-        return self._fitted
-
     def in_sample(self, values: Floats) -> Floats:
-        """The one-step forecasts of the values that it was fitted to."""
+        """Return the one-step forecasts of the values that it was fitted to."""
         return self._fitted.predict_in_sample()["fitted"]
 
     @staticmethod
@@ -51,9 +46,14 @@ class Statistical(Model):
         return past.cycle if past.cycle <= MAX_SEASON and len(past.values) >= 2 * past.cycle else 1
 
 
+def estimates(model: Model | None) -> Any:
+    """Return the fitted statsforecast model inside, or None if the past was too short or too plain for one."""
+    return model._fitted if isinstance(model, Statistical) else None
+
+
 class Ets(Statistical):
     cost = 0.08
-    options: ClassVar[Mapping[str, Any]] = {"trend": ("auto", "none", "damped")}
+    options: ClassVar[Options] = {"trend": ("auto", "none", "damped")}
 
     def build(self, season: int) -> Any:
         from statsforecast.models import AutoETS
@@ -68,9 +68,36 @@ class Ets(Statistical):
         super().fit(past, horizon)
 
 
+class EtsForm(Statistical):
+    """The trend and the season are given, as FFORMS needs. AICc only chooses between additive and multiplicative."""
+
+    cost = 0.02
+    options: ClassVar[Options] = {"trend": ("none", "linear", "damped"), "seasonal": True}
+    # statsforecast refuses a trend or a season with fewer values than its parameters and this many more.
+    SPARE = 9
+
+    def build(self, season: int, multiplies: bool = False) -> Any:
+        from statsforecast.models import AutoETS
+
+        trend = "N" if self.params["trend"] == "none" else "A"
+        form = f"M{trend}M" if multiplies else f"Z{trend}{'A' if season > 1 and self.params['seasonal'] else 'N'}"
+        return AutoETS(season, model=form, damped=self.params["trend"] == "damped")
+
+    def fit(self, past: Component, horizon: int) -> None:
+        length, season = len(past.values), self._season(past)
+        if season == 1 or length < season + self.SPARE:
+            self.params["seasonal"] = False
+        if length < self.SPARE + (self.params["trend"] == "damped"):
+            self.params["trend"] = "none"
+        super().fit(past, horizon)
+        if self.params["seasonal"] and self._positive:
+            other = self.build(season, multiplies=True).fit(past.values)
+            self._fitted = min(self._fitted, other, key=lambda each: each.model_["aicc"])
+
+
 class Theta(Statistical):
     cost = 0.02
-    options: ClassVar[Mapping[str, Any]] = {"form": ("standard", "dynamic", "auto")}
+    options: ClassVar[Options] = {"form": ("standard", "dynamic", "auto")}
 
     def build(self, season: int) -> Any:
         from statsforecast.models import AutoTheta
@@ -81,8 +108,7 @@ class Theta(Statistical):
         state = self._fitted.model_
         if state.get("decomposition_type") != "additive":
             return super().in_sample(values)
-        # statsforecast adds this season to the residuals, so its fitted values lack it. These hold with or without
-        # that fault.
+        # statsforecast leaves an additive season out of its fitted values, so they are computed anew here.
         ahead = state["seas_forecast"]["mean"]
         season = ahead[np.arange(-len(values), 0) % len(ahead)]
         return self.build(1).forecast(values - season, 1, fitted=True)["fitted"] + season
@@ -98,11 +124,11 @@ class Ces(Statistical):
 
 
 class Arima(Statistical):
-    """Automatic ARIMA up to `max_order`. Orders are compared by their conditional fit, several times faster."""
+    """The orders up to `max_order` are compared by their conditional fit, which is several times as fast."""
 
     cost = 0.3
     takes_covariates = True
-    options: ClassVar[Mapping[str, Any]] = {"max_order": 3}
+    options: ClassVar[Options] = {"max_order": 3}
 
     def history(self, past: Component) -> int:
         return 500 if self._season(past) == 1 else 200
@@ -135,11 +161,21 @@ class Arima(Statistical):
         return self._fitted.forward(past.values, horizon, X=table[:-horizon], X_future=table[-horizon:])["mean"]
 
 
+class PlainArima(Arima):
+    """This automatic ARIMA has no seasonal terms, and with `stationary` it takes no differences either."""
+
+    cost = 0.15
+    options: ClassVar[Options] = {**Arima.options, "stationary": False}
+
+    def build(self, season: int) -> Any:
+        model = super().build(1)
+        model.stationary = self.params["stationary"]
+        return model
+
+
 class Croston(Model):
     library = "statsforecast.models"
-
-    def history(self, past: Component) -> int:
-        return 1_000
+    max_history = 1_000
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         from statsforecast.models import CrostonClassic
@@ -148,15 +184,13 @@ class Croston(Model):
 
 
 class Smoothing(Model):
-    """The mean of ETS and Theta. Theta halves a trend, so it loses its say where ETS fits the past far better."""
+    """This averages ETS and Theta. Theta halves a trend, so it loses weight where ETS fits the past far better."""
 
     library = "statsforecast.models"
     cost = 0.05
-    # Theta's weight is halved when its one-step squared error is this many times ETS's.
+    max_history = 1_000
+    # Theta fits the past a little worse even where it forecasts well. At this ratio of errors its weight is halved.
     TOLERATED = 1.5
-
-    def history(self, past: Component) -> int:
-        return 1_000
 
     def fit(self, past: Component, horizon: int) -> None:
         self._ets, self._theta = Ets(self.individual, self.seed), Theta(self.individual, self.seed)
@@ -176,13 +210,11 @@ class Smoothing(Model):
 
 
 class TrendArima(Model):
-    """pmdarima's non-seasonal automatic ARIMA."""
+    """This is pmdarima's non-seasonal automatic ARIMA."""
 
     library = "pmdarima"
     cost = 2.0
-
-    def history(self, past: Component) -> int:
-        return 1_000
+    max_history = 1_000
 
     def fit(self, past: Component, horizon: int) -> None:
         self._fitted = fit_trend(past.values) if len(past.values) >= MIN_LENGTH else None

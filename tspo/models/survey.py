@@ -1,25 +1,25 @@
-"""TBATS and the lagged network, from the survey of forecasting methods."""
+"""TBATS and the neural autoregression are two of the methods in the survey that docs/papers.md describes."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 from telescope_core.autoregression import best_autoregression
 from telescope_core.network import fit_network
-from tspo.models.base import Model
+from tspo.models.base import Model, Options
 from tspo.models.statistical import MIN_LENGTH, Ets
 from tspo.preparation.component import Component
 from tspo.recipe import Individual
 
 
 class Tbats(Model):
-    """Trigonometric seasons for every period; ETS where there is none. Box-Cox is left to the scheme."""
+    """Every period gets a trigonometric season, and ETS stands in if there is none. Box-Cox is left to the scheme."""
 
     library = "statsforecast.models"
     cost = 2.0
-    options: ClassVar[Mapping[str, Any]] = {"arma_errors": False}
+    options: ClassVar[Options] = {"arma_errors": False}
+    # A fit is slow, so it sees three cycles of the longest period, but no more than this many values.
     MAX_HISTORY = 2_200
 
     def history(self, past: Component) -> int:
@@ -51,14 +51,14 @@ class Tbats(Model):
 
 
 class Nnetar(Model):
-    """The mean of `repeats` one-layer networks on the best linear autoregression's lags, and one of each period.
+    """This averages `repeats` one-layer networks on the best autoregression's lags and one lag for each period.
 
-    A season that the decomposition has found goes past the networks, straight to the output.
+    A season that the decomposition has found bypasses the networks, and is added to their forecast.
     """
 
     library = "sklearn.neural_network"
     cost = 0.2
-    options: ClassVar[Mapping[str, Any]] = {"repeats": 3}
+    options: ClassVar[Options] = {"repeats": 3}
 
     def history(self, past: Component) -> int:
         return min(max(4 * max(past.periods, default=1), 1_000), 4_000)

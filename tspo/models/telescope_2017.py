@@ -1,8 +1,5 @@
-"""Telescope as first published. It is one model, because its booster takes the forecast trend as a covariate."""
+"""Telescope as first published is one model, because its booster takes the forecast trend as a covariate."""
 
-import itertools
-import pickle
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,14 +9,14 @@ from telescope_core.anomalies import remove_anomalies
 from telescope_core.arrays import Floats
 from telescope_core.clusters import cluster_periods
 from telescope_core.multiplicative import is_multiplicative
-from tspo.models.base import Model
-from tspo.models.linear_booster import boosting_rounds
+from tspo.models.base import Model, Options
+from tspo.models.linear import boosting_rounds, fit_boosted
 from tspo.models.statistical import MIN_LENGTH
 from tspo.preparation.component import Component
 
-ROUNDS = 200
-LEARNING_RATE = 0.3
-PATIENCE = 10
+# Boosting runs at XGBoost's default rate, and stops early after `PATIENCE` rounds without a gain on the last tenth.
+ROUNDS, LEARNING_RATE, PATIENCE = 200, 0.3, 10
+# The trend's window spans this share of the past, which makes it stiff enough for ARIMA to continue.
 TREND_SHARE = 0.5
 # A trend this smooth says no more at every step than at about this many, and ARIMA on it is far quicker.
 TREND_POINTS = 150
@@ -30,7 +27,7 @@ class Telescope2017(Model):
 
     library = "statsforecast.models"
     cost = 0.6
-    options: ClassVar[Mapping[str, Any]] = {
+    options: ClassVar[Options] = {
         "anomalies": True,
         "multiplicative": True,
         "clusters": True,
@@ -65,7 +62,7 @@ class Telescope2017(Model):
         return remove_anomalies(values, self._period) if self.params["anomalies"] else values
 
     def _decompose(self, values: Floats, horizon: int) -> tuple[Floats, list[Floats]]:
-        """The trend; and the season and the centroids, which run on through the horizon."""
+        """Return the trend, and then the season and the clusters' centroids, which run on through the horizon."""
         period, length = self._period, len(values)
         if period == 1:
             return values, []
@@ -78,7 +75,7 @@ class Telescope2017(Model):
         return trend, [np.r_[seasons[period], stl.continue_season(seasons[period], period, horizon)], centroids]
 
     def _fit_booster(self, table: Floats, values: Floats) -> None:
-        """Linear, as trees cannot follow a trend out of its range."""
+        """The booster is linear, because trees cannot follow a trend out of its range."""
         self._centre, self._level, self._unit = table.mean(axis=0), values.mean(), values.std() or 1.0
         table, target = (table - self._centre) / self._unit, (values - self._level) / self._unit
         rounds, cut = ROUNDS, len(values) - max(len(values) // 10, 1)
@@ -89,13 +86,7 @@ class Telescope2017(Model):
                     best, rounds = error, count
                 elif count - rounds >= PATIENCE:
                     break
-        self._line = next(itertools.islice(boosting_rounds(table, target, LEARNING_RATE), rounds - 1, None))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A stored state may hold XGBoost's own booster. Failing to load it has the pipeline refitted."""
-        if "_booster" in state:
-            raise pickle.UnpicklingError("the state is of an earlier format")
-        vars(self).update(state)
+        self._line = fit_boosted(table, target, rounds, LEARNING_RATE)
 
     def _thinned(self, trend: Floats) -> Floats:
         return trend[(len(trend) - 1) % self._stride :: self._stride].copy()
@@ -111,7 +102,7 @@ class Telescope2017(Model):
 
 
 def _fit_arima(trend: Floats) -> Any:
-    """None for a trend that is too short for one, or a straight line."""
+    """Return None for a trend that is too short for ARIMA, or that is a straight line."""
     from statsforecast.models import AutoARIMA
 
     if len(trend) < MIN_LENGTH or np.abs(np.diff(trend, 2)).max() <= 1e-9 * np.abs(trend).max():

@@ -1,22 +1,22 @@
-"""The single trees and rule sets among Telescope*'s learners."""
+"""These single trees and rule sets are among the learners from which Telescope* chooses."""
 
 import importlib.util
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from telescope_core.arrays import Floats
 from telescope_core.evtree import evolve_tree
 from tspo.errors import InputError
-from tspo.models.regression import Predictor, Regression
+from tspo.models.base import Options, Predictor
+from tspo.models.regression import Regression
 from tspo.recipe import Individual
 
 
 class Cart(Regression):
-    """One tree, pruned of each split that explains less than the share `complexity` of the variance."""
+    """The tree is pruned of each split that explains less than the share `complexity` of the variance."""
 
     library = "sklearn.tree"
     cost = 0.02
-    options: ClassVar[Mapping[str, Any]] = {"complexity": 0.01, "min_samples_leaf": 3}
+    options: ClassVar[Options] = {"complexity": 0.01, "min_samples_leaf": 3}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
         from sklearn.tree import DecisionTreeRegressor
@@ -31,7 +31,7 @@ class EvolvedTree(Regression):
 
     cost = 0.1
     max_rows = 2_000
-    options: ClassVar[Mapping[str, Any]] = {"generations": 60, "penalty": 1.0}
+    options: ClassVar[Options] = {"generations": 60, "penalty": 1.0}
 
     def train(self, table: Floats, target: Floats) -> Predictor:
         return evolve_tree(table, target, self.params["generations"], self.params["penalty"], self.seed)
@@ -42,12 +42,12 @@ def has_cubist() -> bool:
 
 
 class Cubist(Regression):
-    """Rules, each with a linear model. The library is GPL, and so an extra."""
+    """Cubist learns rules with a linear model each. Its library is under the GPL, so it is an optional extra."""
 
     library = "sklearn.base"
     cost = 0.2
     max_rows = 2_000
-    options: ClassVar[Mapping[str, Any]] = {"committees": 1}
+    options: ClassVar[Options] = {"committees": 1}
 
     def __init__(self, individual: Individual, seed: int) -> None:
         if not has_cubist():

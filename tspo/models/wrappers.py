@@ -1,4 +1,4 @@
-"""Models around other models, for the genes that suit any: a compressed target, and several training windows."""
+"""These models wrap any other model, to compress its target or to average it over several training windows."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,28 +10,25 @@ from tspo.models.base import Model
 from tspo.models.regression import MAX_SPANS
 from tspo.preparation.component import Component
 
-# The shares of the past on which `Windows` fits.
+# `Windows` fits on these shares of the past: a long window has less variance, and a short one adapts sooner.
 WINDOWS = (1.0, 0.25, 0.06)
-# A normal distribution's standard deviation over its median absolute deviation.
+# A normal distribution's standard deviation is this many times its median absolute deviation.
 DEVIATIONS = 1.48
 
 
 class Compressed(Model):
-    """Shows its model the inverse hyperbolic sine of the values, so that peaks on either side weigh less."""
+    """The inner model sees the inverse hyperbolic sine of the values, so that peaks on either side weigh less."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model.individual, model.seed)
         self._model = model
-
-    @property
-    def max_horizon(self) -> float:
-        return self._model.max_horizon
 
     def fit(self, past: Component, horizon: int) -> None:
         self._centre = float(np.median(past.values))
         distances = np.abs(past.values - self._centre)
         self._unit = float(DEVIATIONS * max(np.median(distances), distances.mean() / 2)) or 1.0
         self._model.fit(self._shown(past), horizon)
+        self.max_horizon = self._model.max_horizon
 
     def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
         forecast = self._centre + self._unit * np.sinh(self._model.forecast(list(map(self._shown, pasts)), horizon))
@@ -44,15 +41,11 @@ class Compressed(Model):
 
 
 class Windows(Model):
-    """The mean of models that were fitted on a long, a shorter and a short past, of `shortest` values at least."""
+    """This averages models fitted on a long, a medium and a short past, each of at least `shortest` values."""
 
     def __init__(self, make: Callable[[], Model], shortest: int) -> None:
         self._models, self._shortest = [make() for _ in WINDOWS], shortest
         super().__init__(self._models[0].individual, self._models[0].seed)
-
-    @property
-    def max_horizon(self) -> float:
-        return min(each.max_horizon for each in self._models)
 
     def fit(self, past: Component, horizon: int) -> None:
         lengths = (max(int(share * len(past.values)), self._shortest) for share in WINDOWS)
@@ -60,9 +53,9 @@ class Windows(Model):
         del self._models[len(self._starts) :]
         for model, start in zip(self._models, self._starts):
             model.fit(past.since(start), horizon)
+        self.max_horizon = min(each.max_horizon for each in self._models)
 
     def forecast(self, pasts: Sequence[Component], horizon: int) -> Floats:
         fits = zip(self._models, self._starts)
-        return np.mean(
-            [model.forecast([past.since(start) for past in pasts], horizon) for model, start in fits], axis=0
-        )
+        forecasts = [model.forecast([past.since(start) for past in pasts], horizon) for model, start in fits]
+        return np.mean(forecasts, axis=0)

@@ -1,1 +1,1 @@
-"""Turning a series' past into the components that models see: diagnosing, transforming and decomposing it."""
+"""This package diagnoses, transforms and decomposes a series' past into the components that models see."""

@@ -1,15 +1,16 @@
-"""A cache with a bound on its size."""
+"""Work that several fits share is kept in a cache of bounded size."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+# Every entry counts for at least this much, so that many small ones are bounded too.
 ENTRY_BYTES = 2_000
 
 
 class Cache:
-    """Forgets what was used longest ago once it holds more than `limit` bytes."""
+    """It drops the least recently used entries once it holds more than `limit` bytes."""
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
@@ -17,7 +18,7 @@ class Cache:
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
 
     def get(self, key: Hashable, make: Callable[[], T], size: int = 0) -> T:
-        """The entry under `key`, made now if it is not there. `size` is what it will weigh, in bytes."""
+        """Return the entry under `key`, and make it first if it is missing. `size` estimates its bytes."""
         if key in self._entries:
             self._entries.move_to_end(key)
             return self._entries[key][0]

@@ -1,4 +1,4 @@
-"""What a model gets to see: one component up to a cut-off, and nothing after it."""
+"""A model sees one component up to a cut-off, and nothing after it."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -56,25 +56,22 @@ class Component:
 
     @property
     def slack(self) -> int:
-        """The further steps to forecast, because the wall clock may go forward."""
+        """A model forecasts this many steps beyond the horizon, because the wall clock may go forward."""
         return HOUR // self.grid.step if self.restoration and self.restoration.elapsed else 0
 
     def since(self, start: int) -> "Component":
         return replace(self, values=self.values[start - self.start :], start=start) if start > self.start else self
 
     def season(self, horizon: int) -> Floats:
-        """The sum of the seasons, from `start` until `horizon` steps after the cut-off."""
-        total = np.zeros(len(self.values) + horizon)
-        for period, season in self.seasons.items():
-            total += np.r_[season, continue_season(season, period, horizon)][self.start - self.season_start :][
-                : len(total)
-            ]
-        return total
+        """Sum the seasons, from `start` until `horizon` steps after the cut-off."""
+        first, length = self.start - self.season_start, len(self.values) + horizon
+        continued = (np.r_[season, continue_season(season, period, horizon)] for period, season in self.seasons.items())
+        return sum((each[first : first + length] for each in continued), np.zeros(length))
 
     def restored(self, forecast: Distribution, horizon: int) -> Distribution:
-        """A model's forecast, of the horizon and the slack, with what was taken out of these values."""
-        steps = horizon + self.slack
-        effects = total_effect(self.effects * self.restores_effects, self.inputs, self.stop, self.stop + steps)
+        """Put back into a model's forecast, which covers the horizon and the slack, what was taken out of the past."""
+        steps, taken_out = horizon + self.slack, self.effects if self.restores_effects else ()
+        effects = total_effect(taken_out, self.inputs, self.stop, self.stop + steps)
         forecast = Distribution(effects + forecast.point, forecast.offsets if self.carries_noise else None)
         if self.restoration is None:
             return forecast
@@ -82,5 +79,5 @@ class Component:
         return self.restoration.apply(forecast, self.values, others, horizon)
 
     def shared(self, name: Hashable, make: Callable[[], T], size: int = 0) -> T:
-        """Something computed from this component once, for every individual that asks."""
+        """Compute something from this component once, and share it among all individuals that ask."""
         return self.cache.get((self.key, name), make, size)

@@ -1,4 +1,4 @@
-"""The series of a collection on their common time."""
+"""A panel aligns the series of a collection in time, so that a model can learn from all of them up to one date."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -15,31 +15,28 @@ from tspo.recipe import Scheme
 from tspo.series import Grid, TimeSeries
 
 T = TypeVar("T")
+# Each worker has a cache of its own, so this stays small beside a worker's memory.
 CACHE_BYTES = 64_000_000
 # A pretrained model reads at most this many series together. Its authors advise about a hundred.
 GROUP_SIZE = 100
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """Series that share a grid. Its position 0 is the first value of any; `starts` are those of the `members`."""
+class SharedTimeline:
+    """The series at the indexes `members` share a grid. Their `starts` count from the earliest value of any."""
 
     grid: Grid
     members: Ints
     starts: Ints
     lengths: Ints
 
-    @property
-    def ends(self) -> Ints:
-        return self.starts + self.lengths
-
     def seen(self, time: int | None) -> Ints:
-        """How many values of each member lie before this time. None is after all."""
+        """Count each member's values before this time, or all of them for None."""
         return self.lengths if time is None else np.clip(time - self.starts, 0, self.lengths)
 
 
 class Panel(Sequence[TimeSeries]):
-    """What is learned from all its series is learned once, and kept here."""
+    """It holds the series of a collection, and caches what is learned from all of them."""
 
     def __init__(self, series: Sequence[TimeSeries]) -> None:
         self._series = series
@@ -59,13 +56,14 @@ class Panel(Sequence[TimeSeries]):
         return {each.id: index for index, each in enumerate(self._series)}
 
     @cached_property
-    def timelines(self) -> list[Timeline]:
+    def timelines(self) -> list[SharedTimeline]:
         leaders: list[Grid] = []
         places: dict[Grid, tuple[int, int]] = {}
         for grid in dict.fromkeys(each.grid for each in self._series):
             offsets = ((line, leader.offset_of(grid)) for line, leader in enumerate(leaders))
             places[grid] = next(((line, at) for line, at in offsets if at is not None), (len(leaders), 0))
-            leaders += [grid] * (places[grid][0] == len(leaders))
+            if places[grid][0] == len(leaders):
+                leaders.append(grid)
         lines, starts = np.array([places[each.grid] for each in self._series]).T
         lengths = np.array([len(each) for each in self._series])
         timelines = []
@@ -73,7 +71,7 @@ class Panel(Sequence[TimeSeries]):
             members = np.flatnonzero(lines == line)
             first = members[starts[members].argmin()]
             timelines.append(
-                Timeline(self._series[first].grid, members, starts[members] - starts[first], lengths[members])
+                SharedTimeline(self._series[first].grid, members, starts[members] - starts[first], lengths[members])
             )
         return timelines
 
@@ -86,7 +84,7 @@ class Panel(Sequence[TimeSeries]):
         }
 
     def place(self, index: int) -> tuple[int, int]:
-        """A series' timeline, and its row there."""
+        """Return the number of a series' timeline, and its row there."""
         return self._places[index]
 
     def start(self, index: int) -> int:
@@ -95,7 +93,7 @@ class Panel(Sequence[TimeSeries]):
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """Neighbours on one timeline, in groups of equal size. A file's order usually keeps related series together."""
+        """Split each timeline into equal groups of neighbours, since a file usually keeps related series together."""
         return [
             group.tolist()
             for each in self.timelines
@@ -112,9 +110,9 @@ class Panel(Sequence[TimeSeries]):
 
 @dataclass(frozen=True)
 class Peers:
-    """A component's way to the other series.
+    """Through this, a model reaches the other series of the collection from one component.
 
-    It is the scheme's `component` of the series `index`, up to `stop`, and was prepared on the values before
+    That is the scheme's `component` of the series `index`, up to `stop`. It was prepared on the values before
     `prepared`, which gave the `transform` and the `marks`. These positions never count steps of the wall clock.
     `component_of` gives the same component of another series at the same times, or None if that has no such past.
     """
@@ -135,7 +133,7 @@ class Peers:
 
     @property
     def is_final(self) -> bool:
-        """Whether it is forecast from its own end."""
+        """Tell whether the forecast starts at the series' end, and not in a fold."""
         return self.stop == len(self.series)
 
     @property
@@ -143,5 +141,5 @@ class Peers:
         return self.panel.place(self.index)[0]
 
     def time(self, stop: int) -> int:
-        """That of a position of this series, on its timeline."""
+        """Convert a position of this series into a time on its timeline."""
         return self.panel.start(self.index) + stop

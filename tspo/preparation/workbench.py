@@ -1,4 +1,4 @@
-"""From a series' past to its components: diagnose or fill, find the periods, transform, decompose."""
+"""The workbench turns a series' past into components: it diagnoses or fills, transforms, and decomposes."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -12,12 +12,12 @@ from telescope_core.spikes import remove_spikes
 from tspo.preparation.cache import Cache
 from tspo.preparation.component import Component
 from tspo.preparation.panel import Panel, Peers
-from tspo.preparation.shared_effects import shared_effects
+from tspo.preparation.stages import effects
 from tspo.preparation.stages.baseline import is_intermittent
 from tspo.preparation.stages.calendar.clock import follows_wall_clock, local_stop, on_wall_clock
+from tspo.preparation.stages.calendar.steps import short_cycle
 from tspo.preparation.stages.decompositions import NOISY, SEASONAL, decomposition_of
 from tspo.preparation.stages.diagnosis import HISTORY, HISTORY_LIMIT, Diagnosis, diagnose, history_of
-from tspo.preparation.stages.effects import Effect, fit_effects, total_effect
 from tspo.preparation.stages.inputs import InputColumns
 from tspo.preparation.stages.marks import Marks, marks_of
 from tspo.preparation.stages.restoring import Restoration
@@ -28,15 +28,14 @@ from tspo.series.limits import MIN_OBSERVATIONS
 
 __all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of", "is_intermittent"]
 
-# Up to this length a calendar's cycle is offered to the seasonal models even where the periodogram is in doubt.
-SHORT_CYCLE = 12
+# Each worker has a cache of its own, so this stays small beside a worker's memory.
 CACHE_BYTES = 96_000_000
 POWERS = {"boxcox": None, "sqrt": 0.5, "log": 0.0}
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """What a scheme learns from the past of one fit. Later forecasts of that fit reuse it.
+    """This holds what a scheme learns from the past of one fit. Later forecasts of that fit reuse it.
 
     With `is_local`, the positions count steps of the wall clock. `asked` is the stop in the series' own steps.
     """
@@ -46,16 +45,15 @@ class Preparation:
     periods: tuple[int, ...]
     cycle: int
     transform: BoxCox
-    effects: tuple[Effect, ...]
+    effects: tuple[effects.Effect, ...]
+    asked: int
     diagnosis: Diagnosis | None = None
     is_local: bool = False
-    asked: int = 0
 
 
 def cycle_of(series: TimeSeries, periods: tuple[int, ...], stop: int) -> int:
-    """The one season for what can take only one: seasonal models, MASE, the filling of gaps."""
-    calendar = [round(period) for period in series.grid.natural_periods[:1] if period <= SHORT_CYCLE]
-    return min((period for period in periods or calendar if period < stop), default=1)
+    """Choose the period for whatever can take only one: seasonal models, MASE and the filling of gaps."""
+    return min((period for period in periods or short_cycle(series.grid) if period < stop), default=1)
 
 
 def _despiked(values: Floats, scheme: Scheme, cycle: int) -> Floats:
@@ -70,7 +68,7 @@ def _transform(values: Floats, scheme: Scheme, cycle: int) -> BoxCox:
 
 
 def _diagnosed_inputs(scheme: Scheme) -> Inputs | None:
-    """None for a scheme that needs no diagnosis, neither to find anything nor for what the user has named."""
+    """Return the inputs that a diagnosis handles for this scheme, or None if the scheme needs no diagnosis."""
     inputs = scheme.inputs
     if scheme.diagnose or (scheme.regress and (inputs.by_name or inputs.events or inputs.ignored)):
         return replace(inputs, by_name=True)
@@ -78,7 +76,7 @@ def _diagnosed_inputs(scheme: Scheme) -> Inputs | None:
 
 
 class Workbench:
-    """Prepares one series at any cut-off, each piece once. `stop` is always the first position that may not be seen."""
+    """It prepares one series at any cut-off, with a cache. `stop` is the first position that may not be seen."""
 
     def __init__(
         self,
@@ -106,9 +104,7 @@ class Workbench:
         return self._cache.get((self._identity, "periods", stop), find)
 
     def prepare(self, scheme: Scheme, stop: int) -> Preparation:
-        return self._cache.get(
-            (self._identity, scheme.key, stop), lambda: replace(self._prepare(scheme, stop), asked=stop)
-        )
+        return self._cache.get((self._identity, scheme.key, stop), lambda: self._prepare(scheme, stop))
 
     def components(self, scheme: Scheme, preparation: Preparation, stop: int) -> tuple[Component, ...]:
         key = (self._identity, scheme.key, preparation, stop)
@@ -116,14 +112,14 @@ class Workbench:
         return self._cache.get(key, lambda: self._decompose(scheme, preparation, stop, key), size)
 
     def marks(self, scheme: Scheme, stop: int | None = None) -> Marks:
-        """What this scheme finds before `stop`, or in the whole series."""
+        """Return what this scheme finds before `stop`, or in the whole series."""
         if (inputs := _diagnosed_inputs(scheme)) is None:
             return Marks()
         diagnosis, is_local = self._diagnosis(scheme, inputs, stop or len(self.series))
         return marks_of(diagnosis, self.series, is_local)
 
     def with_hindsight(self) -> "Workbench":
-        """One whose fits know the diagnosis of the whole series: to measure the noise, never to judge a model."""
+        """Make a workbench that knows the whole series' diagnosis. It may measure noise, but never judge a model."""
         bench = Workbench(self.series, self._cache, self._first, self._panel, self.given, self._device)
         bench._whole = self
         return bench
@@ -133,11 +129,11 @@ class Workbench:
         return on_wall_clock(self.series)
 
     def _view(self, is_local: bool, stop: int) -> tuple[TimeSeries, int]:
-        """The series and this stop, on the wall clock or as they are."""
+        """Return the series and this stop, on the wall clock or as they are."""
         return (self._local, local_stop(self.series.grid, stop)) if is_local else (self.series, stop)
 
     def _diagnosis(self, scheme: Scheme, inputs: Inputs, stop: int) -> tuple[Diagnosis, bool]:
-        """It serves all schemes. The second value says whether it is on the wall clock."""
+        """Return the diagnosis, which schemes share, and whether its positions are on the wall clock."""
         given = self.given if scheme.periods is None else scheme.periods
 
         def make() -> tuple[Diagnosis, bool]:
@@ -148,28 +144,37 @@ class Workbench:
                 return replace(whole, start=start, stop=end), is_local
             is_local = scheme.diagnose and follows_wall_clock(self.series, max(self._first, stop - HISTORY_LIMIT), stop)
             series, end = self._view(is_local, stop)
-            shared = (
-                shared_effects(self._panel, self._panel.indexes[series.id], inputs, stop) if inputs.is_shared else None
-            )
+            shared = self._shared_effects(inputs, stop) if inputs.is_shared else None
             return diagnose(series, self._first, end, inputs, given, scheme.diagnose, shared), is_local
 
         return self._cache.get((self._identity, "diagnosis", scheme.diagnose, given, inputs, stop), make)
+
+    def _shared_effects(self, inputs: Inputs, stop: int) -> effects.ScaledEffects | None:
+        """They are fitted once for the whole panel, on all series before the time of `stop`."""
+        panel, index = self._panel, self._panel.indexes[self.series.id]
+        line, time = panel.place(index)[0], None if stop == len(self.series) else panel.start(index) + stop
+
+        def fit() -> effects.Slopes:
+            pasts = zip(panel.timelines[line].members.tolist(), panel.timelines[line].seen(time).tolist())
+            return effects.shared_slopes([(panel[each], seen) for each, seen in pasts], inputs, HISTORY)
+
+        return effects.shared_effects(panel.shared(("slopes", line, time, inputs), fit), self.series, inputs, stop)
 
     def _cleaned(self, diagnosis: Diagnosis, series: TimeSeries, start: int, stop: int, regress: bool) -> Floats:
         regress = regress and diagnosis.effects is not None
         key = (self._identity, diagnosis, start, stop, regress)
         return self._cache.get(key, lambda: diagnosis.cleaned(series, start, stop, regress)[0], 8 * (stop - start))
 
-    def _prepare_diagnosed(self, scheme: Scheme, inputs: Inputs, stop: int) -> Preparation:
-        diagnosis, is_local = self._diagnosis(scheme, inputs, stop)
-        series, stop = self._view(is_local, stop)
+    def _prepare_diagnosed(self, scheme: Scheme, inputs: Inputs, asked: int) -> Preparation:
+        diagnosis, is_local = self._diagnosis(scheme, inputs, asked)
+        series, stop = self._view(is_local, asked)
         start = max(diagnosis.start, stop - max(history_of(diagnosis.periods), scheme.points))
         has_none = scheme.periods == (1,) or (diagnosis.short_seasons and not diagnosis.periods)
         cycle = 1 if has_none else cycle_of(series, diagnosis.periods, stop - start)
         transform = _transform(self._cleaned(diagnosis, series, start, stop, scheme.regress), scheme, cycle)
         periods = tuple(period for period in diagnosis.periods if 2 * period <= stop - start)
-        effects = diagnosis.effects.effects if diagnosis.effects else ()
-        return Preparation(start, stop, periods, cycle, transform, effects, diagnosis, is_local)
+        found = diagnosis.effects.effects if diagnosis.effects else ()
+        return Preparation(start, stop, periods, cycle, transform, found, asked, diagnosis, is_local)
 
     def _prepare(self, scheme: Scheme, stop: int) -> Preparation:
         if (inputs := _diagnosed_inputs(scheme)) is not None:
@@ -177,23 +182,13 @@ class Workbench:
         periods = self.periods(stop) if scheme.periods is None else tuple(p for p in scheme.periods if p > 1)
         start = max(self._first, stop - max(history_of(periods), min(scheme.points, HISTORY_LIMIT)))
         cycle = 1 if scheme.periods == (1,) else cycle_of(self.series, periods, stop - start)
-        transform = _transform(self._filled(start, stop, cycle), scheme, cycle)
+        values, known = self._filled(start, stop, cycle), np.isfinite(self.series.values[start:stop])
+        transform = _transform(values, scheme, cycle)
         periods = tuple(period for period in periods if 2 * period <= stop - start)
-        plain = Preparation(start, stop, periods, cycle, transform, ())
-        if not scheme.inputs:
-            return plain
-        # Schemes that differ only in their decomposition share the effects.
-        return self._cache.get((self._identity, plain, scheme.inputs), lambda: self._with_effects(plain, scheme.inputs))
-
-    def _with_effects(self, plain: Preparation, inputs: Inputs) -> Preparation:
-        start, stop, cycle = plain.start, plain.stop, plain.cycle
-        values, known = (
-            plain.transform.apply(self._filled(start, stop, cycle)),
-            np.isfinite(self.series.values[start:stop]),
-        )
-        seasons = plain.periods or ((cycle,) if cycle > 1 else ())
-        columns = InputColumns(self.series, inputs, stop, stop)
-        return replace(plain, effects=fit_effects(values, known, start, seasons, inputs, columns))
+        seasons = periods or ((cycle,) if cycle > 1 else ())
+        columns = InputColumns(self.series, scheme.inputs, stop, stop)
+        found = effects.fit_effects(transform.apply(values), known, start, seasons, columns)
+        return Preparation(start, stop, periods, cycle, transform, found, stop)
 
     def _filled(self, start: int, stop: int, cycle: int) -> Floats:
         values = self.series.values[start:stop]
@@ -202,24 +197,22 @@ class Workbench:
         return fill_gaps(values, cycle)
 
     def _peers(self, scheme: Scheme, preparation: Preparation, stop: int, component: int) -> Peers:
-        panel, own = self._panel, self._panel.indexes[self.series.id]
-        asked = preparation.asked or preparation.stop
+        panel, own, asked = self._panel, self._panel.indexes[self.series.id], preparation.asked
 
         def component_of(index: int) -> Component | None:
             other, shift = panel[index], panel.start(own) - panel.start(index)
             prepared = asked + shift
             if stop + shift > len(other) or np.isfinite(other.values[: max(prepared, 0)]).sum() < MIN_OBSERVATIONS:
                 return None
-            bench = self._cache.get(
-                ("peer", panel, index), lambda: Workbench(other, self._cache, 0, panel, self.given, self._device)
-            )
+            make = partial(Workbench, other, self._cache, 0, panel, self.given, self._device)
+            bench = self._cache.get(("peer", panel, index), make)
             return bench.components(scheme, bench.prepare(scheme, prepared), stop + shift)[component]
 
         marks = partial(self.marks, scheme, asked)
         return Peers(panel, own, scheme, component, asked, stop, preparation.transform, marks, component_of)
 
     def _values(self, scheme: Scheme, preparation: Preparation, inputs: InputColumns, stop: int) -> Floats:
-        """What is decomposed."""
+        """Return the transformed values that are to be decomposed."""
         start, cycle, transform = preparation.start, preparation.cycle, preparation.transform
         if preparation.diagnosis:
             series, end = self._view(preparation.is_local, stop)
@@ -228,8 +221,8 @@ class Workbench:
         values = self._filled(start, stop, cycle)
         if not (scheme.regress and preparation.effects):
             return transform.apply(_despiked(values, scheme, cycle))
-        # Spikes go after the effects, for a promotion looks like one. A gap had no effect to take out.
-        adjusted = transform.apply(values) - total_effect(preparation.effects, inputs, start, stop)
+        # Spikes are removed after the effects, because a promotion looks like one. A gap had no effect to take out.
+        adjusted = transform.apply(values) - effects.total_effect(preparation.effects, inputs, start, stop)
         adjusted[np.isnan(self.series.values[start:stop])] = np.nan
         return _despiked(fill_gaps(adjusted, cycle), scheme, cycle)
 
@@ -261,7 +254,7 @@ class Workbench:
                 peers=self._peers(scheme, preparation, stop, index),
                 carries_noise=name in NOISY,
                 device=self._device,
-                restoration=None if restoration is None else replace(restoration, bears=not index),
+                restoration=None if restoration is None else replace(restoration, is_first=not index),
                 rest=values[-cycle:] - part[-cycle:],
             )
             for index, (name, part) in enumerate(zip(decomposition.names, parts.components))

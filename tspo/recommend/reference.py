@@ -10,7 +10,7 @@ from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.evaluation.metrics import mase_scale
 from tspo.executors.base import attempt
-from tspo.models.forms import estimates
+from tspo.models.statistical import estimates
 from tspo.pipeline.fitting import fit_recipe, quietly
 from tspo.preparation.workbench import Workbench
 from tspo.recommend.classes import MIN_LENGTH, class_names, class_recipe, period_of

@@ -1,1 +1,1 @@
-"""What happens to a series' past before a model sees it."""
+"""These stages work on a series' past before a model sees it."""

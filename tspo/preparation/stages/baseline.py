@@ -1,4 +1,4 @@
-"""What a series usually does: its level and its seasons, estimated so that gaps and odd stretches do not sway them."""
+"""These functions estimate a series' level and seasons so that gaps and unusual stretches do not sway them."""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,13 +9,14 @@ from telescope_core.arrays import Floats, Ints
 from telescope_core.boxcox import BoxCox, fit_boxcox, fit_scale
 
 Mask = NDArray[np.bool_]
-# From a first position to before a last one.
+# A span runs from its first position to before its second.
 Span = tuple[int, int]
 
 # A value below this share of the mean counts as a zero, whose logarithm needs a shift.
 NEARLY_ZERO = 0.02
-# A gap's level is that of half a cycle of values on either side, within these limits.
+# A gap's level is the mean of half a cycle on each side: enough values to be steady, and few enough to be near.
 NEIGHBOURS = (3, 24)
+# Level and seasons are estimated in turn, and change little after this many rounds.
 BACKFITS = 3
 
 
@@ -38,7 +39,7 @@ def is_intermittent(values: Floats) -> bool:
 
 
 def relative_scale(values: Floats) -> BoxCox:
-    """The logarithm, on which what scales with the level is constant; the plain scale where there is no such level."""
+    """Fit the logarithm, on which shares of the level add up, or a plain scale if the level is not positive."""
     known = values[np.isfinite(values)]
     if known.min() < 0 or is_intermittent(known):
         return fit_scale(known)
@@ -46,7 +47,7 @@ def relative_scale(values: Floats) -> BoxCox:
 
 
 def deviation(values: Floats) -> float:
-    """The standard deviation around zero of normal values, from a quantile that a fifth of outliers cannot move."""
+    """Estimate the standard deviation around zero from a quantile that a fifth of outliers cannot move."""
     rank = int(0.8 * (len(values) - 1) + 0.5)
     return float(np.partition(np.abs(values), rank)[rank]) / 1.28
 
@@ -58,31 +59,32 @@ def moving_median(values: Floats, window: int) -> Floats:
 
 
 def moving_mean(table: Floats, known: Mask, window: int) -> Floats:
-    """Of each column's known rows, and 0 where there are none."""
+    """Average each column's known rows in a centred window. A window without any gets 0."""
     from scipy.ndimage import uniform_filter1d
 
     weights = known.astype(float)[:, None]
     counts = uniform_filter1d(weights, window, axis=0, mode="constant")
     sums = uniform_filter1d(table * weights, window, axis=0, mode="constant")
-    return sums * ((counts > 0.5 / window) / np.maximum(counts, 0.5 / window))
+    return np.where(counts > 0.5 / window, sums / np.maximum(counts, 0.5 / window), 0)
 
 
-def phase_means(table: Floats, known: Mask, phase: Ints) -> Floats:
-    """For each row, the mean of the known rows of its phase."""
+def phase_means(table: Floats, phase: Ints, known: Mask | None = None) -> Floats:
+    """Give each row the mean of the rows in its phase, or of the `known` ones among them."""
+    table = table if known is None else np.where(known[:, None], table, 0)
     counts = np.maximum(np.bincount(phase, known), 1)
-    return np.column_stack([np.bincount(phase, column * known) / counts for column in table.T])[phase]
+    return np.array([np.bincount(phase, column) / counts for column in table.T]).reshape(-1, len(counts)).T[phase]
 
 
 def irregular(table: Floats, known: Mask, phases: Sequence[Ints], window: int) -> Floats:
-    """Each column without its line, its moving level and its mean in each phase. Unknown rows get 0."""
+    """Remove each column's linear trend, its moving level and its mean in each phase. Unknown rows get 0."""
     time = (np.arange(len(table)) - np.flatnonzero(known).mean())[:, None]
     rest = table - table[known].mean(axis=0)
     rest = rest - time * (time[known].T @ rest[known]) / max(float((time[known] ** 2).sum()), 0.5)
     for _ in range(2):
         for phase in phases:
-            rest = rest - phase_means(rest, known, phase)
+            rest = rest - phase_means(rest, phase, known)
         rest = rest - moving_mean(rest, known, window)
-    return rest * known[:, None]
+    return np.where(known[:, None], rest, 0)
 
 
 def fill_expected(values: Floats, periods: Sequence[int]) -> Floats:
@@ -97,7 +99,7 @@ def fill_expected(values: Floats, periods: Sequence[int]) -> Floats:
     for period in [*seasons] * BACKFITS:
         level = moving_mean(adjusted, known, period | 1)
         adjusted = adjusted + seasons[period]
-        seasons[period] = phase_means(adjusted - level, known, time % period)
+        seasons[period] = phase_means(adjusted - level, time % period, known)
         adjusted = adjusted - seasons[period]
     count = int(np.clip(min(seasons, default=1) // 2, *NEIGHBOURS))
     at, gaps, sums = time[known], time[~known], np.r_[0.0, np.cumsum(adjusted[known, 0])]

@@ -1,4 +1,4 @@
-"""Zeros that mean closed: before a launch, outside the opening hours, and under a known input."""
+"""This stage finds the zeros that mean closed: before a launch, outside opening hours, and under a known input."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,22 +16,24 @@ from tspo.series.grid import month_of
 from tspo.series.timeseries import Covariate
 from tspo.series.zones import DAY, WEEK
 
-# The chance that zeros fall like this in a series that is merely often zero.
+# Zeros count only if a series that is merely often zero would show them by a smaller chance than this.
 RISK = 0.01
+# A launch discards all history before it, so it needs stronger evidence.
 LAUNCH_RISK = 0.001
-# A few sales before a launch are tests.
+# Sales in up to this share of the steps before a launch are taken for tests.
 TEST_SALES = 0.02
+# With fewer sales, the zeros have nothing to stand out from.
 MIN_SALES = 3
-# Opening hours must have held this many times. They are read from so many of the latest cycles at most.
+# Opening hours must have held a few times. They are read from the latest cycles only, because they may change.
 MIN_CYCLES, MAX_CYCLES = 3, 52
-# Of a covariate with more values than this, only the lowest can mean closed.
+# A covariate with more values than this is an amount, of which only the lowest can mean closed.
 MAX_LEVELS = 25
 MONTHS = 12
 
 
 @dataclass(frozen=True)
 class Closures:
-    """When a series is 0. `hours` are spans within a `cycle`: a day or a week in microseconds, or the twelve months.
+    """These say when a series is 0. `hours` are spans in a `cycle`: a day or a week in microseconds, or twelve months.
 
     `levels` pairs a covariate with one of its values or categories.
     """
@@ -47,9 +49,7 @@ class Closures:
     def mask(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Mask:
         closed = np.zeros(stop - start, dtype=bool)
         if self.hours:
-            closed |= (
-                np.searchsorted(np.ravel(self.hours), _places(series.grid, start, stop, self.cycle), "right") % 2 > 0
-            )
+            closed |= _within(self.hours, _places(series.grid, start, stop, self.cycle))
         for covariate in series.covariates:
             for name, level in self.levels:
                 closed |= name == covariate.name and _has_level(covariate, level, start, stop)
@@ -58,7 +58,7 @@ class Closures:
         return closed
 
     def ahead(self, series: TimeSeries, inputs: Inputs, stop: int, steps: int) -> Mask:
-        """The `mask` of a forecast from `stop`."""
+        """Return the `mask` of a forecast from `stop`."""
         occasions = tuple(key for key in self.occasions if takes_place(key, series))
         return replace(self, occasions=occasions).mask(series, inputs, stop, stop + steps)
 
@@ -73,7 +73,7 @@ class Closures:
 
 
 def find_launch(values: Floats) -> int:
-    """The index of the first value after zeros that were no history, or 0."""
+    """Return the index of the first value after the zeros that preceded a launch, or 0 if there was none."""
     sold = np.nan_to_num(values) != 0
     if sold.all() or not sold.any():
         return 0
@@ -83,7 +83,7 @@ def find_launch(values: Floats) -> int:
     zeros, after = np.count_nonzero(values[first:launch] == 0), sold[launch:]
     if sold[:launch].mean() > TEST_SALES or after.sum() < MIN_SALES or launch - first <= 3 * later:
         return 0
-    # The chance that the sales would all come so late, were they spread at random.
+    # This is the log of the chance that the sales would all come so late, were they spread at random.
     steps, sales = np.count_nonzero(np.isfinite(values[launch:])), int(after.sum())
     chance = np.sum(np.log((steps - np.arange(sales)) / (zeros + steps - np.arange(sales))))
     return launch if chance < np.log(LAUNCH_RISK) else 0
@@ -101,7 +101,7 @@ def find_closures(
     zero &= ~shut
     if not zero.any():
         return Closures(cycle, hours)
-    # Each candidate, its steps, and how many like it were tried.
+    # Each entry has a candidate, its steps, and how many like it were tried.
     tried: list[tuple[Any, Mask, int]] = []
     for covariate in [each for each in series.covariates if each.name in inputs.ahead]:
         own = covariate.values[start:stop]
@@ -120,18 +120,18 @@ def find_closures(
     unexplained = zero & ~np.any([mask for _, mask, _ in tried] or [np.zeros_like(zero)], axis=0)
     rate = (unexplained.sum() + 1) / (unexplained.sum() + sold.sum() + 2)
     kept, explained = [], np.zeros_like(zero)
-    # The widest first: a holiday's eve that happened to be 0 under `open` = 0 is no closure of its own.
+    # The widest comes first: a holiday's eve that happened to be 0 under `open` = 0 is no closure of its own.
     for what, mask, tries in sorted(tried, key=lambda each: -np.count_nonzero(each[1] & zero)):
         count = np.count_nonzero(mask & zero & ~explained)
         is_around = len(what) == 3 and what[0].startswith("holiday") and what[2] != 0
-        if count > is_around and tries * rate**count < RISK:
+        if count >= (2 if is_around else 1) and tries * rate**count < RISK:
             kept.append(what)
             explained |= mask
     return Closures(cycle, hours, *(tuple(each for each in kept if len(each) == size) for size in (2, 3)))
 
 
 def _opening_hours(grid: Grid, start: int, usable: Mask, sold: Mask) -> tuple[int, tuple[Span, ...], Mask]:
-    """The cycle, its spans in which nothing was ever sold or recorded, and their steps."""
+    """Return the cycle, its spans in which nothing was ever sold or recorded, and their steps."""
     is_monthly = grid.clock == "months" and len(grid.month_days) == 1
     cycles = [MONTHS] if is_monthly else [] if grid.frequency is None or is_coarse(grid) else [WEEK, DAY]
     for cycle in [each for each in cycles if each > grid.step and each % grid.step == 0]:
@@ -144,11 +144,15 @@ def _opening_hours(grid: Grid, start: int, usable: Mask, sold: Mask) -> tuple[in
         is_open = counted & ~closed[slots]
         rate = (np.sum(is_open & ~sold) + 1) / (is_open.sum() + 2)
         spans = [(a, b) for a, b in runs(closed) if len(places) * rate ** counts[a:b].sum() < RISK]
-        # Among hours that are often empty, a run of empty ones may have chance at its edges.
+        # Where open hours are often empty, those at the edges of a closed run may be empty by chance.
         if spans and rate ** counts[closed].min() < RISK * 5:
             hours = tuple((int(places[a]), int(places[b - 1]) + 1) for a, b in spans)
-            return cycle, hours, np.searchsorted(np.ravel(hours), places[slots], "right") % 2 > 0
+            return cycle, hours, _within(hours, places[slots])
     return WEEK, (), np.zeros_like(sold)
+
+
+def _within(spans: Sequence[Span], places: Ints) -> Mask:
+    return np.searchsorted(np.ravel(spans), places, "right") % 2 > 0
 
 
 def _places(grid: Grid, start: int, stop: int, cycle: int) -> Ints:

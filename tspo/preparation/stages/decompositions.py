@@ -1,4 +1,4 @@
-"""The ways to split a series into components that add up to it."""
+"""A decomposition splits a series into components that add up to it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +17,11 @@ SEASONAL = ("series", "season", "detrended")
 NOISY = ("series", "adjusted", "error")
 COMPONENTS = (*SEASONAL, "adjusted", "trend", "remainder", "error", "profile")
 USES = ("all", "strongest", "shortest", "longest")
+STL_GROUPINGS = {
+    "adjusted": ("adjusted", "season"),
+    "detrended": ("trend", "detrended"),
+    "three": ("trend", "season", "remainder"),
+}
 
 
 @dataclass(frozen=True)
@@ -26,17 +31,14 @@ class Parts:
 
 
 class Decomposition:
-    """No decomposition, and the base of the others. `options` are as a model's."""
+    """This base class leaves the series whole. `options` are as a model's, and `names` are the components'."""
 
     library: ClassVar[str] = "numpy"
     options: ClassVar[Mapping[str, Any]] = {}
+    names: tuple[str, ...] = ("series",)
 
     def __init__(self, settings: Params) -> None:
         self.settings = with_defaults(self.options, settings)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("series",)
 
     def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:
         """`periods` come strongest first."""
@@ -44,17 +46,14 @@ class Decomposition:
 
     def _used(self, periods: tuple[int, ...]) -> tuple[int, ...]:
         ordered = tuple(sorted(periods))
-        return {"all": periods, "strongest": periods[:1], "shortest": ordered[:1], "longest": ordered[-1:]}[
-            self.settings["use"]
-        ]
+        choices = {"all": periods, "strongest": periods[:1], "shortest": ordered[:1], "longest": ordered[-1:]}
+        return choices[self.settings["use"]]
 
 
 class Line(Decomposition):
-    """The least-squares line, and what is left."""
+    """The trend is the least-squares line."""
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("trend", "detrended")
+    names = ("trend", "detrended")
 
     def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:
         time = np.arange(len(values)) - (len(values) - 1) / 2
@@ -74,16 +73,12 @@ class Stl(Decomposition):
         "anomalies": False,
         "trend_share": 0.0,
         "use": USES,
-        "grouping": ("adjusted", "detrended", "three"),
+        "grouping": tuple(STL_GROUPINGS),
     }
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return {
-            "adjusted": ("adjusted", "season"),
-            "detrended": ("trend", "detrended"),
-            "three": ("trend", "season", "remainder"),
-        }[self.settings["grouping"]]
+    def __init__(self, settings: Params) -> None:
+        super().__init__(settings)
+        self.names = STL_GROUPINGS[self.settings["grouping"]]
 
     def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:
         if self.settings["anomalies"]:
@@ -102,7 +97,7 @@ class Stl(Decomposition):
 
 
 class Ssa(Decomposition):
-    """Singular spectrum analysis. A `window` of 0 means one cycle.
+    """This is singular spectrum analysis. A `window` of 0 means one cycle.
 
     The groups are "equal" runs of the ranked eigenvectors, or the "leading" one and then the stronger and the weaker
     half of the rest, or pyts's split by "frequency".
@@ -113,13 +108,9 @@ class Ssa(Decomposition):
         "window": 0,
         "grouping": ("leading", "equal", "frequency"),
     }
-    # The time grows with the square of the window.
-    MAX_WINDOW = 96
-    MIN_WINDOW = 4
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("trend", "season", "remainder")
+    names = ("trend", "season", "remainder")
+    # The window must give more eigenvectors than there are groups, and the time grows with its square.
+    MIN_WINDOW, MAX_WINDOW = 4, 96
 
     def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:
         from pyts.decomposition import SingularSpectrumAnalysis
@@ -128,24 +119,21 @@ class Ssa(Decomposition):
         window = min(window, len(values) // 2)
         if window < 3 or values.min() == values.max():
             return Parts((values, np.zeros(len(values)), np.zeros(len(values))), {})
-        middle = (window + 1) // 2 + (window > 3)
+        middle = (window + 1) // 2 + (1 if window > 3 else 0)
         leading = [[0], list(range(1, middle)), list(range(middle, window))]
         groups: Any = {"equal": 3, "frequency": "auto", "leading": leading}[self.settings["grouping"]]
         trend, season, _ = SingularSpectrumAnalysis(window_size=window, groups=groups).transform(values[None, :])[0]
         return Parts((trend, season, values - trend - season), {})
 
 
-class Profile(Decomposition):
+class MedianProfile(Decomposition):
     """The season is the median of the same phase in the `cycles` before; the rest is that forecast's error.
 
     It looks only backward, so the latest errors are as trustworthy as the earlier ones, unlike STL's last values.
     """
 
     options: ClassVar[Mapping[str, Any]] = {"cycles": 4, "use": ("longest", "shortest", "strongest")}
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("error", "profile")
+    names = ("error", "profile")
 
     def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:
         if not (used := self._used(periods)):
@@ -164,7 +152,7 @@ DECOMPOSITIONS: Mapping[str, type[Decomposition]] = {
     "line": Line,
     "stl": Stl,
     "ssa": Ssa,
-    "profile": Profile,
+    "profile": MedianProfile,
 }
 
 

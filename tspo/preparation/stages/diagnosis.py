@@ -1,4 +1,4 @@
-"""What a past holds besides level, season and noise. It is taken out before any model, and put back in the forecast."""
+"""A diagnosis finds what a past holds besides level, season and noise, so that no model has to learn it."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -9,18 +9,10 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from telescope_core.periods import MAX_PERIODS, find_periods
-from tspo.preparation.stages.baseline import (
-    Mask,
-    Span,
-    covered,
-    fill_expected,
-    is_intermittent,
-    relative_scale,
-    runs,
-)
-from tspo.preparation.stages.calendar.almanac import Key
+from tspo.preparation.stages.baseline import Mask, Span, covered, fill_expected, is_intermittent, relative_scale
+from tspo.preparation.stages.calendar.almanac import MONTHLY, YEARLY, Key
 from tspo.preparation.stages.calendar.occasions import STRONG, Occasions, fit_occasions
-from tspo.preparation.stages.calendar.steps import Steps, ignored, is_coarse, require_dates
+from tspo.preparation.stages.calendar.steps import Steps, ignored, is_coarse, require_dates, short_cycle
 from tspo.preparation.stages.closures import Closures, find_closures, find_launch
 from tspo.preparation.stages.effects import ScaledEffects, fit_scaled_effects
 from tspo.preparation.stages.inputs import InputColumns, names_of
@@ -37,11 +29,11 @@ from tspo.series.zones import DAY
 HISTORY = 6_000
 HISTORY_CYCLES = 6
 HISTORY_LIMIT = 40_000
-# Steps under strong effects are filled in rather than corrected, while they are no more than this share of all.
+# Steps under strong effects are filled in, not corrected, unless that would discard more than this share of all.
 MAX_FILLED = 0.25
-# A new level must have held for this many steps.
+# A new level must have held for this many steps, or it may be an outlier.
 MIN_SHIFTED = 3
-# The risk of each of the calendar's periods, where the past holds one of them twice, and where it holds several.
+# These are the chances of a false period if the calendar offers one, and of each if it offers several.
 PERIOD_RISKS = (0.007, 0.002)
 # A shorter periodogram has too few frequencies to tell a peak from the rest.
 PERIODOGRAM_LENGTH = 16
@@ -53,7 +45,7 @@ def history_of(periods: tuple[int, ...]) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """Of the positions from `start` to before `stop`. `periods` are those left to the models, the strongest first.
+    """It covers the positions from `start` to before `stop`. `periods` are those left to the models, strongest first.
 
     `launch` is where the zeros before the history end, or 0. `effects` are what the series adds to the `shared` ones.
     """
@@ -77,21 +69,20 @@ class Diagnosis:
 
     @property
     def dates(self) -> list[Key]:
-        return [key for each in self.occasions for key in each.dates]
+        return [key for each in self.occasions for key in each.keys if key[0] in YEARLY + MONTHLY]
 
     def left_out(self, series: TimeSeries, start: int, stop: int) -> Mask:
-        """The steps that say nothing about the series' usual course."""
+        """Mark the steps that say nothing about the series' usual course."""
         closed = self.closures.mask(series, self.inputs, start, stop) & ~(series.values[start:stop] > 0)
         return closed | covered(self.shocks, start, stop) | ignored(series, self.inputs, start, stop)
 
     def cleaned(self, series: TimeSeries, start: int, stop: int, regress: bool = True) -> tuple[Floats, Mask]:
-        """The usual course alone, without gaps, and which of its values were observed."""
+        """Return the series without the findings and without gaps, and mark which of its values were observed."""
         values, left_out = series.values[start:stop], self.left_out(series, start, stop)
-        for scale, curve, strong in self._layers(series, start, stop, stop, regress):
+        for scale, curve, limit in self._layers(series, start, stop, stop, regress):
             values = scale.invert(scale.apply(values) - curve)
-            # The latest steps stay, if they are several: nothing else tells the present level.
-            strong[max((a for a, b in runs(strong) if b == len(strong) and b - a > 3), default=len(strong)) :] = False
-            left_out |= strong & (strong.mean() <= MAX_FILLED)
+            if (strong := np.abs(curve) > limit).mean() <= MAX_FILLED:
+                left_out |= strong
         known = np.isfinite(values) & ~left_out
         if known.sum() < MIN_OBSERVATIONS:
             return fill_gaps(np.nan_to_num(values) if np.isnan(values).all() else values), np.isfinite(values)
@@ -100,7 +91,7 @@ class Diagnosis:
         return fill_gaps(values, min(self.periods, default=1)), known
 
     def restoring(self, series: TimeSeries, stop: int, steps: int, regress: bool) -> Callable[[Floats], Floats] | None:
-        """The way back from `cleaned`, if any, for a forecast from `stop` with the steps on its last axis."""
+        """Return the inverse of `cleaned`, if one is needed, for forecasts from `stop` with the steps as last axis."""
         ahead = replace(self, occasions=tuple(each.ahead(series) for each in self.occasions))
         layers = list(ahead._layers(series, stop, stop + steps, stop, regress))
 
@@ -113,16 +104,14 @@ class Diagnosis:
 
     def _layers(
         self, series: TimeSeries, start: int, end: int, stop: int, regress: bool
-    ) -> Iterator[tuple[BoxCox, Floats, Mask]]:
-        """Each effect's scale, its size on that scale, and where it drowns all else."""
+    ) -> Iterator[tuple[BoxCox, Floats, float]]:
+        """Yield each effect's scale, its curve on that scale, and the size beyond which it drowns all else."""
         for effects in filter(None, (self.shared, self.effects if regress else None)):
-            curve = effects.curve(InputColumns(series, self.inputs, self.stop, stop), start, end)
-            yield effects.scale, curve, np.zeros(end - start, dtype=bool)
+            yield effects.scale, effects.curve(InputColumns(series, self.inputs, self.stop, stop), start, end), np.inf
         for each in self.occasions:
-            curve = each.curve(series, self.inputs, start, end)
-            yield each.scale, curve, np.abs(curve) > STRONG * each.noise
+            yield each.scale, each.curve(series, self.inputs, start, end), STRONG * each.noise
         for layer in filter(None, (self.shifts, *self.short_seasons)):
-            yield layer.scale, layer.curve(start, end), np.zeros(end - start, dtype=bool)
+            yield layer.scale, layer.curve(start, end), np.inf
 
 
 def diagnose(
@@ -134,7 +123,7 @@ def diagnose(
     finds: bool,
     shared: ScaledEffects | None = None,
 ) -> Diagnosis:
-    """From the positions from `first` to before `stop`. `given` are the user's periods.
+    """Diagnose the positions from `first` to before `stop`. `given` are the user's periods.
 
     Without `finds`, it holds only what the user has named.
     """
@@ -144,7 +133,7 @@ def diagnose(
     usable = ~ignored(series, inputs, start, stop)
     if finds:
         found = replace(found, closures=find_closures(series.values[start:stop], usable, series, start, inputs))
-    # What was left out is filled by the periods found so far and the calendar's first. Any other would be planted.
+    # Left-out steps are filled by the periods found so far and the calendar's first. Any other would be a false find.
     likely = [each for each in calendar[:1] if FEW_CYCLES * each <= stop - start]
 
     def with_periods(found: Diagnosis) -> Diagnosis:
@@ -152,11 +141,9 @@ def diagnose(
             return replace(found, periods=tuple(each for each in given if 1 < each < stop - start))
         if calendar and stop - start < PERIODOGRAM_LENGTH:
             return found
-        risk = PERIOD_RISKS[sum(2 * each < stop - start for each in calendar) > 1]
-        has_holes = found.left_out(series, start, stop).any()
-        values = replace(found, periods=tuple({*found.periods, *likely * bool(has_holes)})).cleaned(
-            series, start, stop
-        )[0]
+        risk = PERIOD_RISKS[1 if sum(2 * each < stop - start for each in calendar) > 1 else 0]
+        assumed = likely if found.left_out(series, start, stop).any() else []
+        values = replace(found, periods=tuple({*found.periods, *assumed})).cleaned(series, start, stop)[0]
         return replace(found, periods=find_periods(values, series.grid.natural_periods, risk))
 
     found = _with_effects(with_periods(found), series)
@@ -171,7 +158,7 @@ def diagnose(
         found = with_periods(found)
     if found.shocks or found.shifts or found.occasions:
         found = _with_effects(found, series)
-    return _with_short_seasons(found, series, calendar * (given is None and finds_patterns)) if finds else found
+    return _with_short_seasons(found, series, calendar if given is None and finds_patterns else []) if finds else found
 
 
 def _extent(series: TimeSeries, start: int, stop: int, inputs: Inputs, finds: bool) -> Diagnosis:
@@ -187,14 +174,13 @@ def _with_effects(found: Diagnosis, series: TimeSeries) -> Diagnosis:
         return found
     start, stop = max(found.start, found.stop - history_of(found.periods)), found.stop
     values, known = found.cleaned(series, start, stop, regress=False)
-    calendar = tuple(round(each) for each in series.grid.natural_periods[:1] if each <= 12)
     columns = InputColumns(series, found.inputs, stop, stop)
-    effects = fit_scaled_effects(values, known, start, found.periods or calendar, found.inputs, columns)
+    effects = fit_scaled_effects(values, known, start, found.periods or short_cycle(series.grid), columns)
     return replace(found, effects=effects)
 
 
 def _adjusted(found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | None) -> tuple[int, BoxCox, Floats] | None:
-    """Where the latest points begin, their scale, and those points on it without their seasons."""
+    """Return where the latest points begin, their scale, and those points on it without their seasons."""
     start = max(found.start, found.stop - history_of(found.periods))
     # A shock can hide the calendar's season from the periodogram.
     calendar = [round(each) for each in series.grid.natural_periods[:1] if each < 54]
@@ -207,7 +193,7 @@ def _adjusted(found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | Non
 
 
 def _with_surprises(found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | None) -> Diagnosis:
-    """With its shocks, and then the changes of level in what they leave."""
+    """Add the shocks, and then the changes of level in what they leave."""
     grid, cycles = series.grid, [*series.grid.natural_periods, *found.periods]
     if (past := _adjusted(found, series, given)) is None:
         return found
@@ -226,14 +212,14 @@ def _with_surprises(found: Diagnosis, series: TimeSeries, given: tuple[int, ...]
     named = np.zeros(found.stop, dtype=bool)
     if events:
         named[start:] = Steps.of(grid, start, found.stop).share_in([*itertools.chain(*events.values())]) > 0
-    # Each reaches from its first observed step to its last: what was filled in beside it is no part of it.
+    # A shock reaches from its first observed step to its last: what was filled in beside it is no part of it.
     seen = [a + np.flatnonzero(np.isfinite(series.values[a:b]) & ~found.left_out(series, a, b)) for a, b in shocks]
     if shocks := [(int(at[0]), int(at[-1]) + 1) for at in seen if len(at) and named[at].mean() < 0.5]:
         found = replace(found, shocks=tuple(shocks))
         start, scale, adjusted = _adjusted(found, series, given) or past
     # In days and hours a new level must have held for two cycles, or it may be a holiday's.
-    side = max(2 * min(found.periods, default=0) * (not is_coarse(grid)), MIN_SHIFTED) | 1
-    jumps = [(start + at, size) for at, size in find_shifts(adjusted, cycles, side)]
+    side = max(0 if is_coarse(grid) else 2 * min(found.periods, default=0), MIN_SHIFTED) | 1
+    jumps = [(start + at, size) for at, size in find_shifts(adjusted, side)]
     jumps = [(at, size) for at, size in jumps if not named[at - 1 : at + 1].any()]
     return replace(found, shifts=Shifts(scale, tuple(jumps))) if jumps else found
 
@@ -246,7 +232,7 @@ def _with_occasions(found: Diagnosis, series: TimeSeries, finds: bool) -> Diagno
 
 
 def _with_short_seasons(found: Diagnosis, series: TimeSeries, calendar: list[int]) -> Diagnosis:
-    """With those of the `calendar` that two cycles bear out, and with the seasons that are too short for the models."""
+    """Add the `calendar`'s periods that a few cycles bear out, and take out the seasons with too few for a model."""
     length, new = found.stop - found.start, list[int]()
     untried = [each for each in calendar if 2 * each <= length < COMPARED_CYCLES * each and each not in found.periods]
     if not untried and FEW_CYCLES * max(found.periods, default=0) <= length:

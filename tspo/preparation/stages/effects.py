@@ -1,6 +1,9 @@
-"""What covariates and holidays add to a series. With that taken out, every model can profit from them."""
+"""This module decides which covariates have an effect and how large it is, in one series or across a collection.
 
-from collections.abc import Callable
+The effects are taken out before any model sees the series, so that every model profits from them.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,29 +11,39 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox, fit_boxcox, fit_scale
 from telescope_core.fourier import fourier_terms
-from tspo.preparation.stages.baseline import Mask, is_intermittent, relative_scale
-from tspo.preparation.stages.inputs import InputColumns, names_of
+from tspo.preparation.stages.baseline import Mask, deviation, is_intermittent, phase_means, relative_scale
+from tspo.preparation.stages.calendar.steps import ignored
+from tspo.preparation.stages.closures import find_launch
+from tspo.preparation.stages.inputs import InputColumns
 from tspo.recipe import Inputs
+from tspo.series import TimeSeries
+from tspo.series.gaps import fill_gaps
 
-# The chance that an input without effect is taken in.
+# This is the chance of accepting an input without effect. It is small, so that useless covariates cost next to nothing.
 RISK = 0.002
+# Each further lag costs a regression, and makes the test stricter.
 MAX_LAG = 60
 # A numeric covariate's effect may bend at these quantiles: demand rises with the heat and with the cold.
 KNOTS = (0.2, 0.5, 0.8)
+# With fewer rows, too few lie beyond the outer knots to give a slope there.
 MIN_ROWS_TO_BEND = 100
-# The effect of a yes-or-no input may vary over a season at least this long: a holiday has no rush hour.
-MIN_SHAPED_CYCLE = 12
-SHAPE_HARMONICS = 4
-# The level is a moving mean over this many cycles, and this many values at least.
-LEVEL_CYCLES = 4
-LEVEL_POINTS = 25
-# Effects move to another scale than the likeliest one if the error there is below this share.
+# The effect of a yes-or-no input may vary, by a few harmonics, over a season this long: a holiday has no rush hour.
+MIN_SHAPED_CYCLE, SHAPE_HARMONICS = 12, 4
+# The level is a moving mean over at least this many cycles and values, so that it does not absorb a short effect.
+LEVEL_CYCLES, LEVEL_POINTS = 4, 25
+# Effects move from the likeliest scale to another only if that cuts the error to this share, and so not by chance.
 CLEAR_GAIN = 0.97
+# Shared effects need a few series of some length to estimate their variance, and a few hundred are enough.
+MIN_SERIES, MAX_SERIES, MIN_LENGTH = 4, 300, 12
+
+# A term is a covariate and one of its categories, which is "" for a number.
+Term = tuple[str, str]
+Slopes = dict[Term, float]
 
 
 @dataclass(frozen=True)
 class Effect:
-    """One input's. `cycle` is the period over which it varies, or 0."""
+    """This is the effect of one input. `cycle` is the period over which it varies, or 0."""
 
     name: str
     lag: int
@@ -52,7 +65,7 @@ def total_effect(effects: tuple[Effect, ...], columns: InputColumns, start: int,
 
 @dataclass(frozen=True)
 class ScaledEffects:
-    """Effects on the scale that suits them. They count from `usual`, so that the series keeps its level."""
+    """These effects add up on `scale`. They count from their `usual` sum, so that the series keeps its level."""
 
     effects: tuple[Effect, ...]
     scale: BoxCox
@@ -63,75 +76,124 @@ class ScaledEffects:
 
 
 def fit_scaled_effects(
-    values: Floats, known: Mask, start: int, periods: tuple[int, ...], inputs: Inputs, columns: InputColumns
+    values: Floats, known: Mask, start: int, periods: tuple[int, ...], columns: InputColumns
 ) -> ScaledEffects | None:
-    """`fit_effects` on the Box-Cox scale; then as shares of the level or as amounts, if either fits better."""
+    """Fit the effects on the Box-Cox scale, and refit them as shares of the level or amounts if that fits better."""
     reference = fit_scale(values) if is_intermittent(values) else fit_boxcox(values, min(periods, default=1))
-    if not (effects := fit_effects(reference.apply(values), known, start, periods, inputs, columns)):
+    if not (effects := fit_effects(reference.apply(values), known, start, periods, columns)):
         return None
-    seasons, end = repeated_seasons(periods, len(values)), start + len(values)
+    seasons, end = _repeated_seasons(periods, len(values)), start + len(values)
+
+    def irregular(rest: Floats) -> Floats:
+        return _irregular(rest[:, None], seasons)[:, 0]
+
     options: list[tuple[float, ScaledEffects]] = []
-    tables = [without_level_and_seasons(each.basis(columns, start, end), seasons)[known] for each in effects]
+    tables = [_irregular(each.basis(columns, start, end), seasons)[known] for each in effects]
     for scale in dict.fromkeys([reference, relative_scale(values), fit_scale(values)]):
-        refitted = _weighted(
-            effects, tables, without_level_and_seasons(scale.apply(values)[:, None], seasons)[known, 0]
-        )
+        refitted = _weighted(effects, tables, irregular(scale.apply(values))[known])
         curve = total_effect(refitted, columns, start, end)
         usual = float(np.median(curve[known]))
-        miss = misfit(
-            values,
-            curve - usual,
-            scale,
-            reference,
-            lambda rest: without_level_and_seasons(rest[:, None], seasons)[:, 0],
-        )
-        options.append((miss[known].mean() * (1 if options else CLEAR_GAIN), ScaledEffects(refitted, scale, usual)))
+        error = misfit(values, curve - usual, scale, reference, irregular)[known].mean()
+        options.append((error if options else error * CLEAR_GAIN, ScaledEffects(refitted, scale, usual)))
     return min(options, key=lambda option: option[0])[1]
 
 
 def misfit(
     values: Floats, curve: Floats, scale: BoxCox, reference: BoxCox, irregular: Callable[[Floats], Floats]
 ) -> Floats:
-    """The absolute errors in the user's units of effects on this scale, over a level and seasons on the `reference`."""
+    """Return the absolute errors, in the user's units, of effects on `scale` with level and seasons on `reference`."""
     rest = reference.apply(scale.invert(scale.apply(values) - curve))
     return np.abs(values - scale.invert(scale.apply(reference.invert(rest - irregular(rest))) + curve))
 
 
 def fit_effects(
-    values: Floats, known: np.ndarray, start: int, periods: tuple[int, ...], inputs: Inputs, columns: InputColumns
+    values: Floats, known: Mask, start: int, periods: tuple[int, ...], columns: InputColumns
 ) -> tuple[Effect, ...]:
-    """Regress on the inputs, without level and seasons on either side, adding them while they are significant.
+    """Add inputs to a regression while they are significant, with level and seasons removed from both of its sides.
 
     `known` marks the values that were observed and not filled in.
     """
-    end = start + len(values)
-    seasons = repeated_seasons(periods, len(values))
+    if not columns.names:
+        return ()
+    seasons, end = _repeated_seasons(periods, len(values)), start + len(values)
 
     def irregular(table: Floats) -> Floats:
-        return without_level_and_seasons(table, seasons)[known]
+        return _irregular(table, seasons)[known]
 
     target = irregular(values[:, None])[:, 0]
     options: dict[Effect, tuple[Floats, int]] = {}
-    for name in names_of(inputs):
-        lags = range(1, min(MAX_LAG, len(values) // 4) + 1) if name in inputs.lagged else range(1)
-        if not lags or repeats_a_season(columns.columns(name, lags[0], start, end), known, seasons):
+    for name in columns.names:
+        lags = range(1, min(MAX_LAG, len(values) // 4) + 1) if name in columns.lagged else range(1)
+        if not lags or _repeats_a_season(columns.columns(name, lags[0], start, end), known, seasons):
             continue
         lag = min(lags, key=lambda lag: _fit([irregular(columns.columns(name, lag, start, end))], target)[1].var())
         for effect in _forms(Effect(name, lag), columns.columns(name, lag, start, end), seasons):
             options[effect] = irregular(effect.basis(columns, start, end)), len(lags)
     chosen: dict[str, Effect] = {}
     while options:
-        chance, best = min(
-            ((_chance(effect, chosen, options, target), effect) for effect in options), key=lambda pair: pair[0]
-        )
-        if chance > RISK:
+        chances = {effect: _p_value(effect, chosen, options, target) for effect in options}
+        if chances[best := min(chances, key=chances.__getitem__)] > RISK:
             break
         chosen[best.name] = best
     return _weighted(tuple(chosen.values()), [options[each][0] for each in chosen.values()], target)
 
 
-def repeats_a_season(table: Floats, known: Mask, seasons: list[int]) -> bool:
-    """Whether an input, such as the day of the week, is the same in every cycle.
+def shared_slopes(pasts: Sequence[tuple[TimeSeries, int]], inputs: Inputs, history: int) -> Slopes:
+    """Regress the logarithms of all these series, each before its stop, on the covariates that are known ahead.
+
+    That finds an effect which each series may have shown only twice. Only significant covariates are returned.
+    """
+    from scipy.special import chdtrc
+
+    pasts = [(series, stop) for series, stop in pasts if stop >= MIN_LENGTH]
+    samples = [found for each in pasts[:: len(pasts) // MAX_SERIES + 1] if (found := _sample(*each, inputs, history))]
+    terms = sorted({term for _, table in samples for term in table})
+    if len(samples) < MIN_SERIES or not terms:
+        return {}
+    tables = [np.column_stack([table.get(term, 0 * target) for term in terms]) for target, table in samples]
+    inverse = np.linalg.pinv(sum(each.T @ each for each in tables), hermitian=True)
+    slopes = inverse @ sum(each.T @ target for each, (target, _) in zip(tables, samples))
+    # The errors within a series are correlated, so the standard errors are clustered by series.
+    scores = np.array([each.T @ (target - each @ slopes) for each, (target, _) in zip(tables, samples)])
+    variances = np.diag(inverse @ scores.T @ scores @ inverse) * len(samples) / (len(samples) - MIN_SERIES + 1)
+    names, chances = [name for name, _ in terms], chdtrc(1, slopes**2 / (variances + 1e-300))
+    significant = {name for name, chance in zip(names, chances) if chance * names.count(name) < RISK}
+    return {term: float(slope) for term, slope in zip(terms, slopes) if term[0] in significant}
+
+
+def shared_effects(slopes: Slopes, series: TimeSeries, inputs: Inputs, stop: int) -> ScaledEffects | None:
+    """Turn the shared slopes into effects on one series, as shares of its level."""
+    columns, effects, scale = InputColumns(series, inputs, stop, stop), [], relative_scale(series.values[:stop])
+    for name in dict.fromkeys(name for name, _ in slopes) if scale.power == 0 else ():
+        baseline, *others = (slopes.get((name, each), 0.0) for each in columns.categories(name) or [""])
+        weights = [each - baseline for each in others] if columns.categories(name) else [baseline]
+        if len(weights) == columns.columns(name, 0, 0, stop).shape[1]:
+            effects.append(Effect(name, 0, weights=tuple(weights)))
+    usual = float(np.median(total_effect(tuple(effects), columns, 0, stop)))
+    return ScaledEffects(tuple(effects), scale, usual) if effects else None
+
+
+def _sample(series: TimeSeries, stop: int, inputs: Inputs, history: int) -> tuple[Floats, dict[Term, Floats]] | None:
+    """Return the irregular parts of a series' logarithm and of each of its terms, in units of its noise."""
+    start = max(stop - history, find_launch(series.values[:stop]))
+    values = series.values[start:stop]
+    known = np.isfinite(values) & ~ignored(series, inputs, start, stop)
+    if known.sum() < MIN_LENGTH or (scale := relative_scale(values)).power != 0:
+        return None
+    columns, terms = InputColumns(series, inputs, stop, stop), dict[Term, Floats]()
+    seasons = _repeated_seasons(tuple(round(each) for each in series.grid.natural_periods[:2]), len(values))
+    for name in inputs.ahead:
+        table, categories = columns.columns(name, 0, start, stop), columns.categories(name)
+        if not _repeats_a_season(table, known, seasons):
+            table = np.column_stack([1 - table.sum(axis=1), table]) if categories else table
+            terms |= {(name, category): column for category, column in zip(categories or [""], table.T)}
+    target, *others = _irregular(np.column_stack([scale.apply(fill_gaps(values)), *terms.values()]), seasons)[known].T
+    noise = deviation(target)
+    return (target / noise, {term: each / noise for term, each in zip(terms, others)}) if noise else None
+
+
+def _repeats_a_season(table: Floats, known: Mask, seasons: list[int]) -> bool:
+    """Tell whether an input, such as the day of the week, is the same in every cycle.
 
     Then the season holds all of its effect, and a regression on the little that is left would blow its weight up.
     """
@@ -143,7 +205,7 @@ def repeats_a_season(table: Floats, known: Mask, seasons: list[int]) -> bool:
     return False
 
 
-def repeated_seasons(periods: tuple[int, ...], length: int) -> list[int]:
+def _repeated_seasons(periods: tuple[int, ...], length: int) -> list[int]:
     return [period for period in sorted(periods) if 4 * period <= length]
 
 
@@ -153,7 +215,7 @@ def _weighted(effects: tuple[Effect, ...], tables: list[Floats], target: Floats)
 
 
 def _forms(plain: Effect, table: Floats, seasons: list[int]) -> list[Effect]:
-    """The straight effect, and a richer one where the input allows it."""
+    """Offer the linear effect, and a seasonal or bent one where the input allows it."""
     distinct = len(np.unique(table))
     if distinct <= 2 and seasons and seasons[0] >= MIN_SHAPED_CYCLE and len(table) >= 30 * seasons[0]:
         return [plain, replace(plain, cycle=seasons[0])]
@@ -162,10 +224,10 @@ def _forms(plain: Effect, table: Floats, seasons: list[int]) -> list[Effect]:
     return [plain]
 
 
-def _chance(
+def _p_value(
     effect: Effect, chosen: dict[str, Effect], options: dict[Effect, tuple[Floats, int]], target: Floats
 ) -> float:
-    """An F test of adding this effect, or of giving it to an input in place of its straight one."""
+    """Run an F test of adding this effect, or of giving it to an input in place of its linear one."""
     from scipy.special import fdtrc
 
     before = [options[each][0] for each in chosen.values()]
@@ -178,18 +240,18 @@ def _chance(
     if old @ old <= 1e-24 * len(target):
         return 1.0
     # Where errors and input both move slowly, neighbouring rows say the same, and count for less.
-    memory = np.clip(_memory(new) * _memory(old - new), 0, 0.98)
+    memory = np.clip(_autocorrelation(new) * _autocorrelation(old - new), 0, 0.98)
     ratio = (old @ old - new @ new) / added / (new @ new / free + 1e-300) * (1 - memory) / (1 + memory)
-    # The second term ranks effects whose chances have all rounded to zero.
+    # The second term ranks effects whose p-values have all rounded to zero.
     return float(fdtrc(added, free, max(ratio, 0)) * options[effect][1] + 1e-30 / (1 + max(ratio, 0) * added))
 
 
-def _memory(values: Floats) -> float:
+def _autocorrelation(values: Floats) -> float:
     return float(values[1:] @ values[:-1] / (values @ values + 1e-300))
 
 
 def _fit(tables: list[Floats], target: Floats) -> tuple[Floats, Floats]:
-    """Least-squares weights, and the errors that they leave."""
+    """Return the least-squares weights, and the errors that they leave."""
     table = np.hstack([np.empty((len(target), 0)), *tables])
     norms = np.sqrt((table**2).sum(axis=0)) + 1e-300
     scaled = table / norms
@@ -197,8 +259,8 @@ def _fit(tables: list[Floats], target: Floats) -> tuple[Floats, Floats]:
     return weights, target - table @ weights
 
 
-def without_level_and_seasons(table: Floats, seasons: list[int]) -> Floats:
-    """Each column without its moving level and its mean seasons."""
+def _irregular(table: Floats, seasons: list[int]) -> Floats:
+    """Remove each column's level and seasons. Stored recipes rest on mirrored ends, which `baseline` does not use."""
     from scipy.ndimage import uniform_filter1d
 
     size = np.abs(table).max(axis=0, initial=0)
@@ -207,10 +269,7 @@ def without_level_and_seasons(table: Floats, seasons: list[int]) -> Floats:
     window = max(LEVEL_CYCLES * min(seasons, default=1), LEVEL_POINTS)
     for _ in range(2):
         for period in seasons:
-            phase = np.arange(len(rest)) % period
-            sums = np.zeros((period, rest.shape[1]))
-            np.add.at(sums, phase, rest)
-            rest = rest - (sums / np.bincount(phase)[:, None])[phase]
+            rest = rest - phase_means(rest, np.arange(len(rest)) % period)
         rest = rest - uniform_filter1d(rest, window, axis=0, mode="reflect")
     # What is left of a column that only repeats the season or the trend is rounding.
     return np.where(np.abs(rest).max(axis=0, initial=0) > 1e-9 * size, rest, 0)

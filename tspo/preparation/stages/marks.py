@@ -1,4 +1,4 @@
-"""What was found in a whole series, as plain data: for its notices, its report, and the choice of what to score."""
+"""The findings in a series are kept as plain data, for its notices, its report and the choice of what to score."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -18,8 +18,9 @@ from tspo.reading.table import listed, quoted
 from tspo.recipe import Inputs, Scheme
 from tspo.series import TimeSeries
 
-# A season matters to a horizon that reaches over this share of it.
+# Within a shorter horizon than this share of its period, a season changes too little to matter.
 TELLING_SHARE = 1 / 6
+# Pipelines cannot be compared on fewer origins than this.
 MIN_ORIGINS = 6
 
 
@@ -54,7 +55,7 @@ class Marks:
         )
 
     def surprises(self, series: TimeSeries, inputs: Inputs) -> list[Span]:
-        """What no forecast could have known: shocks, ignored stretches, and each event's first time."""
+        """List what no forecast could have known: shocks, ignored stretches, and each event's first time."""
         mask = covered(self.shocks, 0, len(series)) | ignored(series, inputs, 0, len(series))
         if events := inputs.events_of(series.id):
             firsts = Steps.of(series.grid, 0, len(series)).share_in([min(each) for each in events.values()]) > 0
@@ -62,24 +63,24 @@ class Marks:
         return runs(mask)
 
     def unscored(self, series: TimeSeries, inputs: Inputs) -> Mask:
-        """The steps whose errors say nothing about those to come."""
+        """Mark the steps whose errors say nothing about those to come."""
         closed = self.closures.mask(series, inputs, 0, len(series)) & ~(series.values > 0)
         return closed | covered([(0, self.launch), *self.surprises(series, inputs)], 0, len(series))
 
     def knows(self, position: int) -> bool:
-        """Whether a shock or a change of level begins at about this position."""
+        """Tell whether a shock or a change of level begins at about this position."""
         spans = [*self.shocks, *((at, at + 1) for at in self.shifts)]
         return any(2 * first - last - 1 <= position <= last for first, last in spans)
 
     def truth(self, series: TimeSeries, inputs: Inputs, stops: Sequence[int], horizon: int) -> Floats:
-        """A row of what followed each stop. It is NaN where that is unknown, unscored, or beyond a change of level."""
+        """Return a row of what followed each stop, with NaN where it is unknown, unscored or past a level change."""
         values = np.r_[np.where(self.unscored(series, inputs), np.nan, series.values), np.full(horizon, np.nan)]
         targets = np.array(stops, dtype=np.int64)[:, None] + np.arange(horizon)
         is_beyond = np.searchsorted(self.shifts, targets, "right") > np.searchsorted(self.shifts, targets[:, :1])
         return np.where(is_beyond, np.nan, values[targets])
 
     def lacking(self, length: int, horizon: int) -> list[int]:
-        """The seasons that matter to this horizon, and of which next to no past but the whole has two cycles."""
+        """List the seasons that matter to this horizon, but of which hardly any fold would see two cycles."""
         return [
             period
             for period in self._telling(horizon)
@@ -87,14 +88,14 @@ class Marks:
         ]
 
     def earliest_origin(self, length: int, horizon: int) -> int:
-        """Before it, a fit lacks the two cycles of a season that matters, and that later fits have."""
+        """Return the first origin whose past has two cycles of every season that matters and that folds can see."""
         return self.launch + 2 * max({*self._telling(horizon)} - {*self.lacking(length, horizon)}, default=0)
 
     def _telling(self, horizon: int) -> list[int]:
         return [each for each in self.periods if each == min(self.periods) or horizon >= TELLING_SHARE * each]
 
     def stretches(self, series: TimeSeries, inputs: Inputs, horizon: int) -> dict[str, list[tuple[int, int, str]]]:
-        """By kind, each from a position to before another, and with its name if it has one."""
+        """Group the marked stretches by kind. Each has its first position, its end, and its name if it has one."""
         end, events = len(series) + horizon, inputs.events_of(series.id)
         closed = self.closures.mask(series, inputs, 0, end)
         closed[: len(series)] &= ~(series.values > 0)
@@ -117,7 +118,7 @@ class Marks:
         if self.launch:
             notices.append(f"The zeros before {at(self.launch)} were taken for the time before a launch, and left out.")
         if self.shocks:
-            spans = [at(first) + f" to {at(last - 1)}" * (last - first > 1) for first, last in self.shocks]
+            spans = [at(first) + (f" to {at(last - 1)}" if last - first > 1 else "") for first, last in self.shocks]
             notices.append(
                 f"Taken for a shock that happened once, and kept out of the season and the intervals: {listed(spans)}. "
                 "If it will come again, name it with --events."
@@ -129,19 +130,17 @@ class Marks:
         if self.dates:
             notices.append(f"The series stands out on {listed(self.dates)}, so the forecast does too.")
         if self.idle_events:
-            events, ahead = (
-                scheme.inputs.events_of(series.id),
-                Steps.of(series.grid, len(series), len(series) + horizon),
-            )
+            events = scheme.inputs.events_of(series.id)
+            ahead = Steps.of(series.grid, len(series), len(series) + horizon)
             if names := [quoted(name) for name in self.idle_events if ahead.share_in(events.get(name, ())).any()]:
                 notices.append(f"The past shows no effect of {listed(names)}, so the forecast has none.")
         if scheme.inputs.ignored and not ignored(series, scheme.inputs, 0, len(series)).any():
             notices.append("No step of the series lies in what --ignore names.")
-        return notices + self._missing_seasons(series, scheme.periods, horizon) * scheme.diagnose
+        return notices + (self._missing_seasons(series, scheme.periods, horizon) if scheme.diagnose else [])
 
     def _closed_words(self) -> list[str]:
         closures = self.closures
-        words = ["at the recurring times at which it never had a value above 0"] * bool(closures.hours)
+        words = ["at the recurring times at which it never had a value above 0"] if closures.hours else []
         for name, level in closures.levels:
             words.append(f"where {quoted(name)} is {quoted(level) if isinstance(level, str) else format(level, 'g')}")
         for kind, name, offset in closures.occasions:
@@ -160,15 +159,13 @@ class Marks:
                 for period in given
                 if period >= length
             ]
-        notices = []
         for period in map(round, series.grid.natural_periods):
             if length < 2 * period and (period < length or horizon >= TELLING_SHARE * period):
                 named = ",".join(map(str, sorted({*self.periods, period})))
-                notices.append(
-                    f"A season of {period} steps was left out: finding one takes {2 * period} points, and there are "
-                    f"{length}." + f" If you know that there is one, give --period {named}." * (period < length)
-                )
-        return notices[:1]
+                remedy = f" If you know that there is one, give --period {named}." if period < length else ""
+                reason = f"finding one takes {2 * period} points, and there are {length}"
+                return [f"A season of {period} steps was left out: {reason}.{remedy}"]
+        return []
 
 
 def marks_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Marks:
@@ -191,5 +188,5 @@ def marks_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Marks:
 
 
 def sound_origins(stops: Sequence[int], surprises: Sequence[Span]) -> list[int]:
-    """Without the origins in a surprise or just after it, where it still looks like a new level."""
+    """Drop the origins in a surprise or just after it, where it still looks like a new level."""
     return [stop for stop in stops if not any(a < stop < b + max(2, (b - a) // 4) for a, b in surprises)]

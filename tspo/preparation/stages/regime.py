@@ -1,15 +1,15 @@
-"""Where a series last changed its ways."""
+"""A regime is a stretch in which a series' level and the size of its changes stay about the same."""
 
 import numpy as np
 
 from telescope_core.arrays import Floats
 
-# A split must explain this share of the variation, in the level or in the size of the changes.
+# Dropping history has a cost, so a split must explain this share of the variation in the level or in the changes.
 MIN_EXPLAINED = 0.2
 
 
 def last_regime(values: Floats, shortest: int) -> int:
-    """The index at which the latest regime begins, leaving it at least `shortest` values; 0 if there is only one."""
+    """Find where the latest regime of at least `shortest` values begins, which is 0 if there is only one."""
     start = 0
     while len(values) - start >= 2 * shortest:
         rest = values[start:]
@@ -21,7 +21,7 @@ def last_regime(values: Floats, shortest: int) -> int:
 
 
 def _best_split(values: Floats, shortest: int) -> tuple[float, int]:
-    """The cut at which two means explain most, and the share that they explain beyond one straight line."""
+    """Return the largest share that two means explain beyond one straight line, and the cut between them."""
     count = len(values)
     time = np.arange(count) - (count - 1) / 2
     centred = values - values.mean()

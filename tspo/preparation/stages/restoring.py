@@ -1,4 +1,4 @@
-"""From a component's forecast of the usual course to one of the series: effects, closures and clock changes."""
+"""This stage puts what a diagnosis took out back into a forecast: effects, closures and clock changes."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from tspo.series import Grid, TimeSeries
 
 @dataclass(frozen=True, eq=False)
 class Restoration:
-    """For a forecast of `series` from `stop`. The first component `bears` the effects, so the parts still add up.
+    """It serves a forecast of `series` from `stop`. Only the first component gets the effects, so the parts add up.
 
     Where `series` is on the wall clock, `elapsed` has the grid and the stop that the user's steps count from.
     """
@@ -24,19 +24,19 @@ class Restoration:
     stop: int
     transform: BoxCox
     regress: bool
-    bears: bool
+    is_first: bool
     elapsed: tuple[Grid, int] | None
 
     def apply(self, forecast: Distribution, past: Floats, others: Floats, horizon: int) -> Distribution:
-        """`others` is what the other components will about add: an effect that scales needs the whole level."""
+        """`others` estimates the sum of the other components, because a relative effect needs the whole level."""
         steps, transform = len(forecast.point), self.transform
-        if self.bears and (restore := self.diagnosis.restoring(self.series, self.stop, steps, self.regress)):
+        if self.is_first and (restore := self.diagnosis.restoring(self.series, self.stop, steps, self.regress)):
             forecast = forecast.through(
                 lambda part: (transform.apply(restore(transform.invert(part.T + others))) - others).T
             )
         closed = self.diagnosis.closures.ahead(self.series, self.diagnosis.inputs, self.stop, steps)
-        point = np.where(closed, transform.apply(np.zeros(1)) * self.bears, forecast.point)
-        offsets = None if forecast.offsets is None else forecast.offsets * ~closed[:, None]
+        point = np.where(closed, transform.apply(np.zeros(1)) if self.is_first else 0, forecast.point)
+        offsets = None if forecast.offsets is None else np.where(closed[:, None], 0, forecast.offsets)
         if self.elapsed is None:
             return Distribution(point, offsets)
         grid, stop = self.elapsed

@@ -1,4 +1,4 @@
-"""What happened once: stretches from which a series came back, and changes of level from which it did not."""
+"""This stage finds shocks, from which a series came back, and changes of level, from which it did not."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,45 +9,47 @@ from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from tspo.preparation.stages.baseline import Span, covered, deviation, moving_median, runs
 
+# A shorter series does not show how it usually moves.
 MIN_LENGTH = 16
 # With fewer cycles, a phase cannot tell which of its values is the odd one.
 MIN_CYCLES = 3
-# A stretch is looked at if it lies this many deviations from the moving median, and it ends at half of that.
+# Noise hardly ever lies this many deviations from the moving median. A stretch that does ends at half of that.
 SUSPECT = 4.0
 # It is a shock if it lies this many times further from both its sides than the series moves in such a time anyway.
 DEPTH = 4.0
-# A single step has no neighbour to bear it out.
+# A single step has no neighbour to bear it out, so it must lie further out.
 DEPTH_OF_ONE = 5.0
 # In steps shorter than a day the past is a few months, in which weather and holidays too seem to happen once.
 DEPTH_WITHIN_DAYS = 7.0
-# The series has come back if its two sides differ by less than this share of the depth.
+# If its two sides differ by more than this share of the depth, the series has not come back.
 MAX_SHIFT = 0.8
-# What happens more often than this, at half the depth, is a habit of the series.
+# What happens more often than this, at half the depth, is ordinary for the series.
 MAX_ALIKE = 3
 # A feast that follows the moon moves by up to this share of the year.
 DRIFT = 0.09
+# Shocks are rare, so only the largest few departures from each moving median are tested.
 SUSPECTS_OF_A_WINDOW = 4
+# A series may be calm in one season and restless in another, so its moves within this many steps are measured too.
 NEARBY = 60
-# A change of level is this many times the series' ordinary move, and the series has no more than so many.
-SHIFT = 5.0
-MAX_SHIFTS = 2
-# This share of it happens at once.
+# A change of level is this many times the ordinary move. A series with more such jumps than this is merely restless.
+SHIFT, MAX_SHIFTS = 5.0, 2
+# This share of the change must happen at once, because a steep curve is no jump.
 ABRUPT = 0.7
 
 
 @dataclass(frozen=True)
 class Shifts:
-    """Each has its position and its size on `scale`. What came before it is moved to the level after it."""
+    """Each jump has a position and a size on `scale`. What came before it is moved to the level after it."""
 
     scale: BoxCox
     jumps: tuple[tuple[int, float], ...]
 
     def curve(self, start: int, stop: int) -> Floats:
-        return np.sum([-size * (np.arange(start, stop) < at) for at, size in self.jumps], axis=0)
+        return np.sum([np.where(np.arange(start, stop) < at, -size, 0) for at, size in self.jumps], axis=0)
 
 
 def adjusted_robustly(values: Floats, periods: Sequence[int]) -> Floats:
-    """Without the median of each phase."""
+    """Remove the seasons, each estimated by the median of each phase so that a shock does not enter it."""
     from scipy.ndimage import uniform_filter1d
 
     for period in sorted(each for each in periods if each > 1 and MIN_CYCLES * each <= len(values)):
@@ -69,7 +71,7 @@ def adjusted_robustly(values: Floats, periods: Sequence[int]) -> Floats:
 def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int, least: float = DEPTH) -> list[Span]:
     """`adjusted` has neither gaps nor seasons. What comes back after one of the `cycles` is no shock.
 
-    A shock has `shortest` steps, and the `least` depth.
+    A shock has at least `shortest` steps, and a depth of at least `least` times the ordinary move.
     """
     length, found = len(adjusted), list[Span]()
     if length < MIN_LENGTH:
@@ -96,8 +98,8 @@ def find_shocks(adjusted: Floats, cycles: Sequence[float], shortest: int, least:
     return runs(covered(found, 0, length))
 
 
-def find_shifts(adjusted: Floats, cycles: Sequence[float], side: int) -> list[tuple[int, float]]:
-    """Where the level jumped for good, and by how much. It is the median of `side` steps, which must have followed."""
+def find_shifts(adjusted: Floats, side: int) -> list[tuple[int, float]]:
+    """Find where the level, a median of `side` steps, jumped and then held for that long, and by how much."""
     length, half = len(adjusted), side // 2
     if length < max(MIN_LENGTH, 6 * side):
         return []
@@ -119,20 +121,13 @@ def find_shifts(adjusted: Floats, cycles: Sequence[float], side: int) -> list[tu
         near = values[low : last + side]
         at = low + 1 + int(np.argmin(np.sign(jump) * np.cumsum(near - near.mean())[:-1]))
         size = float(np.median(values[at : at + 2 * side]) - np.median(values[max(at - 2 * side, 0) : at]))
-        others = alike & ~covered([(first, last)], 0, length) & (jumps * jump > 0)
-        recurs = any(_recurs(others, (first, last), each) for each in cycles if each > 4 * side)
-        if (
-            side <= at <= length - side
-            and abs(size) >= SHIFT * usual
-            and _is_abrupt(values, at, side, size)
-            and not recurs
-        ):
+        if side <= at <= length - side and abs(size) >= SHIFT * usual and _is_abrupt(values, at, side, size):
             found.append((at, size))
     return found
 
 
 def _is_abrupt(values: Floats, at: int, side: int, size: float) -> bool:
-    """Whether most of the change came at once, with little movement before and after it: a steep curve is no jump."""
+    """Tell whether most of the change came at once, with little movement before and after it."""
     half = side // 2 + 1
     before, after = values[max(at - 2 * half, 0) : at], values[at : at + 2 * half]
     at_once = after[:half].mean() - before[-half:].mean()
@@ -151,7 +146,7 @@ def _suspects(departure: Floats, usual: float) -> list[Span]:
 
 
 def _trimmed(departure: Floats, span: Span, limit: float) -> Span:
-    """The stretch around the peak that exceeds the limit by most in all, so that one ordinary step does not end it."""
+    """Find the stretch around the peak with the largest sum above the limit, which one ordinary step cannot end."""
     first, last = span
     peak, reach = first + int(departure[first:last].argmax()), last - first
     low, high = max(first - reach, 0), min(last + reach, len(departure))
@@ -160,7 +155,7 @@ def _trimmed(departure: Floats, span: Span, limit: float) -> Span:
 
 
 def _is_shock(values: Floats, span: Span, noise: float, cycles: Sequence[float], least: float) -> bool:
-    """For a stretch that lies above its surroundings."""
+    """Judge a stretch that lies above its surroundings. For a dip, the caller negates the values."""
     first, last = span
     size = last - first
     if min(first, len(values) - last) < max(2, size // 8) or 3 * size > len(values):
@@ -175,7 +170,6 @@ def _is_shock(values: Floats, span: Span, noise: float, cycles: Sequence[float],
     rest = moving_median(rest, blur) if blur > 1 else rest
     lag = size // 2 + 1
     moves, near = rest[lag:] - rest[:-lag], max(4 * size, NEARBY)
-    # A series may be calm in one half of the year and restless in the other.
     usual = max(deviation(moves), deviation(moves[max(first - near, 0) : first + near]), noise * np.sqrt(2 / blur))
     if depth < (least if size > 1 else DEPTH_OF_ONE) * usual:
         return False
@@ -186,7 +180,7 @@ def _is_shock(values: Floats, span: Span, noise: float, cycles: Sequence[float],
 
 
 def _recurs(alike: np.ndarray, span: Span, cycle: float) -> bool:
-    """Whether half of the other cycles have its like at about the same place."""
+    """Tell whether most of the other cycles have a similar stretch at about the same place."""
     places = np.arange(span[0] % cycle, len(alike) - (span[1] - span[0]) / 2, cycle).round().astype(int)
     places, slack = places[np.abs(places - span[0]) > cycle / 2], int(DRIFT * cycle)
     counts = np.r_[0, np.cumsum(alike)]

@@ -1,4 +1,4 @@
-"""Seasons of which the past holds so few cycles that neither a periodogram nor a seasonal model can be relied on."""
+"""This stage handles seasons with so few cycles that neither a periodogram nor a seasonal model is reliable."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,19 +9,19 @@ from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from tspo.preparation.stages.baseline import phase_means, relative_scale
 
-# Below this many cycles a season is taken out before any model sees the series.
+# With fewer cycles a model would take their noise for the season, so the season is taken out before any model.
 FEW_CYCLES = 3
-# Below this many, the cycles are compared with each other where the periodogram has found nothing.
+# With fewer cycles the periodogram often misses a season, so the cycles are also compared with each other.
 COMPARED_CYCLES = 4
-# The chances of a false season: from noise, judged by the values, and from a random walk, judged by their changes.
+# A season must pass two tests at these risks: the values must rule out noise, and their changes a random walk.
 RISKS = (0.03, 0.06)
-# Where the periodogram has had a try too, it has taken its part of the risk.
+# Where the periodogram has been tried too, it has used up most of the risk, and this share is left.
 SECOND_TRY = 0.15
-# A longer season is compared in the means of this many parts.
+# A long season is compared in the means of this many parts, because neighbouring steps are correlated.
 PARTS = 12
 # Higher harmonics are judged together with their neighbours, or some would always pass by chance.
 OWN_HARMONICS = 6
-# From this many steps that were seen twice, their differences alone tell the noise.
+# Once this many phases have been seen twice, their differences are enough to measure the noise.
 MIN_PAIRS = 3
 
 
@@ -37,7 +37,7 @@ class ShortSeason:
 
 
 def repeats(values: Floats, period: int, shorter: Sequence[int], is_only_try: bool) -> bool:
-    """Whether the cycles agree more than chance has them do. `values` have no gaps, and two cycles at least."""
+    """Test whether the cycles agree more than they would by chance. `values` have no gaps, and two cycles or more."""
     from scipy.special import fdtrc
 
     rest = _without(relative_scale(values).apply(values), shorter)
@@ -49,7 +49,7 @@ def repeats(values: Floats, period: int, shorter: Sequence[int], is_only_try: bo
         return False
     for table, risk in zip((means, np.diff(means)), RISKS):
         time = np.arange(len(table))
-        plain = np.column_stack([time**0, time][: 1 + (table is means)])
+        plain = np.column_stack([time**0, time] if table is means else [time**0])
         without, with_it = (
             float(((table - design @ np.linalg.lstsq(design, table, rcond=None)[0]) ** 2).sum())
             for design in (plain, np.column_stack([plain, np.eye(parts)[time % parts, 1:]]))
@@ -62,7 +62,7 @@ def repeats(values: Floats, period: int, shorter: Sequence[int], is_only_try: bo
 
 
 def fit_short_season(values: Floats, start: int, period: int, shorter: Sequence[int]) -> ShortSeason:
-    """The mean cycle, with each harmonic shrunk by its share of noise. `values` are longer than one cycle."""
+    """Fit the mean cycle, with each harmonic shrunk by its share of noise. `values` are longer than one cycle."""
     from scipy.ndimage import uniform_filter1d
 
     scale, time = relative_scale(values), np.arange(len(values))
@@ -85,7 +85,7 @@ def fit_short_season(values: Floats, start: int, period: int, shorter: Sequence[
     if len(power) > 2 * OWN_HARMONICS + 1:
         power[OWN_HARMONICS + 1 :] = uniform_filter1d(power[OWN_HARMONICS + 1 :], 2 * OWN_HARMONICS + 1) / 1.5
     gain = np.clip(1 - noise / np.maximum(power, 1e-300), 0, 1)
-    # And all of them by the share of noise in the strongest few, so that a season that is not there comes to little.
+    # All harmonics also shrink by the share of noise in the strongest few, so that a false season comes to little.
     strongest = np.sort(power[1:])[-OWN_HARMONICS:].mean()
     gain *= np.clip(1 - (1.5 * noise / max(strongest, 1e-300)) ** 2, 0, 1)
     gain[0] = 0
@@ -93,7 +93,6 @@ def fit_short_season(values: Floats, start: int, period: int, shorter: Sequence[
 
 
 def _without(values: Floats, periods: Sequence[int]) -> Floats:
-    known = np.ones(len(values), dtype=bool)
     for period in periods:
-        values = values - phase_means(values[:, None], known, np.arange(len(values)) % period)[:, 0]
+        values = values - phase_means(values[:, None], np.arange(len(values)) % period)[:, 0]
     return values

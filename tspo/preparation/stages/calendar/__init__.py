@@ -1,1 +1,1 @@
-"""What the calendar does to a series: holidays, events, recurring dates and clock changes."""
+"""These stages handle holidays, events, recurring dates and clock changes."""

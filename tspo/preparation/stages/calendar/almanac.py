@@ -1,6 +1,7 @@
-"""On which days things fall: holidays by name, and the dates that come round each month or year."""
+"""This module decides on which days holidays, weekends and recurring dates fall. No other asks `holidays`."""
 
 import re
+import zlib
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
@@ -8,19 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from telescope_core.arrays import Ints
+from telescope_core.arrays import Floats, Ints
 from tspo.errors import InputError
-from tspo.series.grid import MONTH_CODES, month_start
+from tspo.recipe import Inputs
+from tspo.series.grid import MONTH_CODES, Grid, month_start
 
-# A kind, a name and a number of days, such as ("holiday", "Christmas Day", -1) or ("date", "", 44).
+# A key has a kind, a name and a number of days, such as ("holiday", "Christmas Day", -1) or ("date", "", 44).
 Key = tuple[str, str, int]
 
-# A holiday has its own effect on up to this many days before and after it.
+# Shopping and travel gather in the week around a holiday, so it may affect this many days on each side.
 REACH = 7
+USUAL_WEEKEND = (5, 6)
 NO_DAY = -(10**9)
 YEARLY = ("date", "weekday of a month", "easter", "thanksgiving")
 MONTHLY = ("day", "month end", "working day before", "working day after", "weekday")
-# From Carnival to Corpus Christi, and from the eve of Thanksgiving to Cyber Monday.
+# These run from Carnival to Corpus Christi, and from the eve of Thanksgiving to Cyber Monday.
 EASTER_DAYS = np.arange(-52, 61)
 THANKSGIVING_DAYS = np.arange(-1, 5)
 _LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="M8[D]")
@@ -29,14 +32,14 @@ _ORDINALS = ("first", "second", "third", "fourth", "last")
 
 
 def check_holidays(code: str) -> str:
-    """A country such as DE, or a country and its subdivision such as DE-BY."""
-    holidays_in(code := str(code).strip(), 2020, 2020)
+    """Accept a country such as DE, or a country and its subdivision such as DE-BY."""
+    _calendar(code := str(code).strip(), 2020, 2020)
     return code
 
 
 @lru_cache(maxsize=64)
-def holidays_in(code: str, first: int, last: int) -> Any:
-    """The library's calendar for these years, in English where it has that, whatever the locale."""
+def _calendar(code: str, first: int, last: int) -> Any:
+    """The names are in English where the library has that, so that they do not depend on the locale."""
     import holidays
 
     country, _, part = code.partition("-")
@@ -54,21 +57,59 @@ def holidays_in(code: str, first: int, last: int) -> Any:
         raise InputError(f"--holidays does not know {code!r}. Give an ISO code such as US, DE or DE-BY.") from None
 
 
-def weekend_of(code: str | None) -> tuple[int, ...]:
-    """Monday is 0."""
-    return tuple(sorted(holidays_in(code, 2024, 2024).weekend)) if code else (5, 6)
+def weekend_of(inputs: Inputs) -> tuple[int, ...]:
+    """Monday is 0. Recipes that treat all holidays alike were fitted with the usual weekend, and keep it."""
+    code = inputs.holidays if inputs.by_name else None
+    return tuple(sorted(_calendar(code, 2024, 2024).weekend)) if code else USUAL_WEEKEND
 
 
 def years_of(days: Ints) -> tuple[int, int]:
-    """With a year to spare at each end. Days count from 1970."""
+    """Return the year before the first and the year after the last of these days, which count from 1970."""
     first, last = (days[[0, -1]].view("M8[D]").astype("M8[Y]").view(np.int64) + 1970).tolist()
     return first - 1, last + 1
 
 
+def _holiday_dates(code: str, first: int, last: int) -> tuple[Ints, list[str]]:
+    """Return the days of these years' holidays in ascending order, and their names."""
+    named = sorted(_calendar(code, first, last).items())
+    return np.array([day for day, _ in named], dtype="M8[D]").view(np.int64), [name for _, name in named]
+
+
+def pooled_holidays(grid: Grid, code: str, start: int, end: int) -> Floats:
+    """Make columns that treat all holidays alike. Stored recipes rest on them, so they must not change.
+
+    They mark a holiday on a working day, one on a weekend, the day before and the day after. Longer steps get a count.
+    """
+    stamps = grid.wall_clock(start - 1, end + 1)
+    if stamps is None:
+        raise InputError("The pipeline uses holidays, so it needs a series with dates.")
+    days = stamps.astype("M8[D]").view(np.int64)
+    dates = _holiday_dates(code, *years_of(days))[0]
+    if np.diff(days).min() > 1:
+        # A month's last day stands for the month before it, and any other stamp for the time after it.
+        is_end = (grid.frequency or "").lstrip("0123456789B")[:2] in ("ME", "QE", "YE")
+        return np.diff(np.searchsorted(dates, days[:-1] + 1 if is_end else days[1:]))[:, None].astype(float)
+    on, before, after = (np.isin(days[1:-1] + offset, dates) for offset in (0, 1, -1))
+    working = np.is_busday(days[1:-1].view("M8[D]"))
+    return np.column_stack([on & working, on & ~working, before & ~on, after & ~on]).astype(float)
+
+
+def nearest_holidays(code: str, first: Ints, last: Ints) -> list[tuple[Ints, Ints]]:
+    """For steps from a `first` to a `last` day, give the distance and the number of the next and the last holiday."""
+    earliest, latest = years_of(first)
+    days, names = _holiday_dates(code, earliest, latest + 1)
+    if not names:
+        return []
+    # The number is a checksum of the name, because it must not depend on which other holidays there are.
+    numbers = np.array([1 + zlib.crc32(name.encode()) % 10_000 for name in names])
+    at = np.clip(np.searchsorted(days, first), 1, len(days) - 1)
+    return [(days[at] - last, numbers[at]), (first - days[at - 1], numbers[at - 1])]
+
+
 @lru_cache(maxsize=64)
 def holiday_days(code: str, first: int, last: int) -> Mapping[Key, Ints]:
-    """The days of all "holidays" and around them, then those of each by name. Of equal ones, the plainer come first."""
-    calendar, named, resting = holidays_in(code, first, last), defaultdict(list), []
+    """Give the days of each effect that holidays may have. The general ones come first, so that they win a tie."""
+    calendar, named, resting = _calendar(code, first, last), defaultdict(list), []
     for date in sorted(calendar):
         day = int(np.datetime64(date, "D").view(np.int64))
         # Some countries have moved their weekend, which older versions of the library cannot tell.
@@ -99,7 +140,7 @@ def holiday_days(code: str, first: int, last: int) -> Mapping[Key, Ints]:
 
 @lru_cache(maxsize=128)
 def recurring_days(kind: str, first: int, last: int) -> Ints:
-    """A row for each date of this kind, with its day in each year or month, or `NO_DAY`."""
+    """Return a row for each date of this kind, with its day in each year or month, or `NO_DAY`."""
     from dateutil.easter import easter
 
     months = np.arange((first - 1970) * 12, (last - 1969) * 12)
@@ -128,7 +169,7 @@ def recurring_days(kind: str, first: int, last: int) -> Ints:
 
 
 def days_of(key: Key, code: str | None, years: tuple[int, int]) -> Ints:
-    """Ascending."""
+    """Return the days on which a holiday or a recurring date falls, in ascending order."""
     if key[0] in YEARLY + MONTHLY:
         days = recurring_days(key[0], *years)[key[2]]
         return days[days != NO_DAY]
@@ -145,8 +186,9 @@ def date_words(key: Key) -> str:
         return f"{weekday} {'each month' if kind == 'weekday' else MONTH_CODES[index // 35].title()}"
     if kind in ("easter", "thanksgiving"):
         offset = int((EASTER_DAYS if kind == "easter" else THANKSGIVING_DAYS)[index])
-        return f"day {abs(offset)} {'before' if offset < 0 else 'after'} " * bool(offset) + kind.title()
+        return f"day {abs(offset)} {'before' if offset < 0 else 'after'} {kind.title()}" if offset else kind.title()
     if kind == "month end":
         return f"the {('last', 'second last', 'third last')[index]} day of each month"
-    day = "the last day" if index == 30 and kind != "day" else f"day {index + 1}"
-    return f"{day} of each month" + f" or the {kind}" * (kind != "day")
+    if kind == "day":
+        return f"day {index + 1} of each month"
+    return f"{'the last day' if index == 30 else f'day {index + 1}'} of each month or the {kind}"

@@ -1,4 +1,4 @@
-"""Dates on which a series stands out again and again, found without being told."""
+"""This stage finds the dates on which a series stands out again and again, without being told of them."""
 
 import numpy as np
 
@@ -8,20 +8,21 @@ from tspo.preparation.stages.calendar.almanac import MONTHLY, NO_DAY, YEARLY, Ke
 from tspo.preparation.stages.calendar.steps import Steps
 from tspo.series.zones import DAY
 
-# The chance of a false date, for each kind of date.
+# This is the chance of a false date of each kind. It is small because nine kinds are tried.
 RISK = 0.004
-# How often a date must have been seen, and by how many deviations it must have stood out in three of four times.
+# A date must have been seen this often, and have stood out by this many deviations three times in four.
+# A yearly date is seen less often than a monthly one, so it must stand out more.
 LEAST_SEEN = {**dict.fromkeys(YEARLY, 2), **dict.fromkeys(MONTHLY, 3)}
 LEAST_SIZE = {**dict.fromkeys(YEARLY, 2.5), **dict.fromkeys(MONTHLY, 1.0)}
-# Steps that a date of this size explains do not count as the series' ordinary outliers.
+# The steps of a date this large do not count as ordinary outliers, or strong dates would hide each other.
 CLEAR_SIZE = 3.0
-# The level is the median of this many days, or of this many longer steps.
+# The level is the median of this many days or longer steps, which a peak of a few steps does not move.
 LEVEL_DAYS, LEVEL_STEPS = 15, 5
 
 
 def find_dates(values: Floats, known: Mask, steps: Steps) -> list[Key]:
     """`values` has a row without gaps for each of `steps`, which are days or weeks, and a column for each hour."""
-    first, last = steps.begins // DAY, (steps.ends - 1) // DAY
+    first, last = steps.days
     departures, years = _departures(values.mean(axis=1), known, steps), years_of(first)
     suspects, explained = [], np.zeros(len(first), dtype=bool)
     for kind in YEARLY + MONTHLY:
@@ -43,22 +44,22 @@ def find_dates(values: Floats, known: Mask, steps: Steps) -> list[Key]:
 
 
 def _departures(values: Floats, known: Mask, steps: Steps) -> Floats:
-    """From the level and the weekday's median, in deviations."""
+    """Measure how many deviations each value lies from the level and from its weekday's median."""
     is_daily = steps.ends[0] - steps.begins[0] == DAY
     window = LEVEL_DAYS if is_daily else LEVEL_STEPS
     weekdays = steps.begins // DAY % 7
-    for _ in range(2 * is_daily):
+    for _ in range(2 if is_daily else 0):
         rest = values - moving_median(values, window)
         usual = [np.median(own) if len(own := rest[known & (weekdays == day)]) else 0.0 for day in range(7)]
         values = values - np.array(usual)[weekdays]
     departures = values - moving_median(values, window)
-    # The median of the changes, for in weekly steps a monthly peak takes part in half of them.
-    noise = max(float(np.median(np.abs(np.diff(values[known])))) / 0.954, deviation(departures[known]) * is_daily)
-    return departures / max(noise, 1e-3 * float(np.ptp(values)), 1e-9)
+    # The noise comes from the median change, because in weekly steps a monthly peak takes part in half of the changes.
+    noise = float(np.median(np.abs(np.diff(values[known])))) / 0.954
+    return departures / max(noise, deviation(departures[known]) if is_daily else 0, 1e-3 * float(np.ptp(values)), 1e-9)
 
 
 def _chance(ordinary: Floats, size: float, count: int) -> float:
-    """That three quarters of `count` steps reach this size, given how often ordinary ones do."""
+    """Return the chance that three quarters of `count` steps reach this size, given how often ordinary ones do."""
     from scipy.special import bdtrc
 
     share = (np.count_nonzero(ordinary >= size) + 1) / (len(ordinary) + 1)

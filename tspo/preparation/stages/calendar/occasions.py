@@ -1,4 +1,4 @@
-"""The effects of holidays, events and recurring dates.
+"""This stage estimates the effects of holidays, events and recurring dates, which are all called occasions.
 
 All holidays share an effect. One of them gets its own on top, and so does each day around it, as far as the past
 shows a difference. In steps shorter than a day, an effect has a value for each hour.
@@ -12,7 +12,7 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from telescope_core.boxcox import BoxCox, fit_scale
 from tspo.preparation.stages.baseline import Mask, deviation, irregular, relative_scale
-from tspo.preparation.stages.calendar.almanac import MONTHLY, REACH, YEARLY, Key, holiday_days, years_of
+from tspo.preparation.stages.calendar.almanac import REACH, Key, holiday_days, years_of
 from tspo.preparation.stages.calendar.dates import find_dates
 from tspo.preparation.stages.calendar.steps import EVENT, Steps, is_coarse, is_labelled_by_end, takes_place
 from tspo.preparation.stages.effects import CLEAR_GAIN, misfit
@@ -20,17 +20,19 @@ from tspo.recipe import Inputs
 from tspo.series import TimeSeries
 from tspo.series.zones import DAY, HOUR, WEEK
 
-# The chance of taking in what has no effect: small where there are many candidates, and none is likely beforehand.
+# The chance of accepting a false effect is smaller where there are many candidates, and none is likely beforehand.
 LIKELY_RISK, NAMED_RISK, OTHER_RISK = 0.05, 0.01, 0.0005
-# The level is a moving mean over this many days, or this many steps that are not days.
+# The level is a moving mean over this many days or other steps, so that a holiday's week hardly moves it.
 LEVEL_DAYS, LEVEL_STEPS = 29, 13
+# A shorter past cannot tell an effect from the weekday and the level.
 MIN_DAYS, MIN_STEPS = 14, 8
 # Older years say little about today's customs.
 MAX_DAYS = 3_660
 # An effect of this many deviations drowns what else its step could tell.
 STRONG = 3.0
-# The noise's tail is measured at this quantile, on so many ordinary steps at least, relative to a normal one's.
+# The noise's tail is compared with a normal one at this quantile, which takes this many ordinary steps to measure.
 TAIL, MIN_ORDINARY = 0.99, 50
+# A heavy tail raises the F limit of an effect seen once by its ratio to this power. The cap lets real effects pass.
 MAX_TAIL, TAIL_POWER = 2.0, 4
 
 
@@ -38,7 +40,7 @@ MAX_TAIL, TAIL_POWER = 2.0, 4
 class Occasions:
     """`weights` has a row for each key, on `scale`; with `by_day`, a column for each hour.
 
-    `noise` is the deviation of what they left, and `at_end` as for `Steps.of`.
+    `noise` is the deviation of what they left, and `at_end` is as for `Steps.of`.
     """
 
     keys: tuple[Key, ...]
@@ -48,13 +50,9 @@ class Occasions:
     by_day: bool
     at_end: bool
 
-    @property
-    def dates(self) -> list[Key]:
-        return [key for key in self.keys if key[0] in YEARLY + MONTHLY]
-
     def ahead(self, series: TimeSeries) -> "Occasions":
-        """Those that a forecast of this series has."""
-        return replace(self, weights=self.weights * [[takes_place(key, series)] for key in self.keys])
+        """Remove the effects of the occasions that are cancelled in this series' forecast."""
+        return replace(self, weights=np.where([[takes_place(key, series)] for key in self.keys], self.weights, 0))
 
     def curve(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Floats:
         steps = Steps.of(series.grid, start, stop, self.at_end)
@@ -67,7 +65,7 @@ class Occasions:
 
 @dataclass(frozen=True, eq=False)
 class _Past:
-    """A row of `values`, without gaps, for each of `steps`. `hours` are those of the columns, if rows sum up days."""
+    """`values` has a row without gaps for each of `steps`. If a row is a day, `hours` label its columns."""
 
     values: Floats
     known: Mask
@@ -98,7 +96,7 @@ def fit_occasions(
         phases, custom = [time % period for period in seasons], is_labelled_by_end(grid, inputs.stamps)
         pasts = [
             _Past(values[:, None], known, Steps.of(grid, start, stop, at_end), phases, LEVEL_STEPS, at_end)
-            for at_end in [custom, not custom][: 1 + (is_open and bool(events or inputs.holidays))]
+            for at_end in ([custom, not custom] if is_open and (events or inputs.holidays) else [custom])
         ]
         fits = list(filter(None, (_fit(past, keys, inputs, series.id, finds) for past in pasts)))
         fits.sort(key=lambda fit: fit[1] * (CLEAR_GAIN if fit[0].at_end == custom else 1))
@@ -119,7 +117,7 @@ def fit_occasions(
 
 
 def _by_day(values: Floats, known: Mask, steps: Steps, step: int) -> _Past | None:
-    """None if there are too few days."""
+    """Arrange the values in a row for each day and a column for each hour, unless there are too few days."""
     if steps.ends[-1] - steps.begins[0] < MIN_DAYS * DAY:
         return None
     days, rows = np.unique(steps.begins // DAY, return_inverse=True)
@@ -138,7 +136,7 @@ def _by_day(values: Floats, known: Mask, steps: Steps, step: int) -> _Past | Non
 def _fit(
     past: _Past, events: Sequence[Key], inputs: Inputs, series_id: str | None, finds: bool
 ) -> tuple[Occasions, float] | None:
-    """The effects, and the squared error that they leave; None if there are none."""
+    """Return the effects and the squared error that they leave, or None if none is significant."""
     from scipy.special import fdtri
 
     keys, relative = list(events), relative_scale(past.values)
@@ -148,8 +146,6 @@ def _fit(
         keys += [key for key in named if is_daily or key[0] != "holiday" or abs(key[2]) in (0, 1, REACH)]
     scaled = relative.apply(past.values)
     keys += find_dates(scaled, past.known, past.steps) if finds else []
-    if not keys:
-        return None
     columns = past.steps.columns(keys, inputs, series_id)
     seen = np.flatnonzero(columns[past.known].any(axis=0))
     if not len(seen):
@@ -157,13 +153,13 @@ def _fit(
     keys, columns = [keys[index] for index in seen], columns[:, seen]
     table = past.irregular(columns)
     # A column that the season and the level all but explain cannot be told from them.
-    table *= (table**2).sum(axis=0) > 0.01 * (columns[past.known] ** 2).sum(axis=0)
+    table[:, (table**2).sum(axis=0) <= 0.01 * (columns[past.known] ** 2).sum(axis=0)] = 0
     free = past.known.sum() * (1 - 1 / past.window) - sum(len(np.unique(phase)) for phase in past.phases) - 1
     risks, options = np.array([_risk(key) for key in keys]), []
     for scale in dict.fromkeys([relative, fit_scale(past.values.ravel())]):
         target = past.irregular(scale.apply(past.values))
-        limits = fdtri(1, max(free, 1), 1 - risks) * _caution(columns, target, past.known) ** (risks < LIKELY_RISK)
-        chosen, gains = _select(table, target, limits, free)
+        caution = np.where(risks < LIKELY_RISK, _caution(columns, target, past.known), 1)
+        chosen, gains = _select(table, target, fdtri(1, max(free, 1), 1 - risks) * caution, free)
         if not chosen:
             break
         weights = np.linalg.lstsq(table[:, chosen], target, rcond=None)[0] * gains[:, None]
@@ -180,10 +176,8 @@ def _fit(
     noise = float(np.sqrt(left / free / weights.shape[1]))
     if past.hours is not None:
         weights = np.array([np.interp(np.arange(24), past.hours, row) for row in weights])
-    fitted = Occasions(
-        tuple(keys[index] for index in chosen), weights, scale, noise, past.hours is not None, past.at_end
-    )
-    return fitted, shares[-1]
+    kept = tuple(keys[index] for index in chosen)
+    return Occasions(kept, weights, scale, noise, past.hours is not None, past.at_end), shares[-1]
 
 
 def _risk(key: Key) -> float:
@@ -193,7 +187,7 @@ def _risk(key: Key) -> float:
 
 
 def _caution(columns: Floats, target: Floats, known: Mask) -> Floats:
-    """By how much more each column must stand out than in normal noise.
+    """Return the factor by which each column must stand out more than it would have to in normal noise.
 
     Real noise has heat waves: it is far out more often, and stays so for days. That misleads most where a column has
     come up once or twice, or covers several steps in a row.
@@ -207,20 +201,19 @@ def _caution(columns: Floats, target: Floats, known: Mask) -> Floats:
     tail = max(np.quantile(sizes, TAIL) / max(deviation(sizes), 1e-300) / ndtri(0.5 + TAIL / 2), 1)
     is_on = (columns > 0) & known[:, None]
     times = np.maximum((np.diff(is_on, axis=0, prepend=False) & is_on).sum(axis=0), 1)
-    memory = np.clip((ordinary[1:] * ordinary[:-1]).sum() / (ordinary**2).sum(), 0, 0.9) * (
-        1 - times / is_on.sum(axis=0)
-    )
+    autocorrelation = np.clip((ordinary[1:] * ordinary[:-1]).sum() / (ordinary**2).sum(), 0, 0.9)
+    memory = autocorrelation * (1 - times / is_on.sum(axis=0))
     return min(tail, MAX_TAIL) ** (TAIL_POWER / times) * (1 + memory) / (1 - memory)
 
 
 def _select(table: Floats, target: Floats, limits: Floats, free: float) -> tuple[list[int], Floats]:
-    """Stepwise regression by F tests: the columns that pass their `limits`, and by how much to shrink each."""
+    """Select stepwise the columns whose F ratios pass their `limits`, and return a factor that shrinks each."""
     gram, products, total = table.T @ table, table.T @ target, float((target**2).sum())
     floor = 1e-12 * total + 1e-20
     chosen, rest, left, error = list[int](), gram.copy(), products.copy(), total
     while len(chosen) < free / 2 - 1:
         is_new = np.diag(rest) > 0.02 * np.diag(gram) + 1e-12
-        gains = (left**2).sum(axis=1) * is_new / np.where(is_new, np.diag(rest), 1)
+        gains = (left**2).sum(axis=1) / np.where(is_new, np.diag(rest), np.inf)
         # Rounding lets the first of equal columns win.
         best = int(np.argmax(np.round(gains / limits / (error + floor), 10)))
         if gains[best] * (free - len(chosen) - 1) <= limits[best] * max(error - gains[best], floor):

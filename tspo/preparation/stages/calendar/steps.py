@@ -1,4 +1,4 @@
-"""The time that each step of a grid stands for, and what falls inside it."""
+"""Each step of a grid stands for a span of time, in which holidays, events and ignored stretches may fall."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,13 +15,15 @@ from tspo.series.grid import LAST_DAY, month_of, month_start, weekday
 from tspo.series.zones import DAY, WEEK
 
 EVENT = "event"
-# What stands for all holidays, and the dates that recur, among the occasions that a series has cancelled.
+# Among a series' cancelled occasions, this stands for all holidays and recurring dates.
 HOLIDAYS = ("holidays", "")
+# A calendar's cycle of up to this length is assumed even where the periodogram is in doubt, since it costs little.
+SHORT_CYCLE = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """Each lasts from its begin to before its end, in microseconds on the wall clock; without dates, in positions."""
+    """A step excludes its end. The unit is microseconds on the wall clock, or positions in a series without dates."""
 
     begins: Ints
     ends: Ints
@@ -34,7 +36,7 @@ class Steps:
             return cls(np.arange(start, stop), np.arange(start, stop) + 1)
         stamps, at_end = wall.view(np.int64), is_labelled_by_end(grid) if at_end is None else at_end
         if grid.clock == "months" and len(grid.month_days) == 1:
-            months = month_of(stamps[1:-1]) - (grid.step - 1) * at_end
+            months = month_of(stamps[1:-1]) - (grid.step - 1 if at_end else 0)
             return cls(month_start(months) * DAY, month_start(months + grid.step) * DAY)
         days = stamps // DAY * DAY
         if is_coarse(grid):
@@ -46,8 +48,13 @@ class Steps:
     def of_days(cls, days: Ints) -> "Steps":
         return cls(days * DAY, (days + 1) * DAY)
 
+    @property
+    def days(self) -> tuple[Ints, Ints]:
+        """These are the first and the last day that each step touches."""
+        return self.begins // DAY, (self.ends - 1) // DAY
+
     def share_in(self, spans: Sequence[tuple[int, int]]) -> Floats:
-        """How much of each step these spans of time cover."""
+        """Return the share of each step that these spans of time cover."""
         total = np.zeros(len(self.begins))
         low, high = self.begins.min(), self.ends.max()
         for begin, end in spans:
@@ -56,8 +63,8 @@ class Steps:
         return np.minimum(total / (self.ends - self.begins), 1)
 
     def columns(self, keys: Sequence[Key], inputs: Inputs, series_id: str | None) -> Floats:
-        """For an event, the share of each step that it covers. For days, how many of them each step touches."""
-        first, last = self.begins // DAY, (self.ends - 1) // DAY
+        """An event's column has the share of each step that it covers. Any other counts its days in each step."""
+        first, last = self.days
         table, years = np.zeros((len(first), len(keys))), years_of(first)
         events = inputs.events_of(series_id) if any(key[0] == EVENT for key in keys) else {}
         for index, key in enumerate(keys):
@@ -70,17 +77,21 @@ class Steps:
 
 
 def takes_place(key: Key, series: TimeSeries) -> bool:
-    """In a forecast. The past stays as it was."""
+    """Tell whether an occasion takes place in the forecast. Cancelling one never changes the past."""
     return (key[:2] if key[0] == EVENT else HOLIDAYS) not in series.cancelled
 
 
 def is_coarse(grid: Grid) -> bool:
-    """Whether a step is longer than a day."""
+    """Tell whether a step is longer than a day."""
     return grid.clock == "months" or (grid.clock != "none" and grid.step > DAY)
 
 
+def short_cycle(grid: Grid) -> tuple[int, ...]:
+    return tuple(round(period) for period in grid.natural_periods[:1] if period <= SHORT_CYCLE)
+
+
 def is_labelled_by_end(grid: Grid, stamps: str | None = None) -> bool:
-    """As the user's `stamps` say, or by custom: a month's last day, and a week's Friday, Saturday or Sunday."""
+    """The user's `stamps` decide. By custom, a month's last day and a week's Friday to Sunday label its end."""
     if stamps is not None:
         return stamps == "end"
     if grid.clock == "months":
@@ -89,12 +100,11 @@ def is_labelled_by_end(grid: Grid, stamps: str | None = None) -> bool:
 
 
 def ignored(series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Mask:
-    """The steps that the user's stretches touch."""
+    """Mark the steps that the user's ignored stretches touch."""
     if not inputs.ignored:
         return np.zeros(stop - start, dtype=bool)
-    return (
-        Steps.of(series.grid, start, stop, is_labelled_by_end(series.grid, inputs.stamps)).share_in(inputs.ignored) > 0
-    )
+    at_end = is_labelled_by_end(series.grid, inputs.stamps)
+    return Steps.of(series.grid, start, stop, at_end).share_in(inputs.ignored) > 0
 
 
 def require_dates(grid: Grid, inputs: Inputs) -> None:

@@ -23,7 +23,7 @@ from tasks import Case, cases_of, part_of, ratio
 
 from tspo.combining.averaging import combine
 from tspo.combining.evidence import split_folds
-from tspo.combining.weights import CLASSICAL, WITH_PRETRAINED, default_weights, final_weights
+from tspo.combining.weights import TRIM, default_weights, final_weights
 from tspo.evaluation.folds import Block
 from tspo.evaluation.metrics import Metric
 from tspo.evaluation.scoring import Scorer
@@ -32,7 +32,7 @@ from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.file import load_space
 from tspo.evolution.space.pretrained import Network, space_for
-from tspo.forecasting.ensemble import Bounds, Ensemble
+from tspo.forecasting.ensemble import Ensemble
 from tspo.forecasting.plan import Plan
 from tspo.models.pretrained import NAME, checkpoints_of, is_pretrained
 from tspo.pipeline.fitting import fit_recipe
@@ -62,7 +62,8 @@ class Account:
     def scorer(self, blocks: list[list[int]]) -> Scorer:
         past = replace(self.series, values=self.series.values[: blocks[-1][-1] + self.case.horizon])
         cut = [Block(tuple(each)) for each in blocks]
-        return Scorer([past], cut, self.case.horizon, Metric("mase"), {0: self.case.period}, Bounds())
+        plan = Plan(Ensemble((TELESCOPE,)), self.case.horizon)
+        return Scorer([past], {0: plan}, cut, self.case.horizon, Metric("mase"), {0: self.case.period})
 
     def rows(self, names: list[str], scorer: Scorer) -> np.ndarray:
         rows = np.searchsorted(np.concatenate(self.blocks), scorer.stops)
@@ -153,12 +154,12 @@ def replayed(account: Account, priors: Mapping[str, float], folds: int, least: i
     """The ensemble's mean error on the futures. With `challenge`, the other candidates may earn a weight too."""
     names = [name for name in account.forecasts if priors.get(name)]
     others = [name for name in account.forecasts if challenge and name not in names and NAME not in name]
-    rule, errors = WITH_PRETRAINED if any(NAME in name for name in names) else CLASSICAL, []
+    errors = []
     for past, future in account.turns(folds, least):
         seeds = account.rows(names, past)
-        weights = default_weights(seeds, np.array([priors[name] for name in names]), past, rule)
-        weights = final_weights(seeds, weights, account.rows(others, past), past, split_folds(past), rule)
-        errors.append(future.error(combine(account.rows(names + others, future), weights, rule.trim)))
+        weights = default_weights(seeds, np.array([priors[name] for name in names]), past)
+        weights = final_weights(seeds, weights, account.rows(others, past), past, split_folds(past))
+        errors.append(future.error(combine(account.rows(names + others, future), weights, TRIM)))
     return float(np.mean(errors))
 
 

@@ -56,6 +56,9 @@ def test_a_search_adds_up_and_so_do_its_pickle_its_recipe_and_its_refit(tmp_path
     assert not any("no folds" in each for each in result.summary["notices"])
     assert (result.forecast["lo_95"] >= 0).all()
     assert_adds_up(result.forecast)
+    sums = result.forecast.groupby("unique_id")["forecast"].sum()
+    assert sums[list(map("/".join, PATHS))].tolist() == pytest.approx(2 * 3.0 ** np.arange(6), rel=0.15, abs=3)
+    assert_adds_up(tspo.backtest(trips(), result.pipeline, folds=1, level=95).set_index("ds"))
     assert_adds_up(result.winner.predict())
     assert pickle.loads((tmp_path / "run/pipeline.pkl").read_bytes()).predict().equals(result.forecast)
     pd.testing.assert_frame_equal(tspo.load(tmp_path / "run/pipeline.json").refit(trips()).predict(), result.forecast)
@@ -63,8 +66,12 @@ def test_a_search_adds_up_and_so_do_its_pickle_its_recipe_and_its_refit(tmp_path
         assert_adds_up(result.pipeline.refit(trips([*PATHS, ("VIC", "Geelong")], 44)).predict(6))
 
 
-def test_floor_and_cap_hold_for_the_leaves():
+def test_floor_and_cap_hold_for_the_leaves_and_their_sums_for_the_totals():
     table = tspo.forecast(trips(), 4, floor=1, cap=100, **LEVELS)
+    total = table[table["unique_id"] == "Total"]
+    assert total["lo_80"].min() > 100
+    assert ((total["hi_95"] - total["lo_95"]) < 0.6 * total["forecast"]).all()
+    assert table[table["unique_id"] == "ACT"]["hi_95"].max() == 100
     leaves = table[table["unique_id"].str.contains("/")]["forecast"]
     assert (leaves.min(), leaves.max()) == (1, 100)
     wide = table.pivot(columns="unique_id", values="forecast")
@@ -76,7 +83,9 @@ def test_leaves_that_start_late_or_end_early_still_add_up():
     table = tspo.forecast(data, 4, **LEVELS)
     assert set(table.index) == set(QUARTERS[40:])
     wide = table.pivot(columns="unique_id", values="forecast")
-    np.testing.assert_allclose(wide["VIC"], wide["VIC/Melbourne"] + wide["VIC/Central"])
+    assert not table[table["unique_id"] == "VIC/Melbourne"].drop(columns="unique_id").any(axis=None)
+    np.testing.assert_allclose(wide["VIC"], wide["VIC/Central"])
+    assert wide["VIC"].sum() == pytest.approx(4 * 3**4 / 2, rel=0.15)
     assert any("'VIC/Melbourne': It ended long" in each for each in table.attrs["notices"])
 
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tspo.combining.evidence import chance_to_beat, luck, split_folds, standard_errors
-from tspo.combining.weights import CLASSICAL, final_weights
+from tspo.combining.evidence import chance_to_beat, p_value, split_folds, standard_errors
+from tspo.combining.weights import final_weights
 
 STEPS = 6
 
@@ -41,7 +41,7 @@ def weight_of_challengers(count, seed, noise=None):
         challengers[:, split_folds(folds).seen] = (0.2 * seeds + 0.8 * folds.actual)[:, split_folds(folds).seen]
     else:
         seeds, challengers = (folds.actual + random.normal(0, each, (1, count, STEPS)) for each in (1.0, noise))
-    return final_weights(seeds, np.ones(1), challengers, folds, split_folds(folds), CLASSICAL)[1:].sum()
+    return final_weights(seeds, np.ones(1), challengers, folds, split_folds(folds))[1:].sum()
 
 
 @pytest.mark.parametrize("count", [6, 9, 12, 24, 48])
@@ -71,7 +71,7 @@ def test_the_statistic_and_its_chance_are_those_of_a_t_test(count, seed):
     expected = stats.ttest_1samp(gains, 0, alternative="greater")
     # A thousandth is added to the deviation, so that equal gains are not infinitely sure.
     assert standard_errors(before, after) == pytest.approx(expected.statistic / (1 + 1e-3 / gains.std(ddof=1)))
-    assert luck(before, after, count) == pytest.approx(expected.pvalue, abs=0.01)
+    assert p_value(before, after, count) == pytest.approx(expected.pvalue, abs=0.01)
 
 
 def test_the_chance_to_beat_is_how_often_the_next_window_is_won():

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tspo.combining.reconciliation import METHODS, reconcile
+from tspo.combining.reconciliation import METHODS, reconcile, weights_of
 
 methods = pytest.importorskip("hierarchicalforecast.methods")
 trees = st.lists(st.lists(st.integers(1, 3), min_size=1, max_size=3), min_size=1, max_size=3)
@@ -37,17 +37,15 @@ def test_each_method_equals_that_of_hierarchicalforecast(tree, seed, method):
     reconciler = methods.MinTrace(theirs) if theirs else methods.BottomUp()
     past = {"y_insample": sizes * [1, -1, 1, 1], "y_hat_insample": np.zeros((len(parents), 4))} if theirs else {}
     expected = reconciler.fit_predict(S=sums, y_hat=forecasts, **past)["mean"]
-    free = np.full(len(parents), np.inf)
-    assert reconcile(forecasts, variances * np.ones(4), parents, method, -free, free) == pytest.approx(
-        expected, abs=1e-5
-    )
+    weights = weights_of(method, variances * np.ones(4), parents)
+    assert reconcile(forecasts, weights, parents, -np.inf, np.inf) == pytest.approx(expected, abs=1e-5)
 
 
 @given(trees, st.integers(0, 99), st.sampled_from(METHODS))
 def test_bounded_forecasts_add_up_too(tree, seed, method):
     (parents, sums), random = parents_and_sums(tree), np.random.default_rng(seed)
     forecasts, variances = random.normal(1, 3, (len(parents), 4)), random.integers(0, 3, (len(parents), 4)) * 1.0
-    made = reconcile(forecasts, variances, parents, method, np.zeros(len(parents)), np.full(len(parents), 3.0))
+    made = reconcile(forecasts, weights_of(method, variances, parents), parents, 0.0, 3.0)
     leaves = made[-sums.shape[1] :]
     assert made == pytest.approx(sums @ leaves)
     assert leaves.min() >= 0

@@ -60,7 +60,7 @@ def test_resting_populations_spare_evaluations(tmp_path):
     assert resting < 0.85 * restless
 
 
-def test_a_long_budget_buys_more_folds_and_stops_where_nothing_can_be_told_from_luck(tmp_path):
+def test_a_long_budget_buys_more_folds_and_stops_where_nothing_can_be_told_from_chance(tmp_path):
     """In noise, nothing improves on the mean."""
     seeds = '[[seeds]]\nweight = 1.0\nindividuals = [{ model = "mean" }]\n'
     space = space_file(
@@ -71,4 +71,4 @@ def test_a_long_budget_buys_more_folds_and_stops_where_nothing_can_be_told_from_
         for limit in ({"generations": 0}, {"time_budget": 3_600})
     )
     assert (plain["validation"]["folds"], ample["validation"]["folds"]) == (24, 72)
-    assert "too little for the validation windows to tell from luck" in json.dumps(ample["notices"])
+    assert "too little for the validation windows to tell from chance" in json.dumps(ample["notices"])

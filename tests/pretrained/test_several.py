@@ -187,7 +187,7 @@ def test_a_model_with_time_only_for_the_final_forecast_joins_with_its_prior(pool
     frames = [seasonal(600, seed).rename_axis("ds").reset_index().assign(unique_id=f"s{seed}") for seed in range(3)]
     # A context of 512 would take far over the budget, one of 128 fits into it once, and the folds do not.
     slowed(monkeypatch, tiny=9.0 if pooled else 15.0)
-    monkeypatch.setattr("tspo.run.search.allowance.Allowance.observe_finals", lambda *_: None)
+    monkeypatch.setattr("tspo.run.budget.allowance.Allowance.observe_finals", lambda *_: None)
     options = {"space": space_file(tmp_path, space), "time_budget": 600, "out": tmp_path / "run", "pooled": pooled}
     result = search(pd.concat(frames) if pooled else seasonal(600), generations=0, **options)
     row = result.leaderboard.query("name == 'model'").iloc[0]

@@ -166,7 +166,7 @@ def stored(path, weights, data=AIRLINE, **reading):
 def test_a_pickle_gives_its_stored_forecast_and_fits_its_other_members(without, tmp_path):
     pipeline, last_year = stored(tmp_path / "p.pkl", {None: {"xgboost": 0.6, "snaive": 0.4}}), airline()[-12:]
     done = without(["xgboost"], *forecast("--pipeline", "p.pkl"))
-    assert named(done.stderr) == ["xgboost"]
+    assert named(done.stderr) == []
     np.testing.assert_allclose(points(done), pipeline.predict()["forecast"])
     assert np.abs(points(done) - last_year).max() > 1
     for options, years in ((["--series", AIRLINE], 1), (["--horizon", 24], 2)):

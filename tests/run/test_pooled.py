@@ -123,8 +123,9 @@ def test_a_series_own_folds_move_its_weights(space):
 def test_an_absolute_metric_is_in_the_series_own_units(space):
     values = shops()
     result = tspo.search(long(values), 6, 0, space=space, metric="mae")
-    expected = np.mean([np.abs(values[:, stop : stop + 6] - values[:, [stop - 1]]) for stop in (42, 48, 54)])
-    assert result.leaderboard.query("name == 'naive'")["validation_error"].iloc[0] == pytest.approx(expected)
+    misses = [np.abs(values[:, stop : stop + 6] - values[:, [stop - 1]]) for stop in (42, 48, 54)]
+    errors = result.leaderboard.query("name == 'naive'")["validation_error"]
+    assert errors.tolist() == pytest.approx(np.mean(misses, axis=(0, 2)).tolist())
 
 
 @pytest.mark.parametrize("pooling", [True, False])
@@ -240,7 +241,7 @@ def test_a_promotion_that_each_series_had_only_twice_is_found_across_them(tmp_pa
 @pytest.mark.parametrize(("budget", "mode"), [("1h", "search"), (1e-6, "telescope")])
 def test_where_telescope_is_put_off_every_series_still_gets_a_forecast(space, monkeypatch, budget, mode):
     monkeypatch.setattr("tspo.run.telescopes.PILOT", 2)
-    monkeypatch.setattr("tspo.run.telescopes.MAX_SHARE", 0)
+    monkeypatch.setattr("tspo.run.telescopes.TELESCOPE_SHARE", 0)
     result = tspo.search(long(shops()), 6, 0, budget, space=space)
     assert result.summary["mode"] == mode
     assert result.forecast["forecast"].to_numpy() == pytest.approx(shops()[:, 48:54].ravel(), rel=0.2)

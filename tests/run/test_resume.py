@@ -9,7 +9,7 @@ from run.searches import GENERATIONS, SPACE, linux_only, result_in, search, summ
 import tspo
 from tspo.executors.base import late
 from tspo.executors.pool import Pool
-from tspo.run.search.allowance import Allowance
+from tspo.run.budget.allowance import Allowance
 from tspo.storage.journal import read_journal
 
 
@@ -77,7 +77,7 @@ def test_what_a_short_budget_decided_does_not_outlive_it(series, tmp_path, monke
     space.write_text(SPACE.read_text().replace("folds = 12", "").replace("tsfresh = []", 'tsfresh = ["median"]'))
     with monkeypatch.context() as patch:
         # As on a slow machine: few folds, and the ridge regressions are killed.
-        patch.setattr("tspo.run.search.sizing.SEEDS_IN_TELESCOPES", 1e9)
+        patch.setattr("tspo.run.budget.sizing.SEEDS_IN_TELESCOPES", 1e9)
         kill_ridges(patch)
         short = search(series, out=tmp_path / "run", space=space, generations=1, time_budget=35).summary
     assert short["failed_evaluations"]

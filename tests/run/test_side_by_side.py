@@ -22,7 +22,7 @@ from sklearn.dummy import DummyRegressor
 
 import tspo
 from tspo.executors.base import Executor
-from tspo.run.shares import WaitingSeries
+from tspo.run.budget.shares import WaitingSeries
 from tspo.storage.journal import read_journal
 
 COUNT, GENERATIONS = 5, 2
@@ -77,7 +77,7 @@ def test_a_resumed_run_searches_only_the_series_without_a_result(shops, in_proce
 
     def watched(self, tasks, *arguments):
         for task, outcome in run(self, tasks, *arguments):
-            refitted.update([task.series] if type(task).__name__ == "Refit" else [])
+            refitted.update(task.series if type(task).__name__ == "RefitGroup" else [])
             yield task, outcome
 
     monkeypatch.setattr(Executor, "run", watched)

@@ -1,15 +1,14 @@
 """Forecasting without a search: by a named method, or by a stored pipeline."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tspo.api.options import parse_bounds, read_data
+from tspo.api.options import read_data, with_bounds
 from tspo.api.pipeline import Pipeline, forecaster_of, restore
 from tspo.errors import InputError
 from tspo.evolution.space.file import OwnSpaces, own_estimators
@@ -18,6 +17,7 @@ from tspo.forecasting import storage
 from tspo.forecasting.collection import CollectionForecaster
 from tspo.forecasting.columns import Columns, Numbers
 from tspo.forecasting.plan import Plan
+from tspo.forecasting.refitting import refit, warn_of_drift
 from tspo.methods.fitting import fit_method
 from tspo.methods.registry import find_method
 from tspo.models.pretrained import checkpoints_of
@@ -101,14 +101,16 @@ def run_forecast(
     if settings.out is not None:
         write_whole(settings.out, text)
     if settings.plot is not None:
-        drawn = fitted.predict(settings.horizon, future, columns) if settings.total or settings.explain else table
+        is_other = settings.total or settings.explain
+        drawn = fitted.table(fitted.forecasts(settings.horizon, future), columns) if is_other else table
         write_picture(panels_of(fitted.forecasters, drawn), settings.plot)
     return table, text
 
 
 def _table(fitted: CollectionForecaster, settings: ForecastSettings, future: Any, columns: Columns) -> pd.DataFrame:
     if not settings.explain:
-        return (partial(paths.total, fitted) if settings.total else fitted.predict)(settings.horizon, future, columns)
+        forecasts = fitted.forecasts(settings.horizon, future)
+        return paths.total(fitted, forecasts, columns) if settings.total else fitted.table(forecasts, columns)
     table = parts.explain(fitted, settings.horizon, future, is_summed=settings.total)
     if settings.level is not None or settings.quantile is not None:
         table.attrs["notices"].append("An explanation has no intervals or quantiles. Drop --explain to get those.")
@@ -116,7 +118,7 @@ def _table(fitted: CollectionForecaster, settings: ForecastSettings, future: Any
 
 
 def _own_files(settings: ForecastSettings) -> list[Any]:
-    """A trained recommender, and a stored pipeline or its run's."""
+    """The files that must not be overwritten: a trained recommender, and a stored pipeline."""
     stored = [] if settings.pipeline is None or isinstance(settings.pipeline, Pipeline) else [Path(settings.pipeline)]
     return [str(settings.method).partition(":")[2], *stored, *(each / "pipeline.pkl" for each in stored)]
 
@@ -124,7 +126,7 @@ def _own_files(settings: ForecastSettings) -> list[Any]:
 def _fit(
     series: Any, settings: ForecastSettings, options: dict[str, Any], progress: Progress
 ) -> tuple[CollectionForecaster, tuple[str, ...]]:
-    """What forecasts, and the notices of reading the collection."""
+    """The fitted pipeline, and the notices from reading the collection."""
     source, choice = settings.pipeline, choose_pretrained(settings.pretrained, settings.device)
     if source is not None and settings.method is not None:
         raise InputError("Give either --method or --pipeline, not both.")
@@ -134,19 +136,19 @@ def _fit(
         name = "telescope" if settings.method is None else settings.method
         data = read_data(series, options)
         method = find_method(name, settings.pretrained, progress, settings.device)
-        return fit_method(method, data, settings.horizon, settings.device), data.collection.notices
+        return fit_method(method, settings.horizon, settings.device, data), data.collection.notices
     stored = forecaster_of(source if isinstance(source, Pipeline) else load(source))
     refuse_for_stored(choice)
-    stored = _with_options(stored, options, settings.device)
+    for name in ("period", "holidays"):
+        if options.get(name) is not None:
+            raise InputError(f"A stored pipeline keeps the --{name} of its search. Drop the option, or search again.")
+    stored = with_bounds(stored, options, settings.device)
     is_new = series is not None or options.get("future") is not None
     _download_for([plan for plan in stored.plans.values() if is_new or _asks_members(settings, plan)], progress)
     if series is not None:
         data = read_data(series, stored.reading(options))
-        plans = dict(stored.plans)
-        for each in data.collection.series:
-            if (key := each.id if stored.many else None) in plans:
-                plans[key] = data.amended(stored.plans[key], each)
-        return replace(stored, plans=plans).refit(data.collection), data.collection.notices
+        warn_of_drift(stored, refitted := refit(stored, data))
+        return refitted, data.collection.notices
     if unused := sorted(options.keys() - {"floor", "cap", "future"}):
         raise InputError(f"--{unused[0].replace('_', '-')} says how to read a series. Give --series too.")
     return stored, ()
@@ -155,7 +157,7 @@ def _fit(
 def pipeline_by_method(
     series: Any, method: str, horizon: int | None, pretrained: Pretrained, options: dict[str, Any]
 ) -> Pipeline:
-    return Pipeline(fit_method(find_method(method, pretrained), read_data(series, options), horizon, "auto"))
+    return Pipeline(fit_method(find_method(method, pretrained), horizon, "auto", read_data(series, options)))
 
 
 def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline:
@@ -182,17 +184,3 @@ def _download_for(plans: Sequence[Plan], progress: Progress) -> None:
     recipes = [recipe for plan in plans for recipe in plan.ensemble.recipes]
     for checkpoint in {each for recipe in recipes for each in checkpoints_of(recipe)}:
         obtain(checkpoint.name, checkpoint.revision, progress=progress)
-
-
-def _with_options(stored: CollectionForecaster, options: dict[str, Any], device: str) -> CollectionForecaster:
-    for name in ("period", "holidays"):
-        if options.get(name) is not None:
-            raise InputError(f"A stored pipeline keeps the --{name} of its search. Drop the option, or search again.")
-    plans = {
-        name: replace(
-            plan, bounds=parse_bounds(options.get("floor", plan.bounds.floor), options.get("cap", plan.bounds.cap))
-        )
-        for name, plan in stored.plans.items()
-    }
-    forecasters = [replace(each, plan=plan) for each, plan in zip(stored.forecasters, plans.values())]
-    return replace(stored, plans=plans, forecasters=forecasters, device=stored.device if device == "auto" else device)

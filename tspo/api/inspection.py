@@ -16,7 +16,7 @@ def _periods(series: TimeSeries, data: Dataset) -> list[int]:
         return sorted(period for period in data.periods if period > 1)
     scheme = Scheme(inputs=data.with_stretches(Inputs(holidays=data.holidays), series), diagnose=True)
     with quietly():
-        return sorted(Workbench(series).marks(scheme).periods)
+        return sorted(Workbench(series).annotations(scheme).periods)
 
 
 def inspect(series: Any, options: dict[str, Any]) -> dict[str, Any]:

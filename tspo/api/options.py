@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from numbers import Integral, Real
 from typing import Any
 
 from tspo.errors import InputError
 from tspo.executors.pool import usable_cores
+from tspo.forecasting.collection import CollectionForecaster
 from tspo.forecasting.dataset import Dataset
 from tspo.forecasting.ensemble import Bounds
 from tspo.preparation.stages.calendar.almanac import check_holidays
@@ -46,6 +47,16 @@ def parse_bounds(floor: Any, cap: Any) -> Bounds:
     if isinstance(bounds.floor, float) and bounds.cap is not None and bounds.floor >= bounds.cap:
         raise InputError(f"--floor must be below --cap; got {floor} and {cap}.")
     return bounds
+
+
+def with_bounds(stored: CollectionForecaster, options: dict[str, Any], device: str = "auto") -> CollectionForecaster:
+    """A stored pipeline with the floor, the cap and the device that were given. It keeps its own for the others."""
+    plans = {
+        name: replace(it, bounds=parse_bounds(options.get("floor", it.bounds.floor), options.get("cap", it.bounds.cap)))
+        for name, it in stored.plans.items()
+    }
+    forecasters = [replace(each, plan=plan) for each, plan in zip(stored.forecasters, plans.values())]
+    return replace(stored, plans=plans, forecasters=forecasters, device=stored.device if device == "auto" else device)
 
 
 def _limit(name: str, value: Any) -> float | None:

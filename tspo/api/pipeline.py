@@ -6,15 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from tspo.api.options import whole_number
+from tspo.api.options import read_data, whole_number, with_bounds
 from tspo.explaining.parts import explain
 from tspo.forecasting import storage
 from tspo.forecasting.collection import CollectionForecaster
 from tspo.forecasting.columns import Numbers
+from tspo.forecasting.refitting import refit, warn_of_drift
 from tspo.paths.tables import sample, total
 from tspo.pipeline.words import distinct_lines
-from tspo.reading.collection import read_collection
-from tspo.reading.options import ReadOptions
 
 
 class Pipeline:
@@ -31,7 +30,8 @@ class Pipeline:
         `unique_id` comes first for several series. What is not given is as in the search. `future`, a frame or a path,
         replaces the covariates' future. Notices are in `.attrs["notices"]`.
         """
-        return self._forecaster.predict(horizon, future, self._forecaster.columns.changed(level, quantile))
+        columns = self._forecaster.columns.changed(level, quantile)
+        return self._forecaster.table(self._forecaster.forecasts(horizon, future), columns)
 
     def total(
         self, horizon: int | None = None, future: Any = None, *, level: Numbers = None, quantile: Numbers = None
@@ -40,7 +40,8 @@ class Pipeline:
 
         `forecast` is the sum of the steps' forecasts. The other columns are quantiles of the sums of paths.
         """
-        return total(self._forecaster, horizon, future, self._forecaster.columns.changed(level, quantile))
+        columns = self._forecaster.columns.changed(level, quantile)
+        return total(self._forecaster, self._forecaster.forecasts(horizon, future), columns)
 
     def sample(self, horizon: int | None = None, n: int = 1000, seed: int = 0, *, future: Any = None) -> pd.DataFrame:
         """`n` possible futures, indexed like a forecast, in the columns `path_0`, `path_1` and so on.
@@ -48,7 +49,8 @@ class Pipeline:
         Each step has the forecast's quantiles, and the steps err together as they did on the folds. A hierarchy's paths
         add up; those of other series are independent of each other.
         """
-        return sample(self._forecaster, horizon, future, whole_number("n", n, 1), whole_number("seed", seed, 0))
+        count, seed = whole_number("n", n, 1), whole_number("seed", seed, 0)
+        return sample(self._forecaster, self._forecaster.forecasts(horizon, future), count, seed)
 
     def explain(self, horizon: int | None = None, future: Any = None) -> pd.DataFrame:
         """The forecast in parts that add up to it, indexed like it and in the series' units.
@@ -59,12 +61,15 @@ class Pipeline:
         return explain(self._forecaster, horizon, future)
 
     def refit(self, series: Any, **options: Any) -> "Pipeline":
-        """The same recipes fitted to other data, as a new pipeline. `options` are those of `tspo.read_series`.
+        """The same recipes fitted to other data, as a new pipeline.
 
-        It warns when this pipeline's error on the points that are new is far above what it expected.
+        `options` are those of `tspo.forecast` for a series. It warns when this pipeline's error on the points that are
+        new is far above what it expected.
         """
-        collection = read_collection(series, ReadOptions(**self._forecaster.reading(options)))
-        return Pipeline(self._forecaster.refit(collection))
+        stored = with_bounds(self._forecaster, options)
+        refitted = refit(stored, read_data(series, stored.reading(options)))
+        warn_of_drift(stored, refitted)
+        return Pipeline(refitted)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a pickle; or the recipes alone, without data or fitted state, if the name ends in .json."""
@@ -84,7 +89,7 @@ class Pipeline:
 
 
 def forecaster_of(pipeline: Pipeline) -> CollectionForecaster:
-    """For tspo's own functions: a method would be public."""
+    """This is for tspo's own use. As a method of `Pipeline` it would be public."""
     return pipeline._forecaster
 
 

@@ -82,7 +82,7 @@ def make_request(
     warm_seeds = () if warm_start is None else _warm_seeds(Path(warm_start), own)
     search = SearchSettings(
         **checked, space=loaded, metric=chosen, columns=columns, pretrained=choice, own=own,
-        pooled=None if pooled is None else bool(pooled),        warm_seeds=warm_seeds,
+        pooled=None if pooled is None else bool(pooled), warm_seeds=warm_seeds,
     )  # fmt: skip
     folder = None if out is None else Path(out)
     running = RunSettings(

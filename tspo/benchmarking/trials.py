@@ -19,12 +19,12 @@ from tspo.evaluation.folds import FEWEST_VALUES
 from tspo.evaluation.metrics import mase_scale
 from tspo.executors.base import Outcome
 from tspo.executors.quiet import muted
-from tspo.forecasting.forecaster import forecast_from
+from tspo.forecasting.calibrating import forecast_from
+from tspo.forecasting.finishing import Draft, finish
 from tspo.methods.registry import METHODS, Method
 from tspo.preparation.stages.inputs import choose_inputs
 from tspo.preparation.workbench import Workbench, cycle_of
 from tspo.progress import Progress
-from tspo.series import TimeSeries
 
 # Libra holds back the last fifth of a series.
 HISTORY_SHARE = 0.8
@@ -73,7 +73,9 @@ class Trial:
             return self._search(self.chosen, stop), time.perf_counter() - started
         bench, series = Workbench(self.entry.series, given=self.entry.data.periods), self.entry.series
         plan = self.entry.data.plan(series, self.chosen(bench, stop, self.horizon, notices.append), self.horizon)
-        forecast = forecast_from(plan, bench, [stop], self.horizon, {}).point[0]
+        forecast = finish([Draft(plan, series, forecast_from(plan, bench, [stop], self.horizon, {}), [stop])])[0].point[
+            0
+        ]
         seconds = time.perf_counter() - started
         if len(sys.modules) > loaded and seconds < RETIME_BELOW:
             return self._timed(stop, [])
@@ -81,19 +83,15 @@ class Trial:
 
     def _search(self, searcher: Searcher, stop: int) -> Floats:
         data, series = self.entry.data, self.entry.series
-        # A series cannot end in a gap, so the search forecasts across it.
-        end = int(np.flatnonzero(np.isfinite(series.values[:stop]))[-1]) + 1
         # The search may see the future of just those covariates whose future the methods see.
-        ahead = choose_inputs(series, self.horizon, None).ahead
-        covariates = tuple(it if it.name in ahead else replace(it, values=it.values[:end]) for it in series.covariates)
-        past = TimeSeries(series.values[:end], series.grid, series.name, series.id, covariates)
+        past = series.before(stop, dict.fromkeys(choose_inputs(series, self.horizon, None).ahead, self.horizon))
         shaping: dict[str, Any] = {"period": data.periods, "holidays": data.holidays, **asdict(data.bounds)}
         shaping |= {"events": data.events, "ignore": list(map("..".join, data.ignore)) or None, "stamps": data.stamps}
         with muted():
-            result = searcher.search(past, stop - end + self.horizon, **shaping)
+            result = searcher.search(past, self.horizon, **shaping)
         if result.summary["status"] == "interrupted":
             raise KeyboardInterrupt
-        return result.forecast["forecast"].to_numpy()[-self.horizon :]
+        return result.forecast["forecast"].to_numpy()
 
 
 def origins(values: Floats, evaluation: str, horizon: int | None, folds: int) -> tuple[tuple[int, ...], int]:

@@ -14,5 +14,5 @@ def combine(forecasts: Floats, weights: Floats, trim: float) -> Floats:
     above = np.cumsum(ranked, axis=0)
     kept = np.clip(above, trim, 1 - trim) - np.clip(above - ranked, trim, 1 - trim)
     values = np.take_along_axis(forecasts, order, axis=0)
-    # Relative to the lowest, so that members that agree give exactly their value.
+    # The mean is taken relative to the lowest, so that members that agree give exactly their value.
     return values[0] + ((values - values[0]) * kept).sum(axis=0) / kept.sum(axis=0)

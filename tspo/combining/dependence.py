@@ -8,7 +8,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 
-# The candidates: the share that is common, the share of the rest that fades, and its memory as a power of the horizon.
+# These are tried: the share that is common, the share of the rest that fades, and its memory as a power of the horizon.
 COMMON = (0.0, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
 FADING = (0.0, 0.15, 0.3, 0.5, 0.7, 0.85, 1.0)
 MEMORIES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -47,7 +47,7 @@ class Dependence:
 
 
 def fit_dependence(scores: Sequence[Floats], windows: float) -> Dependence | None:
-    """The one under which sums of steps vary as they did. None if the errors cannot tell.
+    """The dependence under which sums of steps vary as they did. It is None if the errors cannot tell.
 
     `scores` are errors in units of their forecast's deviation, with a row for each fold and NaN where they are unknown.
     """
@@ -64,20 +64,20 @@ def fit_dependence(scores: Sequence[Floats], windows: float) -> Dependence | Non
     counts = SUMS_A_WINDOW * windows * np.sqrt(horizon / lengths) / len(lengths)
     fits = (np.log(ratios) - ratios) @ counts / 2
     weights = np.exp(fits - fits.max())
-    # The mean of all that the errors allow, so that few windows do not pass for certainty.
+    # This averages over all candidates that the errors allow, so that few windows do not pass for certainty.
     wanted = np.log(weights @ expected / weights.sum())
     best = int(np.argmin((np.log(expected) - wanted) ** 2 @ np.sqrt(lengths)))
     return Dependence(float(common[best]), float(fading[best]), float(memory[best]))
 
 
 def _variance_of_sums(common: Floats, fading: Floats, memory: Floats, lengths: Ints) -> Floats:
-    """For each step in them."""
+    """The variance of a sum of each length, divided by that length."""
     pairs = memory / (1 - memory) * (1 - (1 - memory**lengths) / (lengths * (1 - memory)))
     return 1 + common * (lengths - 1) + 2 * fading * pairs
 
 
 def _mean_square_of_sums(errors: Floats, length: int) -> float:
-    """To be expected for each step in them. A sum with gaps has fewer pairs of steps, and stands for a whole one."""
+    """The mean square of a sum of this length, divided by it. A sum with gaps stands for a whole one."""
     filled = np.pad(np.nan_to_num([errors, errors**2, np.isfinite(errors)]), ((0, 0), (0, 0), (1, 0)))
     running = np.cumsum(filled, axis=-1)
     sums, squares, counts = running[..., length:] - running[..., :-length]

@@ -35,18 +35,18 @@ class Distribution:
         return bool(np.isfinite(self.point).all() and (self.offsets is None or np.isfinite(self.offsets).all()))
 
     def through(self, rising: Callable[[Floats], Floats]) -> "Distribution":
-        """After a function that keeps the order, such as the way back from a transform: quantile by quantile."""
+        """Apply a function that keeps the order, such as the way back from a transform, to each quantile."""
         point = rising(self.point)
         if self.offsets is None:
             return Distribution(point)
         return Distribution(point, rising(self.point[..., None] + self.offsets) - point[..., None])
 
     def within(self, low: float | Floats, high: float | Floats) -> "Distribution":
-        """With the point between these limits. The quantiles move along, and are cut off only after calibration."""
+        """Keep the point between these limits. The quantiles move along, and are cut off only after calibration."""
         return Distribution(np.clip(self.point, low, high), self.offsets)
 
     def moved(self, point: Floats) -> "Distribution":
-        """To another point. One that is clearly positive is scaled, for a shift would lift its lower tail off zero."""
+        """Move it to another point. A clearly positive one is scaled, for a shift would lift its lower tail off 0."""
         if self.offsets is None:
             return Distribution(point)
         is_positive = (self.quantiles([0.1])[..., 0] > 0) & (self.point > 0)
@@ -54,13 +54,13 @@ class Distribution:
         return Distribution(point, self.offsets * np.clip(ratio, 1 / MAX_SCALING, MAX_SCALING)[..., None])
 
     def quantiles(self, probabilities: Sequence[float] | Floats, tail: float = TAIL) -> Floats:
-        """On a last axis of their own. Without offsets, each is the point."""
+        """The quantiles get a last axis of their own. Without offsets, each is the point."""
         offsets = np.zeros((*self.point.shape, len(GRID))) if self.offsets is None else self.offsets
         return self.point[..., None] + regrid(offsets, GRID, probabilities, tail)
 
 
 def from_quantiles(quantiles: Floats, probabilities: Sequence[float]) -> Distribution:
-    """From a model's quantiles at its own probabilities, on the last axis. They may cross."""
+    """A model's quantiles lie on the last axis, at its own probabilities. They may cross."""
     on_grid = regrid(np.sort(quantiles, axis=-1), probabilities, GRID)
     return Distribution(on_grid[..., MIDDLE], on_grid - on_grid[..., MIDDLE, None])
 
@@ -72,13 +72,13 @@ def add_up(components: Sequence[Distribution]) -> Distribution:
 
 
 def stack(parts: Sequence[Distribution]) -> Distribution:
-    """The rows of all. They come from one model, so all have offsets or none has."""
+    """Join the rows of forecasts from one model, so that all have offsets or none has."""
     offsets = [each.offsets for each in parts if each.offsets is not None]
     return Distribution(np.concatenate([each.point for each in parts]), np.concatenate(offsets) if offsets else None)
 
 
 def t_quantiles(probabilities: Sequence[float] | Floats, tail: float = TAIL) -> Floats:
-    """Those of the t distribution, scaled so that the 90% quantile is 1."""
+    """The quantiles of the t distribution, scaled so that the 90% quantile is 1."""
     from scipy.special import stdtrit
 
     given = np.asarray(probabilities, dtype=float)
@@ -94,7 +94,7 @@ def regrid(values: Floats, old: Sequence[float] | Floats, new: Sequence[float] |
 
 
 def uncrossed(offsets: Floats) -> Floats:
-    """Each at least as far from the point as the one inside it, and on its own side."""
+    """Put each quantile on its own side of the point, and at least as far out as the one inside it."""
     lower = np.minimum.accumulate(np.minimum(offsets[..., MIDDLE::-1], 0), axis=-1)
     upper = np.maximum.accumulate(np.maximum(offsets[..., MIDDLE + 1 :], 0), axis=-1)
     return np.concatenate([lower[..., ::-1], upper], axis=-1)

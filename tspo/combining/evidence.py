@@ -10,10 +10,12 @@ from telescope_core.arrays import Floats, Ints
 # Every third fold is kept from evolution, where there are this many independent windows.
 HELD_OUT_EVERY = 3
 MIN_WINDOWS_TO_EVOLVE = 6.0
+# The series of one file share their good and bad years, so their errors at one time are taken to correlate this much.
+CORRELATION = 0.15
 
 
 class Folds(Protocol):
-    """What scores forecasts, which have a row for each fold. `ages` are in horizons before the last fold."""
+    """It scores forecasts that have a row for each fold. `ages` count the horizons before the last fold."""
 
     rows: Ints
     ages: Floats
@@ -31,6 +33,16 @@ class Split:
     held_out: Ints
 
 
+def windows_of(stops: Ints, horizon: int) -> float:
+    """How many independent windows one series' folds amount to. Where they overlap, that part counts once."""
+    return float(min(len(stops), 1) + np.minimum(np.diff(stops), horizon).sum() / horizon)
+
+
+def independent(count: float, series: int) -> float:
+    """How many independent observations these amount to, when they come from this many series."""
+    return count / (1 + CORRELATION * max(series - 1, 0))
+
+
 def split_folds(folds: Folds) -> Split:
     if folds.windows() < MIN_WINDOWS_TO_EVOLVE:
         return Split(folds.rows, folds.rows[:0])
@@ -46,7 +58,7 @@ def standard_errors(before: Floats, after: Floats) -> float:
     return float(gains.mean() * np.sqrt(len(gains)) / (gains.std(ddof=1) + 1e-3))
 
 
-def luck(before: Floats, after: Floats, windows: float) -> float:
+def p_value(before: Floats, after: Floats, windows: float) -> float:
     """The chance of so clear a gain on these folds if `after` is no better: a t test on their independent windows."""
     from scipy.special import stdtr
 
@@ -56,7 +68,7 @@ def luck(before: Floats, after: Floats, windows: float) -> float:
 
 
 def chance_to_beat(theirs: Floats, ours: Floats, windows: float) -> float:
-    """That ours is lower on one new window: a t prediction from the gains on these."""
+    """The chance that our error is the lower on one new window, by a t prediction from the gains on these."""
     from scipy.special import stdtr
 
     gain = standard_errors(theirs, ours) / np.sqrt(len(ours))

@@ -12,7 +12,9 @@ from telescope_core.boxcox import BoxCox
 from tspo.combining.dependence import Dependence
 from tspo.combining.distribution import GRID, TAIL, Distribution, t_quantiles, uncrossed
 from tspo.series.gaps import fill_gaps
+from tspo.series.zeros import is_slow_seller
 
+# A series' usual level and usual change are measured on this many of its latest values.
 UNIT_POINTS = 500
 # A skew bends quantiles down to this share of the forecast, and up to the multiple of it that the highest value is of
 # the usual one, within these limits. Further out they go on straight, so that they cannot explode.
@@ -22,6 +24,9 @@ BENT_UP_TO = (2.0, 20.0)
 MARGINS = (0.01, 0.2)
 # The mean and the deviation of a forecast are those of its quantiles at these probabilities.
 NODES = (np.arange(100) + 0.5) / 100
+# A slow seller's forecast may be a median of zero and no rate. So its rate is taken to be at least this share of the
+# mean of this many of its latest values.
+LEAST_RATE, RECENT = 0.5, 100
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,11 @@ class ErrorModel:
     The other quantiles are a t distribution's, on a Box-Cox scale whose lambda is `curve`: 1 is symmetric, and 0 is
     skewed like a log-normal. The models' own quantiles, if any, are averaged in with `own_share`. Last, each
     quantile's distance from the forecast is multiplied by its `stretch`. `dependence` joins the steps into paths,
-    and is None where it was not measured.
+    and is None where it was not measured. With `uses_sales`, a slow seller gets `sales_quantiles` instead.
 
-    Being relative, it still fits when the pipeline is refitted to newer or rescaled data.
+    Being relative, it still fits when the pipeline is refitted to newer or rescaled data. With `is_of_usual_values`,
+    level and changes are measured without closed days, shocks and the time before a launch. Pipelines from before
+    format 3 have neither of these two flags.
     """
 
     width: float = 2.0
@@ -44,17 +51,26 @@ class ErrorModel:
     own_share: float = 0.0
     stretch: tuple[float, ...] = (1.0,) * len(GRID)
     dependence: Dependence | None = None
+    uses_sales: bool = True
+    is_of_usual_values: bool = True
+
+    def shape(self, past: Floats, point: Floats) -> Floats:
+        """How the size of the errors varies with the step and the level."""
+        return np.arange(1, point.shape[-1] + 1) ** self.growth * levels_of(past, point) ** self.power
 
     def spread(self, past: Floats, forecast: Distribution) -> Distribution:
         """The forecast with its final quantiles."""
+        if self.uses_sales and is_slow_seller(past):
+            sales = sales_quantiles(past, forecast.point, GRID)
+            return replace(forecast, offsets=uncrossed(sales - forecast.point[..., None]))
         scale = SkewedScale(past, forecast.point, self.curve)
         return replace(forecast, offsets=scale.bend(uncrossed(self.straight_offsets(past, forecast) * self.stretch)))
 
     def straight_offsets(self, past: Floats, forecast: Distribution) -> Floats:
-        """On the skewed scale, and before the stretch."""
+        """The quantiles' distances from the point on the skewed scale, before the stretch."""
         point = forecast.point
-        shape = np.arange(1, point.shape[-1] + 1) ** self.growth * levels_of(past, point) ** self.power
-        offsets = (self.width * unit_of(past, self.power) * shape)[..., None] * t_quantiles(GRID, self.tail)
+        sizes = self.width * unit_of(past, self.power) * self.shape(past, point)
+        offsets = sizes[..., None] * t_quantiles(GRID, self.tail)
         if forecast.offsets is None:
             return offsets
         return offsets + self.own_share * (SkewedScale(past, point, self.curve).straighten(forecast.offsets) - offsets)
@@ -62,21 +78,23 @@ class ErrorModel:
     def scores(self, past: Floats, actual: Floats, forecast: Distribution) -> Floats:
         """How many deviations the truth lay from the mean of the final quantiles; NaN where they have none."""
         known = np.isfinite(errors := actual - forecast.point)
-        if 2 * (actual == 0).sum() > known.sum():
-            # The paths of a series of mostly zeros have the forecast for their mean, and the past's sales for a spread.
+        if is_slow_seller(past):
+            # Its paths have the forecast for their mean, and the past's sales for a spread.
             errors = errors / (np.abs(errors[known]).max() or 1.0)
             return errors / (np.sqrt(np.mean(errors[known] ** 2)) or np.nan)
         values = self.spread(past, forecast).quantiles(NODES, self.tail)
         values = np.maximum(values, 0) if np.nanmin(past) >= 0 else values
-        # Without squaring numbers that would overflow.
+        # Dividing by the span first avoids squares that would overflow.
         span = np.where(values[..., -1] > values[..., 0], values[..., -1] - values[..., 0], np.nan)
         return (actual - values.mean(axis=-1)) / span / (values / span[..., None]).std(axis=-1)
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "ErrorModel":
-        numbers = {name: float(value) for name, value in plain.items() if name not in ("stretch", "dependence")}
+        flags: dict[str, Any] = {name: bool(plain.get(name)) for name in ("uses_sales", "is_of_usual_values")}
+        numbers = {name: float(value) for name, value in plain.items() if name not in ("stretch", "dependence", *flags)}
         dependence = plain.get("dependence") and Dependence(**plain["dependence"])
-        model = cls(**numbers, stretch=tuple(map(float, plain.get("stretch", cls.stretch))), dependence=dependence)
+        stretch = tuple(map(float, plain.get("stretch", cls.stretch)))
+        model = cls(**(numbers | flags), stretch=stretch, dependence=dependence)
         are_sizes = all(0 <= each < math.inf for each in (*numbers.values(), *model.stretch))
         if not (
             are_sizes and model.tail and max(model.curve, model.own_share) <= 1 and len(model.stretch) == len(GRID)
@@ -105,19 +123,30 @@ class SkewedScale:
         return offsets if self._is_plain else self._height * self._boxcox.invert(offsets / self._height)
 
     def slope(self, offsets: Floats) -> Floats:
-        """That of `straighten`."""
+        """The derivative of `straighten`."""
         if self._is_plain:
             return np.ones_like(offsets)
         return np.clip(1 + offsets / self._height, self._boxcox.low, self._boxcox.high) ** (self._curve - 1)
 
 
+def sales_quantiles(past: Floats, point: Floats, probabilities: Floats) -> Floats:
+    """A slow seller sells nothing, or as much as it once did. It does so as often as gives the forecast on average."""
+    latest, point = past[-UNIT_POINTS:], point.clip(0)
+    sizes = np.sort(latest[latest > 0] if latest.any() else past[past > 0])
+    lack = np.maximum(LEAST_RATE * past[-RECENT:].mean() - point.mean(axis=-1, keepdims=True), 0)
+    rates = (point + lack)[..., None] / sizes.mean()
+    places = np.nan_to_num(len(sizes) * (1 - (1 - probabilities) / rates.clip(1e-12, 1)))
+    return np.where(places >= 0, sizes[places.clip(0).astype(int)], 0.0) * np.maximum(rates, 1)
+
+
 def levels_of(past: Floats, values: Floats) -> Floats:
-    """Relative to the recent mean, and kept off zero so that no interval closes."""
+    """The values relative to the recent mean, kept off zero so that no interval closes."""
     usual = _usual(past)
     return np.abs(values) / usual + 0.1 if usual > 0 else np.ones_like(values)
 
 
 def unit_of(past: Floats, power: float) -> float:
+    """The series' usual change from one step to the next."""
     filled = fill_gaps(past)
     for values in (filled[-UNIT_POINTS:], filled):
         if changes := float(np.mean(np.abs(np.diff(values)) / levels_of(past, values[1:]) ** power)):

@@ -18,38 +18,44 @@ def depths_of(parents: Ints) -> Ints:
 
 
 def leaves_of(parents: Ints) -> Floats:
-    """1 for a leaf, and 0 for a total."""
+    """It is 1 for a leaf, and 0 for a total."""
     return np.isin(np.arange(len(parents)), parents, invert=True).astype(float)
 
 
 def summed(values: Floats, parents: Ints) -> Floats:
     """The leaves' values, and each total as their sum."""
-    sums, depths = (values.T * leaves_of(parents)).T, depths_of(parents)
+    sums, depths = np.where(leaves_of(parents) > 0, values.T, 0.0).T, depths_of(parents)
     for depth in range(depths.max(), 0, -1):
         np.add.at(sums, parents[depths == depth], sums[depths == depth])
     return sums
 
 
-def reconcile(forecasts: Floats, variances: Floats, parents: Ints, method: str, low: Floats, high: Floats) -> Floats:
-    """The closest forecasts that add up, and whose leaves lie between `low` and `high`, one number for each node.
+def weights_of(method: str, variances: Floats, parents: Ints) -> Floats:
+    """How freely the method moves each forecast. `variances` are those of their errors, up to a common factor."""
+    is_leaf = leaves_of(parents)[:, None]
+    counts = summed(is_leaf, parents)
+    diagonals = {
+        # Siblings err together, so their sum is far less sure than their variances say. This method allows for that.
+        "mint-top": np.sqrt(variances) / counts,
+        "mint-variance": variances,
+        "mint-structural": counts,
+        "mint-ols": np.ones(1),
+    }
+    if method not in diagonals:
+        return np.broadcast_to(1 - is_leaf, variances.shape)
+    return np.broadcast_to(diagonals[method], variances.shape) + 1e-12 * np.max(diagonals[method]) + 1e-300
 
-    `variances` are those of the forecasts' errors, in their shape and up to a common factor.
-    """
-    is_leaf, low, high = leaves_of(parents)[:, None] > 0, low[:, None], high[:, None]
-    if method != "bottom-up":
-        counts = summed(is_leaf.astype(float), parents)
-        # Siblings err together, so their sum is far less sure than their variances say. mint-top allows for that.
-        diagonals = {"mint-top": np.sqrt(variances) / counts, "mint-variance": variances, "mint-structural": counts}
-        weights = diagonals.get(method, np.ones(1))
-        weights = np.broadcast_to(weights, forecasts.shape) + 1e-12 * np.max(weights) + 1e-300
-        base = forecasts
-        for _ in range(PASSES):
-            forecasts = _projected(base, weights, parents)
-            is_out = is_leaf & (weights > 0) & ((forecasts < low) | (forecasts > high))
-            if not is_out.any():
-                break
-            base, weights = np.where(is_out, np.clip(forecasts, low, high), base), np.where(is_out, 0, weights)
-    return summed(np.where(is_leaf, np.clip(forecasts, low, high), 0), parents)
+
+def reconcile(base: Floats, weights: Floats, parents: Ints, low: Floats | float, high: Floats | float) -> Floats:
+    """The forecasts closest to `base` that add up, and whose leaves lie within the limits. A weight of 0 stays put."""
+    is_leaf = leaves_of(parents)[:, None] > 0
+    for _ in range(PASSES):
+        forecasts = _projected(base, weights, parents)
+        is_out = is_leaf & (weights > 0) & ((forecasts < low) | (forecasts > high))
+        if not is_out.any():
+            break
+        base, weights = np.where(is_out, np.clip(forecasts, low, high), base), np.where(is_out, 0, weights)
+    return summed(np.clip(forecasts, low, high), parents)
 
 
 def _projected(forecasts: Floats, variances: Floats, parents: Ints) -> Floats:

@@ -1,13 +1,13 @@
 """How much of the folds' truth the intervals held, as plain data."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from telescope_core.arrays import Floats, Ints
-from tspo.combining.distribution import Distribution
-from tspo.combining.intervals import ErrorModel
 from tspo.evaluation.scoring import Scorer
+from tspo.forecasting.forecaster import Forecaster
 
 LEVELS = (50, 80, 90, 95)
 _SHARES = np.array(LEVELS) / 100
@@ -15,22 +15,20 @@ _SHARES = np.array(LEVELS) / 100
 ROUNDING = 1e-9
 
 
-def bounds_of(errors: ErrorModel, past: Floats, forecasts: Distribution) -> Floats:
-    """The lower bound of each level and then the upper ones, on a last axis."""
-    return errors.spread(past, forecasts).quantiles(np.r_[1 - _SHARES, 1 + _SHARES] / 2, errors.tail)
-
-
-def coverage(scorer: Scorer, bounds: Floats, rows: Ints, sample: Ints | None = None) -> dict[str, Any] | None:
-    """On these folds; `bounds` has a row for each of all. None if they have no truth.
+def coverage(
+    scorer: Scorer, forecasters: Sequence[Forecaster], rows: Ints, sample: Ints | None = None
+) -> dict[str, Any] | None:
+    """What the intervals of the scorer's forecasters held on these folds. It is None if those have no truth.
 
     For each level it gives how many values fell `below` and `above`, and the standard `error` of the share within.
-    `sample` are other folds on which the bounds were calibrated, whose luck adds to that error.
+    `sample` are other folds on which the bounds were calibrated, and whose chance errors add to that one.
     """
     actual = scorer.actual[rows, :, None]
     counts = np.isfinite(actual).sum(axis=1)
     if not (values := int(counts.sum())):
         return None
-    low, high = np.split(scorer.bounded(bounds)[rows], 2, axis=-1)
+    bounds = np.concatenate([each.on_folds().quantiles(np.r_[1 - _SHARES, 1 + _SHARES] / 2) for each in forecasters])
+    low, high = np.split(bounds[rows], 2, axis=-1)
     slack = ROUNDING * np.abs(actual)
     below, above = (actual < low - slack).sum(axis=1), (actual > high + slack).sum(axis=1)
     errors = _standard_errors(below + above, counts, scorer.windows(rows))

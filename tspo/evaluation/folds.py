@@ -66,7 +66,7 @@ def rolling_stops(length: int, horizon: int, count: int) -> list[int]:
 
 
 def plan_blocks(values: Floats, horizon: int, validation: Validation, lag: int, series: int = 0) -> list[Block]:
-    """The oldest first. Folds with no truth to score, or no past to learn from, are left out."""
+    """The oldest block comes first. Folds with no truth to score, or no past to learn from, are left out."""
 
     def usable(first: int, stop: int) -> bool:
         known = np.isfinite(values[first : stop + horizon])
@@ -99,7 +99,7 @@ class CommonFolds:
 
 
 def common_folds(panel: Panel, indexes: Sequence[int], horizon: int) -> CommonFolds:
-    """For those of these series that have a past and a truth at each of a few dates, which all on a timeline share.
+    """Folds at a few dates that all series on a timeline share, for those that have a past and a truth at each.
 
     The last date lies a horizon before the end that half of them reach.
     """

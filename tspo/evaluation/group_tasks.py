@@ -1,8 +1,7 @@
 """Tasks on many series at once: they share a message, a pretrained model's batches, and what is learned across them."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,18 +9,16 @@ from telescope_core.arrays import Floats
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Job
 from tspo.executors.base import Outcome, Task, attempt
+from tspo.executors.batches import together_or_alone
 from tspo.forecasting.forecaster import Member, fit_members
 from tspo.pipeline.fitting import fit_recipe, forecast_components, libraries, quietly
-from tspo.preparation.stages.marks import Marks
+from tspo.preparation.stages.annotations import Annotations
 from tspo.recipe import Recipe
-
-Item = TypeVar("Item")
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class Several:
-    """The outcome of each of these tasks."""
+    """It runs these tasks, and gives the outcome of each."""
 
     tasks: tuple[Task, ...]
 
@@ -35,7 +32,7 @@ class Several:
 
 @dataclass(frozen=True)
 class RefitGroup:
-    """A recipe fitted to each of these series, and what it found there; or why it failed.
+    """It fits a recipe to each of these series, and gives the member and what it found there, or why it failed.
 
     A state above `room` bytes is left out.
     """
@@ -50,20 +47,20 @@ class RefitGroup:
     def modules(self) -> Collection[str]:
         return libraries(self.recipe.scheme, self.recipe.individuals)
 
-    def __call__(self, job: Job) -> list[tuple[Member, Marks] | str]:
-        def fit(indexes: Sequence[int]) -> list[tuple[Member, Marks]]:
+    def __call__(self, job: Job) -> list[tuple[Member, Annotations] | str]:
+        def fit(indexes: Sequence[int]) -> list[tuple[Member, Annotations]]:
             members = fit_members([(self.recipe, job.bench(each), job.seed) for each in indexes], self.horizon, job.own)
-            members = [replace(each, state=each.state * (len(each.state) <= self.room)) for each in members]
+            members = [each if len(each.state) <= self.room else replace(each, state=b"") for each in members]
             members = members if self.with_parts else [replace(each, parts=None) for each in members]
             with quietly():
-                return list(zip(members, [job.bench(each).marks(self.recipe.scheme) for each in indexes]))
+                return list(zip(members, [job.bench(each).annotations(self.recipe.scheme) for each in indexes]))
 
-        return _together_or_alone(fit, self.series)
+        return together_or_alone(fit, self.series)
 
 
 @dataclass(frozen=True)
 class ValidateGroup:
-    """A recipe's forecasts on each block's folds, in the series' own units, or why it failed there."""
+    """It gives a recipe's forecasts on each block's folds, in the series' own units, or why it failed there."""
 
     blocks: tuple[Block, ...]
     recipe: Recipe
@@ -87,20 +84,4 @@ class ValidateGroup:
                 raise ArithmeticError("the forecast is not finite")
             return points
 
-        return _together_or_alone(forecast, self.blocks)
-
-
-@dataclass(frozen=True)
-class _Call:
-    function: Callable[[Any], Any]
-    modules = ()
-
-    def __call__(self, items: Any) -> Any:
-        return self.function(items)
-
-
-def _together_or_alone(function: Callable[[Sequence[Item]], list[Value]], items: Sequence[Item]) -> list[Value | str]:
-    """One item's failure costs the others nothing."""
-    if (together := attempt(_Call(function), items)).error is None:
-        return together.value
-    return [alone.error or alone.value[0] for alone in (attempt(_Call(function), [each]) for each in items)]
+        return together_or_alone(forecast, self.blocks)

@@ -41,7 +41,7 @@ class Metric:
     @property
     def name(self) -> str:
         if isinstance(self.choice, str):
-            return "scaled " * self.is_scaled + NAMES[self.choice]
+            return f"scaled {NAMES[self.choice]}" if self.is_scaled else NAMES[self.choice]
         # The brackets keep a function called mae from passing for the built-in metric.
         return f"{getattr(self.choice, '__name__', 'metric')}()"
 

@@ -37,10 +37,11 @@ class FoldForecasts:
         self.scorer = scorer
         self.results: dict[str, Evaluation] = {}
         self.seen: set[str] = set()
-        # The packages that have failed to import.
+        # These packages have failed to import.
         self.broken: set[str] = set()
         self._kills: Counter[str] = Counter()
         self._worked: set[str] = set()
+        self._scored: dict[Recipe, Floats] = {}
         self.everything = tuple(range(len(scorer.blocks)))
         # The probe is the latest block of each series.
         self.probe = tuple({block.series: index for index, block in enumerate(scorer.blocks)}.values())
@@ -61,7 +62,7 @@ class FoldForecasts:
         return not self.broken.isdisjoint(packages_of(modules))
 
     def add(self, candidate: Candidate, blocks: Sequence[int], outcome: Outcome) -> Evaluation:
-        """What an `Evaluate` task gave on the blocks with these indexes."""
+        """Store what an `Evaluate` task gave on the blocks with these indexes."""
         if candidate.key not in self.seen:
             self.seen.add(candidate.key)
             self.results[candidate.key] = Evaluation(np.full(self.scorer.actual.shape, np.nan))
@@ -69,7 +70,8 @@ class FoldForecasts:
         result.seconds += outcome.seconds
         if outcome.error is not None:
             result.has_failed, result.was_late = True, outcome.error == LATE
-            self._kills.update([model] * outcome.killed)
+            if outcome.killed:
+                self._kills[model] += 1
             return result
         forecasts, transforms = outcome.value
         rows = np.concatenate([self.scorer.block_rows[each] for each in blocks])
@@ -107,8 +109,12 @@ class FoldForecasts:
             return add_up([Distribution(part.forecasts, part.offsets) for part in parts]).through(invert)
 
     def forecast(self, recipe: Recipe) -> Floats:
-        """What the metric scores of it."""
-        return self.scorer.scored_part(self.distribution(recipe))
+        """What the metric scores of the recipe's forecast. Calibrating quantiles is slow, so it is remembered."""
+        made = self._scored.get(recipe)
+        made = self.scorer.scored_part(self.distribution(recipe)) if made is None else made
+        if self.is_complete(recipe):
+            self._scored[recipe] = made
+        return made
 
     def seconds(self, recipe: Recipe) -> float:
         return sum(self.results[each.key].seconds for each in candidates_of(recipe) if each.key in self.results)
@@ -116,3 +122,4 @@ class FoldForecasts:
     def keep_only(self, keys: Collection[str]) -> None:
         """Forget the forecasts of the dead. `seen` keeps them from being proposed, and so fitted, again."""
         self.results = {key: each for key, each in self.results.items() if key in keys}
+        self._scored = {}

@@ -12,8 +12,10 @@ from tspo.combining.distribution import Distribution, stack
 from tspo.errors import InputError
 from tspo.evaluation.folds import Block
 from tspo.features.windows import is_calculator, window_features
-from tspo.forecasting.forecaster import Forecaster, Member, calibrated, fit_members
+from tspo.forecasting.calibrating import calibrated
+from tspo.forecasting.forecaster import Member, fit_together
 from tspo.forecasting.plan import Plan
+from tspo.forecasting.record import FoldRecord
 from tspo.models.pretrained import Pretrained
 from tspo.models.registry import OwnModels
 from tspo.pipeline.fitting import fit_individual, forecast_individuals, libraries, quietly
@@ -36,7 +38,7 @@ _timings: dict[tuple[Checkpoint, str], list[float]] = defaultdict(list)
 
 
 class Job:
-    """What goes to each worker once. Its cache fills there."""
+    """The data that goes to each worker once. Its cache fills there."""
 
     def __init__(self, series: tuple[TimeSeries, ...], seed: int, own: OwnModels, device: str = "auto") -> None:
         self.series, self.seed, self.own, self.device = series, seed, own, device
@@ -54,7 +56,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Candidate:
-    """An individual in its place."""
+    """An individual as one component of a scheme."""
 
     scheme: Scheme
     component: int
@@ -103,10 +105,10 @@ class Evaluate:
 
 @dataclass(frozen=True)
 class Tune:
-    """The adapter for a recipe of one pretrained individual, from what lies before this block's folds."""
+    """It gives the adapter for a recipe of one pretrained individual, from what lies before these blocks' folds."""
 
     recipe: Recipe
-    block: Block
+    blocks: tuple[Block, ...]
     horizon: int
     seconds: float
 
@@ -115,27 +117,12 @@ class Tune:
         return libraries(self.recipe.scheme, self.recipe.individuals)
 
     def __call__(self, job: Job) -> str:
-        scheme, stop = replace(self.recipe.scheme, points=HISTORY_LIMIT), self.block.stops[0]
-        bench = job.bench(self.block.series, self.block.first)
+        scheme, pasts = replace(self.recipe.scheme, points=HISTORY_LIMIT), []
         with quietly():
-            past = bench.components(scheme, bench.prepare(scheme, stop), stop)[0]
-            return Pretrained(self.recipe.individuals[0], job.seed).tuned_on(past, self.horizon, self.seconds)
-
-
-@dataclass(frozen=True)
-class Refit:
-    """A recipe fitted to a whole series."""
-
-    series: int
-    recipe: Recipe
-    horizon: int
-
-    @property
-    def modules(self) -> Collection[str]:
-        return libraries(self.recipe.scheme, self.recipe.individuals)
-
-    def __call__(self, job: Job) -> Member:
-        return fit_members([(self.recipe, job.bench(self.series), job.seed)], self.horizon, job.own)[0]
+            for block in self.blocks:
+                bench, stop = job.bench(block.series, block.first), block.stops[0]
+                pasts.append(bench.components(scheme, bench.prepare(scheme, stop), stop)[0])
+            return Pretrained(self.recipe.individuals[0], job.seed).tuned_on(pasts, self.horizon, self.seconds)
 
 
 def modules_of(plan: Plan) -> set[str]:
@@ -153,10 +140,10 @@ class Calibrate:
     def modules(self) -> Collection[str]:
         return modules_of(self.plan)
 
-    def __call__(self, job: Job) -> tuple[Plan, tuple[Member, ...]]:
+    def __call__(self, job: Job) -> tuple[Plan, tuple[Member, ...], FoldRecord | None]:
         bench = job.bench(self.series)
-        forecaster = Forecaster.fit(calibrated(self.plan, bench, job.own), bench, job.own)
-        return forecaster.plan, forecaster.members
+        forecaster = fit_together([(calibrated(self.plan, bench, job.own), bench)], job.own)[0]
+        return forecaster.plan, forecaster.members, forecaster.record
 
 
 @dataclass(frozen=True)

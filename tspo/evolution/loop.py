@@ -9,16 +9,9 @@ from deap import tools
 
 from telescope_core.arrays import Floats
 from tspo.combining.averaging import combine
+from tspo.combining.distribution import Distribution
 from tspo.combining.evidence import Split, split_folds
-from tspo.combining.weights import (
-    CLASSICAL,
-    POOLED,
-    WITH_PRETRAINED,
-    Weighting,
-    could_convince,
-    default_weights,
-    final_weights,
-)
+from tspo.combining.weights import TRIM, could_convince, default_weights, final_weights
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.evolution.archipelago import Archipelago
@@ -26,7 +19,7 @@ from tspo.evolution.fitness import FitnessFunction, Scored
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
 from tspo.forecasting.ensemble import Ensemble
-from tspo.models.pretrained import checkpoints_of, is_pretrained
+from tspo.models.pretrained import checkpoints_of
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
 from tspo.recipe import Recipe
 
@@ -49,7 +42,7 @@ class Evolution:
     ) -> None:
         """`offered` are the seeds that suit the problem. `at_random` replaces breeding by random draws."""
         self.problem, self.store = problem, store
-        self._space, self._scorer = problem.genes.space, problem.scorer
+        self.settings, self._scorer = problem.genes.space.settings, problem.scorer
         self._seed, self._at_random = seed, at_random
         # `late_seeds` take no part until they are added to `seeds`, which must be before the first `ask`.
         self.seeds, self.late_seeds = ([each for each in offered if each.is_late == late] for late in (False, True))
@@ -57,7 +50,7 @@ class Evolution:
         self.forecast_first: list[Seed] = []
         self.references = {"telescope": problem.recipe(TELESCOPE), "snaive": problem.recipe(SEASONAL_NAIVE)}
         everything = Split(self._scorer.rows, self._scorer.rows[:0])
-        self.split = split_folds(self._scorer) if self._space.settings.ensemble else everything
+        self.split = split_folds(self._scorer) if self.settings.ensemble else everything
         self.logbook = tools.Logbook()
         self._hall = tools.HallOfFame(HALL_OF_FAME)
         self._niches: dict[tuple[str, ...], Scored] = {}
@@ -72,11 +65,6 @@ class Evolution:
         return max(len(self.logbook) - 1, 0)
 
     @property
-    def weighting(self) -> Weighting:
-        is_mixed = any(seed.weight and is_pretrained(seed.recipe) and self._works(seed.recipe) for seed in self.seeds)
-        return WITH_PRETRAINED if is_mixed or self.unscored else POOLED if self.problem.is_pooled else CLASSICAL
-
-    @property
     def unscored(self) -> list[Seed]:
         """Return the seeds that had time for their final forecast, and none for the folds."""
         return [seed for seed in self.forecast_first if self.store.is_untried(seed.recipe)]
@@ -84,6 +72,10 @@ class Evolution:
     def may_join(self, recipe: Recipe) -> bool:
         """Return whether an ensemble may hold the recipe."""
         return self.store.is_complete(recipe) or any(recipe == seed.recipe for seed in self.unscored)
+
+    def members(self, ensemble: Ensemble) -> list[Distribution | None]:
+        """Return each member's forecasts on the folds, or None for one that has none."""
+        return [self.store.distribution(each) if self.store.is_complete(each) else None for each in ensemble.recipes]
 
     def seed_candidates(self, count: int | None = None) -> list[Candidate]:
         """List the candidates of the references and the first `count` seeds. They must be stored before `ask`."""
@@ -122,7 +114,7 @@ class Evolution:
 
     def _populate(self) -> None:
         seeds, forecasts, weights = self._default()
-        default = combine(forecasts, weights, self.weighting.trim) if self._space.settings.ensemble and seeds else None
+        default = combine(forecasts, weights, TRIM) if self.settings.ensemble and seeds else None
         fitness = FitnessFunction(self.store, self.split.seen, default)
         ranked = sorted(self._working_seeds(), key=lambda seed: fitness.score(seed.recipe, 0).error)
         self._islands = Archipelago(self.problem, self.store, fitness, self._seed, self._at_random)
@@ -137,7 +129,7 @@ class Evolution:
         if self.generation < FUTILE_AFTER or not seeds:
             return False
         theirs = self._challengers(forecasts)[1]
-        return not could_convince(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
+        return not could_convince(forecasts, weights, theirs, self._scorer, self.split)
 
     def finalists(self) -> list[Recipe]:
         """Return every complete recipe that may be the winner."""
@@ -160,15 +152,15 @@ class Evolution:
 
     def ensemble(self) -> Ensemble | None:
         seeds, forecasts, weights = self._default()
-        if not self._space.settings.ensemble or not seeds:
+        if not self.settings.ensemble or not seeds:
             winner = self.winner()
             return Ensemble((winner,)) if winner else None
         challengers, theirs = self._challengers(forecasts)
-        weights = final_weights(forecasts, weights, theirs, self._scorer, self.split, self.weighting)
+        weights = final_weights(forecasts, weights, theirs, self._scorer, self.split)
         found = self._with_unscored(dict(zip([*seeds, *challengers], weights.tolist())))
         members = sorted(found.items(), key=lambda member: -member[1])
         recipes, shares = zip(*((recipe, weight) for recipe, weight in members if weight))
-        return Ensemble(recipes, shares, self.weighting.trim if len(recipes) > 1 else 0.0)
+        return Ensemble(recipes, shares, TRIM if len(recipes) > 1 else 0.0)
 
     def _with_unscored(self, weights: dict[Recipe, float]) -> dict[Recipe, float]:
         """Add the unscored seeds. Each prior is scaled as the folds scaled those of the same model's other seeds."""
@@ -195,16 +187,16 @@ class Evolution:
         return [seed for seed in self.seeds if self._works(seed.recipe)]
 
     def _default(self) -> tuple[list[Recipe], Floats, Floats]:
-        return self.weighted(self._working_seeds(), self.weighting)
+        return self.weighted(self._working_seeds())
 
-    def weighted(self, seeds: Sequence[Seed], rule: Weighting) -> tuple[list[Recipe], Floats, Floats]:
+    def weighted(self, seeds: Sequence[Seed]) -> tuple[list[Recipe], Floats, Floats]:
         """Return the members of these complete seeds' combination, their fold forecasts and their weights."""
         seeds = [seed for seed in seeds if seed.weight]
         forecasts = np.array([self.store.forecast(seed.recipe) for seed in seeds])
         if not seeds:
             return [], forecasts, forecasts
         priors = np.array([seed.weight for seed in seeds], dtype=float)
-        weights = default_weights(forecasts, priors, self._scorer, rule)
+        weights = default_weights(forecasts, priors, self._scorer)
         kept = weights > 0
         return [seed.recipe for seed in compress(seeds, kept)], forecasts[kept], weights[kept]
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.evaluation.folds import FEWEST_VALUES, Block, CommonFolds, Validation, plan_blocks, validation_horizon
 from tspo.evaluation.metrics import Metric
@@ -18,19 +17,19 @@ from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.pretrained import Network, prior_of
 from tspo.features.calendar import calendar_fields
 from tspo.features.ids import Shape, covariate_feature
-from tspo.forecasting.forecaster import TOO_SHORT
-from tspo.forecasting.plan import Plan
+from tspo.forecasting.plan import TOO_SHORT, Plan
 from tspo.models.global_learners import are_counts
 from tspo.models.pretrained import NAME, heeding, is_pretrained
 from tspo.models.registry import MODELS, learns_across
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.telescope import TELESCOPE
+from tspo.preparation.stages.annotations import Annotations, sound_origins
 from tspo.preparation.stages.inputs import names_of
-from tspo.preparation.stages.marks import Marks, sound_origins
-from tspo.preparation.workbench import HISTORY, cycle_of, is_intermittent
+from tspo.preparation.workbench import HISTORY, cycle_of
 from tspo.recipe import Inputs, Recipe, Scheme, bind
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
+from tspo.series.zeros import are_intermittent
 
 # Diagnosing a fold's past is slow, so only about this many folds of one fit are checked for a known shock.
 TRIES = 3
@@ -77,10 +76,9 @@ class Problem:
         suited = list(filter(suits, (replace(seed, recipe=heeding(seed.recipe, self.inputs)) for seed in offered)))
         if self.is_pooled and any(is_pretrained(seed.recipe) and seed.needs in FOR_MANY for seed in suited):
             # A pretrained model's pass over all series is slow, so it gets only the seeds that were made for many.
-            suited = [seed for seed in suited if seed.needs in FOR_MANY or not is_pretrained(seed.recipe)]
-        if self.is_pooled:
-            # A late seed would be fitted to every series.
-            suited = [seed for seed in suited if seed.needs == "pooled" or not seed.is_late]
+            suited = [
+                seed for seed in suited if seed.needs in FOR_MANY or seed.is_late or not is_pretrained(seed.recipe)
+            ]
         if any(seed.needs == "intermittent" for seed in suited):
             # Most seeds forecast a median, which would pull the combination to zero.
             special = ("inputs", "counts", "intermittent")
@@ -96,33 +94,39 @@ class Problem:
         return bool(names_of(replace(self.inputs, by_name=seed.recipe.scheme.diagnose)))
 
 
-def _horizon(length: int, marks: Marks, horizon: int) -> int:
-    return min(validation_horizon(length - marks.launch, horizon), length - marks.earliest_origin(length, horizon))
+def _horizon(length: int, annotations: Annotations, horizon: int) -> int:
+    return min(
+        validation_horizon(length - annotations.launch, horizon), length - annotations.earliest_origin(length, horizon)
+    )
 
 
-def _can_validate(length: int, marks: Marks, horizon: int) -> bool:
+def _can_validate(length: int, annotations: Annotations, horizon: int) -> bool:
     """Where only the whole series shows its first season, no fold could tell a good pipeline from a bad one."""
-    has_past = not marks.launch or length - marks.launch > TOO_SHORT
-    return has_past and min(marks.periods, default=0) not in marks.lacking(length, horizon)
+    has_past = not annotations.launch or length - annotations.launch > TOO_SHORT
+    return has_past and min(annotations.periods, default=0) not in annotations.lacking(length, horizon)
 
 
-def _rolling(job: Job, index: int, plan: Plan, marks: Marks, horizon: int, validation: Validation) -> list[Block]:
+def _rolling(
+    job: Job, index: int, plan: Plan, annotations: Annotations, horizon: int, validation: Validation
+) -> list[Block]:
     """Plan the rolling folds after the launch whose past can show the seasons, and does not end in a surprise."""
-    series, earliest = job.series[index], marks.earliest_origin(len(job.series[index]), horizon)
-    planned = plan_blocks(series.values[marks.launch :], horizon, replace(validation, kind="rolling"), 0, index)
+    series, earliest = job.series[index], annotations.earliest_origin(len(job.series[index]), horizon)
+    planned = plan_blocks(series.values[annotations.launch :], horizon, replace(validation, kind="rolling"), 0, index)
     groups = []
     for block in planned:
-        stops = [stop + marks.launch for stop in block.stops if stop + marks.launch >= earliest]
-        truths = marks.truth(series, plan.inputs, stops, horizon)
+        stops = [stop + annotations.launch for stop in block.stops if stop + annotations.launch >= earliest]
+        truths = plan.truth(series, stops, horizon)
         groups.append([stop for stop, row in zip(stops, truths) if np.isfinite(row).any()])
-    sound = [sound_origins(stops, marks.surprises(series, plan.inputs)) for stops in groups]
-    if breaks := [(last - first, first) for first, last in marks.shocks] + [(len(series), at) for at in marks.shifts]:
+    sound = [sound_origins(stops, annotations.surprises(series, plan.inputs)) for stops in groups]
+    if breaks := [(last - first, first) for first, last in annotations.shocks] + [
+        (len(series), at) for at in annotations.shifts
+    ]:
         # The folds after the largest break need a fit of their own. Those that cannot see it yet are dropped.
         at = max(breaks)[1]
         sound = [part for stops in sound for part in ([s for s in stops if s <= at], [s for s in stops if s > at])]
         for stops in [each for each in sound if each and each[0] > at]:
             for stop in stops[:: max(len(stops) // TRIES, 1)]:
-                if job.bench(index).marks(plan.scheme, stop).knows(at):
+                if job.bench(index).annotations(plan.scheme, stop).knows(at):
                     break
                 stops[:] = [each for each in stops if each > stop]
     return [Block(tuple(stops), 0, index) for stops in (sound if any(sound) else groups) if stops]
@@ -147,34 +151,35 @@ def define_problem(
         raise InputError(
             "--pooled cannot share so many events that belong to single series. Give --no-pooled, or fewer."
         )
-    lengths = {index: len(job.series[index]) - each.marks.launch for index, each in plans.items()}
+    lengths = {index: len(job.series[index]) - each.annotations.launch for index, each in plans.items()}
     typical = sorted(plans, key=lengths.__getitem__)[len(plans) // 2]
-    if not common and not _can_validate(len(job.series[typical]), plan.marks, plan.horizon):
+    if not common and not _can_validate(len(job.series[typical]), plan.annotations, plan.horizon):
         return None
-    horizon = common.horizon if common else _horizon(len(job.series[typical]), plan.marks, plan.horizon)
+    horizon = common.horizon if common else _horizon(len(job.series[typical]), plan.annotations, plan.horizon)
     is_rolling = bool(common) or validation.kind == "rolling"
     blocks: list[Block] = []
     shapes, cycles, pasts = {}, {}, []
     for index, own in plans.items():
-        series, marks = job.series[index], own.marks
+        series, annotations = job.series[index], own.annotations
         with quietly():
-            rolling = (
-                _scored(series, own, common.blocks[index], horizon)
-                if common
-                else _rolling(job, index, own, marks, horizon, validation)
-            )
+            if common:
+                rolling = [block] if can_score(series, own, block := common.blocks[index], horizon) else []
+            else:
+                rolling = _rolling(job, index, own, annotations, horizon, validation)
             if not rolling:
                 continue
             stop = rolling[0].stops[0]
-            known = job.bench(index).marks(own.scheme, stop).periods
+            known = job.bench(index).annotations(own.scheme, stop).periods
         cycles[index] = cycle_of(series, known, stop)
-        usable = min((stop if is_rolling else len(series)) - marks.launch, max(HISTORY, 3 * max(known, default=0)))
+        usable = min(
+            (stop if is_rolling else len(series)) - annotations.launch, max(HISTORY, 3 * max(known, default=0))
+        )
         seasons = tuple(sorted(known)) or ((cycles[index],) if cycles[index] > 1 else ())
         shapes[index] = Shape(usable, seasons, calendar_fields(series.grid, usable), space.features.window)
-        scored = np.where(marks.unscored(series, own.inputs), np.nan, series.values)
+        scored = np.where(annotations.unscored(series, own.inputs), np.nan, series.values)
         added = rolling if is_rolling else plan_blocks(scored, horizon, validation, shapes[index].reach, index)
         if added:
-            pasts.append(scored[marks.launch if is_rolling else 0 : added[0].stops[0]])
+            pasts.append(scored[annotations.launch if is_rolling else 0 : added[0].stops[0]])
         blocks += added
     if not blocks:
         return None
@@ -184,12 +189,12 @@ def define_problem(
     proposals: tuple[str, ...] = ()
     if space.features.proposals and not common:
         proposals = propose_features(fill_gaps(pasts[0]), shape.periods)
-    scorer = Scorer(job.series, blocks, horizon, metric, cycles, plan.bounds)
-    scorer.actual = np.vstack([_truth(job.series[each.series], plans[each.series], each, horizon) for each in blocks])
+    scorer = Scorer(job.series, plans, blocks, horizon, metric, cycles)
+    metric.check(scorer.actual)
     cycle = Counter(cycles.values()).most_common(1)[0][0]
     has_peers = bool(common) or 1 < len(job.series) <= FEW_SERIES
     genes = Genes(_suited(space, bool(common), has_peers), shape, proposals, networks=networks)
-    is_sparse, values = 2 * sum(map(is_intermittent, pasts)) > len(pasts), np.concatenate(pasts)
+    is_sparse, values = are_intermittent(pasts), np.concatenate(pasts)
     is_counted = bool(common) and (is_sparse or are_counts(values[np.isfinite(values)]))
     inputs = replace(inputs, is_shared=bool(common and inputs.ahead))
     return Problem(
@@ -197,14 +202,10 @@ def define_problem(
     )
 
 
-def _truth(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> Floats:
-    return plan.marks.truth(series, plan.inputs, block.stops, horizon)
-
-
-def _scored(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> list[Block]:
-    """Keep a pooled search's block only if it starts after the launch and each of its folds has something to score."""
-    has_truths = np.isfinite(_truth(series, plan, block, horizon)).any(axis=1).all()
-    return [block] if has_truths and block.stops[0] - plan.marks.launch >= FEWEST_VALUES else []
+def can_score(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> bool:
+    """Say whether a pooled search's block starts after the launch, and each of its folds has something to score."""
+    has_truths = np.isfinite(plan.truth(series, block.stops, horizon)).any(axis=1).all()
+    return bool(has_truths and block.stops[0] - plan.annotations.launch >= FEWEST_VALUES)
 
 
 def _suited(space: Space, is_pooled: bool, has_peers: bool) -> Space:

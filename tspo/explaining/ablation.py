@@ -18,7 +18,7 @@ from tspo.preparation.workbench import Workbench
 from tspo.series import TimeSeries
 
 COVARIATE = "covariate"
-# A kind and a name.
+# An input has a kind and a name.
 Input = tuple[str, str]
 
 
@@ -38,7 +38,7 @@ class Ablate:
         return modules_of(self.plan)
 
     def __call__(self, job: Job) -> tuple[Floats, dict[Input, Floats]]:
-        """Each has a row for each fold. An event that falls in none of them is left out."""
+        """Each forecast has a row for each fold. An event that falls in none of them is left out."""
         plan, stops, bench = self.plan, self.block.stops, job.bench(self.block.series)
         fits = [self._fit(job, place, bench) for place in range(len(plan.ensemble.recipes))]
         members, without = forecast_recipes(fits, bench, stops, self.horizon), {}

@@ -22,7 +22,7 @@ def baseline(series: TimeSeries, plan: Plan, name: str) -> float:
     """The value at which a covariate counts as having no effect. It is never one at which the series is closed."""
     covariate = next(each for each in series.covariates if each.name == name)
     past = covariate.values[: len(series)]
-    closed = [level for own, level in plan.marks.closures.levels if own == name]
+    closed = [level for own, level in plan.annotations.closures.levels if own == name]
     closed = [covariate.categories.index(each) if each in covariate.categories else each for each in closed]
     counts = Counter(each for each in past[np.isfinite(past)].tolist() if each not in closed)
     if not counts:
@@ -37,14 +37,14 @@ def baseline(series: TimeSeries, plan: Plan, name: str) -> float:
 
 
 def held_at(series: TimeSeries, name: str, value: float, start: int) -> TimeSeries:
-    """With this value of a covariate from position `start` on. The same object, if it has that already."""
+    """Hold a covariate at this value from position `start` on. It returns the same object if nothing changes."""
     covariate = next(each for each in series.covariates if each.name == name)
     values = np.where(np.arange(len(covariate.values)) < start, covariate.values, value)
     return series if (covariate.values[start:] == value).all() else _with(series, replace(covariate, values=values))
 
 
 def blanked(series: TimeSeries, name: str) -> TimeSeries:
-    """With a covariate from which nothing can be learned, in the past or the future."""
+    """Make a covariate constant, so that nothing can be learned from it."""
     found = [each for each in series.covariates if each.name == name]
     return _with(series, Covariate(name, np.zeros(len(found[0].values)))) if found else series
 
@@ -62,7 +62,7 @@ def without_events(series: TimeSeries, names: list[str]) -> TimeSeries:
 
 
 def events_in(series: TimeSeries, plan: Plan, start: int, stop: int) -> list[str]:
-    """Those that touch these positions or the steps beside them, for a label may be a step's first day or its last."""
+    """The events that touch these positions or the steps beside them, since a label may be a step's last day."""
     events = plan.inputs.events_of(series.id)
     steps = Steps.of(series.grid, start - 1, stop + 1) if events else None
     return [name for name, spans in events.items() if steps and steps.share_in(spans).any()]

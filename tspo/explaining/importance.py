@@ -18,11 +18,11 @@ from tspo.executors.base import Outcome
 from tspo.explaining.ablation import COVARIATE, Ablate, Input
 from tspo.explaining.counterfactuals import covariates_of
 from tspo.forecasting.ensemble import Ensemble
-from tspo.forecasting.forecaster import TOO_SHORT, Forecaster
-from tspo.forecasting.plan import Plan
-from tspo.preparation.stages.baseline import covered
+from tspo.forecasting.forecaster import Forecaster
+from tspo.forecasting.plan import TOO_SHORT, Plan
 from tspo.preparation.stages.calendar.almanac import REACH, holiday_days, years_of
-from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps, ignored
+from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps
+from tspo.preparation.stages.closures import Closures
 from tspo.preparation.workbench import cycle_of
 from tspo.series import TimeSeries
 from tspo.series.zones import DAY
@@ -44,10 +44,15 @@ def has_inputs(forecasters: Sequence[Forecaster]) -> bool:
 
 
 def ablations(forecasters: Mapping[int, Forecaster]) -> list[Ablate]:
-    """For these series, by their index in the job. The latest folds come first, in case time runs out."""
+    """The tasks for these series, which go by their index. The latest folds come first, in case time runs out."""
     usable = [index for index, each in forecasters.items() if each.plan.inputs and len(each.series) > TOO_SHORT]
     if not (chosen := [usable[at] for at in np.linspace(0, len(usable) - 1, min(len(usable), MAX_SERIES), dtype=int)]):
         return []
+    # An event may be that of a single series, which must then be among them.
+    events = {index: forecasters[index].plan.inputs.events_of(forecasters[index].series.id) for index in usable}
+    for index in usable:
+        if len(chosen) < 2 * MAX_SERIES and set(events[index]).difference(*(events[each] for each in chosen)):
+            chosen.append(index)
     horizon = min(forecasters[index].plan.horizon for index in chosen)
     horizon = validation_horizon(int(np.median([len(forecasters[index].series) for index in chosen])), horizon)
     tasks = []
@@ -68,7 +73,7 @@ def _heaviest(plan: Plan) -> Plan:
 
 
 def importance_of(series: Sequence[TimeSeries], done: Sequence[tuple[Ablate, Outcome]], metric: Metric) -> Importance:
-    """From the tasks that have finished. An `InputError` says why those are not enough."""
+    """It is measured by the tasks that have finished. An `InputError` says why those are not enough."""
     good = sorted(
         (each for each in done if each[1].error is None), key=lambda it: (it[0].block.series, it[0].block.stops)
     )
@@ -85,7 +90,7 @@ def importance_of(series: Sequence[TimeSeries], done: Sequence[tuple[Ablate, Out
     if len(rows := np.flatnonzero(np.isfinite(usual))) < MIN_FOLDS:
         raise InputError("There are too few folds.")
     forecasts: dict[Input, Floats | None] = {}
-    for key in dict.fromkeys(key for task in tasks for key in _inputs(task.plan, series[task.block.series])):
+    for key in dict.fromkeys(key for task in tasks for key in _inputs(task.plan)):
         made = np.vstack([outcome.value[1].get(key, outcome.value[0]) for _, outcome in good])
         forecasts[key] = made if any(key in outcome.value[1] for _, outcome in good) else None
         if key == HOLIDAYS:
@@ -103,18 +108,20 @@ def importance_of(series: Sequence[TimeSeries], done: Sequence[tuple[Ablate, Out
 def _scorer(series: Sequence[TimeSeries], tasks: Sequence[Ablate], metric: Metric) -> Scorer:
     """Shocks and ignored stretches do not count. Closed days do: knowing them is an input's merit."""
     plans, horizon = {task.block.series: task.plan for task in tasks}, tasks[0].horizon
-    cycles = {index: cycle_of(series[index], each.marks.periods, len(series[index])) for index, each in plans.items()}
-    scorer = Scorer(series, [task.block for task in tasks], horizon, metric, cycles, tasks[0].plan.bounds)
-    for row, (index, stop) in enumerate(zip(scorer.series.tolist(), scorer.stops.tolist())):
-        plan, span = plans[index], (stop, stop + horizon)
-        scorer.actual[row, covered(plan.marks.shocks, *span) | ignored(series[index], plan.inputs, *span)] = np.nan
-    return scorer
+    cycles = {
+        index: cycle_of(series[index], each.annotations.periods, len(series[index])) for index, each in plans.items()
+    }
+    plans = {
+        index: replace(each, annotations=replace(each.annotations, closures=Closures()))
+        for index, each in plans.items()
+    }
+    return Scorer(series, plans, [task.block for task in tasks], horizon, metric, cycles)
 
 
-def _inputs(plan: Plan, series: TimeSeries) -> list[Input]:
+def _inputs(plan: Plan) -> list[Input]:
     covariates = [(COVARIATE, name) for name in covariates_of(plan)]
-    events = [(EVENT, name) for name in plan.inputs.events_of(series.id)]
-    return [*covariates, *[HOLIDAYS] * bool(plan.inputs.holidays), *events]
+    events = [(EVENT, name) for name in plan.inputs.events_of(None)]
+    return [*covariates, *([HOLIDAYS] if plan.inputs.holidays else []), *events]
 
 
 def _nearest_holidays(task: Ablate, series: TimeSeries) -> Any:
@@ -146,7 +153,7 @@ def _estimate(error: float, rises: Floats | None, windows: float) -> tuple[float
 
 
 def importance_table(importance: Importance | None, notice: str | None = None) -> pd.DataFrame:
-    """As users get it. Without an `importance` it is empty."""
+    """The table that users get. Without an `importance` it is empty."""
     importance = importance or {"rows": []}
     table = pd.DataFrame(importance["rows"], columns=list(COLUMNS)).astype(dict.fromkeys(COLUMNS[2:], float))
     table = table.set_index("input")

@@ -27,7 +27,7 @@ def steadied(rows: Floats, series: list[TimeSeries], plan: Plan) -> Floats:
     """`rows` are a network's forecasts of the `series`, each of which lacks one more input than the one before."""
     falls, stop, steps = rows[:-1] - rows[1:], len(series[0]), rows.shape[1]
     for fall, level, before, after in zip(falls, rows[1:], series, series[1:]):
-        is_open = ~plan.marks.closures.ahead(before, plan.inputs, stop, steps)
+        is_open = ~plan.annotations.closures.ahead(before, plan.inputs, stop, steps)
         for old, new in zip(before.covariates, after.covariates):
             if old is not new and old.name in plan.inputs.ahead and is_open.any():
                 change = (fill_gaps(old.values) - new.values)[stop : stop + steps][is_open]

@@ -5,6 +5,7 @@ another, so that their parts add up, and what then remains is split into trend a
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,9 @@ from tspo.explaining.counterfactuals import (
 from tspo.explaining.networks import reads_covariates, steadied
 from tspo.explaining.seasons import course_of, diagnosed
 from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.ensemble import Bounds
+from tspo.forecasting.finishing import Draft, Forecast, finish, reconciled_parts
 from tspo.forecasting.plan import Plan
-from tspo.forecasting.reconciling import reconciled_parts
 from tspo.pipeline.fitting import forecast_recipes
 from tspo.preparation.panel import Panel
 from tspo.preparation.workbench import Preparation, Workbench
@@ -40,7 +42,8 @@ OWN_COLUMNS = ("trend", "holidays", "events", "other", "unique_id", "ds")
 def explain(pipeline: CollectionForecaster, horizon: int | None, future: Any, is_summed: bool = False) -> pd.DataFrame:
     """With `is_summed`, a series has one row, for the whole horizon."""
     panel = pipeline.panel(future)
-    own = pipeline.own_forecasts(horizon, panel)
+    drafts, hierarchy = pipeline.drafts(horizon, panel), pipeline.structure.hierarchy
+    own, finals = _unbounded(drafts), finish(drafts, hierarchy)
     benches = (Workbench(each, panel=panel, device=pipeline.device) for each in panel)
     preparations = [diagnosed(each.plan, bench) for each, bench in zip(pipeline.forecasters, benches)]
     names = list(dict.fromkeys(name for each in pipeline.forecasters for name in covariates_of(each.plan)))
@@ -55,20 +58,23 @@ def explain(pipeline: CollectionForecaster, horizon: int | None, future: Any, is
         np.column_stack([each.trend, *(each.seasons.get(period, 0 * each.trend) for period in periods), *effect])
         for each, effect in zip(courses, effects)
     ]
-    nodes, finals = pipeline.reconciled(own)
-    if hierarchy := pipeline.structure.hierarchy:
-        parts = list(reconciled_parts(nodes, own, np.array(parts), hierarchy))
+    if hierarchy:
+        parts = list(reconciled_parts(drafts, np.array(parts), hierarchy))
     tables = []
-    for node, final, each in zip(nodes, finals, parts):
-        point = final.within(*node.plan.bounds.limits(node.series.values)).point
+    for point, each in zip((final.point for final in finals), parts):
         each = np.where(np.abs(each) > 1e-12 * np.abs(each).max(), each, 0.0)
         rest = point - each.sum(axis=1)
         tables.append(np.column_stack([each, np.where(np.abs(rest) > 1e-14 * np.abs(point), rest, 0.0)]))
     tables = [each.sum(axis=0, keepdims=True) for each in tables] if is_summed else tables
     seasons = [f"season_{period}" for period in periods]
     covariates = [f"{name} (covariate)" if name in (*OWN_COLUMNS, *seasons) else name for name in names]
-    frame = pipeline.frame(panel, ["trend", *seasons, *covariates, "events", "holidays", "other"], tables)
+    frame = pipeline.frame(finals, ["trend", *seasons, *covariates, "events", "holidays", "other"], tables)
     return frame[[*frame.columns[:-3], "holidays", "events", "other"]]
+
+
+def _unbounded(drafts: Sequence[Draft]) -> list[Forecast]:
+    """The parts explain the forecast without its floor and cap. What those take away shows in `other`."""
+    return finish([replace(each, plan=replace(each.plan, bounds=Bounds(None))) for each in drafts])
 
 
 def _stripped(
@@ -81,7 +87,7 @@ def _stripped(
     series, plans = list(panel), [each.plan for each in pipeline.forecasters]
     for name in names:
         series = [
-            held_at(each, name, value, len(each) - _lag(preparation, name) * (name in plan.inputs.lagged))
+            held_at(each, name, value, len(each) - (_lag(preparation, name) if name in plan.inputs.lagged else 0))
             if name in covariates_of(plan)
             else each
             for each, plan, preparation, value in zip(series, plans, preparations, _baselines(pipeline, name))
@@ -96,7 +102,7 @@ def _stripped(
 
 
 def _has_holidays(plan: Plan) -> bool:
-    return bool(plan.inputs.holidays or plan.marks.dates or plan.marks.closures.occasions)
+    return bool(plan.inputs.holidays or plan.annotations.dates or plan.annotations.closures.occasions)
 
 
 def needs_members(plan: Plan) -> bool:
@@ -137,5 +143,5 @@ def _forecasts(pipeline: CollectionForecaster, index: int, panels: Sequence[Pane
         Distribution(steadied(rows, series, plan) if reads_covariates(recipe) else rows)
         for recipe, rows in zip(plan.ensemble.recipes, np.array(made).swapaxes(0, 1))
     ]
-    closed = [plan.marks.closures.ahead(each, plan.inputs, len(each), len(known)) for each in series]
-    return np.where(closed, 0.0, plan.ensemble.combine(members).point)
+    drafts = [Draft(plan, each, [member[row] for member in members]) for row, each in enumerate(series)]
+    return np.array([each.point for each in _unbounded(drafts)])

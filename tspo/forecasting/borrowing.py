@@ -8,8 +8,7 @@ import numpy as np
 
 from tspo.combining.intervals import ErrorModel
 from tspo.forecasting.ensemble import Ensemble
-from tspo.forecasting.forecaster import TOO_SHORT
-from tspo.forecasting.plan import Plan
+from tspo.forecasting.plan import TOO_SHORT, Plan
 from tspo.models.pretrained import is_together
 from tspo.models.registry import learns_across
 from tspo.pipeline.telescope import TELESCOPE
@@ -29,7 +28,7 @@ SHORT_CYCLES = 1.5
 LONGEST_CYCLE = 53
 # ...and it borrows if others on its timeline are this many times as long.
 TEACHER_RATIO = 2.0
-# The least weight of a global learner for a series that the search has not seen.
+# For a series that the search has not seen, a global learner has at least this weight.
 LEAST_GLOBAL = 0.3
 # A recipe with less than this of the others' weight is not worth a fit.
 LEAST_WEIGHT = 0.02
@@ -56,7 +55,7 @@ def must_borrow(panel: Panel, index: int) -> bool:
 
 
 def borrowed(weights: dict[Recipe, float], is_short: bool, like: Recipe) -> Ensemble:
-    """From the weights that the others have. A short series keeps only what learns from them."""
+    """An ensemble from the weights that the other series have. A short series keeps only what learns from them."""
     kept = {recipe: weight for recipe, weight in weights.items() if reads_others(recipe) or not is_short}
     if not any(map(is_global, kept)):
         kept[bind(GLOBAL, like.scheme.periods, like.scheme.inputs)] = 0.0
@@ -81,7 +80,7 @@ class Newcomers:
         return replace(self._typical, ensemble=Ensemble((self._telescope,)), errors=ErrorModel())
 
     def plan(self, panel: Panel, index: int) -> Plan | None:
-        """None if there is no other series to learn from."""
+        """It is None if there is no other series to learn from."""
         if not has_teachers(panel, index):
             return None
         weights: dict[Recipe, float] = {
@@ -93,5 +92,5 @@ class Newcomers:
 
 
 def widened(errors: ErrorModel, length: int) -> ErrorModel:
-    """Those of other series, for one whose own changes, which are their unit, were seen only this often."""
+    """Intervals are in units of a series' changes. A short series has shown few of those, so it gets wider ones."""
     return replace(errors, width=errors.width * (1 + 2 / length))

@@ -1,7 +1,6 @@
 """The plans of a collection's series, and their fits: what a user's pipeline holds."""
 
 import warnings
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,25 +9,22 @@ import numpy as np
 import pandas as pd
 
 from telescope_core.arrays import Floats
-from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
 from tspo.executors.broken import BrokenLibrary
-from tspo.forecasting.borrowing import Newcomers
 from tspo.forecasting.columns import Columns
-from tspo.forecasting.forecaster import SERIES_TOGETHER, Forecaster, calibrated
+from tspo.forecasting.finishing import Draft, Forecast, finish
+from tspo.forecasting.forecaster import Forecaster, fit_together
 from tspo.forecasting.plan import Plan
-from tspo.forecasting.reconciling import Hierarchy, reconciled
 from tspo.forecasting.salvage import salvaged, warn_once
 from tspo.models.registry import OwnModels
 from tspo.preparation.panel import Panel
 from tspo.preparation.workbench import Workbench
 from tspo.reading.collection import with_future
 from tspo.series import Collection, TimeSeries, check_horizon
-from tspo.series.hierarchy import is_total, with_totals
+from tspo.series.hierarchy import Hierarchy, is_total, path_of, with_totals
 
-# New points warn when their mean error is this many times half the 80% interval: about four times the expected error.
-DRIFT_FACTOR = 2.5
 UNUSED_FUTURE = "This pipeline cannot use the future of"
+INCOMPLETE = "It includes a series that got no forecast, so it was forecast by itself, and is more than its parts."
 
 
 @dataclass(frozen=True)
@@ -39,10 +35,14 @@ class Structure:
     static: tuple[str, ...] = ()
     hierarchy: Hierarchy | None = None
 
-    @classmethod
-    def of(cls, collection: Collection, is_pooled: bool = False) -> "Structure":
-        static = tuple(name for name in collection.series[0].static if name not in collection.levels)
-        return cls(is_pooled, static, Hierarchy(collection.levels) if collection.levels else None)
+    def of(self, collection: Collection, fitted: Sequence[TimeSeries]) -> "Structure":
+        """The structure of another collection, of which these series got a forecast."""
+        levels, ids = collection.levels, {each.id for each in fitted}
+        static = tuple(name for name in collection.series[0].static if name not in levels)
+        missing = (path_of(each, levels) for each in collection.series if each.id not in ids)
+        method = self.hierarchy.method if self.hierarchy else Hierarchy.method
+        hierarchy = Hierarchy(levels, method, tuple(each for each in missing if len(each) == len(levels)))
+        return Structure(self.is_pooled, static, hierarchy if levels else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +52,18 @@ class CollectionForecaster:
     `device` is not stored.
     """
 
-    plans: Mapping[str | None, Plan]
-    forecasters: Sequence[Forecaster]
-    columns: Columns
-    own: OwnModels
+    plans: Mapping[str | None, Plan] = field(default_factory=dict)
+    forecasters: Sequence[Forecaster] = ()
+    columns: Columns = field(default_factory=Columns)
+    own: OwnModels = field(default_factory=dict)
     device: str = "auto"
     structure: Structure = field(default_factory=Structure)
 
-    @classmethod
-    def of(
-        cls,
-        forecasters: Sequence[Forecaster],
-        many: bool,
-        columns: Columns,
-        own: OwnModels,
-        device: str,
-        structure: Structure,
-    ) -> "CollectionForecaster":
-        plans = {each.series.id if many else None: each.plan for each in forecasters}
-        return cls(plans, forecasters, columns, own, device, structure)
+    def with_fits(self, forecasters: Sequence[Forecaster], collection: Collection) -> "CollectionForecaster":
+        """The same settings, with these forecasters of a collection's series in place of its own."""
+        plans = {each.series.id if collection.many else None: each.plan for each in forecasters}
+        structure = self.structure.of(collection, [each.series for each in forecasters])
+        return replace(self, plans=plans, forecasters=forecasters, structure=structure)
 
     @property
     def many(self) -> bool:
@@ -81,49 +74,48 @@ class CollectionForecaster:
         return [each.series for each in self.forecasters]
 
     def panel(self, future: Any = None) -> Panel:
-        """Its series, with this future of their covariates in place of their own."""
+        """The pipeline's series, with this future of their covariates in place of their own."""
         if not self.forecasters:
             raise InputError("This pipeline is a recipe without data. Give it a series with --series, or `refit`.")
         return Panel(self.series if future is None else self._with_future(future))
 
-    def own_forecasts(self, horizon: int | None, panel: Panel) -> list[Distribution]:
-        """Each series' forecast before reconciling and calibration. `panel` has these series."""
-        forecasts, warn = [], warn_once()
+    def drafts(self, horizon: int | None, panel: Panel) -> list[Draft]:
+        """What the members forecast for each series of `panel`, which must be this pipeline's."""
+        drafts, warn = [], warn_once()
         for each, series in zip(self.forecasters, panel):
             steps = each.plan.horizon if horizon is None else check_horizon(horizon)
             bench = Workbench(series, panel=panel, device=self.device)
             try:
-                forecasts.append(each.forecast(steps, bench, self.own))
+                drafts.append(each.draft(steps, bench, self.own))
             except BrokenLibrary:
-                plan = salvaged(replace(each.plan, horizon=steps), bench, self.many, warn)
-                forecasts.append(Forecaster.fit(plan, bench, self.own).stored_forecast())
-        return forecasts
+                rest = Forecaster(salvaged(replace(each.plan, horizon=steps), bench, self.many, warn), series)
+                drafts.append(fit_together([(rest, bench)], self.own)[0].draft(steps, bench, self.own))
+        return drafts
 
-    def reconciled(self, forecasts: list[Distribution]) -> tuple[Sequence[Forecaster], list[Distribution]]:
-        if self.structure.hierarchy is None:
-            return self.forecasters, forecasts
-        return reconciled(self.forecasters, forecasts, self.structure.hierarchy)
+    def forecasts(self, horizon: int | None = None, future: Any = None) -> list[Forecast]:
+        return finish(self.drafts(horizon, self.panel(future)), self.structure.hierarchy)
 
-    def distributions(self, horizon: int | None, panel: Panel) -> tuple[Sequence[Forecaster], list[Distribution]]:
-        """Each series' forecast before calibration, and what calibrates it."""
-        return self.reconciled(self.own_forecasts(horizon, panel))
-
-    def predict(self, horizon: int | None = None, future: Any = None, columns: Columns | None = None) -> pd.DataFrame:
-        panel = self.panel(future)
-        made = [each.table(it, columns or self.columns) for each, it in zip(*self.distributions(horizon, panel))]
+    def table(self, forecasts: Sequence[Forecast], columns: Columns | None = None) -> pd.DataFrame:
+        made = [each.table(columns or self.columns) for each in forecasts]
         tables = [np.column_stack([*table.values()]) for table, _ in made]
-        return self.frame(panel, [*made[0][0]], tables, [said for _, said in made])
+        return self.frame(forecasts, [*made[0][0]], tables, [said for _, said in made])
 
     def frame(
-        self, panel: Panel, names: Sequence[str], tables: Sequence[Floats], said: Sequence[Sequence[str]] = ()
+        self,
+        forecasts: Sequence[Forecast],
+        names: Sequence[str],
+        tables: Sequence[Floats],
+        said: Sequence[Sequence[str]] = (),
     ) -> pd.DataFrame:
-        """From a table for each series, with a row for each step after its end. `said` are the notices of each."""
-        spans, ids = [], []
+        """Join a table for each series, with a row for each step after its end. `said` are the notices of each."""
+        spans, ids, hierarchy = [], [], self.structure.hierarchy
         notices: dict[str, list[str | None]] = {}
-        for each, series, table, own in zip(self.forecasters, panel, tables, said or [()] * len(tables)):
+        for each, table, own in zip(forecasts, tables, said or [()] * len(tables)):
+            series = each.series
             spans.append((series.grid, len(series), len(series) + len(table)))
             ids += [series.id] * len(table)
-            for notice in (*series.notices, *own, *_unused_futures(each.plan, series)):
+            incomplete = [INCOMPLETE] if hierarchy and hierarchy.is_incomplete(series) else []
+            for notice in (*series.notices, *own, *incomplete, *_unused_futures(each.plan, series)):
                 notices.setdefault(notice, []).append(series.id)
         frame = pd.DataFrame(np.concatenate(tables), columns=list(names))
         indexes = {span: span[0].index(*span[1:]) for span in set(spans)}
@@ -138,53 +130,22 @@ class CollectionForecaster:
         return frame
 
     def _with_future(self, source: Any) -> Sequence[TimeSeries]:
-        levels = self.structure.hierarchy.levels if self.structure.hierarchy else ()
+        hierarchy = self.structure.hierarchy
+        levels = hierarchy.levels if hierarchy else ()
         leaves = with_future([each for each in self.series if not is_total(each, levels)], source, levels)
-        if not levels:
+        if hierarchy is None:
             return leaves
         nodes = {each.id: each for each in with_totals(leaves, levels)}
-        return [nodes[each.id] for each in self.series]
+        # The leaves at hand do not make up an incomplete total, so it keeps its own values and covariates.
+        return [each if hierarchy.is_incomplete(each) else nodes[each.id] for each in self.series]
 
     def reading(self, options: dict[str, Any]) -> dict[str, Any]:
-        """These options, asking also for the columns that the recipes use."""
+        """Add to these options the columns that the recipes use."""
         inputs, structure = next(iter(self.plans.values())).inputs, self.structure
         levels = structure.hierarchy.levels if structure.hierarchy else ()
         needed = {"covariates": [*inputs.ahead, *inputs.lagged], "static": structure.static, "hierarchy": levels}
         numbered = any(each.grid.numbered for each in self.series)
         return {name: list(columns) for name, columns in needed.items() if columns} | {"numbered": numbered} | options
-
-    def refit(self, collection: Collection) -> "CollectionForecaster":
-        earlier = {each.series.id if self.many else None: each for each in self.forecasters}
-        panel, newcomers = Panel(collection.series), Newcomers(self.plans.values(), self.structure.is_pooled)
-        forecasters, waiting, unknown, warn = [], [], defaultdict(list), warn_once()
-        for index, series in enumerate(collection.series):
-            name = series.id if self.many else None
-            bench = Workbench(series, panel=panel, device=self.device)
-            if name in self.plans:
-                plan = self.plans[name]
-            elif name is None:
-                raise InputError("This pipeline forecasts several series by their ids. Give data with an id column.")
-            elif borrowed := newcomers.plan(panel, index):
-                plan = borrowed
-                unknown["with what the other series teach"].append(name)
-            else:
-                plan = calibrated(salvaged(newcomers.telescope(), bench, True, warn), bench, self.own)
-                unknown["by Telescope"].append(name)
-            waiting.append((salvaged(plan, bench, self.many, warn), bench))
-            if len(waiting) == SERIES_TOGETHER or series is collection.series[-1]:
-                forecasters += Forecaster.fit_together(waiting, self.own)
-                waiting = []
-            if name in earlier and (name is not None or not collection.many):
-                _warn_of_drift(earlier[name], series)
-        for how, ids in unknown.items():
-            warnings.warn(f"{about(ids)}not in the pipeline, so forecast {how}.", TspoWarning, stacklevel=4)
-        warn_of_failures(collection.failed)
-        structure = Structure.of(collection, self.structure.is_pooled)
-        if structure.hierarchy and self.structure.hierarchy:
-            structure = replace(
-                structure, hierarchy=replace(structure.hierarchy, method=self.structure.hierarchy.method)
-            )
-        return self.of(forecasters, collection.many, self.columns, self.own, self.device, structure)
 
 
 def _unused_futures(plan: Plan, series: TimeSeries) -> list[str]:
@@ -200,30 +161,3 @@ def about(ids: Sequence[str | None]) -> str:
     """The opening of a notice that concerns these series."""
     more = f" and {len(ids) - 3} more" if len(ids) > 3 else ""
     return f"Series {', '.join(map(repr, ids[:3]))}{more}: "
-
-
-def warn_of_failures(failed: Mapping[str, str]) -> None:
-    for reason in dict.fromkeys(failed.values()):
-        ids = [name for name, why in failed.items() if why == reason]
-        warnings.warn(f"{about(ids)}no forecast. {reason}", TspoWarning, stacklevel=5)
-
-
-def _warn_of_drift(earlier: Forecaster, series: TimeSeries) -> None:
-    old, offset = earlier.series, earlier.series.grid.offset_of(series.grid)
-    if offset is None or offset > len(old):
-        return
-    new = series.values[len(old) - offset :][: earlier.plan.horizon]
-    if not (known := np.isfinite(new)).any():
-        return
-    expected = earlier.stored_forecast()[: len(new)].within(*earlier.plan.bounds.limits(old.values))
-    forecast = expected.point
-    error = np.abs(new - forecast)[known].mean()
-    half = np.diff(earlier.plan.errors.spread(old.values, expected).quantiles([0.1, 0.9]))[known].mean() / 2
-    # A single point is often far out by chance.
-    if error > DRIFT_FACTOR * (1 + 1 / known.sum()) * half + 1e-9 * np.abs(forecast).max():
-        warnings.warn(
-            f"{about([series.id]) if series.id is not None else ''}The mean error on the {known.sum()} new points is "
-            f"{error:.4g}, far above the expected {half / 1.55:.4g}. The series may have changed: search again.",
-            TspoWarning,
-            stacklevel=5,
-        )

@@ -28,11 +28,11 @@ class Columns:
             object.__setattr__(self, name, tuple(sorted(set(map(float, getattr(self, name))))))
 
     def changed(self, level: Numbers, quantile: Numbers) -> "Columns":
-        """With what the user asks for in place of these. None keeps them."""
+        """Put what the user asks for in place of these. None keeps them."""
         return Columns(_listed(level, self.levels), _listed(quantile, self.quantiles))
 
     def probabilities(self) -> dict[str, float]:
-        """Of each column after `forecast`."""
+        """The probability of the quantile in each column after `forecast`."""
         bounds = {
             f"{side}_{level:g}": 0.5 + sign * level / 200
             for level in self.levels

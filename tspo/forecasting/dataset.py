@@ -14,6 +14,7 @@ from tspo.preparation.stages.inputs import choose_inputs
 from tspo.reading.events import Events, stretch_on
 from tspo.recipe import Inputs, bind, digest, is_for
 from tspo.series import Collection, TimeSeries, check_horizon
+from tspo.series.hierarchy import is_total
 from tspo.series.limits import MIN_OBSERVATIONS
 
 # Each series' recipes hold the events of all, so that one recipe can serve them all, up to this many in total.
@@ -49,18 +50,22 @@ class Dataset:
             min([series.grid.default_horizon, *filter(None, futures)]) if horizon is None else check_horizon(horizon)
         )
         inputs = self.with_stretches(choose_inputs(series, steps, self.holidays), series)
-        ensemble = replace(ensemble, recipes=tuple(heeding(each, inputs) for each in ensemble.recipes))
-        if self.holidays and not all(each.scheme.diagnose for each in ensemble.recipes):
-            inputs = replace(inputs, by_name=True)
-        recipes = tuple(bind(each, self.periods, inputs) for each in ensemble.recipes)
-        return Plan(replace(ensemble, recipes=recipes), steps, bounds=self.bounds, seed=seed)
+        recipes = tuple(bind(each, None, inputs) for each in ensemble.recipes)
+        return self.amended(Plan(replace(ensemble, recipes=recipes), steps, bounds=self.bounds, seed=seed), series)
 
     def amended(self, plan: Plan, series: TimeSeries) -> Plan:
-        """A stored plan with these events and ignored stretches in place of its own, where any were given."""
-        recipes = tuple(
-            bind(each, None, self.with_stretches(each.scheme.inputs, series)) for each in plan.ensemble.recipes
-        )
-        return replace(plan, ensemble=replace(plan.ensemble, recipes=recipes))
+        """The plan with the periods, holidays, events and ignored stretches that were given, in place of its own."""
+        if self.holidays is not None:
+            choose_inputs(series, 0, self.holidays)
+        recipes = []
+        for recipe in plan.ensemble.recipes:
+            inputs = replace(recipe.scheme.inputs, holidays=self.holidays or recipe.scheme.inputs.holidays)
+            inputs = self.with_stretches(inputs, series)
+            recipes.append(bind(heeding(recipe, inputs), self.periods, inputs))
+        if self.holidays and not all(each.scheme.diagnose for each in recipes):
+            recipes = [bind(each, None, replace(each.scheme.inputs, by_name=True)) for each in recipes]
+        bounds = plan.bounds.of_total() if is_total(series, self.collection.levels) else plan.bounds
+        return replace(plan, ensemble=replace(plan.ensemble, recipes=tuple(recipes)), bounds=bounds)
 
     def with_stretches(self, inputs: Inputs, series: TimeSeries) -> Inputs:
         if self.events is not None:

@@ -19,10 +19,11 @@ class Ensemble:
     weights: tuple[float, ...] = (1.0,)
     trim: float = 0.0
 
-    def combine(self, forecasts: Sequence[Distribution]) -> Distribution:
-        """The quantiles are the mean of those of the members that have any, moved to the point of all."""
-        point = combine(np.array([each.point for each in forecasts]), np.array(self.weights), self.trim)
-        own = [(each, weight) for each, weight in zip(forecasts, self.weights) if each.offsets is not None]
+    def combine(self, members: Sequence[Distribution | None]) -> Distribution:
+        """Combine the members that are not None. The mean of their quantiles, if any, moves to the point of all."""
+        forecasts, shares = zip(*((each, weight) for each, weight in zip(members, self.weights) if each is not None))
+        point = combine(np.array([each.point for each in forecasts]), np.array(shares), self.trim)
+        own = [(each, weight) for each, weight in zip(forecasts, shares) if each.offsets is not None]
         if not own:
             return Distribution(point)
         weights = [weight for _, weight in own]
@@ -33,7 +34,7 @@ class Ensemble:
         return sum(weight for recipe, weight in zip(self.recipes, self.weights) if is_kept(recipe))
 
     def restricted(self, is_kept: Callable[[Recipe], bool]) -> "Ensemble | None":
-        """With the weight of the other members shared out among these; None if there are none."""
+        """Keep these members, and share out the weight of the others. It is None if none is kept."""
         kept, share = [each for each in zip(self.recipes, self.weights) if is_kept(each[0])], self.share_of(is_kept)
         if len(kept) in (0, len(self.recipes)):
             return self if kept else None
@@ -58,6 +59,10 @@ class Bounds:
 
     floor: float | str | None = "auto"
     cap: float | None = None
+
+    def of_total(self) -> "Bounds":
+        """A floor or a cap that the user gives is that of the leaves of a hierarchy, and not of their sums."""
+        return Bounds("auto" if self.floor == "auto" else None)
 
     def limits(self, past: Floats) -> tuple[float, float]:
         cap = math.inf if self.cap is None else self.cap

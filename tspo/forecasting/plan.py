@@ -1,28 +1,35 @@
 """A plan: all that a pipeline knows about one series except the data. It is what pipeline.json holds."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from telescope_core.arrays import Floats
 from tspo.combining.intervals import ErrorModel
 from tspo.forecasting.ensemble import Bounds, Ensemble
 from tspo.models.registry import OwnModels
 from tspo.pipeline.checks import check_recipe
-from tspo.preparation.stages.marks import Marks
-from tspo.recipe import Inputs, Scheme
-from tspo.series import check_horizon
+from tspo.preparation.stages.annotations import Annotations
+from tspo.recipe import Inputs, Recipe, Scheme
+from tspo.series import TimeSeries, check_horizon
+from tspo.series.limits import MIN_OBSERVATIONS
+
+# With up to this many values, there are too few to hold any back for validation.
+TOO_SHORT = 10
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`marks` are those of the series that it was last fitted to."""
+    """`annotations` are those of the series that it was last fitted to."""
 
     ensemble: Ensemble
     horizon: int
     errors: ErrorModel = field(default_factory=ErrorModel)
     bounds: Bounds = field(default_factory=Bounds)
     seed: int = 0
-    marks: Marks = field(default_factory=Marks)
+    annotations: Annotations = field(default_factory=Annotations)
 
     @property
     def inputs(self) -> Inputs:
@@ -31,12 +38,39 @@ class Plan:
 
     @property
     def scheme(self) -> Scheme:
-        """The one that speaks for all: the first that diagnoses, if any does."""
+        """The scheme that speaks for all recipes is the first that diagnoses, if any does."""
         return max((each.scheme for each in self.ensemble.recipes), key=lambda scheme: scheme.diagnose)
+
+    def suited(self, recipe: Recipe) -> Recipe:
+        """The recipe with this series' inputs: a covariate's future, or an event, may be known for some series only."""
+        inputs = replace(self.inputs, is_shared=recipe.scheme.inputs.is_shared)
+        return (
+            recipe if recipe.scheme.inputs == inputs else replace(recipe, scheme=replace(recipe.scheme, inputs=inputs))
+        )
+
+    def with_ensemble(self, ensemble: Ensemble) -> "Plan":
+        return replace(self, ensemble=replace(ensemble, recipes=tuple(map(self.suited, ensemble.recipes))))
+
+    def truth(self, series: TimeSeries, stops: Sequence[int], horizon: int) -> Floats:
+        """A row of what followed each stop. It is NaN where that is unknown, unscored, or beyond a change of level."""
+        values = np.where(self.annotations.unscored(series, self.inputs), np.nan, series.values)
+        targets, shifts = np.array(stops, dtype=np.int64)[:, None] + np.arange(horizon), self.annotations.shifts
+        is_beyond = np.searchsorted(shifts, targets, "right") > np.searchsorted(shifts, targets[:, :1])
+        return np.where(is_beyond, np.nan, np.r_[values, np.full(horizon, np.nan)][targets])
+
+    def usual_values(self, series: TimeSeries) -> Floats:
+        """The series' values without gaps, closed days, shocks and the time before its launch."""
+        known = np.isfinite(series.values)
+        usual = known & ~self.annotations.unscored(series, self.inputs)
+        return series.values[usual if usual.sum() >= MIN_OBSERVATIONS else known]
 
     def to_plain(self) -> dict[str, Any]:
         rest = {"horizon": self.horizon, "errors": asdict(self.errors), **asdict(self.bounds), "seed": self.seed}
-        return self.ensemble.to_plain() | rest | ({} if self.marks == Marks() else {"marks": self.marks.to_plain()})
+        return (
+            self.ensemble.to_plain()
+            | rest
+            | ({} if self.annotations == Annotations() else {"marks": self.annotations.to_plain()})
+        )
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any], own: OwnModels) -> "Plan":
@@ -48,5 +82,5 @@ class Plan:
             None if each is None else each if each == "auto" else float(each) for each in (plain["floor"], plain["cap"])
         )
         bounds = Bounds(floor, None if cap is None else float(cap))
-        marks = Marks.from_plain(plain["marks"]) if "marks" in plain else Marks()
-        return cls(ensemble, check_horizon(plain["horizon"]), errors, bounds, int(plain["seed"]), marks)
+        annotations = Annotations.from_plain(plain["marks"]) if "marks" in plain else Annotations()
+        return cls(ensemble, check_horizon(plain["horizon"]), errors, bounds, int(plain["seed"]), annotations)

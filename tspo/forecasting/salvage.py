@@ -9,8 +9,8 @@ from tspo.combining.intervals import ErrorModel
 from tspo.errors import TspoWarning
 from tspo.executors.base import find_broken
 from tspo.executors.broken import Breakage, BrokenLibrary
+from tspo.forecasting.calibrating import calibrated
 from tspo.forecasting.ensemble import Ensemble
-from tspo.forecasting.forecaster import calibrated
 from tspo.forecasting.plan import Plan
 from tspo.pipeline.fitting import classical_libraries
 from tspo.pipeline.telescope import STAND_IN, TELESCOPE
@@ -66,4 +66,4 @@ def salvaged(plan: Plan, bench: Workbench, many: bool, notify: Notify) -> Plan:
         return replace(plan, ensemble=kept)
     if (recipe := telescope_or_stand_in(notify)) == TELESCOPE:
         notify(NO_MEMBER)
-    return calibrated(with_only(recipe, plan), bench, {})
+    return calibrated(with_only(recipe, plan), bench, {}).plan

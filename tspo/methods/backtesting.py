@@ -1,78 +1,70 @@
-"""Forecasts of the past, on the folds that a search uses."""
+"""A backtest: at each cut-off, the collection is cut, fitted and forecast as it would have been at that time."""
 
-from collections.abc import Callable
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from tspo.errors import InputError
-from tspo.evaluation.folds import Validation, plan_blocks
-from tspo.forecasting.collection import CollectionForecaster, warn_of_failures
+from tspo.errors import InputError, TspoWarning
+from tspo.evaluation.folds import FEWEST_VALUES, Validation, plan_blocks
+from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.columns import Columns
 from tspo.forecasting.dataset import Dataset
-from tspo.forecasting.ensemble import Bounds, Ensemble
-from tspo.forecasting.forecaster import forecast_from
 from tspo.forecasting.plan import Plan
-from tspo.forecasting.salvage import Notify, salvaged, warn_once
-from tspo.methods.registry import Method
-from tspo.models.registry import OwnModels
+from tspo.forecasting.refitting import failure_notices
 from tspo.preparation.panel import Panel
-from tspo.preparation.workbench import Workbench
-from tspo.recipe import Inputs, bind
-from tspo.series import check_horizon
+from tspo.series import TimeSeries
+from tspo.series.hierarchy import is_total, with_totals
 
-Planner = Callable[[Workbench, int], Plan]
+# It fits the series with these ids, of all that the data has.
+Fit = Callable[[Dataset, set[str | None]], CollectionForecaster]
 
 
 def backtest_collection(
-    source: CollectionForecaster | Method, data: Dataset, horizon: int | None, validation: Validation, device: str
+    fit: Fit, plan_of: Callable[[TimeSeries], Plan], data: Dataset, validation: Validation, columns: Columns
 ) -> pd.DataFrame:
-    collection, tables = data.collection, []
-    failed, panel, warn = dict(collection.failed), Panel(collection.series), warn_once()
-    for each in collection.series:
+    """`plan_of` tells a series' horizon and inputs. The series of a hierarchy share the cut-offs of its top."""
+    collection, panel = data.collection, Panel(data.collection.series)
+    plans, failed, cut_offs = {}, dict(collection.failed), defaultdict(list)
+    for index, series in enumerate(panel):
         try:
-            bench = Workbench(each, panel=panel, given=data.periods, device=device)
-            table = _backtest(bench, *_planner(source, bench, data, horizon, warn), validation)
+            plans[index] = plan_of(series)
+            leader = 0 if collection.levels else index
+            if not (blocks := plan_blocks(panel[leader].values, plans[index].horizon, validation, lag=0)):
+                raise InputError("No fold has values both before and after its cutoff. Ask for fewer folds.")
         except InputError as error:
             if not collection.many:
                 raise
-            failed[str(each.id)] = str(error)
+            failed[str(series.id)] = str(error)
             continue
-        if collection.many:
-            table.insert(0, "unique_id", each.id)
-        tables.append(table)
-    if not tables:
+        for block in blocks:
+            cut_offs[panel.place(index)[0], panel.start(leader) + block.stops[0]].append(index)
+    if not cut_offs:
         raise InputError(next(iter(failed.values())))
-    warn_of_failures(failed)
-    return pd.concat(tables, ignore_index=True)
+    for notice in failure_notices(failed):
+        warnings.warn(notice, TspoWarning, stacklevel=3)
+    tables = defaultdict(list)
+    for (line, time), indexes in sorted(cut_offs.items()):
+        known = panel.timelines[line].members.tolist()
+        past = _cut({each: plans[each] for each in known if each in plans}, panel, time, collection.levels)
+        then = replace(data, collection=replace(collection, series=past, failed={}))
+        for forecast in fit(then, {panel[each].id for each in indexes}).forecasts():
+            index, stop, steps = panel.indexes[forecast.series.id], len(forecast.series), len(forecast.point)
+            times = panel[index].grid.index(stop - 1, stop + steps)
+            table = {"cutoff": times[:1].repeat(steps), "ds": times[1:], "actual": panel[index].values[stop:][:steps]}
+            name = {"unique_id": forecast.series.id} if collection.many else {}
+            tables[index].append(pd.DataFrame(name | table | forecast.table(columns)[0]))
+    return pd.concat([each for index in sorted(tables) for each in tables[index]], ignore_index=True)
 
 
-def _planner(
-    source: CollectionForecaster | Method, bench: Workbench, data: Dataset, horizon: int | None, warn: Notify
-) -> tuple[Planner, int, OwnModels]:
-    """What to fit at a cut-off, the horizon, and the user's models."""
-    series = bench.series
-    if not isinstance(source, CollectionForecaster):
-        method, steps = source, data.plan(series, Ensemble(()), horizon).horizon
-        return lambda bench, stop: data.plan(series, method(bench, stop, steps, lambda _: None), steps), steps, {}
-    plan = source.plans.get(None) or source.plans.get(series.id)
-    if plan is None:
-        raise InputError(f"The pipeline has no recipe for the series {series.id!r}. Give one of its own series.")
-    steps = plan.horizon if horizon is None else check_horizon(horizon)
-    bounds = plan.bounds if data.bounds == Bounds() else data.bounds
-    recipes = tuple(bind(each, data.periods, Inputs()) for each in data.amended(plan, series).ensemble.recipes)
-    chosen = replace(plan, ensemble=replace(plan.ensemble, recipes=recipes), bounds=bounds)
-    chosen = salvaged(chosen, bench, source.many, warn)
-    return lambda bench, stop: chosen, steps, source.own
-
-
-def _backtest(bench: Workbench, planner: Planner, horizon: int, own: OwnModels, validation: Validation) -> pd.DataFrame:
-    series, tables = bench.series, []
-    for block in plan_blocks(series.values, horizon, validation, lag=0):
-        stop = block.stops[0]
-        forecast = forecast_from(planner(bench, stop), bench, [stop], horizon, own).point[0]
-        times = series.grid.index(stop - 1, stop + horizon)
-        columns = {"cutoff": times[:1].repeat(horizon), "ds": times[1:], "actual": series.values[stop : stop + horizon]}
-        tables.append(pd.DataFrame(columns | {"forecast": forecast}))
-    if not tables:
-        raise InputError("No fold has values both before and after its cutoff. Ask for fewer folds.")
-    return pd.concat(tables, ignore_index=True)
+def _cut(plans: Mapping[int, Plan], panel: Panel, time: int, levels: tuple[str, ...]) -> tuple[TimeSeries, ...]:
+    """The series with these plans, as they were known before this time. One that had hardly begun is left out."""
+    past = []
+    for index, plan in plans.items():
+        series, stop = panel[index], max(time - panel.start(index), 0)
+        if not is_total(series, levels) and np.isfinite(series.values[:stop]).sum() >= FEWEST_VALUES:
+            past.append(series.before(stop, dict.fromkeys(plan.inputs.ahead, plan.horizon)))
+    return with_totals(past, levels) if levels else tuple(past)

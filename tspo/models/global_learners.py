@@ -68,7 +68,7 @@ class GlobalLearner(Model):
             raise InputError(f"The model {self.individual.model!r} forecasts a whole series. Use no decomposition.")
         # A forecast of the real future may learn from all that is known, also where other series go on for longer.
         self._time, self._horizon = None if peers.is_final else peers.time(peers.stop), horizon
-        seen = max(peers.stop - peers.marks().launch, 1)
+        seen = max(peers.stop - peers.annotations().launch, 1)
         is_short = seen <= SHORT and 2 * seen <= peers.panel.timelines[peers.line].seen(self._time).max()
         self._visible = 1 << (seen - 1).bit_length() if is_short else None
         self.max_horizon = horizon
@@ -149,11 +149,11 @@ class GlobalLearner(Model):
 
 def _usual_course(peers: Peers) -> tuple[Floats, int]:
     """Return a series' past with its shocks filled in, so that they do not come back, and its launch."""
-    values, marks = peers.series.values[: peers.stop], peers.marks()
-    surprises = covered(marks.shocks, 0, peers.stop) | ignored(peers.series, peers.scheme.inputs, 0, peers.stop)
+    values, annotations = peers.series.values[: peers.stop], peers.annotations()
+    surprises = covered(annotations.shocks, 0, peers.stop) | ignored(peers.series, peers.scheme.inputs, 0, peers.stop)
     if surprises.any() and np.isfinite(values[~surprises]).any():
-        values = fill_expected(np.where(surprises, np.nan, values), marks.periods)
-    return values, marks.launch
+        values = fill_expected(np.where(surprises, np.nan, values), annotations.periods)
+    return values, annotations.launch
 
 
 def are_counts(values: Floats) -> bool:

@@ -173,23 +173,25 @@ class Pretrained(Model):
             results |= {index: forecasts[end - len(requests[index][1]) : end] for index, end in zip(indexes, ends)}
         return [results[index] for index in range(len(requests))]
 
-    def tuned_on(self, past: Component, horizon: int, seconds: float) -> str:
-        """Train an adapter on examples that lie wholly in this past."""
-        rng, length, context = np.random.default_rng(self.seed), len(past.values), self.params["context"]
-        stops = np.arange(context, length - horizon + 1)
-        aligned = stops[(length - stops) % math.gcd(horizon, past.cycle) == 0]
+    def tuned_on(self, pasts: Sequence[Component], horizon: int, seconds: float) -> str:
+        """Learn an adapter from examples that lie wholly in these pasts."""
+        rng, context = np.random.default_rng(self.seed), self.params["context"]
+        counts = np.array([max(len(each.values) - horizon - context + 1, 0) for each in pasts])
 
         def example() -> Example:
-            stop = rng.choice(stops if rng.random() < UNALIGNED_SHARE else aligned)
+            past = pasts[place := rng.choice(len(pasts), p=counts / counts.sum())]
+            back = int(rng.integers(counts[place]))
+            if rng.random() >= UNALIGNED_SHARE:
+                back -= back % math.gcd(horizon, past.cycle)
+            stop = len(past.values) - horizon - back
             query, centre, unit = self._show(replace(past, values=past.values[:stop]), horizon)
             return query, (past.values[stop : stop + horizon] - centre) / (unit or np.nan)
 
-        query = self._show(past, 0)[0]
-        patch = describe(self._checkpoint).traits.patch
-        size = max(round(STEP_PATCHES * patch / (context + horizon) / (1 + len(query.past))), 2)
-        steps = math.ceil(TUNING_PASSES * len(stops) / horizon / size)
+        rows, patch = 1 + len(self._show(pasts[0], 0)[0].past), describe(self._checkpoint).traits.patch
+        size = max(round(STEP_PATCHES * patch / (context + horizon) / rows), 2)
+        steps = math.ceil(TUNING_PASSES * counts.sum() / horizon / size)
         return tuning.tune(
-            self._checkpoint, past.device, lambda: [example() for _ in range(size)], steps, seconds, self.seed
+            self._checkpoint, pasts[0].device, lambda: [example() for _ in range(size)], steps, seconds, self.seed
         )
 
     def _ask(self, shown: Sequence[Shown], device: str, horizon: int, together: bool) -> Distribution:

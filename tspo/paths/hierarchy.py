@@ -10,14 +10,14 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.combining.reconciliation import PASSES, summed
-from tspo.paths.drawing import Outlook
+from tspo.paths.drawing import PathSampler
 
 # A forecast's deviation is that of this many of its values.
 VALUES = 100
 
 
-def coherent_paths(nodes: Sequence[Outlook], parents: Ints, random: np.random.Generator, count: int) -> Floats:
-    """By node, step and path. A parent comes before its children."""
+def coherent_paths(nodes: Sequence[PathSampler], parents: Ints, random: np.random.Generator, count: int) -> Floats:
+    """The result goes by node, step and path. A parent comes before its children."""
     values = np.array([each.values(VALUES) for each in nodes])
     deviations = (values / (np.abs(values).max() or 1.0)).std(axis=-1)
     paths = np.empty((*deviations.shape, count))
@@ -27,7 +27,7 @@ def coherent_paths(nodes: Sequence[Outlook], parents: Ints, random: np.random.Ge
             return
         own = _split(shocks, deviations[children].mean(axis=1), deviations[node].mean(), random)
         paths[children] = [nodes[child].paths(each) for child, each in zip(children, own)]
-        limits = np.array([nodes[child].limits for child in children])
+        limits = np.array([(nodes[child].forecast.low, nodes[child].forecast.high) for child in children])
         paths[children] = _adding_up_to(paths[node], paths[children], deviations[children], limits)
         for child, each in zip(children, own):
             descend(child, each)
@@ -57,7 +57,7 @@ def _split(shocks: Floats, deviations: Floats, wanted: float, random: np.random.
 
 def _adding_up_to(total: Floats, paths: Floats, deviations: Floats, limits: Floats) -> Floats:
     """Each child takes a share by its deviation, as far as its limits let it."""
-    low, high = limits.T[..., None, None]
+    low, high = limits.swapaxes(0, 1)[..., None]
     for _ in range(PASSES):
         lack = total - paths.sum(axis=0)
         if np.abs(lack).max() <= 1e-9 * np.abs(total).max():

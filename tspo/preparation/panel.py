@@ -10,7 +10,7 @@ import numpy as np
 from telescope_core.arrays import Ints
 from telescope_core.boxcox import BoxCox
 from tspo.preparation.cache import Cache
-from tspo.preparation.stages.marks import Marks
+from tspo.preparation.stages.annotations import Annotations
 from tspo.recipe import Scheme
 from tspo.series import Grid, TimeSeries
 
@@ -113,7 +113,7 @@ class Peers:
     """Through this, a model reaches the other series of the collection from one component.
 
     That is the scheme's `component` of the series `index`, up to `stop`. It was prepared on the values before
-    `prepared`, which gave the `transform` and the `marks`. These positions never count steps of the wall clock.
+    `prepared`, which gave the `transform` and the `annotations`. These positions never count steps of the wall clock.
     `component_of` gives the same component of another series at the same times, or None if that has no such past.
     """
 
@@ -124,7 +124,7 @@ class Peers:
     prepared: int
     stop: int
     transform: BoxCox
-    marks: Callable[[], Marks]
+    annotations: Callable[[], Annotations]
     component_of: Callable[[int], Any]
 
     @property

@@ -13,20 +13,20 @@ from tspo.preparation.cache import Cache
 from tspo.preparation.component import Component
 from tspo.preparation.panel import Panel, Peers
 from tspo.preparation.stages import effects
-from tspo.preparation.stages.baseline import is_intermittent
+from tspo.preparation.stages.annotations import Annotations, annotations_of
 from tspo.preparation.stages.calendar.clock import follows_wall_clock, local_stop, on_wall_clock
 from tspo.preparation.stages.calendar.steps import short_cycle
 from tspo.preparation.stages.decompositions import NOISY, SEASONAL, decomposition_of
 from tspo.preparation.stages.diagnosis import HISTORY, HISTORY_LIMIT, Diagnosis, diagnose, history_of
 from tspo.preparation.stages.inputs import InputColumns
-from tspo.preparation.stages.marks import Marks, marks_of
 from tspo.preparation.stages.restoring import Restoration
 from tspo.recipe import Inputs, Scheme
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 from tspo.series.limits import MIN_OBSERVATIONS
+from tspo.series.zeros import is_intermittent
 
-__all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of", "is_intermittent"]
+__all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of"]
 
 # Each worker has a cache of its own, so this stays small beside a worker's memory.
 CACHE_BYTES = 96_000_000
@@ -88,7 +88,7 @@ class Workbench:
         device: str = "auto",
     ) -> None:
         """`panel` has the series of the same file, this one included. `given` are the user's periods."""
-        self.series, self._panel, self.given, self._device = series, panel or Panel([series]), given, device
+        self.series, self.panel, self.given, self._device = series, panel or Panel([series]), given, device
         self._cache = cache or Cache(CACHE_BYTES)
         self._first = first
         self._identity = object()
@@ -111,16 +111,16 @@ class Workbench:
         size = 8 * (stop - preparation.start) * (3 + len(preparation.periods))
         return self._cache.get(key, lambda: self._decompose(scheme, preparation, stop, key), size)
 
-    def marks(self, scheme: Scheme, stop: int | None = None) -> Marks:
+    def annotations(self, scheme: Scheme, stop: int | None = None) -> Annotations:
         """Return what this scheme finds before `stop`, or in the whole series."""
         if (inputs := _diagnosed_inputs(scheme)) is None:
-            return Marks()
+            return Annotations()
         diagnosis, is_local = self._diagnosis(scheme, inputs, stop or len(self.series))
-        return marks_of(diagnosis, self.series, is_local)
+        return annotations_of(diagnosis, self.series, is_local)
 
     def with_hindsight(self) -> "Workbench":
         """Make a workbench that knows the whole series' diagnosis. It may measure noise, but never judge a model."""
-        bench = Workbench(self.series, self._cache, self._first, self._panel, self.given, self._device)
+        bench = Workbench(self.series, self._cache, self._first, self.panel, self.given, self._device)
         bench._whole = self
         return bench
 
@@ -151,7 +151,7 @@ class Workbench:
 
     def _shared_effects(self, inputs: Inputs, stop: int) -> effects.ScaledEffects | None:
         """They are fitted once for the whole panel, on all series before the time of `stop`."""
-        panel, index = self._panel, self._panel.indexes[self.series.id]
+        panel, index = self.panel, self.panel.indexes[self.series.id]
         line, time = panel.place(index)[0], None if stop == len(self.series) else panel.start(index) + stop
 
         def fit() -> effects.Slopes:
@@ -197,7 +197,7 @@ class Workbench:
         return fill_gaps(values, cycle)
 
     def _peers(self, scheme: Scheme, preparation: Preparation, stop: int, component: int) -> Peers:
-        panel, own, asked = self._panel, self._panel.indexes[self.series.id], preparation.asked
+        panel, own, asked = self.panel, self.panel.indexes[self.series.id], preparation.asked
 
         def component_of(index: int) -> Component | None:
             other, shift = panel[index], panel.start(own) - panel.start(index)
@@ -208,8 +208,8 @@ class Workbench:
             bench = self._cache.get(("peer", panel, index), make)
             return bench.components(scheme, bench.prepare(scheme, prepared), stop + shift)[component]
 
-        marks = partial(self.marks, scheme, asked)
-        return Peers(panel, own, scheme, component, asked, stop, preparation.transform, marks, component_of)
+        annotations = partial(self.annotations, scheme, asked)
+        return Peers(panel, own, scheme, component, asked, stop, preparation.transform, annotations, component_of)
 
     def _values(self, scheme: Scheme, preparation: Preparation, inputs: InputColumns, stop: int) -> Floats:
         """Return the transformed values that are to be decomposed."""

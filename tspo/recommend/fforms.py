@@ -11,13 +11,14 @@ from tspo.errors import InputError
 from tspo.forecasting.ensemble import Ensemble
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.telescope import TELESCOPE
-from tspo.preparation.workbench import Workbench, is_intermittent
+from tspo.preparation.workbench import Workbench
 from tspo.recommend.classes import MIN_LENGTH, class_names, class_recipe, period_of
 from tspo.recommend.features import fforms_features
 from tspo.recommend.forest import grow_classifier
 from tspo.recommend.recommender import MIN_EXAMPLES, Group, Recommender, tabulate
 from tspo.recommend.reference import ARIMAS, Example
 from tspo.series.gaps import fill_gaps
+from tspo.series.zeros import is_intermittent
 
 KIND = "fforms"
 # The trees' shares of the votes serve as weights, so there must be enough trees to make those steady.

@@ -141,14 +141,14 @@ def _mark(ax: Axes, pipeline: Forecaster, first: int, times: Floats) -> None:
     """Mark the stretches and the changes of level. `times` are the axis' numbers for the positions from `first` on."""
     series, plan = pipeline.series, pipeline.plan
     edges = np.r_[times[0], (times[:-1] + times[1:]) / 2, times[-1]]
-    for kind, spans in plan.marks.stretches(series, plan.inputs, first + len(times) - len(series)).items():
+    for kind, spans in plan.annotations.stretches(series, plan.inputs, first + len(times) - len(series)).items():
         ends = [(edges[max(begin - first, 0)], edges[end - first]) for begin, end, _ in spans if end > first]
         if boxes := [[(left, 0), (left, 1), (right, 1), (right, 0)] for left, right in ends]:
             name, colour = STRETCHES[kind]
             shade = PolyCollection(boxes, facecolor=colour, alpha=0.22, linewidth=0, label=name, zorder=0.4)
             shade.set_transform(ax.get_xaxis_transform())
             ax.add_collection(shade, autolim=False)
-    for rank, position in enumerate(each for each in plan.marks.shifts if each > first):
+    for rank, position in enumerate(each for each in plan.annotations.shifts if each > first):
         ax.axvline(edges[position - first], color=SHIFT[1], linestyle="--", linewidth=1, label="_" * rank + SHIFT[0])
 
 

@@ -14,13 +14,14 @@ import pandas as pd
 
 from telescope_core.arrays import Floats, Ints
 from tspo.forecasting.collection import CollectionForecaster
+from tspo.forecasting.columns import Columns
+from tspo.forecasting.finishing import Forecast
 from tspo.forecasting.forecaster import Forecaster
 from tspo.models.registry import MODELS
 from tspo.pipeline.words import distinct_lines, feature_words, recipe_lines, scheme_words
 from tspo.preparation.stages.decompositions import decomposition_of
 from tspo.report.evidence import gathered
 from tspo.report.explanation import parts_of
-from tspo.report.fan import Fan
 from tspo.report.thinning import rounded, thin, thin_history
 from tspo.series.hierarchy import parents_of
 from tspo.storage.files import write_whole
@@ -33,6 +34,8 @@ POINTS_OF_MANY = 500
 # Each series with charts costs milliseconds of the time budget, and tens of kilobytes.
 MAX_DETAILS = 100
 MAX_BANDS = 3
+# The report draws the intervals of these levels beside those of forecast.csv.
+FAN = (25, 50, 80, 95)
 MAX_FOLDS = 60
 SKETCH_PAST, SKETCH_AHEAD = 40, 12
 # A sketch's heights are the letters from "a", and a gap is a space.
@@ -51,12 +54,13 @@ class Subject:
     index: int
     pipeline: Forecaster
     winner: Forecaster
+    forecast: Forecast
     columns: Mapping[str, Floats]
     findings: Mapping[str, Any] | None
 
     @property
     def has_own_search(self) -> bool:
-        """Also the top nodes of a pooled hierarchy do."""
+        """The top nodes of a pooled hierarchy have one too."""
         return self.findings is not None and not self.findings["recipes"]
 
 
@@ -86,7 +90,7 @@ def make_record(
     if hierarchy := collection.structure.hierarchy:
         for row, subject, parent in zip(rows, subjects, parents_of(collection.series, hierarchy.levels).tolist()):
             row |= {"parent": parent, "sum": _finite(subject.columns["forecast"].sum())}
-    fan, searches = Fan(collection), [each.findings for each in subjects if each.findings]
+    searches = [each.findings for each in subjects if each.findings]
     parts = [each["columns"] for each in explanation["parts"]] if explanation["parts"] else [None] * len(rows)
     has_inputs = any(each.pipeline.plan.inputs for each in subjects)
     points = POINTS if len(subjects) == 1 else POINTS_OF_MANY
@@ -105,7 +109,7 @@ def make_record(
         "importance": explanation["importance"],
         "importance_reason": explanation["importance_reason"] if is_final and has_inputs else None,
         "details": [
-            {"row": row, **_detail(subjects[row], points, pooled and not subjects[row].has_own_search, fan, parts[row])}
+            {"row": row, **_detail(subjects[row], points, pooled and not subjects[row].has_own_search, parts[row])}
             for row in foremost(rows, pooled)[:MAX_DETAILS]
         ],
     }
@@ -210,10 +214,11 @@ def _thinned(values: Floats, most: int, first: int) -> Plain:
     return _curve(values, thin(values, most), first)
 
 
-def _detail(subject: Subject, points: int, pooled: bool, fan: Fan, parts: Plain | None) -> Plain:
+def _detail(subject: Subject, points: int, pooled: bool, parts: Plain | None) -> Plain:
     series, columns, findings = subject.pipeline.series, subject.columns, subject.findings
     ensemble, steps = subject.pipeline.plan.ensemble, thin(columns["forecast"], points // 2)
     quantiles = [name for name in columns if name.startswith("q_")]
+    fan = subject.forecast.table(Columns(tuple(each for each in FAN if str(each) not in levels_of(columns))))[0]
     return {
         "journal_name": "pooled" if pooled else str(subject.index),
         "grid": series.grid.to_plain(whole=True),
@@ -222,9 +227,9 @@ def _detail(subject: Subject, points: int, pooled: bool, fan: Fan, parts: Plain 
         "stretches": _stretches(subject.pipeline, len(columns["forecast"]), points // 15),
         "history": _curve(series.values, thin_history(series.values, 2 * points)),
         "forecast": _curve(columns["forecast"], steps, len(series)),
-        "shifts": list(subject.pipeline.plan.marks.shifts),
+        "shifts": list(subject.pipeline.plan.annotations.shifts),
         "bands": _bands(columns, levels_of(columns), steps),
-        "fan": _bands(more := fan.columns(subject.pipeline, columns, levels_of(columns)), _levels(more), steps),
+        "fan": _bands(fan, _levels(fan), steps),
         "quantiles": [
             {"probability": name.removeprefix("q_"), "values": rounded(columns[name][steps])} for name in few(quantiles)
         ],
@@ -250,7 +255,7 @@ def _bands(columns: Mapping[str, Floats], levels: Sequence[str], steps: Ints) ->
 
 def _stretches(pipeline: Forecaster, horizon: int, most: int) -> list[Plain]:
     """What was treated as a shock, as ignored, as closed or as an event: how many of each, and the latest of them."""
-    found = pipeline.plan.marks.stretches(pipeline.series, pipeline.plan.inputs, horizon)
+    found = pipeline.plan.annotations.stretches(pipeline.series, pipeline.plan.inputs, horizon)
     return [{"kind": kind, "count": len(each), "spans": list(map(list, each[-most:]))} for kind, each in found.items()]
 
 
@@ -288,7 +293,7 @@ def _search(findings: Mapping[str, Any]) -> Plain:
 def _backtest(pipeline: Forecaster, findings: Mapping[str, Any], points: int) -> Plain:
     stops, forecasts = findings["stops"], findings["forecasts"]
     horizon, values = forecasts.shape[1], pipeline.series.values
-    errors = np.abs(pipeline.plan.marks.truth(pipeline.series, pipeline.plan.inputs, stops, horizon) - forecasts)
+    errors = np.abs(pipeline.plan.truth(pipeline.series, stops, horizon) - forecasts)
     known = np.isfinite(errors)
     with np.errstate(all="ignore"):
         by_step = np.where(known, errors, 0).sum(axis=0) / known.sum(axis=0)

@@ -17,16 +17,12 @@ from tspo.explaining.importance import Importance, ablations, has_inputs, import
 from tspo.explaining.parts import explain, needs_members
 from tspo.forecasting.collection import CollectionForecaster
 from tspo.forecasting.forecaster import Forecaster
-from tspo.preparation.workbench import is_intermittent
+from tspo.run.budget.schedule import explaining_seconds
 from tspo.run.settings import SearchSettings
 
 FORMAT_VERSION = 1
 # With more series than this, explaining them is left to whoever asks.
 MAX_SERIES = 100
-# Of a budget, at most this share is kept back where there are inputs, and this one where there are none.
-SHARES = {True: 0.1, False: 0.02}
-# What it takes at most, in Telescope's time for all series and the same for their inputs.
-TELESCOPES = {True: 60.0, False: 1.0}
 NO_TIME = "There was no time for it."
 
 
@@ -75,19 +71,16 @@ class Explain:
         return parts
 
 
-def seconds_to_explain(forecasters: Sequence[Forecaster], telescope_seconds: float, left: float) -> float:
-    """What to keep back of the seconds `left`, where Telescope took `telescope_seconds` for each series."""
-    is_dear = any(needs_members(each.plan) for each in forecasters)
-    count = len(forecasters) if len(forecasters) <= MAX_SERIES else MAX_SERIES * has_inputs(forecasters)
-    return max(min(SHARES[is_dear] * left, TELESCOPES[is_dear] * telescope_seconds * count), 0.0)
+def seconds_to_explain(forecasters: Sequence[Forecaster], telescope_seconds: float, clock: Clock, end: float) -> float:
+    """The seconds to keep back, where Telescope took `telescope_seconds` for each series."""
+    if len(forecasters) > MAX_SERIES and not has_inputs(forecasters):
+        return 0.0
+    count, asks_members = min(len(forecasters), MAX_SERIES), any(needs_members(each.plan) for each in forecasters)
+    return explaining_seconds(clock, end, telescope_seconds * count, asks_members)
 
 
 def metric_of(settings: SearchSettings, forecasters: Sequence[Forecaster]) -> Metric:
-    """As a search chooses it."""
-    scored = (it.series.values[~it.plan.marks.unscored(it.series, it.plan.inputs)] for it in forecasters[:MAX_SERIES])
-    if settings.metric is None and np.mean(list(map(is_intermittent, scored))) > 0.5:
-        return Metric("rmse", is_scaled=len(forecasters) > 1)
-    return settings.metric_for(settings.space.settings.metric)
+    return settings.metric_for([each.plan.usual_values(each.series) for each in forecasters[:MAX_SERIES]])
 
 
 def explain_run(
@@ -122,16 +115,16 @@ def explain_run(
 
 
 def _to_send(pipeline: CollectionForecaster) -> CollectionForecaster:
-    """Without the fitted states that will not be asked."""
-    forecasters = [
-        replace(each, members=tuple(replace(it, state=it.state * needs_members(each.plan)) for it in each.members))
-        for each in pipeline.forecasters
-    ]
+    """Leave out the records, and the fitted states that will not be asked."""
+    forecasters = []
+    for each in pipeline.forecasters:
+        members = each.members if needs_members(each.plan) else tuple(replace(it, state=b"") for it in each.members)
+        forecasters.append(Forecaster(each.plan, each.series, members))
     return replace(pipeline, forecasters=forecasters, own={})
 
 
 def measure_importance(pipeline: CollectionForecaster, settings: SearchSettings) -> pd.DataFrame:
-    """In this process, however long it takes."""
+    """Measure it in this process, however long that takes."""
     if not has_inputs(pipeline.forecasters):
         return importance_table(None)
     job = Job(tuple(pipeline.series), settings.seed, pipeline.own, pipeline.device)

@@ -4,14 +4,13 @@ import numpy as np
 
 from tspo.executors.clock import Clock
 from tspo.recipe import Inputs
+from tspo.run.budget.schedule import SECONDS_EACH
 from tspo.run.settings import Request
 
 # From this many series on they are pooled: if they are short, and in any case.
 POOLED_FROM = (8, 50)
 # A series below this length has too few folds to choose a pipeline by itself.
 SHORT = 400
-# With less time than this for each, a short and a long series would not get through their seeds.
-SECONDS_EACH = {True: 3.0, False: 10.0}
 
 
 def choose_pooled(request: Request, clock: Clock) -> tuple[bool, str]:

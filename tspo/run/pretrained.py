@@ -10,34 +10,20 @@ from tspo.evolution.space.pretrained import Network
 from tspo.executors.base import Executor
 from tspo.executors.clock import Clock
 from tspo.executors.processes import free_megabytes
-from tspo.models.pretrained import SHORTEST_CONTEXT, model_name
+from tspo.models.pretrained import model_name
 from tspo.pretrained.checkpoint import INSTALL, Checkpoint, Unavailable
 from tspo.pretrained.choice import PretrainedChoice
 from tspo.pretrained.families.base import TORCH
 from tspo.pretrained.fetching import obtain
 from tspo.pretrained.loading import Description, describe
+from tspo.run.budget.schedule import affords_network, loading_is_over
+from tspo.run.context import Tally
 from tspo.run.resources import Resources
-from tspo.run.search.context import Tally
 
-# Importing torch and a family's library takes this many seconds, or this many times a worker's start if that is more.
-LOAD_SECONDS = 7.0
-LOAD_IN_STARTS = 2.0
-# Before a model's speed can be measured, a patch is taken to need this long for each megabyte of weights.
-SECONDS_A_MEGABYTE = 7e-6
 # Besides the weights, which the workers share, each needs this many megabytes for the libraries and a batch.
 WORKER_MEGABYTES = 900
-# Downloading may take this share of the time left: under `auto`, and when the user has named the models. Loading
-# starts only if it should end within the first share. It is then awaited for the second, because giving up would cost
-# a new worker, and a model's forecast alone is worth more than what the other pipelines could do in the time left.
-SHARE_OF_LEFT = {False: 0.5, True: 0.85}
 DECISION = "decision/pretrained"
 ADVICE = f"Pretrained models would make this search more accurate, and they are not installed. {INSTALL}"
-
-
-def time_is_up(clock: Clock, is_named: bool) -> Callable[[], bool]:
-    """A function that says when to give up on the models that are downloaded or loaded from now on."""
-    kept = 0.0 if clock.budget is None else (1 - SHARE_OF_LEFT[is_named]) * clock.left
-    return lambda: clock.interrupted or clock.left <= kept
 
 
 def too_little_time(name: str, clock: Clock) -> Unavailable:
@@ -57,14 +43,15 @@ def prepare_networks(choice: PretrainedChoice, resources: Resources, worker_limi
     earlier = journal.recall(DECISION) or []
     # The journal of a run with room for only one model holds that one, and no list.
     revisions = {each["name"]: each["revision"] for each in ([earlier] if isinstance(earlier, dict) else earlier)}
-    stop, ready = time_is_up(clock, choice.is_named or bool(revisions)), list[Network]()
-    stop_loading = time_is_up(clock, is_named=True)
+    stop, ready = loading_is_over(clock, choice.is_named or bool(revisions)), list[Network]()
+    stop_loading = loading_is_over(clock, is_named=True)
     for name in choice.names:
         is_needed = choice.is_named or name in revisions
         with _notice_unless(is_needed, name, resources):
             checkpoint = obtain(name, revisions.get(name), stop, progress)
             if not is_needed:
-                _require_time(checkpoint, resources)
+                if not affords_network(describe(checkpoint), resources.job.series, resources.executor, clock):
+                    raise too_little_time(checkpoint.name, clock)
                 _require_memory(checkpoint, ready, resources.executor, worker_limit)
             progress.update(f"loading {name}", 0.0)
             if (seconds := _load(checkpoint, resources.executor, stop_loading)) is None:
@@ -85,17 +72,6 @@ def _notice_unless(is_needed: bool, name: str, resources: Resources) -> Iterator
         if is_needed:
             raise
         resources.progress.notice(going_on_without(name, error))
-
-
-def _require_time(checkpoint: Checkpoint, resources: Resources) -> None:
-    """There must be time to load the model, and to forecast each series once from the shortest context."""
-    executor, model = resources.executor, describe(checkpoint)
-    patches = sum(model.traits.patches(min(len(each), SHORTEST_CONTEXT), 1) for each in resources.job.series)
-    seconds = SECONDS_A_MEGABYTE * model.megabytes * patches / executor.room_for(TORCH)
-    if not executor.has_loaded(TORCH):
-        seconds += max(LOAD_SECONDS, LOAD_IN_STARTS * executor.start_seconds)
-    if seconds > SHARE_OF_LEFT[False] * resources.clock.left:
-        raise too_little_time(checkpoint.name, resources.clock)
 
 
 def _require_memory(checkpoint: Checkpoint, ready: Sequence[Network], executor: Executor, worker_limit: float) -> None:

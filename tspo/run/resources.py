@@ -13,17 +13,13 @@ from tspo.executors.cluster import Cluster
 from tspo.executors.pool import Pool
 from tspo.pretrained.families.base import TORCH
 from tspo.progress import Progress
+from tspo.run.budget.schedule import CLOSING_SECONDS, MIN_SEARCH_SECONDS
+from tspo.run.context import SearchContext, SearchSetup
 from tspo.run.export import FILES
-from tspo.run.search.context import SearchContext, SearchSetup
 from tspo.run.settings import Request
 from tspo.storage.folder import JOURNAL, run_folder
 from tspo.storage.inputs import refuse_overwriting
 from tspo.storage.journal import Journal
-
-# A search needs at least this long, for its workers must start.
-MIN_SEARCH_SECONDS = 1.5
-# Ending a worker that holds a pretrained model takes a slow machine most of this.
-CLOSING_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +32,7 @@ class Resources:
     progress: Progress
 
     def context(self, setup: SearchSetup, name: str, end: float, progress: Progress) -> SearchContext:
-        """For a search that this process leads."""
+        """The context of a search that this process leads."""
         return SearchContext(
             setup, name, self.job, self.executor, self.journal.section(name), progress, self.clock, end
         )

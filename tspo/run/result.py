@@ -9,6 +9,7 @@ import pandas as pd
 from tspo.executors.clock import Clock
 from tspo.forecasting.borrowing import is_global
 from tspo.forecasting.collection import CollectionForecaster, Structure
+from tspo.forecasting.finishing import Forecast
 from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.storage import library_versions
 from tspo.pipeline.telescope import STAND_IN
@@ -16,9 +17,9 @@ from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.recipe import Recipe
 from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
+from tspo.run.context import Tally
 from tspo.run.explanation import Explanation
 from tspo.run.search.answer import Answer
-from tspo.run.search.context import Tally
 from tspo.run.settings import Request, SearchSettings
 
 SUMMARY_VERSION = 1
@@ -58,30 +59,32 @@ class RunResult:
     failed: dict[str, str]
     settings: SearchSettings
     explanation: Explanation
+    finished: list[Forecast]
 
     def panels(self) -> list[Panel]:
         return panels_of(self.pipeline.forecasters, self.forecast)
 
     def record(self, is_final: bool) -> Plain:
         subjects = [
-            Subject(index, answer.pipeline, answer.winner, columns, vars(answer.findings) if answer.findings else None)
-            for (index, answer), (_, columns) in zip(self.answers.items(), self.panels())
+            Subject(
+                index, each.pipeline, each.winner, finished, columns, vars(each.findings) if each.findings else None
+            )
+            for (index, each), finished, (_, columns) in zip(self.answers.items(), self.finished, self.panels())
         ]
         return make_record(subjects, self.failed, self.summary, self.pipeline, self.explanation.to_plain(), is_final)
 
 
 def collected(request: Request, state: RunState, forecasters: list[Forecaster]) -> CollectionForecaster:
-    search, many = request.search, request.data.collection.many
-    return CollectionForecaster.of(
-        forecasters, many, search.columns, search.own, search.pretrained.device, state.structure
-    )
+    search = request.search
+    like = CollectionForecaster({}, (), search.columns, search.own, search.pretrained.device, state.structure)
+    return like.with_fits(forecasters, request.data.collection)
 
 
 def make_result(request: Request, state: RunState, status: str, clock: Clock, folder: Path | None) -> RunResult:
     many, answers, tally = request.data.collection.many, tuple(state.answers.values()), state.tally
     pipeline = collected(request, state, [each.pipeline for each in answers])
     winner = collected(request, state, [each.winner for each in answers])
-    forecast = pipeline.predict()
+    forecast = pipeline.table(finished := pipeline.forecasts())
     forecast.attrs["notices"] = list(dict.fromkeys([*state.notices, *forecast.attrs["notices"]]))
     searched = [each.findings for each in answers if each.findings]
     summary = {
@@ -105,7 +108,7 @@ def make_result(request: Request, state: RunState, status: str, clock: Clock, fo
         "versions": library_versions(),
     }
     leaderboard = _leaderboard(answers, many)
-    rest = dict(state.answers), state.failed, request.search, state.explanation
+    rest = dict(state.answers), state.failed, request.search, state.explanation, finished
     return RunResult(forecast, leaderboard, pipeline, winner, summary, folder, *rest)
 
 
@@ -137,15 +140,18 @@ def _unsearched(recipe: Recipe) -> dict[str, Any]:
 def _leaderboard(answers: tuple[Answer, ...], many: bool) -> pd.DataFrame:
     rows = []
     for answer in answers:
-        own = (
-            answer.findings.leaderboard if answer.findings else [_unsearched(answer.pipeline.plan.ensemble.recipes[0])]
-        )
-        if answer.findings and answer.findings.recipes:
-            ensemble = answer.pipeline.plan.ensemble
+        ensemble, findings = answer.pipeline.plan.ensemble, answer.findings
+        own = findings.leaderboard if findings else [_unsearched(ensemble.recipes[0])]
+        if findings and findings.recipes:
+            # In a pooled search each series has weights and errors of its own.
             weights = dict(zip(ensemble.recipes, ensemble.weights))
             own = [
-                row | {"weight": weights.get(each, 0.0)} if each else row
-                for row, each in zip(own, answer.findings.recipes)
+                row
+                | {
+                    "validation_error": answer.errors.get(each),
+                    "weight": each and weights.get(answer.pipeline.plan.suited(each), 0.0),
+                }
+                for row, each in zip(own, findings.recipes)
             ]
         rows += [{"unique_id": answer.pipeline.series.id, **row} for row in own]
     return pd.DataFrame(rows, columns=["unique_id"] * many + LEADERBOARD_COLUMNS)

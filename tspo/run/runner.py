@@ -10,44 +10,34 @@ from tspo.evolution.space.pretrained import Network, seeds_for, space_for
 from tspo.executors.clock import Clock
 from tspo.forecasting.collection import Structure, about
 from tspo.forecasting.ensemble import Ensemble
-from tspo.forecasting.forecaster import TOO_SHORT
+from tspo.forecasting.plan import TOO_SHORT
 from tspo.models.pretrained import checkpoints_of, model_name
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.pretrained.families.base import TORCH
 from tspo.pretrained.fetching import obtain
 from tspo.progress import Progress
-from tspo.report.record import MAX_DETAILS
 from tspo.run.across import choose_reconciliation, lend_to_short_series, top_nodes
+from tspo.run.budget import schedule
+from tspo.run.context import SearchSetup, Tally
 from tspo.run.explanation import explain_run, seconds_to_explain
 from tspo.run.export import export
 from tspo.run.pooling import choose_pooled
-from tspo.run.pretrained import prepare_networks, time_is_up, why_unused
-from tspo.run.resources import MIN_SEARCH_SECONDS, Resources, open_resources
+from tspo.run.pretrained import prepare_networks, why_unused
+from tspo.run.resources import Resources, open_resources
 from tspo.run.result import RunResult, RunState, collected, make_result
 from tspo.run.resuming import Resumed, take_over
-from tspo.run.search.context import SearchSetup, Tally
 from tspo.run.search.search import search_series
 from tspo.run.settings import Request
-from tspo.run.shares import MIN_SEARCH_TELESCOPES
 from tspo.run.side_by_side import SeparateSearches, suits_side_by_side
 from tspo.run.telescopes import answer_by_telescope, complete_by_telescope, without_answer
 
-# Kept back for the result, without files and with them: seconds, and seconds for each series and million points.
-EXPORT_SECONDS = {False: (0.3, 0.002, 1.0), True: (0.3, 0.004, 3.0)}
-# ...and for each series that has charts in the report.
-DETAIL_SECONDS = 0.008
+# A run names this many of the reasons for which evaluations failed.
 SHOWN_FAILURES = 5
-# Of the budget: for the folds on which reconciling is chosen, after a pooled search and after separate ones...
-RECONCILING_SHARE = {False: 0.08, True: 0.25}
-# ...and for the searches of a hierarchy's top nodes.
-TOP_SHARE = 0.3
-# Ending a worker that is busy with a pretrained model.
-NETWORK_SECONDS = 0.8
 
 
 def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
     _check(request, clock, progress)
-    chosen, notice = ["pretrained"] * request.search.pretrained.is_auto, None
+    chosen, notice = ["pretrained"] if request.search.pretrained.is_auto else [], None
     if request.search.pooled is None:
         pooled, notice = choose_pooled(request, clock)
         request, chosen = request.with_settings(replace(request.search, pooled=pooled)), [*chosen, "pooled"]
@@ -56,13 +46,9 @@ def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
         if notice and len(resources.job.series) > 1 and resumed.settings.pooled == request.search.pooled:
             progress.notice(notice)
         request = request.with_settings(resumed.settings)
-        state = RunState(
-            failed=dict(request.data.collection.failed),
-            notices=progress.notices,
-            structure=Structure.of(
-                request.data.collection, bool(request.search.pooled) and request.data.collection.many
-            ),
-        )
+        collection = request.data.collection
+        structure = Structure(bool(request.search.pooled) and collection.many).of(collection, collection.series)
+        state = RunState(dict(collection.failed), progress.notices, structure)
         answer_by_telescope(request, resources, state)
         end = _search(request, resources, resumed, state)
         if folder and not _is_behind(resumed, state, clock):
@@ -86,18 +72,17 @@ def _check(request: Request, clock: Clock, progress: Progress) -> None:
             settings.metric.check(collection.series[0].values)
         request.data.plan(collection.series[0], Ensemble(()), settings.horizon)
     if choice.is_named and not request.running.resume:
-        stop = time_is_up(clock, is_named=True)
+        stop = schedule.loading_is_over(clock, is_named=True)
         for name in choice.names:
             obtain(name, None, stop, progress)
 
 
 def _search(request: Request, resources: Resources, resumed: Resumed, state: RunState) -> float:
-    """The seconds that the result and its files will take."""
+    """Search as far as the time allows. It returns the seconds that the result and its files will take."""
     series, clock, progress, settings = resources.job.series, resources.clock, resources.progress, request.search
     took, networks = clock.elapsed, None
     searchable = [index for index in state.answers if len(series[index]) > TOO_SHORT]
-    end = float(np.dot(EXPORT_SECONDS[bool(resources.folder)], (1, len(series), sum(map(len, series)) / 1e6)))
-    end += DETAIL_SECONDS * min(len(series) - 1, MAX_DETAILS) * bool(resources.folder)
+    end = schedule.export_seconds(series, bool(resources.folder))
     if searchable and _affords(clock, end, state):
         if resources.folder and not resumed.earlier_evaluations and not without_answer(state):
             # From now on the folder holds a forecast, whatever becomes of this process.
@@ -109,17 +94,14 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
         if is_separate and suits_side_by_side(len(searchable), resources.executor):
             resources.executor.give_to_all(TORCH)
         networks = prepare_networks(settings.pretrained, resources, settings.space.settings.memory_limit)
-        end += NETWORK_SECONDS if networks else 0.0
+        end += schedule.CLOSING_SECONDS if networks else 0.0
         suited = replace(
             settings, space=space_for(settings.space, networks), warm_seeds=seeds_for(settings.warm_seeds, networks)
         )
-        forecasters, setup = (
-            [each.pipeline for each in state.answers.values()],
-            SearchSetup(suited, networks, resumed.epoch, frozenset(state.broken)),
-        )
-        explaining = seconds_to_explain(forecasters, _telescope_seconds(state), clock.left - end)
-        closing = end + explaining * bool(resources.folder and clock.budget)
-        _search_all(resources, setup, state, searchable, closing, request.data.collection.many)
+        setup = SearchSetup(suited, networks, resumed.epoch, frozenset(state.broken))
+        forecasters = [each.pipeline for each in state.answers.values()]
+        explaining = seconds_to_explain(forecasters, _telescope_seconds(state), clock, end) if resources.folder else 0.0
+        _search_all(resources, setup, state, searchable, end + explaining, request.data.collection.many)
     if without_answer(state):
         complete_by_telescope(request, resources, state)
         took, searchable = clock.elapsed, [index for index in searchable if index in state.answers]
@@ -162,19 +144,18 @@ def _search_all(
     resources: Resources, setup: SearchSetup, state: RunState, searchable: list[int], end: float, many: bool
 ) -> None:
     clock, is_separate = resources.clock, many and not setup.settings.pooled
-
-    def end_with(share: float) -> float:
-        """What the clock must show for this share of the time to be left."""
-        return end + share * (clock.left - end) if clock.budget else end
-
-    closing = end_with(RECONCILING_SHARE[is_separate]) if state.structure.hierarchy else end
+    closing = (
+        schedule.end_keeping(schedule.RECONCILING_SHARE[is_separate], clock, end) if state.structure.hierarchy else end
+    )
     tops = [] if is_separate else sorted({*top_nodes(resources, state)} & {*searchable})
     if is_separate:
         lend_to_short_series(resources, state, end)
         SeparateSearches(resources, setup, state, searchable, closing).run()
     else:
         if tops:
-            SeparateSearches(resources, setup, state, tops, end_with(1 - TOP_SHARE)).run()
+            SeparateSearches(
+                resources, setup, state, tops, schedule.end_keeping(1 - schedule.TOP_SHARE, clock, end)
+            ).run()
         if _affords(clock, closing, state):
             _search_together(resources, setup, state, sorted(state.answers.keys() - {*tops}), closing, many)
     if not without_answer(state):
@@ -182,14 +163,13 @@ def _search_all(
 
 
 def _affords(clock: Clock, end: float, state: RunState) -> bool:
-    least = MIN_SEARCH_TELESCOPES * min(state.telescope_seconds.values())
-    return not clock.interrupted and clock.left - end >= max(MIN_SEARCH_SECONDS, least)
+    return schedule.affords_search(clock, end, min(state.telescope_seconds.values()))
 
 
 def _search_together(
     resources: Resources, setup: SearchSetup, state: RunState, indexes: list[int], end: float, many: bool
 ) -> None:
-    """One search: of the only series, or a pooled one."""
+    """Run one search: that of the only series, or a pooled one."""
     context = resources.context(setup, "pooled" if len(indexes) > 1 else str(indexes[0]), end, resources.progress)
     telescopes = {index: state.answers[index].pipeline for index in indexes}
     try:

@@ -15,8 +15,8 @@ from tspo.forecasting.forecaster import Forecaster, Member
 from tspo.forecasting.plan import Plan
 from tspo.progress import Progress
 from tspo.recipe import digest
+from tspo.run.context import SearchContext
 from tspo.run.search.answer import SearchOutcome, answer_to_entry, kept_states, tally_to_entry
-from tspo.run.search.context import SearchContext
 from tspo.run.search.search import search_series
 from tspo.storage.journal import Section, line_of
 
@@ -78,7 +78,7 @@ def _line(context: SearchContext, outcome: SearchOutcome, is_final: bool) -> byt
         "generations": outcome.generations,
         "tally": tally_to_entry(outcome.tally),
         "notices": context.progress.notices,
-        "answer": next(map(answer_to_entry, outcome.answers.values()), None),
+        "answer": next((answer_to_entry(each, len(context.job.series)) for each in outcome.answers.values()), None),
     }
     return line_of(result_key(context.name), entry)
 

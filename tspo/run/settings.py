@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from telescope_core.arrays import Floats
 from tspo.evaluation.metrics import DECILES, Metric
 from tspo.evolution.space.definition import Seed, Space
 from tspo.forecasting.columns import Columns
@@ -13,6 +15,7 @@ from tspo.forecasting.dataset import Dataset
 from tspo.models.registry import OwnModels
 from tspo.pretrained.choice import PretrainedChoice
 from tspo.recipe import digest
+from tspo.series.zeros import are_intermittent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,9 +33,15 @@ class SearchSettings:
     own: OwnModels
     warm_seeds: tuple[Seed, ...]
 
-    def metric_for(self, default: str) -> Metric:
-        """The user's, or this one."""
-        return replace(self.metric or Metric(default), quantiles=self.columns.quantiles or DECILES)
+    def metric_for(self, series: Sequence[Floats], notify: Callable[[str], None] = lambda _: None) -> Metric:
+        """The user's metric, or the one that suits series with these values."""
+        if self.metric is None and are_intermittent(series):
+            notify(
+                "A series of mostly zeros is validated by RMSE, because absolute errors favour forecasting zero. "
+                "--metric overrides that."
+            )
+            return Metric("rmse", is_scaled=len(series) > 1)
+        return replace(self.metric or Metric(self.space.settings.metric), quantiles=self.columns.quantiles or DECILES)
 
     def identity(self, data: Dataset) -> dict[str, Any]:
         """What a resumed run must share with the one that it continues."""

@@ -15,17 +15,17 @@ from tspo.forecasting.plan import Plan
 from tspo.pretrained.families.base import TORCH
 from tspo.pretrained.loading import describe
 from tspo.progress import Progress
+from tspo.run.budget.shares import WaitingSeries
+from tspo.run.context import SearchSetup
 from tspo.run.resources import Resources
 from tspo.run.result import RunState
 from tspo.run.search.answer import answer_from_entry, tally_from_entry
-from tspo.run.search.context import SearchSetup
 from tspo.run.series_task import SearchSeries, result_key, search_alone
-from tspo.run.shares import WaitingSeries
 from tspo.storage.journal import split_line
 
 # One series keeps about this many workers busy.
 WORKERS_FOR_ONE = 8
-# For a result to travel back and be recorded.
+# A result takes this long to travel back and be recorded.
 RETURN_SECONDS = 0.1
 
 Entry = dict[str, Any]
@@ -36,7 +36,7 @@ def suits_side_by_side(series: int, executor: Executor) -> bool:
 
 
 class SeparateSearches:
-    """Puts the answers into `state`, which holds Telescope's. All must be there when the clock shows `end` left."""
+    """It puts the answers into `state`, which holds Telescope's. All must be there when the clock shows `end` left."""
 
     def __init__(
         self, resources: Resources, setup: SearchSetup, state: RunState, indexes: list[int], end: float
@@ -66,19 +66,20 @@ class SeparateSearches:
                 self._resources.progress.notice(notice)
 
     def _unfinished(self) -> list[int]:
-        """Takes up the journal's results. If all series have one, a budget without generations extends them all."""
+        """Take up the journal's results. If all series have one, a budget without generations extends them all."""
         wanted, finished = self._setup.settings.generations, set()
         for index in self._indexes:
             if entry := self._resources.journal.section(str(index)).recall(result_key(str(index))):
                 entry["tally"]["reused"] = entry["tally"]["evaluations"]
                 self._take(index, entry, [])
                 is_current = entry["is_final"] and entry["epoch"] == self._setup.epoch
-                finished.update([index] * (is_current and entry["generations"] >= (wanted or 0)))
+                if is_current and entry["generations"] >= (wanted or 0):
+                    finished.add(index)
         unfinished = [index for index in self._indexes if index not in finished]
         return unfinished if unfinished or wanted is not None else self._indexes
 
     def _packed_setup(self) -> bytes | None:
-        """None if a metric of the user's cannot leave this process. Their models are in the job."""
+        """It is None if a metric of the user's cannot leave this process. Their models are in the job."""
         with contextlib.suppress(InputError):
             return packed(replace(self._setup, settings=replace(self._setup.settings, own={})))
         return None
@@ -95,7 +96,7 @@ class SeparateSearches:
         return self._resources.clock.left - self._end
 
     def _side_by_side(self, indexes: list[int], setup: bytes) -> list[int]:
-        """The series whose task failed for no known step: a search from this process can tell what does that."""
+        """It returns the series whose task failed at no known step. A search from this process can find the cause."""
         executor, clock, journal = self._resources.executor, self._resources.clock, self._resources.journal
         waiting, failed = self._waiting(indexes), []
         modules = {module for each in self._setup.networks for module in describe(each.checkpoint).modules}
@@ -158,7 +159,7 @@ class SeparateSearches:
             self._resources.journal.append(line)
 
     def _take(self, index: int, entry: Entry, states: list[bytes]) -> bool:
-        """False if the series has a result that more search stands behind."""
+        """It returns False if the series has a result that more search stands behind."""
         answer = entry.pop("answer")
         rank = (entry["epoch"], entry["tally"]["evaluations"]) if answer else (-1, 0)
         if rank < self._ranks.get(index, rank):
@@ -179,7 +180,7 @@ class SeparateSearches:
 
 
 class _Within(Progress):
-    """That of one search among many: it only keeps the run's own going."""
+    """The progress of one search among many, which only keeps that of the run going."""
 
     def __init__(self, show: Callable[[], None]) -> None:
         super().__init__()

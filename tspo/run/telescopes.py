@@ -9,25 +9,22 @@ from tspo.errors import InputError
 from tspo.evaluation.group_tasks import Several
 from tspo.evaluation.tasks import Calibrate
 from tspo.executors.base import Executor, Outcome
-from tspo.forecasting.collection import about
 from tspo.forecasting.ensemble import Ensemble
 from tspo.forecasting.forecaster import Forecaster
+from tspo.forecasting.refitting import failure_notices
 from tspo.forecasting.salvage import STANDS_IN, with_only
 from tspo.pipeline.telescope import STAND_IN, TELESCOPE
+from tspo.run.budget.schedule import PATIENCE_SECONDS, PATIENCE_SHARE, TELESCOPE_SHARE
 from tspo.run.resources import Resources
 from tspo.run.result import RunState
 from tspo.run.search.answer import Answer, kept_states
 from tspo.run.settings import Request
 
-# Under a budget, a cluster that gives no result for this share of it, or these seconds, is left to its other users.
-PATIENCE_SHARE = 0.1
-PATIENCE_SECONDS = 15.0
 # Series share a task, so that handing it out costs less than it does; but each worker still gets several turns.
 MAX_TOGETHER = 25
 TURNS = 4
-# A pooled search puts Telescope off for most series if these first ones show that it would take this share of the time.
+# This many series show whether a pooled search should put Telescope off for the others.
 PILOT = 8
-MAX_SHARE = 0.1
 
 
 def answer_by_telescope(request: Request, resources: Resources, state: RunState) -> None:
@@ -41,12 +38,12 @@ def answer_by_telescope(request: Request, resources: Resources, state: RunState)
                 raise
             state.failed[str(series.id)] = str(error)
         else:
-            state.answers[index] = Answer(unfitted := Forecaster(plan, series, ()), unfitted)
+            state.answers[index] = Answer(unfitted := Forecaster(plan, series), unfitted)
     resources.progress.update("Telescope", 0.0)
     if request.search.pooled and clock.budget is not None and len(state.answers) > 4 * PILOT:
         _fit(request, resources, state, list(state.answers)[:PILOT])
         seconds = [*state.telescope_seconds.values()]
-        if seconds and np.median(seconds) * len(state.answers) / width > MAX_SHARE * clock.left:
+        if seconds and np.median(seconds) * len(state.answers) / width > TELESCOPE_SHARE * clock.left:
             return
     complete_by_telescope(request, resources, state)
 
@@ -59,9 +56,11 @@ def complete_by_telescope(request: Request, resources: Resources, state: RunStat
     _fit(request, resources, state, without_answer(state))
     if not state.answers:
         raise InputError(f"No series could be forecast. {next(iter(state.failed.values()))}")
-    for reason in dict.fromkeys(state.failed.values()):
-        ids = [name for name, why in state.failed.items() if why == reason]
-        resources.progress.notice(f"{about(ids)}no forecast. {reason}")
+    for notice in failure_notices(state.failed):
+        resources.progress.notice(notice)
+    state.structure = state.structure.of(
+        request.data.collection, [each.pipeline.series for each in state.answers.values()]
+    )
 
 
 def _fit(request: Request, resources: Resources, state: RunState, indexes: list[int]) -> None:
@@ -71,8 +70,10 @@ def _fit(request: Request, resources: Resources, state: RunState, indexes: list[
     for task, outcome in _outcomes(request, resources, tasks) if tasks else ():
         series = resources.job.series[task.series]
         if outcome.error is None:
-            members = tuple(replace(each, state=kept_states([each.state], count)[0]) for each in outcome.value[1])
-            forecaster = Forecaster(outcome.value[0], series, members)
+            plan, (member,), record = outcome.value
+            forecaster = Forecaster(
+                plan, series, (replace(member, state=kept_states([member.state], count)[0]),), record
+            )
             state.answers[task.series] = Answer(forecaster, forecaster)
             state.telescope_seconds[task.series] = outcome.seconds
         elif outcome.broken and task.plan is plans[task.series]:

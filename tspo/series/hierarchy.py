@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,27 @@ def parents_of(nodes: Sequence[TimeSeries], levels: Sequence[str]) -> Ints:
     places = {path_of(each, levels): place for place, each in enumerate(nodes)}
     above = ((places.get(path[:depth]) for depth in reversed(range(len(path)))) for path in places)
     return np.array([next((place for place in each if place is not None), -1) for each in above], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """`levels` are the id columns from the top down, and `method` is that of reconciling.
+
+    `missing` has the paths of the leaves that count in the totals, but got no forecast.
+    """
+
+    levels: tuple[str, ...]
+    method: str = "mint-top"
+    missing: tuple[NodePath, ...] = ()
+
+    def is_incomplete(self, node: TimeSeries) -> bool:
+        path = path_of(node, self.levels)
+        return any(each[: len(path)] == path for each in self.missing)
+
+    def parents(self, nodes: Sequence[TimeSeries]) -> Ints:
+        """The place of the total that each node must add up to, or -1. An incomplete total stands apart."""
+        parents = parents_of(nodes, self.levels)
+        return np.where([place >= 0 and not self.is_incomplete(nodes[place]) for place in parents], parents, -1)
 
 
 def with_totals(leaves: Sequence[TimeSeries], levels: Sequence[str]) -> tuple[TimeSeries, ...]:
@@ -61,12 +82,12 @@ def _aligned(leaves: Sequence[TimeSeries]) -> tuple[list[TimeSeries], Ints]:
 def _extended(leaf: TimeSeries, missed: int) -> TimeSeries:
     if not missed:
         return leaf
-    is_over, length = has_ended(leaf, missed), len(leaf) + missed
-    filler, notice = (0.0, "it counts as zero since") if is_over else (leaf.values[-1], "its last value stands in")
+    is_over, length, latest = has_ended(leaf, missed), len(leaf) + missed, leaf.values[np.isfinite(leaf.values)][-1]
+    filler, notice = (0.0, "it counts as zero since") if is_over else (latest, "its last value stands in")
     covariates = tuple(replace(each, values=_padded(each.values, 0, length)) for each in leaf.covariates)
     notice = f"It {'ended long' if is_over else 'stops a little'} before the others; in the hierarchy {notice}."
     values = np.r_[leaf.values, np.full(missed, filler)]
-    return replace(leaf, values=values, covariates=covariates, notices=(*leaf.notices, notice))
+    return replace(leaf, values=values, covariates=covariates, notices=(*leaf.notices, notice), filled=missed)
 
 
 def _padded(values: Floats, before: int, length: int) -> Floats:

@@ -50,7 +50,7 @@ class Covariate:
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Values on a grid. NaN marks a gap; the first and the last value are never gaps."""
+    """Values on a grid. NaN marks a gap. The first value is never one, and the last only after `before`."""
 
     values: Floats
     grid: Grid = field(default_factory=Grid)
@@ -62,6 +62,8 @@ class TimeSeries:
     static: Mapping[str, str | float | None] = field(default_factory=dict)
     # The occasions, by kind and name, that a forecast leaves out in order to explain another. They are never stored.
     cancelled: frozenset[tuple[str, str]] = frozenset()
+    # A leaf of a hierarchy that ends before the others is filled up to their end, with this many values.
+    filled: int = 0
 
     def __post_init__(self) -> None:
         values = _own(self.values)
@@ -69,8 +71,8 @@ class TimeSeries:
         if values.ndim != 1:
             raise InputError(f"A series has one dimension; got an array of shape {values.shape}.")
         require_observations(int(np.isfinite(values).sum()))
-        if np.isnan(values[0]) or np.isnan(values[-1]):
-            raise InputError("A series must start and end with a value. Drop the gaps at its ends.")
+        if np.isnan(values[0]):
+            raise InputError("A series must start with a value. Drop the gap at its start.")
         for covariate in self.covariates:
             if len(covariate.values) < len(values):
                 raise InputError(f"The covariate {covariate.name!r} is shorter than the series. Pad it with NaN.")
@@ -81,6 +83,13 @@ class TimeSeries:
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the values are read-only in a worker too.
         return TimeSeries, tuple(getattr(self, each.name) for each in fields(self))
+
+    def before(self, stop: int, futures: Mapping[str, int]) -> "TimeSeries":
+        """The series as it was known before this position. `futures` says how far ahead each covariate was known."""
+        covariates = (replace(each, values=each.values[: stop + futures.get(each.name, 0)]) for each in self.covariates)
+        return replace(
+            self, values=self.values[: min(stop, len(self) - self.filled)], covariates=(*covariates,), filled=0
+        )
 
     def to_plain(self) -> dict[str, Any]:
         """The stored form: builtins that JSON can hold, with None for gaps."""
@@ -96,11 +105,11 @@ class TimeSeries:
             ],
             "notices": list(self.notices),
             **({"static": dict(self.static)} if self.static else {}),
+            **({"filled": self.filled} if self.filled else {}),
         }
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "TimeSeries":
-        """The inverse of `to_plain`."""
         if plain["format_version"] > FORMAT_VERSION:
             raise InputError("This series was stored by a later release of tspo. Upgrade tspo to open it.")
         covariates = tuple(Covariate(it["name"], it["values"], tuple(it["categories"])) for it in plain["covariates"])
@@ -113,12 +122,13 @@ class TimeSeries:
             covariates,
             tuple(plain["notices"]),
             plain.get("static", {}),
+            filled=int(plain.get("filled", 0)),
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Collection:
-    """Everything read from one source. With `many`, each series has an id and `notices` concern them all.
+    """Everything that was read from one source. With `many`, each series has an id and `notices` concern them all.
 
     `levels` are the id columns of a hierarchy, whose totals are among the series.
     """

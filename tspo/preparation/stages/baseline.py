@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from telescope_core.arrays import Floats, Ints
 from telescope_core.boxcox import BoxCox, fit_boxcox, fit_scale
+from tspo.series.zeros import is_intermittent
 
 Mask = NDArray[np.bool_]
 # A span runs from its first position to before its second.
@@ -30,12 +31,6 @@ def covered(spans: Iterable[Span], start: int, stop: int) -> Mask:
     for first, last in spans:
         mask[max(first - start, 0) : max(last - start, 0)] = True
     return mask
-
-
-def is_intermittent(values: Floats) -> bool:
-    """Mostly zeros: such a series' median is no forecast of its rate."""
-    known = values[np.isfinite(values)]
-    return bool(known.any() and np.mean(known == 0) > 0.6)
 
 
 def relative_scale(values: Floats) -> BoxCox:

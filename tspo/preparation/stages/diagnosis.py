@@ -9,7 +9,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from telescope_core.periods import MAX_PERIODS, find_periods
-from tspo.preparation.stages.baseline import Mask, Span, covered, fill_expected, is_intermittent, relative_scale
+from tspo.preparation.stages.baseline import Mask, Span, covered, fill_expected, relative_scale
 from tspo.preparation.stages.calendar.almanac import MONTHLY, YEARLY, Key
 from tspo.preparation.stages.calendar.occasions import STRONG, Occasions, fit_occasions
 from tspo.preparation.stages.calendar.steps import Steps, ignored, is_coarse, require_dates, short_cycle
@@ -22,6 +22,7 @@ from tspo.recipe import Inputs
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 from tspo.series.limits import MIN_OBSERVATIONS
+from tspo.series.zeros import is_intermittent
 from tspo.series.zones import DAY
 
 # A fit sees this many of the latest points, or this many of the longest period if that is more, up to the limit.

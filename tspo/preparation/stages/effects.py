@@ -11,13 +11,14 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox, fit_boxcox, fit_scale
 from telescope_core.fourier import fourier_terms
-from tspo.preparation.stages.baseline import Mask, deviation, is_intermittent, phase_means, relative_scale
+from tspo.preparation.stages.baseline import Mask, deviation, phase_means, relative_scale
 from tspo.preparation.stages.calendar.steps import ignored
 from tspo.preparation.stages.closures import find_launch
 from tspo.preparation.stages.inputs import InputColumns
 from tspo.recipe import Inputs
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
+from tspo.series.zeros import is_intermittent
 
 # This is the chance of accepting an input without effect. It is small, so that useless covariates cost next to nothing.
 RISK = 0.002

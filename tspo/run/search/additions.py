@@ -7,7 +7,7 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.combining.averaging import combine
-from tspo.combining.weights import CLASSICAL, POOLED, Weighting
+from tspo.combining.weights import TRIM
 from tspo.evaluation.scoring import Scorer
 from tspo.evolution.loop import Evolution
 from tspo.evolution.space.definition import Seed
@@ -25,7 +25,7 @@ def additions(evolution: Evolution, ensemble: Ensemble, forecast: Floats) -> Pla
     """
     finalists = evolution.finalists()
     seeds = [seed for seed in evolution.seeds if seed.recipe in finalists]
-    start = _combination(evolution, seeds, evolution.weighting)
+    start = _combination(evolution, seeds)
     given = {*(seed.recipe for seed in evolution.seeds), *evolution.references.values()}
     evolved = [each for each in dict.fromkeys([*ensemble.recipes, *finalists]) if each not in given]
     return {
@@ -37,20 +37,20 @@ def additions(evolution: Evolution, ensemble: Ensemble, forecast: Floats) -> Pla
 def _of_pretrained(
     evolution: Evolution, ensemble: Ensemble, seeds: Sequence[Seed], start: Floats | None
 ) -> Plain | None:
-    """The seeds combined as a search without the model would combine them, against all the seeds."""
+    """Compare the seeds without a pretrained model to all the seeds."""
     own = [seed for seed in seeds if not is_pretrained(seed.recipe)]
     weight = _weight(ensemble, [each for each in ensemble.recipes if is_pretrained(each)])
     if len(own) == len(seeds):
         return {"weight": weight, "all": None} if weight else None
     scorer = evolution.problem.scorer
-    without = _combination(evolution, own, POOLED if evolution.problem.is_pooled else CLASSICAL)
+    without = _combination(evolution, own)
     return {"weight": weight, "all": _compared(scorer, without, start, scorer.rows)}
 
 
 def _of_evolution(
     evolution: Evolution, ensemble: Ensemble, evolved: Sequence[Recipe], start: Floats | None, forecast: Floats
 ) -> Plain:
-    """The seeds against the ensemble; or, if no evolved pipeline is in that, against the best of those alone."""
+    """Compare the seeds to the ensemble; or, if no evolved pipeline is in that, to the best of those alone."""
     scorer, split = evolution.problem.scorer, evolution.split
     if not (weight := _weight(ensemble, evolved)):
         forecast = min(map(evolution.store.forecast, evolved), key=lambda each: scorer.error(each, split.seen))
@@ -62,13 +62,13 @@ def _weight(ensemble: Ensemble, recipes: Sequence[Recipe]) -> float:
     return float(sum(weight for each, weight in zip(ensemble.recipes, ensemble.weights) if each in recipes))
 
 
-def _combination(evolution: Evolution, seeds: Sequence[Seed], rule: Weighting) -> Floats | None:
+def _combination(evolution: Evolution, seeds: Sequence[Seed]) -> Floats | None:
     """What a search of these seeds alone would forecast on the folds. Where it combines none, that is its best."""
-    store, (members, forecasts, weights) = evolution.store, evolution.weighted(seeds, rule)
-    if not members or not evolution.problem.genes.space.settings.ensemble:
+    store, (members, forecasts, weights) = evolution.store, evolution.weighted(seeds)
+    if not members or not evolution.settings.ensemble:
         recipes = [seed.recipe for seed in seeds] or list(filter(store.is_complete, evolution.references.values()))
         return store.forecast(min(recipes, key=evolution.error)) if recipes else None
-    return combine(forecasts, weights, rule.trim)
+    return combine(forecasts, weights, TRIM)
 
 
 def _compared(scorer: Scorer, without: Floats | None, forecast: Floats | None, rows: Ints) -> Plain | None:

@@ -2,33 +2,36 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from telescope_core.arrays import Floats
-from tspo.combining.distribution import Distribution
 from tspo.forecasting.forecaster import Forecaster, Member
 from tspo.forecasting.plan import Plan
+from tspo.forecasting.record import FoldRecord, forecast_from_plain, forecast_to_plain
 from tspo.models.registry import OwnModels
-from tspo.run.search.context import Tally
-from tspo.run.search.entries import decoded, encoded
+from tspo.recipe import Recipe
+from tspo.run.context import Tally
 from tspo.run.search.findings import Findings
 from tspo.series import TimeSeries
+from tspo.storage.arrays import decoded, encoded
 
-# What the fitted states of many series may weigh together. A member without one is fitted again when it is needed.
+# The fitted states of many series may have this many bytes together. A member without one is fitted when it is needed.
 STATES_BYTES = 100_000_000
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Without findings, no search stands behind it. `folds` are its forecasts on a pooled search's common folds."""
+    """Without findings, no search stands behind it.
+
+    In a pooled search, `errors` has this series' own validation error of each member, and under None the ensemble's.
+    """
 
     pipeline: Forecaster
     winner: Forecaster
     findings: Findings | None = None
-    folds: Floats | None = None
+    errors: Mapping[Recipe | None, float] = field(default_factory=dict)
 
     def states(self) -> list[bytes]:
         return [member.state for member in (*self.pipeline.members, *self.winner.members)]
@@ -44,10 +47,11 @@ class SearchOutcome:
     ending: str | None = None
 
 
-def answer_to_entry(answer: Answer) -> dict[str, Any]:
-    """Without the fitted states: they are large, and a member can do without its own."""
+def answer_to_entry(answer: Answer, series: int) -> dict[str, Any]:
+    """The answer of one of this many series. It leaves out the fitted states, which a member can do without."""
     findings = answer.findings and vars(answer.findings) | {"forecasts": encoded(answer.findings.forecasts)}
     pipeline, winner = _forecaster_to_entry(answer.pipeline, False), _forecaster_to_entry(answer.winner, True)
+    pipeline["record"] = answer.pipeline.record and answer.pipeline.record.to_plain(series)
     return {"pipeline": pipeline, "winner": winner, "findings": findings}
 
 
@@ -57,7 +61,10 @@ def answer_from_entry(entry: Mapping[str, Any], series: TimeSeries, own: OwnMode
 
     def forecaster(plain: Mapping[str, Any]) -> Forecaster:
         plan = Plan.from_plain(plain["plan"], own)
-        return Forecaster(plan, series, tuple(_member(each, next(given, b"")) for each in plain["members"]))
+        members = tuple(_member(each, next(given, b"")) for each in plain["members"])
+        return Forecaster(
+            plan, series, members, FoldRecord.from_plain(plain["record"]) if plain.get("record") else None
+        )
 
     findings = Findings(**entry["findings"])
     findings = replace(findings, forecasts=decoded(entry["findings"]["forecasts"]).reshape(len(findings.stops), -1))
@@ -75,21 +82,16 @@ def tally_from_entry(entry: Mapping[str, Any]) -> Tally:
 
 def _forecaster_to_entry(forecaster: Forecaster, with_parts: bool) -> dict[str, Any]:
     members = [
-        {
-            "point": encoded(each.forecast.point),
-            "offsets": None if each.forecast.offsets is None else encoded(each.forecast.offsets),
-            "parts": list(map(encoded, each.parts)) if with_parts and each.parts is not None else None,
-        }
+        forecast_to_plain(each.forecast)
+        | {"parts": [*map(encoded, each.parts)] if with_parts and each.parts is not None else None}
         for each in forecaster.members
     ]
     return {"plan": forecaster.plan.to_plain(), "members": members}
 
 
 def _member(entry: Mapping[str, Any], state: bytes) -> Member:
-    point = decoded(entry["point"])
-    offsets = decoded(entry["offsets"]).reshape(len(point), -1) if entry["offsets"] else None
     return Member(
-        state, Distribution(point, offsets), np.array(list(map(decoded, entry["parts"]))) if entry["parts"] else None
+        state, forecast_from_plain(entry), np.array([*map(decoded, entry["parts"])]) if entry["parts"] else None
     )
 
 

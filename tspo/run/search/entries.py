@@ -1,17 +1,14 @@
 """Forecasts and outcomes as the journal holds them."""
 
-import base64
 from typing import Any
 
-import numpy as np
-
-from telescope_core.arrays import Floats
 from tspo.combining.distribution import GRID, Distribution
 from tspo.executors.base import Outcome
+from tspo.storage.arrays import decoded, encoded
 
 
 def outcome_to_entry(outcome: Outcome) -> dict[str, Any]:
-    """That of an `Evaluate` task."""
+    """The outcome is that of an `Evaluate` task."""
     entry: dict[str, Any] = {"seconds": round(outcome.seconds, 5)}
     if outcome.error is not None:
         return entry | {"error": outcome.error, "killed": outcome.killed}
@@ -26,11 +23,3 @@ def outcome_from_entry(entry: dict[str, Any], horizon: int) -> Outcome:
     offsets = decoded(entry["offsets"], "<f4").reshape(-1, horizon, len(GRID)) if "offsets" in entry else None
     forecasts = Distribution(decoded(entry["forecasts"]).reshape(-1, horizon), offsets)
     return Outcome((forecasts, entry["transforms"]), seconds=entry["seconds"])
-
-
-def encoded(values: Floats, dtype: str = "<f8") -> str:
-    return base64.b64encode(values.astype(dtype).tobytes()).decode()
-
-
-def decoded(text: str, dtype: str = "<f8") -> Floats:
-    return np.frombuffer(base64.b64decode(text), dtype)

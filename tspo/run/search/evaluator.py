@@ -12,8 +12,8 @@ from tspo.executors.base import LATE
 from tspo.models import pretrained
 from tspo.models.registry import learns_across
 from tspo.recipe import Recipe, digest
-from tspo.run.search.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime
-from tspo.run.search.context import SearchContext
+from tspo.run.budget.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime
+from tspo.run.context import SearchContext
 from tspo.run.search.entries import outcome_from_entry, outcome_to_entry
 from tspo.run.search.queue import Stage, StageQueue
 
@@ -41,18 +41,20 @@ class Evaluator:
         self._is_promising: Callable[[Candidate], bool] = lambda _: False
 
     def evaluate(self, candidates: Iterable[Candidate], share: float = MAX_SHARE_OF_LEFT) -> None:
-        """On all folds. Under a budget they go in order, and one that needs over `share` of the time is skipped."""
+        """Score them on all folds, in order. Under a budget, one that needs over `share` of the time is skipped."""
         self._run(self._stages(self._new(candidates), "all", self.store.everything, share), [])
 
     def race(self, candidates: Iterable[Candidate], is_promising: Callable[[Candidate], bool]) -> None:
-        """On the probe, and on the other folds only if the candidate is not clearly behind there."""
+        """Score them on the probe, and on the other folds only if they are not clearly behind there."""
         new, self._is_promising = self._new(candidates), is_promising
         probes = self._stages(new, "probe", self.store.probe, MAX_SHARE_OF_LEFT)
         self._run(probes, self._stages(new, "rest", self.store.rest, 1.0) if self.store.rest else [])
 
     def refit_seconds(self, recipe: Recipe) -> float:
-        """Of work, for all series."""
+        """The work of refitting it to all series. It is 0 for one that was never scored."""
         results, blocks = self.store.results, self.scorer.blocks
+        if not self.store.is_complete(recipe):
+            return 0.0
         return sum(
             self._allowance.refit_seconds(each, blocks, results[each.key].seconds) for each in candidates_of(recipe)
         )
@@ -112,7 +114,7 @@ class Evaluator:
         return f"evaluation/{self._context.name}.{self._folds}/{stage.candidate.key}/{stage.name}"
 
     def _skip_key(self, stage: Stage) -> str:
-        # For this round only: a later one may have the time, and a replay must tell the two apart.
+        # A skip holds for this round only: a later one may have the time, and a replay must tell the two apart.
         return f"skip/{self._context.label}.{self._folds}/{stage.round}/{stage.candidate.key}"
 
     def _want(self, stage: Stage) -> None:

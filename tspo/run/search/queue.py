@@ -28,7 +28,7 @@ class Stage:
     outcomes: dict[Evaluate, Outcome] = field(default_factory=dict)
 
     def outcome(self) -> Outcome | None:
-        """None until all its tasks have ended."""
+        """It is None until all its tasks have ended."""
         return joined([self.outcomes[task] for task in self.tasks]) if len(self.outcomes) == len(self.tasks) else None
 
 
@@ -55,7 +55,8 @@ class StageQueue:
     def add(self, stage: Stage, rank: float, is_wanted: bool = True) -> None:
         """The lowest rank goes first. A stage may be added again once it is wanted."""
         stage.is_wanted = is_wanted
-        self.open.update([stage] * is_wanted)
+        if is_wanted:
+            self.open.add(stage)
         heapq.heappush(self._heap, (not is_wanted, rank, next(self._order), stage))
 
     def drop(self, stage: Stage) -> None:

@@ -1,36 +1,28 @@
-"""From the recipes that a search has chosen to the answer for its series."""
+"""Fitting the recipes that a search has chosen to the whole of its series, as far as the time goes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
-from tspo.combining.weights import MAX_CHALLENGERS
-from tspo.evaluation.tasks import Refit
+from tspo.evaluation.folds import CommonFolds
 from tspo.evolution.loop import Evolution
-from tspo.executors.base import Executor
+from tspo.forecasting.borrowing import borrowed, is_global, must_borrow, reads_others
 from tspo.forecasting.ensemble import Ensemble
-from tspo.forecasting.forecaster import Forecaster, Member
+from tspo.forecasting.forecaster import Forecaster
+from tspo.forecasting.plan import TOO_SHORT
 from tspo.recipe import Recipe
-from tspo.run.search.allowance import Allowance
-from tspo.run.search.answer import Answer
-from tspo.run.search.context import SearchContext
-from tspo.run.search.findings import error_model, summarise_search
+from tspo.run.budget.allowance import Allowance
+from tspo.run.context import SearchContext
+from tspo.run.search.work import SeriesWork
 
-# A refit sees more data than a fold's fit, and the machine may be busier by then.
-REFIT_MARGIN = 1.5
-# For choosing the ensemble: some seconds, more where tasks are in flight, and a share of the allowance up to a limit.
-WIND_DOWN_SECONDS = {False: 0.05, True: 0.3}
-WIND_DOWN_SHARE = 0.03
-WIND_DOWN_LIMIT = 10.0
 # An ensemble stands without the members that could not be refitted while the others hold this much of the weight.
 MIN_REFITTED_WEIGHT = 0.5
 
 
-def wind_down_seconds(allowance: Allowance, executor: Executor) -> float:
-    return WIND_DOWN_SECONDS[executor.has_workers] + min(WIND_DOWN_SHARE * allowance.seconds, WIND_DOWN_LIMIT)
-
-
 class Refitter:
-    """For the series `index`, whose answer so far is `telescope`. `seconds_for` estimates a recipe's refit."""
+    """`telescopes` are the answers so far, by series. With `common` folds the search is pooled.
+
+    `seconds_for` estimates the work of a recipe's refit. The `short` series of a pooled search get only the members
+    that learn from the `long` ones.
+    """
 
     def __init__(
         self,
@@ -38,73 +30,71 @@ class Refitter:
         evolution: Evolution,
         allowance: Allowance,
         seconds_for: Callable[[Recipe], float],
-        index: int,
-        telescope: Forecaster,
+        telescopes: dict[int, Forecaster],
+        common: CommonFolds | None,
     ) -> None:
-        self._context, self._evolution, self._allowance = context, evolution, allowance
-        self._index, self._telescope, self._seconds_for = index, telescope, seconds_for
-        self._members: dict[Recipe, Member | None] = {evolution.references["telescope"]: telescope.members[0]}
+        self._evolution, self._allowance, self._clock = evolution, allowance, context.clock
+        self._seconds_for, self.common = seconds_for, common
+        plans, limit = {index: each.plan for index, each in telescopes.items()}, evolution.settings.time_limit
+        self.work = SeriesWork(context.job, context.executor, plans, allowance.is_over, limit, context.progress)
+        telescope = evolution.references["telescope"]
+        if not telescope.scheme.inputs.is_shared and all(each.members for each in telescopes.values()):
+            self.work.members[telescope] = {index: each.members[0] for index, each in telescopes.items()}
+        self.short = {index for index in plans if common and must_borrow(context.job.panel, index)}
+        self.long = {index for index, each in telescopes.items() if len(each.series) > TOO_SHORT} - self.short
         self._choices: list[Ensemble] = []
-        self._are_seeds_settled = False
+        self._passed_over: set[Recipe] = set()
+
+    def is_refitted(self, recipe: Recipe) -> bool:
+        """Whether it is fitted to more than the short series that borrow it."""
+        return not (self.long or self.short).isdisjoint(self.work.members.get(recipe, ()))
 
     def reserve(self, recipes: Sequence[Recipe]) -> None:
-        """Set aside the time to refit the dearest of these that have not been refitted yet."""
-        seeds = {seed.recipe for seed in self._evolution.seeds} if self._are_seeds_settled else set()
-        pending = [each for each in recipes if each not in self._members and each not in seeds]
-        most = MAX_CHALLENGERS if self._are_seeds_settled else self._evolution.weighting.max_seeds
-        costs, executor = sorted(map(self._seconds_for, pending), reverse=True)[:most], self._context.executor
-        refit = max(sum(costs) / executor.width, max(costs, default=0.0))
-        self._allowance.reserve = REFIT_MARGIN * refit + wind_down_seconds(self._allowance, executor)
+        """Set aside the time to refit those of these recipes that may yet be chosen."""
+        pending = [each for each in recipes if not self.is_refitted(each) and each not in self._passed_over]
+        self._allowance.set_aside({each: self._seconds_for(each) for each in pending}, bool(self._evolution.logbook))
 
-    def secure(self, has_all_seeds: bool) -> None:
-        """From here on, running out of time costs only what the later seeds and evolution would have added."""
-        self.finish()
-        self._are_seeds_settled = has_all_seeds and bool(self._choices)
+    def secure(self, with_folds: bool = True) -> None:
+        """Refit the best ensemble so far. From here on, running out of time costs only what more search would add.
 
-    def secure_early(self) -> bool:
-        """Whether the search may go on after its seeds have run out of time."""
-        return False
-
-    def finish(self) -> None:
+        `with_folds` gives each series of a pooled search forecasts on folds of its own.
+        """
         ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
         if ensemble is None or winner is None:
             return
         self._choices.append(ensemble)
-        self.refit([each for each in dict.fromkeys([winner, *ensemble.recipes]) if each not in self._members])
+        weights = dict(zip(ensemble.recipes, ensemble.weights))
+        if self.short:
+            lender = next(filter(is_global, borrowed(weights, True, winner).recipes))
+            self.work.refit({lender: self.short})
+        order = sorted(weights, key=lambda each: self._seconds_for(each) / weights[each])
+        pending = {each: self._seconds_for(each) for each in [*order, winner] if not self.is_refitted(each)}
+        self.refit(self._allowance.affordable(pending), with_parts=[winner])
+        if self.common and with_folds and not self._clock.interrupted:
+            self._validate(list(filter(self.is_refitted, order)), self.common)
+        self._passed_over = set(self._evolution.finalists())
+        self.reserve([])
 
-    def refit(self, recipes: Sequence[Recipe]) -> tuple[list[Recipe], float]:
-        """Fit these to the whole series. It returns those that were done in time, and the seconds of work."""
-        tasks = [Refit(self._index, each, self._telescope.plan.horizon) for each in recipes]
-        limit, seconds = self._evolution.problem.genes.space.settings.time_limit, 0.0
-        for task, outcome in self._context.executor.run(tasks, self._allowance.is_over, limit):
-            self._members[task.recipe] = outcome.value
-            seconds += outcome.seconds
-            if outcome.error is not None:
-                self._context.progress.notice(
-                    f"A pipeline was left out, because its final refit failed: {outcome.error}"
-                )
-        return [each for each in recipes if self._members.get(each)], seconds
+    def refit(self, recipes: Sequence[Recipe], with_parts: Sequence[Recipe]) -> None:
+        served = {each: self.long | self.short if reads_others(each) else self.long for each in recipes}
+        self.work.refit(served, with_parts if self.common else recipes)
 
-    def answers(self) -> dict[int, Answer]:
-        """From the members that were refitted in time."""
-        evolution, telescope = self._evolution, self._telescope
-        fitted = {recipe: member for recipe, member in self._members.items() if member}
-        winner = min((each for each in evolution.finalists() if each in fitted), key=evolution.error, default=None)
-        if winner is None:
-            return {}
+    def _validate(self, recipes: list[Recipe], common: CommonFolds) -> None:
+        """The series that scored the search have their folds already."""
+        scored = self._evolution.problem.scorer.series_rows.keys()
+        pending = [each for each in recipes if self._evolution.store.is_complete(each) and not self.work.folds[each]]
+        share = 1 - len(scored) / len(common.blocks)
+        chosen = self._allowance.affordable({each: share * self._seconds_for(each) for each in pending}, on_folds=True)
+        self.work.validate(dict.fromkeys(chosen, self.long - scored), common)
+
+    def chosen(self) -> tuple[Ensemble, Recipe] | None:
+        """The ensemble and the best single recipe, of those that were refitted in time."""
+        evolution = self._evolution
+        if (winner := min(filter(self.is_refitted, evolution.finalists()), key=evolution.error, default=None)) is None:
+            return None
 
         def is_ready(recipe: Recipe) -> bool:
-            return recipe in fitted and evolution.may_join(recipe)
+            return self.is_refitted(recipe) and evolution.may_join(recipe)
 
-        standing = [each for each in self._choices if each.share_of(is_ready) >= MIN_REFITTED_WEIGHT]
-        ensemble = (standing and standing[-1].restricted(is_ready)) or Ensemble((winner,))
-
-        def forecaster(chosen: Ensemble) -> Forecaster:
-            plan = replace(
-                telescope.plan, ensemble=chosen, errors=error_model(evolution, chosen, telescope.series.values)
-            )
-            return Forecaster(plan, telescope.series, tuple(fitted[recipe] for recipe in chosen.recipes))
-
-        pipeline = forecaster(ensemble)
-        findings = summarise_search(evolution, ensemble, winner, pipeline.plan.errors, self._context.job.series)
-        return {self._index: Answer(pipeline, forecaster(Ensemble((winner,))), findings)}
+        standing = [each for each in self._choices if each.share_of(is_ready) >= MIN_REFITTED_WEIGHT] or self._choices
+        return (standing and standing[-1].restricted(is_ready)) or Ensemble((winner,)), winner

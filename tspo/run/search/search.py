@@ -15,20 +15,14 @@ from tspo.evolution.space.definition import Seed
 from tspo.forecasting.forecaster import Forecaster
 from tspo.models.pretrained import is_untuned
 from tspo.pretrained.families.base import TORCH
-from tspo.recipe import Recipe
-from tspo.run.search.allowance import Allowance, OutOfTime
+from tspo.run.budget.allowance import SEED_SHARE, TSFRESH_FROM_SECONDS, Allowance, OutOfTime
+from tspo.run.budget.sizing import Sizing, is_forecast_first
+from tspo.run.context import SearchContext
 from tspo.run.search.answer import SearchOutcome
-from tspo.run.search.context import SearchContext
+from tspo.run.search.answering import answers
 from tspo.run.search.evaluator import Evaluator
-from tspo.run.search.pooled_refitting import PooledRefitter
 from tspo.run.search.refitting import Refitter
-from tspo.run.search.sizing import Sizing, is_forecast_first
 from tspo.run.search.tuning import tuned_seeds
-
-# A seed may take this share of the time left: it is worth more than a random candidate.
-SEED_SHARE = 0.5
-# With less time than this, tsfresh's import would cost more than its features bring.
-TSFRESH_FROM_SECONDS = 40.0
 
 
 def search_series(
@@ -66,11 +60,8 @@ class Search:
         self._evaluator = Evaluator(context, store, allowance)
         self._evaluator.on_result = self._on_result
         self._evolution = Evolution(problem, store, seeds, settings.seed)
-        shared = context, self._evolution, allowance, self._evaluator.refit_seconds
-        self._refitter = (
-            PooledRefitter(*shared, telescopes, common)
-            if common
-            else Refitter(*shared, *next(iter(telescopes.items())))
+        self._refitter = Refitter(
+            context, self._evolution, allowance, self._evaluator.refit_seconds, telescopes, common
         )
         self._evolving_since = 0.0
 
@@ -84,40 +75,43 @@ class Search:
                 self._seed_late()
             ending = self._evolve()
         self._context.progress.update("refitting", 1.0)
-        self._refitter.finish()
+        self._refitter.secure()
         return replace(self._outcome(), ending=ending)
 
     def _outcome(self) -> SearchOutcome:
-        return SearchOutcome(self._refitter.answers(), self._evolution.generation, self._context.tally)
+        return SearchOutcome(
+            answers(self._context, self._evolution, self._refitter), self._evolution.generation, self._context.tally
+        )
 
     def _seed(self) -> None:
         evolution, is_timed = self._evolution, self._allowance.is_timed
-        self._reserve([])
+        self._refitter.reserve([])
         try:
             if is_timed and any(map(is_forecast_first, evolution.seeds)):
                 self._evaluator.evaluate(evolution.seed_candidates(0), SEED_SHARE)
                 self._forecast_first()
             self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
         except OutOfTime:
-            if self._context.clock.interrupted or not self._refitter.secure_early():
+            if self._context.clock.interrupted:
                 raise
-            return
-        if is_timed:
-            self._refitter.secure(has_all_seeds=not self._goes_beyond_seeds())
+            # The refits often take less than was set aside, and the seeds left are worth more than each series' folds.
+            self._refitter.secure(with_folds=False)
+        else:
+            if is_timed:
+                self._refitter.secure()
 
     def _forecast_first(self) -> None:
         """Make the pretrained seeds' final forecasts, which are worth more than anything else that the time can buy."""
-        evolution, allowance, width = self._evolution, self._allowance, self._context.executor.room_for(TORCH)
+        evolution, allowance, refitter = self._evolution, self._allowance, self._refitter
         waiting = sorted(filter(is_forecast_first, evolution.seeds), key=lambda seed: -seed.weight)
+        width = self._context.executor.room_for(TORCH)
         while waiting and not allowance.search_is_over():
-            turn, waiting = waiting[:width], waiting[width:]
-            # They were planned to fit. Only a machine that has since proved much slower must drop some.
-            most = min(max(allowance.finals_left, 0) + allowance.left / 4, allowance.left * width)
-            if recipes := [seed.recipe for seed in turn if allowance.final_seconds(seed.recipe) <= most]:
+            turn, waiting, before = waiting[:width], waiting[width:], refitter.work.seconds
+            if recipes := [seed.recipe for seed in turn if allowance.affords_final(seed.recipe)]:
                 self._show()
-                done, seconds = self._refitter.refit(recipes)
-                allowance.observe_finals(recipes, seconds)
-                evolution.forecast_first += [seed for seed in turn if seed.recipe in done]
+                refitter.refit(recipes, with_parts=recipes)
+                allowance.observe_finals(recipes, refitter.work.seconds - before)
+                evolution.forecast_first += [seed for seed in turn if refitter.is_refitted(seed.recipe)]
 
     def _goes_beyond_seeds(self) -> bool:
         """Whether it has late seeds, and more than one generation."""
@@ -132,19 +126,15 @@ class Search:
         evolution.seeds += tuned_seeds(self._context, evolution.problem, untuned, self._allowance)
         self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
         if self._allowance.is_timed:
-            self._refitter.secure(has_all_seeds=True)
-
-    def _reserve(self, recipes: Sequence[Recipe]) -> None:
-        if self._allowance.is_timed:
-            self._refitter.reserve(recipes)
+            self._refitter.secure()
 
     def _evolve(self) -> str | None:
-        """Why it stopped before its time was up, if the user may wonder."""
+        """Breed. It returns why it stopped before its time was up, if the user may wonder."""
         evolution, context, wanted = self._evolution, self._context, self._context.setup.settings.generations
         self._add_window_features()
         self._evolving_since = context.clock.elapsed
         while True:
-            self._reserve(evolution.finalists())
+            self._refitter.reserve(evolution.finalists())
             # Seeds that a shorter budget skipped get their turn when the run is extended.
             self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
             try:
@@ -170,11 +160,11 @@ class Search:
 
     def _reason_to_stop(self) -> str | None:
         evolution = self._evolution
-        is_ensemble = evolution.problem.genes.space.settings.ensemble and any(seed.weight for seed in evolution.seeds)
+        is_ensemble = evolution.settings.ensemble and any(seed.weight for seed in evolution.seeds)
         if is_ensemble and not len(evolution.split.held_out) and evolution.generation >= 1:
-            return "there are too few validation windows to tell a better pipeline from a lucky one"
+            return "there are too few validation windows to tell whether a pipeline is better"
         if is_ensemble and evolution.is_futile():
-            return "what evolution gained is too little for the validation windows to tell from luck"
+            return "what evolution gained is too little for the validation windows to tell from chance"
         return "more search no longer lowered the error" if evolution.has_stalled() else None
 
     def _add_window_features(self) -> None:
@@ -199,7 +189,7 @@ class Search:
     def _on_result(self) -> None:
         if not self._evolution.logbook:
             store = self._evaluator.store
-            self._reserve([seed.recipe for seed in self._evolution.seeds if store.is_complete(seed.recipe)])
+            self._refitter.reserve([seed.recipe for seed in self._evolution.seeds if store.is_complete(seed.recipe)])
         self._show()
 
     def _show(self, milestone: bool = False) -> None:

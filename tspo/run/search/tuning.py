@@ -3,51 +3,46 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Tune
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.pretrained import network_of
-from tspo.models.pretrained import STEP_PATCHES, Pretrained
+from tspo.models.pretrained import STEP_PATCHES, context_of
 from tspo.pretrained.families.base import TORCH
 from tspo.recipe import Recipe, digest
-from tspo.run.search.allowance import Allowance
-from tspo.run.search.context import SearchContext
+from tspo.run.budget.allowance import Allowance
+from tspo.run.context import SearchContext
 
-# It gets this share of the search's time, if that pays for this many steps. A step costs this many forecasts.
-TUNING_SHARE = 0.35
+# Fewer steps than this teach the model nothing. A step costs as much as this many forecasts.
 FEWEST_STEPS = 25
 STEP_IN_FORECASTS = 1.5
-# It does not start if it would take more than this share of what is left.
-LATEST_START = 0.8
-# Before the first fold there must be this many horizons to learn from, besides one context.
+# Before the first fold there must be this many horizons to learn from, besides one context of each series.
 FEWEST_WINDOWS = 40
 
 
-def tuning_seconds(context: SearchContext, problem: Problem, seed: Seed, allowance: Allowance) -> float:
-    """0 where this seed cannot be fine-tuned."""
-    block, horizon = problem.scorer.blocks[0], problem.scorer.horizon
-    network = network_of(seed.recipe.individuals[0], context.setup.networks)
-    if network is None or problem.is_pooled or not allowance.is_timed:
-        return 0.0
-    past = problem.length - (len(context.job.series[block.series]) - block.stops[0]) - block.first
-    windows = (past - Pretrained(seed.recipe.individuals[0], 0).params["context"]) / horizon
-    seconds = TUNING_SHARE * allowance.seconds
+def _teachers(context: SearchContext, problem: Problem, recipe: Recipe, seconds: float) -> tuple[Block, ...]:
+    """The first block of each series that has examples before it. There is none if the recipe cannot be tuned."""
+    horizon, network = problem.scorer.horizon, network_of(recipe.individuals[0], context.setup.networks)
+    if network is None or horizon > network.traits.horizon:
+        return ()
+    windows = {}
+    for block in {each.series: each for each in reversed(problem.scorer.blocks)}.values():
+        later = len(context.job.series[block.series]) - block.stops[0]
+        windows[block] = (min(problem.length - later, block.stops[0]) - block.first - context_of(recipe)) / horizon
+    blocks = tuple(block for block, count in windows.items() if count >= 1)
     steps = seconds / (STEP_IN_FORECASTS * STEP_PATCHES * network.patch_seconds)
-    return seconds * (steps >= FEWEST_STEPS and windows >= FEWEST_WINDOWS and horizon <= network.traits.horizon)
+    return blocks if steps >= FEWEST_STEPS and sum(windows[each] for each in blocks) >= FEWEST_WINDOWS else ()
 
 
 def tuned_seeds(context: SearchContext, problem: Problem, seeds: Sequence[Seed], allowance: Allowance) -> list[Seed]:
     """As many of these as can be fine-tuned side by side, each with its adapter. The journal keeps those."""
-    journal, scorer = context.journal, problem.scorer
-    seconds = {each.recipe: tuning_seconds(context, problem, each, allowance) for each in seeds}
-    keys = {recipe: f"adapter/{context.label}/{digest(recipe.to_plain())}" for recipe in seconds}
+    journal, seconds = context.journal, allowance.tuning_seconds()
+    keys = {each.recipe: f"adapter/{context.label}/{digest(each.recipe.to_plain())}" for each in seeds}
     adapters = {recipe: journal.recall(key) for recipe, key in keys.items()}
-    possible = [recipe for recipe, each in seconds.items() if each and each <= LATEST_START * allowance.left]
-    tasks = [
-        Tune(recipe, scorer.blocks[0], scorer.horizon, seconds[recipe])
-        for recipe in possible[: context.executor.room_for(TORCH)]
-        if adapters[recipe] is None
-    ]
+    tasks = [Tune(each, _teachers(context, problem, each, seconds), problem.scorer.horizon, seconds) for each in keys]
+    tasks = [each for each in tasks if each.blocks][: context.executor.room_for(TORCH)]
+    tasks = [each for each in tasks if adapters[each.recipe] is None]
     # A resumed run keeps to what it did: later generations were bred beside these seeds, or without them.
     if seeds and journal.decide(f"decision/{context.label}/tuning", bool(tasks)) and tasks:
         done = 1 - allowance.total_left / allowance.seconds

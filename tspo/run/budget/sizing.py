@@ -7,27 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telescope_core.arrays import Floats
 from tspo.evaluation.folds import MIN_FOLDS, POOLED_FOLDS, CommonFolds, suited_folds, validation_horizon
 from tspo.evaluation.metrics import Metric
 from tspo.evolution.problem import Problem, define_problem
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.pretrained import network_of
+from tspo.forecasting.forecaster import annotated
 from tspo.forecasting.plan import Plan
-from tspo.models.pretrained import (
-    cheaper,
-    checkpoints_of,
-    context_of,
-    is_pretrained,
-    model_name,
-    patches,
-)
-from tspo.pipeline.fitting import quietly
-from tspo.preparation.workbench import HISTORY, is_intermittent
+from tspo.models.pretrained import cheaper, checkpoints_of, context_of, is_pretrained, model_name, patches
+from tspo.preparation.workbench import HISTORY
 from tspo.pretrained.families.base import TORCH
 from tspo.recipe import Individual, Recipe, digest
-from tspo.run.search.allowance import Allowance, Workload
-from tspo.run.search.context import SearchContext
+from tspo.run.budget.allowance import Allowance, Workload
+from tspo.run.context import SearchContext
 from tspo.series import TimeSeries
 
 # The seeds cost about this many times Telescope on a full set of folds. With less time there are fewer folds.
@@ -38,6 +30,7 @@ FEW_FOLDS_IN_TELESCOPES = 6.0
 POOLED_POINTS = 30_000
 POOLED_SAMPLE = (24, 100)
 FEWEST_POOLED = 4
+# A series' diagnosis takes this share of Telescope's time.
 PREPARATION_IN_TELESCOPES = 0.12
 # Under a budget the folds are cut to what the pretrained seeds can afford, down to this many, and a pooled search's
 # sample down to this many series. Then seeds go unscored. More of either gained under 1% on our tuning data.
@@ -55,7 +48,7 @@ FOLDS_OF_A_FIT = 16
 
 @dataclass(frozen=True)
 class Sizing:
-    """For the search of the series that have these `plans` of Telescope's, which took about `telescope_seconds` each.
+    """It sizes the search of the series with these `plans` of Telescope's, which took about `telescope_seconds` each.
 
     With `common` folds it is pooled.
     """
@@ -67,7 +60,9 @@ class Sizing:
 
     def allowance(self, problem: Problem) -> Allowance:
         context, executor = self.context, self.context.executor
-        workload = Workload(len(self.plans), executor.width, has_loaded=executor.has_loaded)
+        workload = Workload(
+            len(self.plans), executor.width, has_loaded=executor.has_loaded, has_workers=executor.has_workers
+        )
         if self.common is not None:
             workload = replace(workload, preparation=PREPARATION_IN_TELESCOPES * self.telescope_seconds)
         if context.setup.networks:
@@ -88,8 +83,8 @@ class Sizing:
 
         Each decision goes into the journal.
         """
-        # How many times over the allowance would pay for the seeds.
         seconds = (self.context.clock.left - self.context.end) * self.context.executor.width
+        # The ease says how many times over the allowance would pay for the seeds.
         ease = seconds / (SEEDS_IN_TELESCOPES * self.telescope_seconds + 1e-9)
         return self._alone(ease) if self.common is None else self._pooled(self.common, ease)
 
@@ -117,9 +112,7 @@ class Sizing:
 
     def _pooled(self, common: CommonFolds, ease: float) -> tuple[Problem, list[Seed]] | None:
         job, setup, sample = self.context.job, self.context.setup, self._sample(list(common.blocks), ease)
-        with quietly():
-            marks = {index: job.bench(index).marks(self.plans[index].scheme) for index in sample}
-        scoring = {index: replace(self.plans[index], marks=marks[index]) for index in sorted(sample)}
+        scoring = {index: annotated(self.plans[index], job.bench(index)) for index in sorted(sample)}
         metric = self._metric(scoring)
 
         def problem_on(indexes: list[int]) -> Problem | None:
@@ -184,21 +177,9 @@ class Sizing:
     def _decide(self, what: str, choice: int) -> int:
         return self.context.journal.decide(f"decision/{self.context.label}/{what}", choice)
 
-    def _scored_values(self, index: int, plan: Plan) -> Floats:
-        """The zeros before a launch, or of a closed shop, do not make it intermittent."""
-        series = self.context.job.series[index]
-        return series.values[~plan.marks.unscored(series, plan.inputs)]
-
-    def _metric(self, group: dict[int, Plan]) -> Metric:
-        settings = self.context.setup.settings
-        intermittent = sum(is_intermittent(self._scored_values(*each)) for each in group.items())
-        if settings.metric is None and 2 * intermittent > len(group):
-            self.context.progress.notice(
-                "A series of mostly zeros is validated by RMSE, because absolute errors favour forecasting zero. "
-                "--metric overrides that."
-            )
-            return Metric("rmse", is_scaled=len(group) > 1)
-        return settings.metric_for(settings.space.settings.metric)
+    def _metric(self, plans: dict[int, Plan]) -> Metric:
+        values = [plan.usual_values(self.context.job.series[index]) for index, plan in plans.items()]
+        return self.context.setup.settings.metric_for(values, self.context.progress.notice)
 
 
 def _growth(ease: float) -> float:

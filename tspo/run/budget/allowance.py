@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from tspo.combining.weights import MAX_CHALLENGERS, MAX_SEEDS
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.executors.clock import Clock
@@ -14,7 +15,7 @@ from tspo.models.registry import MODELS, learns_across
 from tspo.preparation.workbench import HISTORY
 from tspo.recipe import Individual, Recipe
 
-# Seconds to import the libraries that Telescope has not already loaded. pyts compiles its kernel in every process.
+# Importing these libraries takes this many seconds. pyts compiles its kernel in every process.
 LOAD_SECONDS = {"pyts.decomposition": 5.0, "tsfresh": 1.5, "pmdarima": 0.7}
 # No candidate starts that is expected to take more than this share of the time left...
 MAX_SHARE_OF_LEFT = 0.25
@@ -41,6 +42,25 @@ CALL_SECONDS = 0.15
 LONGER = 1.5
 # A fit with one forecast takes this share of one with a pooled search's folds.
 ONE_OF_FOLDS = 0.7
+# A seed may take this share of the time left: it is worth more than a random candidate.
+SEED_SHARE = 0.5
+# With less time than this, tsfresh's import would cost more than its features bring.
+TSFRESH_FROM_SECONDS = 40.0
+# A refit sees more data than a fold's fit, and the machine may be busier by then. So its estimate gets this margin.
+REFIT_MARGIN = 1.25
+# The refits get at most this share of the time that was left after the last ones.
+REFIT_SHARE = 0.65
+# Forecasting a pooled search's folds of a series costs this many refits: for a pretrained recipe, and for any other.
+FOLDS_IN_REFITS = {True: 3.0, False: 1.3}
+# Choosing the ensemble takes some seconds, more where tasks are in flight, and a share of the allowance up to a limit.
+WIND_DOWN_SECONDS = {False: 0.05, True: 0.3}
+WIND_DOWN_SHARE = 0.03
+WIND_DOWN_LIMIT = 10.0
+# The answer for each series then takes the main process this long.
+ANSWER_SECONDS = 0.003
+# Fine-tuning gets this share of the allowance, unless that is more than the second share of what is left.
+TUNING_SHARE = 0.35
+LATEST_TUNING = 0.8
 
 
 class OutOfTime(Exception):
@@ -65,6 +85,7 @@ class Workload:
     other_seeds: float = 0.0
     preparation: float = 0.0
     has_loaded: Callable[[str], bool] = lambda _: False
+    has_workers: bool = False
 
 
 class Allowance:
@@ -74,9 +95,9 @@ class Allowance:
     """
 
     def __init__(self, clock: Clock, end: float, time_limit: float, workload: Workload) -> None:
-        self.clock, self._end, self._workload = clock, end, workload
+        self.clock, self._end, self._workload = clock, end + ANSWER_SECONDS * workload.series, workload
         self.reserve = 0.0
-        self.seconds = self.total_left
+        self.seconds = self._after_refits = self.total_left
         kill_share = PRETRAINED_KILL_SHARE if workload.networks else KILL_SHARE
         self.limit = min(time_limit, max(kill_share * self.seconds, KILL_AFTER_SECONDS))
         spare = 1 - workload.other_seeds / max(self.seconds, 1e-9)
@@ -105,8 +126,45 @@ class Allowance:
     def is_over(self) -> bool:
         return self.total_left <= 0
 
+    def set_aside(self, work: Mapping[Recipe, float], is_breeding: bool) -> None:
+        """Reserve the time for the slowest of these refits that can join the ensemble. `work` has their seconds."""
+        if not self.is_timed:
+            return
+        if not work:
+            self._after_refits = self.total_left
+        slowest = sorted(work, key=work.__getitem__)[-(MAX_CHALLENGERS if is_breeding else MAX_SEEDS) :]
+        refits = min(self._wall_seconds({each: work[each] for each in slowest}), REFIT_SHARE * self._after_refits)
+        wind_down = WIND_DOWN_SECONDS[self._workload.has_workers] + min(WIND_DOWN_SHARE * self.seconds, WIND_DOWN_LIMIT)
+        self.reserve = refits + wind_down
+
+    def affordable(self, work: Mapping[Recipe, float], on_folds: bool = False) -> list[Recipe]:
+        """The recipes, in this order, whose refits fit into the time left; or whose forecasts `on_folds` do."""
+        chosen: dict[Recipe, float] = {}
+        for recipe, seconds in work.items():
+            more = chosen | {
+                recipe: seconds * FOLDS_IN_REFITS[pretrained.is_pretrained(recipe)] if on_folds else seconds
+            }
+            chosen = more if self._wall_seconds(more) <= self.total_left else chosen
+        return list(chosen)
+
+    def _wall_seconds(self, work: Mapping[Recipe, float]) -> float:
+        """The workers share this work, but one series' refit is a single task."""
+        load = self._workload
+        widths = {each: max(load.networks, 1) if pretrained.is_pretrained(each) else load.width for each in work}
+        longest = max((work[each] / min(widths[each], load.series) for each in work), default=0.0)
+        return REFIT_MARGIN * max(sum(work[each] / widths[each] for each in work), longest)
+
+    def tuning_seconds(self) -> float:
+        seconds = TUNING_SHARE * self.seconds
+        return seconds if self.is_timed and seconds <= LATEST_TUNING * self.left else 0.0
+
+    def affords_final(self, recipe: Recipe) -> bool:
+        """The final forecasts were planned to fit. Only a machine that has since proved much slower must drop some."""
+        most = min(max(self.finals_left, 0) + self.left / 4, self.left * self._workload.networks)
+        return self.final_seconds(recipe) <= most
+
     def expected(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
-        """Seconds, going by what its kind has taken so far."""
+        """The seconds of an evaluation, going by what candidates of its kind have taken so far."""
         return self._slowness(candidate) * self._nominal(candidate, blocks)
 
     def _slowness(self, candidate: Candidate) -> float:
@@ -125,15 +183,15 @@ class Allowance:
         refit = self.refit_seconds(candidate, blocks, evaluation)
         if _is_pretrained(candidate) and self.is_timed:
             # A pooled refit is paid from the reserve.
-            own_turn = evaluation + refit * (not is_pooled) <= share * self.left
+            own_turn = (evaluation if is_pooled else evaluation + refit) <= share * self.left
             fits_in = evaluation + refit <= self._pretrained_left and refit / work.networks <= self.total_left
             return PRETRAINED_SLACK * evaluation <= self.limit and own_turn and fits_in
         # Until its kind has been measured, the estimate for thousands of series says nothing.
-        is_dear = is_pooled and self._measured[_kind(candidate)][1] and refit / work.width > self.total_left / 2
-        return evaluation + loading <= share * self.left and not is_dear
+        is_too_slow = is_pooled and self._measured[_kind(candidate)][1] and refit / work.width > self.total_left / 2
+        return evaluation + loading <= share * self.left and not is_too_slow
 
     def refit_seconds(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> float:
-        """Of work, for all series, given the `seconds` of its evaluation on these blocks."""
+        """The work of its refit to all series, given the `seconds` of its evaluation on these blocks."""
         work = self._workload
         if candidate in self._forecast_first:
             return 0.0
@@ -171,9 +229,9 @@ class Allowance:
         self._measure(candidate, seconds, self._nominal(candidate, blocks))
         self._loaded.update(candidate.modules)
         if _is_pretrained(candidate):
-            self._pretrained_left -= seconds + self.refit_seconds(candidate, blocks, seconds) * (
-                self._workload.series > 1
-            )
+            self._pretrained_left -= seconds
+            if self._workload.series > 1:
+                self._pretrained_left -= self.refit_seconds(candidate, blocks, seconds)
 
     def _crowd(self, individual: Individual) -> float:
         return self._workload.crowd if pretrained.is_together(individual) else 1.0
@@ -185,7 +243,7 @@ class Allowance:
         return module in self._loaded or self._workload.has_loaded(module)
 
     def _nominal(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
-        """Seconds, before any were measured. A pretrained model pays for each forecast, and the others for each fit."""
+        """The seconds to expect unmeasured. A pretrained model pays for each forecast, and the others for each fit."""
         if _is_pretrained(candidate):
             return self._forecast_seconds(candidate.individual) * sum(len(block.stops) for block in blocks)
         points = min(candidate.scheme.points, blocks[0].stops[0])

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from telescope_core.arrays import Floats
 from tspo.preparation.stages.baseline import Mask, Span, covered, runs
 from tspo.preparation.stages.calendar.almanac import date_words
 from tspo.preparation.stages.calendar.clock import local_positions
@@ -25,7 +24,7 @@ MIN_ORIGINS = 6
 
 
 @dataclass(frozen=True)
-class Marks:
+class Annotations:
     """`launch`, `shocks` and the `shifts` of level are positions. `periods` are the seasons in use.
 
     `dates` are the recurring ones, in words. `idle_events` have shown no effect.
@@ -43,7 +42,7 @@ class Marks:
         return json.loads(json.dumps(asdict(self)))
 
     @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> "Marks":
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Annotations":
         return cls(
             int(plain["launch"]),
             tuple((int(first), int(last)) for first, last in plain["shocks"]),
@@ -72,13 +71,6 @@ class Marks:
         spans = [*self.shocks, *((at, at + 1) for at in self.shifts)]
         return any(2 * first - last - 1 <= position <= last for first, last in spans)
 
-    def truth(self, series: TimeSeries, inputs: Inputs, stops: Sequence[int], horizon: int) -> Floats:
-        """Return a row of what followed each stop, with NaN where it is unknown, unscored or past a level change."""
-        values = np.r_[np.where(self.unscored(series, inputs), np.nan, series.values), np.full(horizon, np.nan)]
-        targets = np.array(stops, dtype=np.int64)[:, None] + np.arange(horizon)
-        is_beyond = np.searchsorted(self.shifts, targets, "right") > np.searchsorted(self.shifts, targets[:, :1])
-        return np.where(is_beyond, np.nan, values[targets])
-
     def lacking(self, length: int, horizon: int) -> list[int]:
         """List the seasons that matter to this horizon, but of which hardly any fold would see two cycles."""
         return [
@@ -95,7 +87,7 @@ class Marks:
         return [each for each in self.periods if each == min(self.periods) or horizon >= TELLING_SHARE * each]
 
     def stretches(self, series: TimeSeries, inputs: Inputs, horizon: int) -> dict[str, list[tuple[int, int, str]]]:
-        """Group the marked stretches by kind. Each has its first position, its end, and its name if it has one."""
+        """Group the annotated stretches by kind. Each has its first position, its end, and its name if it has one."""
         end, events = len(series) + horizon, inputs.events_of(series.id)
         closed = self.closures.mask(series, inputs, 0, end)
         closed[: len(series)] &= ~(series.values > 0)
@@ -168,7 +160,7 @@ class Marks:
         return []
 
 
-def marks_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Marks:
+def annotations_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Annotations:
     """`is_local` says that the diagnosis is of this series on its wall clock."""
 
     def placed(positions: Any) -> list[Any]:
@@ -184,7 +176,9 @@ def marks_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> Marks:
     }
     idle = tuple(name for name in diagnosis.inputs.events_of(series.id) if (EVENT, name) not in active)
     dates = tuple(map(date_words, diagnosis.dates))
-    return Marks(placed([diagnosis.launch])[0], shocks, shifts, diagnosis.closures, diagnosis.all_periods, dates, idle)
+    return Annotations(
+        placed([diagnosis.launch])[0], shocks, shifts, diagnosis.closures, diagnosis.all_periods, dates, idle
+    )
 
 
 def sound_origins(stops: Sequence[int], surprises: Sequence[Span]) -> list[int]:

@@ -50,7 +50,7 @@ class SearchSetup:
 
 @dataclass(frozen=True)
 class SearchContext:
-    """For the search `name`, which must have its answer when the clock shows `end` seconds left."""
+    """The search `name` must have its answer when the clock shows `end` seconds left."""
 
     setup: SearchSetup
     name: str

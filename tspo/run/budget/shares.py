@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from tspo.preparation.workbench import HISTORY
+from tspo.run.budget.schedule import MIN_SEARCH_TELESCOPES
 
-# A search needs this many times what Telescope took on the series, and some time at least.
-MIN_SEARCH_TELESCOPES = 3.0
+# No search gets less time than this.
 MIN_SHARE_SECONDS = 0.25
-# What a fit costs whatever the series' length, in points.
+# Whatever a series' length, a fit costs as much as for this many points more.
 FIXED_POINTS = 200
 
 
@@ -34,7 +34,7 @@ class WaitingSeries:
     def take(self, seconds_left: float, width: int) -> tuple[int, float] | None:
         """The next series for which there is time, and its share. What one does not use goes to the later ones."""
         while self._waiting:
-            # The need of one worker's series, with whole turns: the last turn may leave workers idle.
+            # This is the need of one worker's series, with whole turns: the last turn may leave workers idle.
             turns = math.ceil(len(self._waiting) / width) * self._total / len(self._waiting)
             index = self._waiting.popleft()
             self._total -= self._needs[index]

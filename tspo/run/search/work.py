@@ -1,10 +1,10 @@
-"""Fitting and validating recipes on all the series of a pooled search, a group at a time."""
+"""Fitting and validating recipes on all the series of a search, a group at a time."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from telescope_core.arrays import Floats
+from tspo.combining.distribution import Distribution
 from tspo.evaluation.folds import CommonFolds
 from tspo.evaluation.group_tasks import RefitGroup, ValidateGroup
 from tspo.evaluation.tasks import Job
@@ -22,16 +22,10 @@ LOCAL_GROUP = 25
 USUAL_MEMBERS = 8
 
 
-def for_plan(recipe: Recipe, plan: Plan) -> Recipe:
-    """With that series' inputs: the future of a covariate, or an event, may be known for some series only."""
-    inputs = replace(plan.inputs, is_shared=recipe.scheme.inputs.is_shared)
-    return recipe if recipe.scheme.inputs == inputs else replace(recipe, scheme=replace(recipe.scheme, inputs=inputs))
-
-
-class PooledWork:
+class SeriesWork:
     """`members` and `folds` go by recipe, then by the index of the series.
 
-    `plans` are Telescope's, and get the marks that the refits find.
+    `plans` are Telescope's, and get the annotations that the refits find.
     """
 
     def __init__(
@@ -44,46 +38,51 @@ class PooledWork:
         progress: Progress,
     ) -> None:
         self.members: dict[Recipe, dict[int, Member]] = defaultdict(dict)
-        self.folds: dict[Recipe, dict[int, Floats]] = defaultdict(dict)
+        self.folds: dict[Recipe, dict[int, Distribution]] = defaultdict(dict)
         self.failures: Counter[str] = Counter()
+        self._failed: dict[Recipe, set[int]] = defaultdict(set)
         self.seconds = 0.0
         self._job, self._executor, self.plans, self._stop, self._limit = job, executor, plans, stop, limit
         self._progress = progress
 
-    def refit(self, wanted: dict[Recipe, Iterable[int]], with_parts: Collection[Recipe] = ()) -> None:
-        """In this order, as far as the time goes."""
+    def refit(self, wanted: Mapping[Recipe, Iterable[int]], with_parts: Collection[Recipe] = ()) -> None:
+        """Fit each recipe to its series, in this order, as far as the time goes. None is tried twice."""
         room = STATES_BYTES / len(self._job.series) / USUAL_MEMBERS
         tasks = {
             RefitGroup(
-                group, for_plan(recipe, self.plans[group[0]]), self.plans[group[0]].horizon, room, recipe in with_parts
+                group, self.plans[group[0]].suited(recipe), self.plans[group[0]].horizon, room, recipe in with_parts
             ): recipe
             for recipe, indexes in wanted.items()
-            for group in self._groups(recipe, set(indexes) - self.members[recipe].keys())
+            for group in self._groups(recipe, set(indexes) - self.members[recipe].keys() - self._failed[recipe])
         }
         for task, outcome in self._run(tasks, "refitting"):
             for index, found in zip(task.series, outcome.value or [outcome.error] * len(task.series)):
                 if isinstance(found, str):
                     self.failures[found] += 1
+                    self._failed[tasks[task]].add(index)
                     continue
                 self.members[tasks[task]][index] = found[0]
                 if task.recipe.scheme.diagnose:
-                    self.plans[index] = replace(self.plans[index], marks=found[1])
+                    self.plans[index] = replace(self.plans[index], annotations=found[1])
 
-    def validate(self, wanted: dict[Recipe, Iterable[int]], common: CommonFolds) -> None:
+    def validate(self, wanted: Mapping[Recipe, Iterable[int]], common: CommonFolds) -> None:
         tasks = {
             ValidateGroup(
-                tuple(common.blocks[each] for each in group), for_plan(recipe, self.plans[group[0]]), common.horizon
+                tuple(common.blocks[each] for each in group), self.plans[group[0]].suited(recipe), common.horizon
             ): recipe
             for recipe, indexes in wanted.items()
             for group in self._groups(recipe, set(indexes) & common.blocks.keys() - self.folds[recipe].keys())
         }
         for task, outcome in self._run(tasks, "validating"):
             found = zip(task.blocks, outcome.value or ())
-            self.folds[tasks[task]] |= {block.series: each for block, each in found if not isinstance(each, str)}
+            self.folds[tasks[task]] |= {
+                block.series: Distribution(it) for block, it in found if not isinstance(it, str)
+            }
 
     def _run(self, tasks: Collection[T], what: str) -> Iterator[tuple[T, Outcome]]:
         for done, finished in enumerate(self._executor.run(tasks, self._stop, self._limit), 1):
-            self._progress.update(f"{what} {len(self.plans)} series, {done / len(tasks):.0%}", done / len(tasks))
+            if len(self.plans) > 1:
+                self._progress.update(f"{what} {len(self.plans)} series, {done / len(tasks):.0%}", done / len(tasks))
             self.seconds += finished[1].seconds
             if broken := finished[1].broken:
                 self._progress.notice(broken.notice)
@@ -91,11 +90,10 @@ class PooledWork:
                 yield finished
 
     def _groups(self, recipe: Recipe, indexes: set[int]) -> list[tuple[int, ...]]:
-        """They depend on the data alone, because a batch's shape affects a pretrained model's rounding."""
+        """The groups depend on the data alone, because a batch's shape affects a pretrained model's rounding."""
         groups: dict[object, list[int]] = defaultdict(list)
         for index in sorted(indexes):
             plan, first = self.plans[index], self._job.panel.group_of(index)[0]
-            groups[first, plan.horizon, plan.inputs, reads_others(recipe) or (index - first) // LOCAL_GROUP].append(
-                index
-            )
+            part = 0 if reads_others(recipe) else (index - first) // LOCAL_GROUP
+            groups[first, plan.horizon, plan.inputs, part].append(index)
         return list(map(tuple, groups.values()))

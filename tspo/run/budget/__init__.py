@@ -1,0 +1,1 @@
+"""Every decision that a time budget makes: for the run, for each series, and within one search."""

@@ -4,43 +4,67 @@ python benchmarks/windows.py FOLDER [TASK ...] [--budget 120] [--pretrained none
 
 FOLDER has tasks.json, which gives each task's `file`, `horizon`, `seasonality` and `windows`, and under `published` the
 MASE and SQL of other tools. tspo searches once, on one core, before the first window, and refits for each later one.
+The columns `seeds_` have the errors of the same fits without the evolved members.
 """
 
 import argparse
 import json
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from longer import DECILES, scores, windows_of
 from tasks import Task, cases_of, measure_all, ratio
 
 import tspo
+from tspo.api.pipeline import forecaster_of
+from tspo.forecasting.forecaster import Forecaster
 
 PEERS = ("Chronos-2", "TimesFM-2.5", "Their mean")
+
+
+def without_evolved(pipeline: tspo.Pipeline, leaderboard: pd.DataFrame) -> tspo.Pipeline:
+    """The same fits without the members that evolution made. The seeds share out their weight."""
+    stored, evolved, forecasters = forecaster_of(pipeline), leaderboard.query("name == 'evolved' and weight > 0"), []
+    for each in stored.forecasters:
+        own = evolved[evolved["unique_id"] == each.series.id] if "unique_id" in evolved else evolved
+        ensemble, dropped = each.plan.ensemble, set(own["weight"])
+        members = {
+            it: member
+            for it, member, weight in zip(ensemble.recipes, each.members, ensemble.weights)
+            if weight not in dropped
+        }
+        if seeds := ensemble.restricted(members.__contains__):
+            each = Forecaster(replace(each.plan, ensemble=seeds), each.series, tuple(members.values()))
+        forecasters.append(each)
+    return tspo.Pipeline(replace(stored, forecasters=forecasters))
 
 
 def measure(task: Task, given: argparse.Namespace) -> Task:
     warnings.simplefilter("ignore")
     (case,) = cases_of([f"{given.folder / task['file']}:{task['horizon']}:{task['seasonality']}:{task['windows']}"])
     result, errors, started = None, [], time.perf_counter()
+    options = {"time_budget": given.budget, "pretrained": given.pretrained, "covariates": case.covariates or None}
     for past, future, ahead in windows_of(case, case.windows):
         if result is None:
-            options = {
-                "time_budget": given.budget,
-                "pretrained": given.pretrained,
-                "covariates": case.covariates or None,
-            }
             result = tspo.search(past, case.horizon, jobs=1, **options, **ahead)
             pipeline, seconds = result.pipeline, time.perf_counter() - started
         else:
-            pipeline = result.pipeline.refit(past)
-        forecast = pipeline.predict(case.horizon, quantile=DECILES.tolist(), **ahead).reset_index()
-        errors.append(scores(case, past, future, forecast))
-    models = [Path(each["name"]).name for each in result.summary["pretrained_models"]]
-    return dict(zip(("MASE", "SQL"), np.mean(errors, axis=0))) | {"seconds": seconds, "models": " ".join(models)}
+            pipeline = result.pipeline.refit(past, **ahead)
+        both = (pipeline, without_evolved(pipeline, result.leaderboard))
+        forecasts = [each.predict(quantile=DECILES.tolist()).reset_index() for each in both]
+        errors.append([score for each in forecasts for score in scores(case, past, future, each)])
+    models = " ".join(Path(each["name"]).name[:7] for each in result.summary["pretrained_models"])
+    found = dict(zip(("MASE", "SQL", "seeds_MASE", "seeds_SQL"), np.mean(errors, axis=0)))
+    return (
+        found
+        | {name: result.summary[name] for name in ("generations", "evolved_weight")}
+        | {"seconds": seconds, "models": models}
+    )
 
 
 def main() -> None:
@@ -56,6 +80,11 @@ def main() -> None:
     tasks = [known[name] | {"id": name} for name in given.names or known]
     rows = measure_all(partial(measure, given=given), tasks, given.keep, given.processes)
     print(rows.round(3).to_string())
+    print(
+        "Relative to its seeds   ",
+        *(f"{key} {ratio(rows[key], rows[f'seeds_{key}'])}" for key in ("MASE", "SQL")),
+        sep="  ",
+    )
     for peer in [each for each in PEERS if all(each in task["published"] for task in tasks)]:
         ratios = [f"{key} {ratio(rows[key], [it['published'][peer][key] for it in tasks])}" for key in ("MASE", "SQL")]
         print(f"Relative to {peer:12}", *ratios, sep="  ")

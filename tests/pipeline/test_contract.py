@@ -24,12 +24,19 @@ EXTRAS = {"cubist": "cubist", "pretrained": "chronos"}
 FEATURES = ["lags", "means", "calendar", "fourier", "season"]
 
 
+CONSTRUCTED = ['median(same(calendar("month")), 3)', "mean(nonzero(), 4)", "course(12, 1)", 'calendar("working_days")']
+
+
 def _cases():
     for name, model in MODELS.items():
         is_missing = name in EXTRAS and importlib.util.find_spec(EXTRAS[name]) is None
         marks = [pytest.mark.skip(reason=f"the {name} extra is not installed")] * is_missing
         individual = {"model": name, "features": FEATURES * model.takes_features, "target": "centred"}
+        individual |= {"features": CONSTRUCTED} if name == "global-boosting" else {}
         yield pytest.param(([individual], {}), id=name, marks=marks)
+    for strategy in ("direct", "recursive"):
+        individual = {"model": "ridge", "features": ["lags", *CONSTRUCTED], "strategy": strategy, "target": "centred"}
+        yield pytest.param(([individual], {}), id=f"ridge-constructed-{strategy}")
     for strategy in ("direct", "multi-output"):
         for name in ("ridge", "random-forest"):
             individual = {"model": name, "features": [*FEATURES, "tsfresh:12:maximum"], "strategy": strategy}

@@ -11,6 +11,7 @@ import pandas as pd
 from tspo.api.options import read_data, with_bounds
 from tspo.api.pipeline import Pipeline, forecaster_of, restore
 from tspo.errors import InputError
+from tspo.evolution.space.choosing import own_functions
 from tspo.evolution.space.file import OwnSpaces, own_estimators
 from tspo.explaining import parts
 from tspo.forecasting import storage
@@ -160,8 +161,8 @@ def pipeline_by_method(
     return Pipeline(fit_method(find_method(method, pretrained), horizon, "auto", read_data(series, options)))
 
 
-def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline:
-    """A stored pipeline: a pickle, ready to predict; or a .json recipe, to `refit`, which may need your own `models`.
+def load(path: str | PathLike[str], models: OwnSpaces | None = None, *, features: Any = None) -> Pipeline:
+    """A stored pipeline: a pickle, ready to predict; or a .json recipe, which may need your `models` and `features`.
 
     A pickle can run code, so load only those that you trust. A recipe cannot.
     """
@@ -170,7 +171,8 @@ def load(path: str | PathLike[str], models: OwnSpaces | None = None) -> Pipeline
         path /= "pipeline.pkl"
     if path.suffix.lower() != ".json":
         return restore(storage.loads(read_bytes(path), path))
-    return Pipeline(storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own_estimators(models), path))
+    own = {**own_estimators(models), **own_functions(features)}
+    return Pipeline(storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path))
 
 
 def _asks_members(settings: ForecastSettings, plan: Plan) -> bool:

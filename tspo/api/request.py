@@ -1,6 +1,7 @@
 """What the user asks of a search, checked before any work starts."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,10 +10,12 @@ from typing import Any
 from tspo.api.options import count_jobs, read_data, whole_number
 from tspo.errors import InputError
 from tspo.evaluation.metrics import Metric, OwnMetric
+from tspo.evolution.space.choosing import Names, allowed_seeds, names_in, own_functions, with_boosting_of, with_only
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.file import OwnSpaces, load_space, own_estimators
 from tspo.evolution.space.pretrained import has_pretrained, with_pretrained_of
 from tspo.forecasting.columns import Columns, Numbers
+from tspo.models.boosting import NAME as BOOSTING
 from tspo.models.registry import OwnModels
 from tspo.pretrained.choice import Pretrained, PretrainedChoice, choose_pretrained
 from tspo.run.resuming import stored_seeds
@@ -41,19 +44,32 @@ def make_request(
     resume: bool = False,
     warm_start: str | PathLike[str] | None = None,
     pooled: bool | None = None,
-    models: OwnSpaces | None = None,
+    models: OwnSpaces | Names = None,
+    exclude_models: Names = None,
+    features: Any = None,
     is_command: bool = False,
     quantile: Numbers = None,
     pretrained: Pretrained = "auto",
     device: str = "auto",
     **options: Any,
 ) -> Request:
-    loaded, own = load_space(space, models), own_estimators(models)
+    estimators, wanted = (models, []) if isinstance(models, Mapping) else (None, names_in(models, "models"))
+    loaded, excluded = load_space(space, estimators), names_in(exclude_models, "exclude-models")
+    own = {**own_estimators(estimators), **own_functions(features)}
+    loaded = with_boosting_of(loaded, load_space("default")) if features else loaded
     choice = choose_pretrained(pretrained, device)
+    # The space's own list of models stands, unless the user names a pretrained one.
+    if choice.is_named and not has_pretrained(loaded):
+        loaded = with_pretrained_of(loaded, load_space("default"))
+    loaded = with_only(loaded, wanted, excluded)
     if not has_pretrained(loaded):
-        # The space's own list of models stands, unless the user names a pretrained one.
-        loaded = with_pretrained_of(loaded, load_space("default")) if choice.is_named else loaded
-        choice = choice if choice.is_named else PretrainedChoice((), False, device)
+        if choice.is_named:
+            raise InputError(
+                "--pretrained names a model that --models or --exclude-models rules out. Drop one of them."
+            )
+        choice = PretrainedChoice((), False, device)
+    if features and loaded.allowed is not None and BOOSTING not in loaded.allowed:
+        raise InputError(f"Only the model {BOOSTING} reads your `features`. Let it take part, or drop them.")
     if population is not None:
         size = whole_number("population", population, 2, MAX_POPULATION)
         loaded = replace(loaded, settings=replace(loaded.settings, population=size))
@@ -76,10 +92,13 @@ def make_request(
         "pretrained": "auto" if choice.is_auto else ",".join(choice.names) or "none",
         "device": None if device == "auto" else device,
         "pooled": pooled,
-        "models": sorted(own),
+        "models": sorted(estimators or ()),
+        "features": sorted(features or ()),
+        "only_models": ",".join(wanted) or None,
+        "exclude_models": ",".join(excluded) or None,
         **{name: _plain(value) for name, value in given.items()},
     }
-    warm_seeds = () if warm_start is None else _warm_seeds(Path(warm_start), own)
+    warm_seeds = () if warm_start is None else allowed_seeds(_warm_seeds(Path(warm_start), own), loaded.allowed)
     search = SearchSettings(
         **checked, space=loaded, metric=chosen, columns=columns, pretrained=choice, own=own,
         pooled=None if pooled is None else bool(pooled), warm_seeds=warm_seeds,

@@ -40,6 +40,14 @@ class SearchResult:
             return importance_table(self._run.explanation.importance)
         return measure_importance(self._run.pipeline, self._run.settings)
 
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """A row for each evaluation: its `id`, `generation`, `parents`, `change`, `pipeline` and `validation_error`.
+
+        `folds` is "breeding" for constructed features, which are scored on earlier folds than the "search".
+        """
+        return self._run.history()
+
     def plot(self, id: str | int | Iterable[str | int] | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Recent history, forecast and intervals, as a matplotlib figure: notebooks show it, and `savefig` writes it.
 

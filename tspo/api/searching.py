@@ -2,6 +2,7 @@
 
 import signal
 import warnings
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from os import PathLike
 from typing import Any
@@ -10,6 +11,7 @@ from tspo.api.request import make_request
 from tspo.api.result import SearchResult, search_result
 from tspo.errors import TspoWarning
 from tspo.evaluation.metrics import OwnMetric
+from tspo.evolution.space.choosing import Names
 from tspo.evolution.space.file import OwnSpaces
 from tspo.executors.clock import Clock, parse_budget
 from tspo.forecasting.columns import Numbers
@@ -40,7 +42,9 @@ def search(
     resume: bool = False,
     warm_start: str | PathLike[str] | None = None,
     pooled: bool | None = None,
-    models: OwnSpaces | None = None,
+    models: OwnSpaces | Names = None,
+    exclude_models: Names = None,
+    features: Mapping[str, Callable[..., Any]] | None = None,
     progress: bool = False,
     **options: Any,
 ) -> SearchResult:
@@ -48,7 +52,9 @@ def search(
 
     With neither `generations` nor `time_budget` it runs 15 generations. `jobs` None uses every core. `scheduler` is a
     Dask address or client. `metric` is a name, or a function of (actual, forecast) for which lower is better. `models`
-    adds your own scikit-learn regressors as `{name: (estimator, ranges)}`. Files are written only with `out` or
+    adds your own scikit-learn regressors as `{name: (estimator, ranges)}`; or it names the only models to use, as
+    `exclude_models` names those not to use. `features` maps names to your functions of the frames (past, future),
+    which give a value for each row of the future. Files are written only with `out` or
     `resume`. `pooled` None lets tspo choose between one search for all series and one for each.
     `pretrained` is "auto", "none", or pretrained models' hub ids or folders, as a list or with commas between; they
     run on `device`. `options` are `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
@@ -60,7 +66,7 @@ def search(
         series, clock.budget, horizon=horizon, generations=generations, seed=seed, jobs=jobs, space=space,
         population=population, metric=metric, level=level, quantile=quantile, pretrained=pretrained, device=device,
         scheduler=scheduler, out=out, resume=resume, warm_start=warm_start, pooled=pooled, models=models,
-        is_command=False, **options,
+        exclude_models=exclude_models, features=features, is_command=False, **options,
     )  # fmt: skip
     is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     with showing(progress) as shown, clock.listening((signal.SIGINT,) * is_default, lambda: shown.say(STOPPING)):

@@ -30,7 +30,7 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     if "series" in facts:
         shown = [line for each in facts["series"][:SHOWN_SERIES] for line in ("", *_lines(each))]
         failed = [f"Not read: {name}: {reason}" for name, reason in facts["failed_series"].items()]
-        more = ["", "--json lists them all."] * (facts["n_series"] > SHOWN_SERIES)
+        more = ["", "--json lists them all."] if facts["n_series"] > SHOWN_SERIES else []
         return [f"{facts['n_series']} series", *notices, *failed, *shown, *more]
     ends = {end: f"{facts[f'{end}_value']:.15g}" for end in ("first", "last")}
     rows = {

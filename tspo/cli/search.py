@@ -32,6 +32,8 @@ def search(
     seed: Annotated[int, _option("N", "Without a time budget, it repeats the run.", "Search")] = 0,
     space: Annotated[str, _option("NAME|FILE", "default, fast, thesis, or your own TOML file.", "Search")] = "default",
     metric: Annotated[str | None, _option("NAME", "mase, mae, mse, rmse, mape, smape or pinball.", "Search")] = None,
+    models: Annotated[str | None, _option("A,B", "Use only these models, such as ets,ridge.", "Search")] = None,
+    exclude_models: Annotated[str | None, _option("A,B", "Use none of these models.", "Search")] = None,
     warm_start: Annotated[Path | None, _option("DIR", "Seed it with an earlier run's pipelines.", "Search")] = None,
     pooled: Annotated[
         bool | None,
@@ -70,7 +72,7 @@ def search(
             series, clock.budget, horizon=horizon, generations=generations, seed=seed, jobs=jobs, space=space,
             population=population, metric=metric, level=level or None, quantile=quantile or None,
             pretrained=pretrained, device=device, scheduler=scheduler, out=out, resume=resume, warm_start=warm_start,
-            pooled=pooled, is_command=True, **options,
+            pooled=pooled, models=models, exclude_models=exclude_models, is_command=True, **options,
         )  # fmt: skip
         if request.search.pretrained.is_auto and not request.search.pretrained.names:
             progress.say(ADVICE)

@@ -10,6 +10,8 @@ from tspo.run.result import RunResult
 from tspo.run.search.answer import Answer
 from tspo.run.search.findings import Findings
 
+SHOWN_FEATURES = 5
+
 
 def summary_text(result: RunResult) -> str:
     answers, summary = tuple(result.answers.values()), result.summary
@@ -19,6 +21,9 @@ def summary_text(result: RunResult) -> str:
         lines += [
             f"{each.name}: {each.brief[0].lower()}{each.brief[1:]}" for each in additions_of(evidence) if each.brief
         ]
+    if features := summary["constructed_features"][:SHOWN_FEATURES]:
+        lines += ["", "The bred learner relies most on these features. Its error would rise so much without each:"]
+        lines += [f"  {each['worth']:4.0%}  {each['phrase']}" for each in features]
     if "reconciliation" in summary:
         lines.append(f"The forecasts add up, by {summary['reconciliation']}.")
     if summary["mode"] == "search":
@@ -26,7 +31,8 @@ def summary_text(result: RunResult) -> str:
             "",
             f"{counted(summary['generations'], 'generation')}, {counted(summary['evaluations'], 'evaluation')} "
             f"({summary['failed_evaluations']} failed, {summary['reused_evaluations']} from the journal), "
-            f"{summary['seconds']:.0f} s." + " Interrupted: --resume goes on." * (summary["status"] == "interrupted"),
+            f"{summary['seconds']:.0f} s."
+            + (" Interrupted: --resume goes on." if summary["status"] == "interrupted" else ""),
         ]
     if result.folder:
         lines.append(f"Files: {result.folder} (report.html, forecast.csv, pipeline.pkl, winner.pkl, leaderboard.csv)")
@@ -47,13 +53,13 @@ def _of_one(answer: Answer) -> list[str]:
         ]
         errors = {"ensemble": findings.validation_error} | errors
     lines += ["", f"{findings.metric} on {len(findings.stops)} validation folds:"]
-    return [*lines, *(f"  {name:15}{error:.4g}" for name, error in errors.items()), _outlook(findings)]
+    return [*lines, *(f"  {name:15}{error:.4g}" for name, error in errors.items()), _expectation(findings)]
 
 
-def _outlook(findings: Findings) -> str:
+def _expectation(findings: Findings) -> str:
     chances = " and ".join(f"{REFERENCES[name]} {min(each, MAX_CHANCE):.0%}" for name, each in findings.chances.items())
     expected = f"Expect a {findings.metric} of about {findings.expected_error:.3g} on new data."
-    return expected + f" Chance that this forecast beats {chances}." * bool(chances)
+    return f"{expected} Chance that this forecast beats {chances}." if chances else expected
 
 
 def _of_many(answers: tuple[Answer, ...], failed: int) -> list[str]:

@@ -91,7 +91,9 @@ class ErrorModel:
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "ErrorModel":
         flags: dict[str, Any] = {name: bool(plain.get(name)) for name in ("uses_sales", "is_of_usual_values")}
-        numbers = {name: float(value) for name, value in plain.items() if name not in ("stretch", "dependence", *flags)}
+        numbers: dict[str, Any] = {
+            name: float(value) for name, value in plain.items() if name not in ("stretch", "dependence", *flags)
+        }
         dependence = plain.get("dependence") and Dependence(**plain["dependence"])
         stretch = tuple(map(float, plain.get("stretch", cls.stretch)))
         model = cls(**(numbers | flags), stretch=stretch, dependence=dependence)

@@ -1,7 +1,7 @@
 """The archipelago decides which schemes have an island, which islands breed, and which one is replaced."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from deap import tools
@@ -9,6 +9,7 @@ from deap import tools
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate
 from tspo.evolution.fitness import COMPLETE, FitnessFunction, Scored
+from tspo.evolution.history import History
 from tspo.evolution.island import ATTEMPTS, Island
 from tspo.evolution.operators import mutate_scheme
 from tspo.evolution.problem import Problem
@@ -64,6 +65,10 @@ class Archipelago:
     def rank(self) -> None:
         for island in self._islands:
             island.rank(self._fitness)
+
+    def record(self, history: History, generation: int, error_of: Callable[[Recipe], float]) -> None:
+        for island in self._islands:
+            island.record(history, generation, error_of)
 
     def complete(self) -> list[Scored]:
         return [one for island in self._islands for each in island.scored for one in each if one.standing == COMPLETE]

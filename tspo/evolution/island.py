@@ -1,5 +1,6 @@
 """An island has one scheme, and a population for each of its components. The populations evolve together."""
 
+import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,10 +11,12 @@ from deap import base, tools
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate
 from tspo.evolution.fitness import COMPLETE, FAILED, FitnessFunction, Scored
+from tspo.evolution.history import History
 from tspo.evolution.operators import Genes
 from tspo.evolution.seeded import seeded
 from tspo.evolution.space.definition import SchemeSpace
 from tspo.models.pretrained import NAME
+from tspo.pipeline.words import recipe_line
 from tspo.preparation.stages.decompositions import NOISY, decomposition_of
 from tspo.recipe import Individual, Recipe, Scheme
 
@@ -36,6 +39,8 @@ class Island:
         self.populations: list[list[Individual]] = [[] for _ in self.names]
         self.scored: list[list[Scored]] = [[] for _ in self.names]
         self.best: Scored | None = None
+        # This has the parents of each child that is not yet in the history, and how it came from them.
+        self.origins: dict[tuple[int, Individual], tuple[list[Individual], str]] = {}
         # This is the error of `best` on the probe, the few folds on which a candidate is tried first.
         self._bar = 0.0
         self._genes, self._store = genes.for_scheme(scheme), store
@@ -85,11 +90,17 @@ class Island:
         following = [each.recipe.individuals[index] for each in elite]
         bred = settings.population - min(settings.immigrants, settings.population - len(following) - 1)
         for _ in range(0 if at_random or not alive else 2 * bred):
-            children = [each.recipe.individuals[index] for each in toolbox.select(k=2)]
-            children = toolbox.mate(*children) if rng.random() < settings.crossover else children[:1]
+            parents = [each.recipe.individuals[index] for each in toolbox.select(k=2)]
+            parents = parents if rng.random() < settings.crossover else parents[:1]
+            children = toolbox.mate(*parents) if len(parents) > 1 else parents
             for child in children[: max(bred - len(following), 0)]:
                 mutant = toolbox.mutate(child) if rng.random() < settings.mutation else child
-                self._admit(index, mutant, following, toolbox.mutate)
+                if self._admit(index, mutant, following, toolbox.mutate):
+                    changes = {"crossover": len(parents) > 1, "mutation": following[-1] != child}
+                    self.origins[index, following[-1]] = (
+                        parents,
+                        " and ".join(name for name in changes if changes[name]),
+                    )
         self._fill_at_random(index, following, settings.population, rng)
         return following
 
@@ -123,6 +134,17 @@ class Island:
             index, unchanged = (index + 1) % len(self.names), unchanged + 1
         self._bar = fitness.probe_error(self.best.recipe)
 
+    def record(self, history: History, generation: int, error_of: Callable[[Recipe], float]) -> None:
+        """Add the individuals that were evaluated since the last call."""
+        for index, scored in enumerate(self.scored):
+            for each in scored:
+                key = Candidate(self.scheme, index, individual := each.recipe.individuals[index]).key
+                if key in self._store.seen and key not in history:
+                    parents, change = self.origins.pop((index, individual), ([], "new"))
+                    keys = [Candidate(self.scheme, index, one).key for one in parents]
+                    error = error_of(each.recipe) if each.standing == COMPLETE else math.inf
+                    history.add(key, generation, keys, change, recipe_line(each.recipe), error, "search")
+
     def _models(self, index: int) -> list[str]:
         if self._is_for_network(index):
             return [NAME]
@@ -145,16 +167,17 @@ class Island:
         individual: Individual,
         population: list[Individual],
         vary: Callable[[Individual], Individual] = lambda same: same,
-    ) -> None:
-        """Add the individual to the population. If it is a duplicate or was discarded before, vary it first."""
+    ) -> bool:
+        """Add the individual to the population, if it is new or can be varied until it is."""
         store = self._store
         for _ in range(ATTEMPTS):
             key = Candidate(self.scheme, index, individual).key
             is_dead = key in store.seen and key not in store.results
             if individual not in population and not is_dead and individual.model not in store.retired:
                 population.append(individual)
-                return
+                return True
             individual = vary(individual)
+        return False
 
 
 def _with(recipe: Recipe, index: int, individual: Individual) -> Recipe:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -15,13 +16,18 @@ from tspo.combining.weights import TRIM, could_convince, default_weights, final_
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.evolution.archipelago import Archipelago
+from tspo.evolution.features.breeder import Breeder
 from tspo.evolution.fitness import FitnessFunction, Scored
+from tspo.evolution.history import History
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
 from tspo.forecasting.ensemble import Ensemble
+from tspo.models import boosting
 from tspo.models.pretrained import checkpoints_of
+from tspo.models.registry import own_features
 from tspo.pipeline.telescope import SEASONAL_NAIVE, TELESCOPE
-from tspo.recipe import Recipe
+from tspo.pipeline.words import feature_words, recipe_line
+from tspo.recipe import Individual, Recipe
 
 # The ensemble may choose from this many of the best recipes. Each one more is another chance to overfit the folds.
 HALL_OF_FAME = 3
@@ -32,6 +38,8 @@ PATIENCE = 20
 GAIN = 0.002
 # Evolution gets this many generations to find a gain before it may be judged futile.
 FUTILE_AFTER = 12
+# The islands may draw this many of the best constructed features.
+OFFERED_FEATURES = 8
 
 
 class Evolution:
@@ -48,6 +56,11 @@ class Evolution:
         self.seeds, self.late_seeds = ([each for each in offered if each.is_late == late] for late in (False, True))
         # These pretrained seeds have made their final forecast, so they count even if no fold has scored them.
         self.forecast_first: list[Seed] = []
+        # Breeding saw none of the folds for these, so the folds weigh them as they weigh the seeds.
+        self.bred: list[Seed] = []
+        self.history = History()
+        # This has the worth of each constructed feature that was bred.
+        self.worths: dict[str, float] = {}
         self.references = {"telescope": problem.recipe(TELESCOPE), "snaive": problem.recipe(SEASONAL_NAIVE)}
         everything = Split(self._scorer.rows, self._scorer.rows[:0])
         self.split = split_folds(self._scorer) if self.settings.ensemble else everything
@@ -65,6 +78,10 @@ class Evolution:
         return max(len(self.logbook) - 1, 0)
 
     @property
+    def weighed(self) -> list[Seed]:
+        return [*self.seeds, *self.bred]
+
+    @property
     def unscored(self) -> list[Seed]:
         """Return the seeds that had time for their final forecast, and none for the folds."""
         return [seed for seed in self.forecast_first if self.store.is_untried(seed.recipe)]
@@ -79,7 +96,7 @@ class Evolution:
 
     def seed_candidates(self, count: int | None = None) -> list[Candidate]:
         """List the candidates of the references and the first `count` seeds. They must be stored before `ask`."""
-        recipes = [*self.references.values(), *(seed.recipe for seed in self.seeds[:count])]
+        recipes = [*self.references.values(), *(seed.recipe for seed in self.weighed[:count])]
         return [each for recipe in recipes for each in candidates_of(recipe)]
 
     def ask(self) -> list[Candidate]:
@@ -97,6 +114,8 @@ class Evolution:
     def rank(self) -> None:
         """Rank what has been evaluated. It also serves a generation that ran out of time."""
         self._islands.rank()
+        self.record_seeds()
+        self._islands.record(self.history, len(self.logbook), self.error)
         self._hall.update(complete := self._islands.complete())
         # The best of its kind may add more to an ensemble than the second best of all.
         for each in complete:
@@ -104,10 +123,28 @@ class Evolution:
             self._niches[niche] = min(self._niches.get(niche, each), each, key=lambda one: one.error)
         self._champion = self.winner()
 
+    def record_seeds(self) -> None:
+        for seed in self.seeds:
+            keys = [each.key for each in candidates_of(seed.recipe)]
+            if keys[0] not in self.history and self.store.is_complete(seed.recipe):
+                self.history.add(keys[0], 0, (), "seed", recipe_line(seed.recipe), self.error(seed.recipe), "search")
+
+    def adopt(self, breeder: Breeder, bred: Seed | None) -> None:
+        """Take over what a search for constructed features has found. The other models may now draw its best."""
+        self.record_seeds()
+        complete = set(breeder.ranked)
+        for each in breeder.evaluated:
+            line = f"{each.individual.model} on {feature_words(each.individual.features)}"
+            error = each.error if each in complete else np.inf
+            self.history.add(each, each.generation, each.parents, each.change, line, error, "breeding")
+        self.bred, self.worths = [bred] if bred else [], breeder.worths()
+        offered = [each for each in self.worths if not own_features(Individual("", (each,)))][:OFFERED_FEATURES]
+        self.problem = replace(self.problem, genes=replace(self.problem.genes, constructed=tuple(offered)))
+
     def close(self) -> None:
         """Log the generation, and drop the forecasts of the individuals that did not survive."""
         self._log()
-        kept = [*self.references.values(), *(seed.recipe for seed in self.seeds), *self.finalists()]
+        kept = [*self.references.values(), *(seed.recipe for seed in self.weighed), *self.finalists()]
         self._errors = {recipe: self._errors[recipe] for recipe in kept if recipe in self._errors}
         alive = [*self._islands.candidates(), *(one for recipe in kept for one in candidates_of(recipe))]
         self.store.keep_only({each.key for each in alive})
@@ -118,7 +155,7 @@ class Evolution:
         fitness = FitnessFunction(self.store, self.split.seen, default)
         ranked = sorted(self._working_seeds(), key=lambda seed: fitness.score(seed.recipe, 0).error)
         self._islands = Archipelago(self.problem, self.store, fitness, self._seed, self._at_random)
-        self._islands.populate([seed.recipe for seed in ranked])
+        self._islands.populate([seed.recipe for seed in ranked if seed.recipe.individuals[0].model != boosting.NAME])
 
     def has_stalled(self) -> bool:
         return self.generation - self._last_gain >= max(PATIENCE, self._last_gain)
@@ -139,7 +176,9 @@ class Evolution:
     def _contenders(self) -> list[Recipe]:
         """Return the seeds and evolution's best. The champion may be missing, since held-out folds also choose it."""
         evolved = [each.recipe for each in (*self._hall, *tools.selBest(list(self._niches.values()), NICHES))]
-        return [each for each in dict.fromkeys([*(seed.recipe for seed in self.seeds), *evolved]) if self._works(each)]
+        return [
+            each for each in dict.fromkeys([*(seed.recipe for seed in self.weighed), *evolved]) if self._works(each)
+        ]
 
     def error(self, recipe: Recipe) -> float:
         """Return a complete recipe's error on all folds."""
@@ -176,7 +215,7 @@ class Evolution:
         return {recipe: weight / (1 + sum(added.values())) for recipe, weight in (weights | added).items()}
 
     def _challengers(self, like: Floats) -> tuple[list[Recipe], Floats]:
-        defaults = {seed.recipe for seed in self.seeds if seed.weight}
+        defaults = {seed.recipe for seed in self.weighed if seed.weight}
         recipes = [each for each in self._contenders() if each not in defaults]
         return recipes, np.array([self.store.forecast(each) for each in recipes]).reshape(-1, *like.shape[1:])
 
@@ -184,7 +223,7 @@ class Evolution:
         return self.store.is_complete(recipe) and bool(np.isfinite(self.error(recipe)))
 
     def _working_seeds(self) -> list[Seed]:
-        return [seed for seed in self.seeds if self._works(seed.recipe)]
+        return [seed for seed in self.weighed if self._works(seed.recipe)]
 
     def _default(self) -> tuple[list[Recipe], Floats, Floats]:
         return self.weighted(self._working_seeds())

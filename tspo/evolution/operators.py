@@ -12,6 +12,7 @@ from tspo.evolution.space.definition import GENES, SCHEME_GENES, ModelSpace, Sch
 from tspo.evolution.space.pretrained import Network, network_of
 from tspo.evolution.space.ranges import Range
 from tspo.features.ids import Shape, expand
+from tspo.features.table import is_known_ahead
 from tspo.models import pretrained
 from tspo.models.registry import MODELS, learns_across
 from tspo.preparation.stages.decompositions import decomposition_of
@@ -46,6 +47,12 @@ class Genes:
     proposals: tuple[str, ...] = ()
     windows: tuple[str, ...] = ()
     networks: tuple[Network, ...] = ()
+    constructed: tuple[str, ...] = ()
+
+    @property
+    def _inputs(self) -> tuple[str, ...]:
+        """These are the features that a pretrained model may read as covariates."""
+        return (*pretrained.offered_inputs(self.shape), *filter(is_known_ahead, self.constructed))
 
     def for_scheme(self, scheme: Scheme) -> "Genes":
         """Where the covariates' effects stay in the series, only the networks that read covariates can be chosen."""
@@ -137,7 +144,7 @@ class Genes:
     def _has_features(self, model: str) -> bool:
         if model == pretrained.NAME:
             takes_inputs = any(each.traits.takes_covariates for each in self.networks)
-            return takes_inputs and bool(pretrained.offered_inputs(self.shape))
+            return takes_inputs and bool(self._inputs)
         return takes_features(model) or (MODELS[model].takes_covariates and bool(self.shape.covariates))
 
     def _pools(self, model: str, rng: random.Random) -> list[tuple[str, ...]]:
@@ -145,11 +152,11 @@ class Genes:
             return [self.shape.covariates]
         groups = [expand([group], self.shape) for group in self.space.features.groups]
         windows = self.windows if rng.random() < self.space.features.tsfresh_rate else ()
-        return [pool for pool in (*groups, self.proposals, windows) if pool] or [("lag:1",)]
+        return [pool for pool in (*groups, self.proposals, self.constructed, windows) if pool] or [("lag:1",)]
 
     def _random_features(self, model: str, rng: random.Random) -> tuple[str, ...]:
         if model == pretrained.NAME:
-            return tuple(sorted(each for each in pretrained.offered_inputs(self.shape) if rng.random() < INPUT_RATE))
+            return tuple(sorted(each for each in self._inputs if rng.random() < INPUT_RATE))
         if self.proposals and takes_features(model) and rng.random() < PROPOSALS_ALONE:
             return expand(["fourier", *self.proposals], self.shape)
         pools = self._pools(model, rng)
@@ -163,7 +170,7 @@ class Genes:
         """Replace a tenth of the features. The set shrinks if a drawn one is there already, and grows if none goes."""
         current = expand(individual.features, self.shape)
         if individual.model == pretrained.NAME:
-            offered = pretrained.offered_inputs(self.shape)
+            offered = self._inputs
             return tuple(sorted(set(current).intersection(offered) ^ {rng.choice(offered)}))
         if rng.random() < self.space.features.group_rate:
             return self._flip_groups(current, self._pools(individual.model, rng), rng)

@@ -11,22 +11,26 @@ from tspo.evaluation.folds import FEWEST_VALUES, Block, CommonFolds, Validation,
 from tspo.evaluation.metrics import Metric
 from tspo.evaluation.scoring import Scorer
 from tspo.evaluation.tasks import Job
+from tspo.evolution.features.vocabulary import Vocabulary
 from tspo.evolution.operators import Genes
 from tspo.evolution.proposals import propose_features
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.pretrained import Network, prior_of
 from tspo.features.calendar import calendar_fields
-from tspo.features.ids import Shape, covariate_feature
+from tspo.features.constructed.grammar import Kind
+from tspo.features.constructed.own import own_names
+from tspo.features.ids import CONSTRUCTED, Shape, covariate_feature
 from tspo.forecasting.plan import TOO_SHORT, Plan
+from tspo.models import boosting
 from tspo.models.global_learners import are_counts
 from tspo.models.pretrained import NAME, heeding, is_pretrained
-from tspo.models.registry import MODELS, learns_across
+from tspo.models.registry import MODELS, learns_across, own_features
 from tspo.pipeline.fitting import quietly
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.preparation.stages.annotations import Annotations, sound_origins
 from tspo.preparation.stages.inputs import names_of
 from tspo.preparation.workbench import HISTORY, cycle_of
-from tspo.recipe import Inputs, Recipe, Scheme, bind
+from tspo.recipe import Inputs, Recipe, Scheme, bind, params
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 from tspo.series.zeros import are_intermittent
@@ -52,6 +56,7 @@ class Problem:
     cycle: int
     periods: tuple[int, ...] | None
     inputs: Inputs
+    vocabulary: Vocabulary
     is_intermittent: bool
     is_pooled: bool = False
     has_peers: bool = False
@@ -71,6 +76,7 @@ class Problem:
             has_inputs = self._has_inputs(seed)
             has = {"": True, "inputs": has_inputs, "no-inputs": not has_inputs, "intermittent": self.is_intermittent}
             has |= {"pooled": self.is_pooled, "peers": self.has_peers, "counts": self.are_counts}
+            has["several"] = self.vocabulary.has_peers
             return has[seed.needs] and seed.fits(self.length, self.cycle)
 
         suited = list(filter(suits, (replace(seed, recipe=heeding(seed.recipe, self.inputs)) for seed in offered)))
@@ -81,15 +87,34 @@ class Problem:
             ]
         if any(seed.needs == "intermittent" for seed in suited):
             # Most seeds forecast a median, which would pull the combination to zero.
-            special = ("inputs", "counts", "intermittent")
+            special = ("inputs", "counts", "intermittent", "several")
             suited = [seed for seed in suited if seed.needs in special or not seed.weight or seed.recipe == TELESCOPE]
         unique: dict[Recipe, Seed] = {}
         for seed in suited:
-            recipe, weight = self.recipe(seed.recipe), prior_of(seed, self.genes.networks, self._has_inputs(seed))
-            unique.setdefault(recipe, replace(seed, recipe=recipe, weight=weight))
+            recipe, weight = (
+                self.recipe(self._constructed(seed.recipe)),
+                prior_of(seed, self.genes.networks, self._has_inputs(seed)),
+            )
+            # The user's own features are tried in any search.
+            is_late = seed.late and not any(map(own_features, recipe.individuals))
+            unique.setdefault(recipe, replace(seed, recipe=recipe, weight=weight, late=is_late))
         return list(unique.values())
 
+    def _constructed(self, recipe: Recipe) -> Recipe:
+        """Give a learner that asks for the group of constructed features those, and the loss that suits the metric."""
+        individual = recipe.individuals[0]
+        if individual.model != boosting.NAME or CONSTRUCTED not in individual.features:
+            return recipe
+        features = sorted({*individual.features, *self.vocabulary.further_features()} - {CONSTRUCTED})
+        loss = {"mse": "squared", "rmse": "squared", "pinball": "pinball"}.get(
+            str(self.scorer.metric.choice), "absolute"
+        )
+        settings = params({"loss": loss} | dict(individual.params))
+        return replace(recipe, individuals=(replace(individual, features=tuple(features), params=settings),))
+
     def _has_inputs(self, seed: Seed) -> bool:
+        if seed.recipe.individuals[0].model == boosting.NAME:
+            return bool(self.inputs or self.vocabulary.constants[Kind.OWN])
         # A diagnosis takes the holidays out, which leaves a model nothing to read from them.
         return bool(names_of(replace(self.inputs, by_name=seed.recipe.scheme.diagnose)))
 
@@ -197,8 +222,22 @@ def define_problem(
     is_sparse, values = are_intermittent(pasts), np.concatenate(pasts)
     is_counted = bool(common) and (is_sparse or are_counts(values[np.isfinite(values)]))
     inputs = replace(inputs, is_shared=bool(common and inputs.ahead))
+    timeline, functions = job.panel.timelines[job.panel.place(blocks[0].series)[0]], own_names(job.own)
+    vocabulary = Vocabulary.of(
+        timeline.grid, lengths[typical], shape.periods, inputs, functions, len(timeline.members) > 1
+    )
     return Problem(
-        scorer, genes, lengths[typical], cycle, periods, inputs, is_sparse, bool(common), has_peers, is_counted
+        scorer,
+        genes,
+        lengths[typical],
+        cycle,
+        periods,
+        inputs,
+        vocabulary,
+        is_sparse,
+        bool(common),
+        has_peers,
+        is_counted,
     )
 
 
@@ -210,11 +249,13 @@ def can_score(series: TimeSeries, plan: Plan, block: Block, horizon: int) -> boo
 
 def _suited(space: Space, is_pooled: bool, has_peers: bool) -> Space:
     """Drop the models and the gene that need more series than this search has, or that are too slow for so many."""
-    models = {name: each for name, each in space.models.items() if is_pooled or not learns_across(name)}
+    models = {
+        name: each for name, each in space.models.items() if is_pooled or not (each.weight and learns_across(name))
+    }
     if NAME in models and not has_peers:
         genes = {name: each for name, each in models[NAME].params.items() if name != "together"}
         models[NAME] = replace(models[NAME], params=genes)
-    if not any(map(learns_across, models)):
+    if not any(each.weight and learns_across(name) for name, each in models.items()):
         return replace(space, models=models)
     slow = {name for name, each in MODELS.items() if each.cost > MAX_POOLED_COST and name != NAME}
     seeds = tuple(seed for seed in space.seeds if slow.isdisjoint(each.model for each in seed.recipe.individuals))

@@ -10,6 +10,7 @@ from telescope_core.arrays import Floats
 from tspo.evaluation.folds import Block
 from tspo.evaluation.tasks import Job, modules_of
 from tspo.explaining.counterfactuals import blanked, covariates_of, events_in, without_events, without_holidays
+from tspo.features.constructed.grammar import is_constructed
 from tspo.forecasting.plan import Plan
 from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_recipes
 from tspo.preparation.panel import Panel
@@ -80,4 +81,4 @@ def _may_use(fitted: FittedRecipe, name: str) -> bool:
     effects = [*preparation.effects, *(diagnosis.shared.effects if diagnosis and diagnosis.shared else ())]
     known = {each.name for each in effects} | {each for each, _ in (diagnosis.closures.levels if diagnosis else ())}
     features = [feature for each in fitted.recipe.individuals for feature in each.features]
-    return name in known or any(each.startswith(COVARIATE) for each in features)
+    return name in known or any(each.startswith(COVARIATE) or is_constructed(each) for each in features)

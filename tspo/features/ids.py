@@ -2,7 +2,7 @@
 
 An id is a kind and its arguments, joined by colons: `lag:12`, `fourier:168:2`, `calendar:month`, or
 `covariate:0:price` for the price without a lag. `change:7:price` is the price less that of 7 steps before, and
-`relative:7:price` the price less its mean over the 7 steps up to the origin.
+`relative:7:price` the price less its mean over the 7 steps up to the origin. The package `constructed` has the others.
 """
 
 import re
@@ -13,8 +13,11 @@ from functools import lru_cache
 import numpy as np
 
 from tspo.features.calendar import FIELDS
+from tspo.features.constructed.grammar import is_constructed, parse
 
 GROUPS = ("lags", "means", "seasonals", "calendar", "fourier", "harmonics", "covariates", "cycles", "changes")
+# A search puts the constructed features that suit its series in place of this group.
+CONSTRUCTED = "constructed"
 # In `change` and `relative`, this stands for the sum of the effects of all inputs that are known ahead.
 EFFECTS = "(effects)"
 _COUNT = r"[1-9]\d{0,6}"
@@ -55,7 +58,10 @@ def covariate_feature(name: str, lag: int) -> str:
 
 
 def is_feature(name: str) -> bool:
-    return name in GROUPS or _ID.fullmatch(name) is not None
+    """A constructed feature that cannot be read raises an error that says why."""
+    return (
+        bool(parse(name)) if is_constructed(name) else name in (*GROUPS, CONSTRUCTED) or _ID.fullmatch(name) is not None
+    )
 
 
 @lru_cache(maxsize=8_192)
@@ -69,7 +75,16 @@ def look_back(feature: str) -> int:
 
 def expand(features: Iterable[str], shape: Shape) -> tuple[str, ...]:
     """Replace each group by its members, and sort the ids."""
-    return tuple(sorted({each for name in features for each in (_group(name, shape) if name in GROUPS else [name])}))
+    return tuple(
+        sorted(
+            {
+                each
+                for name in features
+                if name != CONSTRUCTED
+                for each in (_group(name, shape) if name in GROUPS else [name])
+            }
+        )
+    )
 
 
 def _group(name: str, shape: Shape) -> list[str]:

@@ -8,6 +8,8 @@ import numpy as np
 from telescope_core.arrays import Floats, Ints
 from telescope_core.fourier import fourier_terms
 from tspo.features.calendar import calendar_field, calendar_fields
+from tspo.features.constructed.grammar import Kind, is_constructed, kind_of
+from tspo.features.constructed.single import signal_column
 from tspo.features.ids import EFFECTS, Shape, covariate_feature, expand, look_back
 from tspo.features.windows import window_column
 from tspo.preparation.component import Component
@@ -81,12 +83,18 @@ def _with_trailing_mean(feature: str, past: Component, start: int, stop: int) ->
     return values[window:], (sums[window:] - sums[:-window]) / window
 
 
+def is_known_ahead(feature: str) -> bool:
+    return kind_of(feature) == Kind.SIGNAL if is_constructed(feature) else not look_back(feature)
+
+
 def time_columns(features: Sequence[str], past: Component, start: int, horizon: int) -> Floats:
     """Compute the features that are known ahead, with a row for each position from `start` to the horizon's end."""
     stop = past.stop + horizon
 
     def column(feature: str) -> Floats:
         kind, *arguments = feature.split(":")
+        if is_constructed(feature):
+            return signal_column(feature, past, start, horizon)
         if kind == "season":
             return past.season(horizon)[start - past.start :]
         if kind == "covariate":
@@ -103,7 +111,7 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
         return past.shared((feature, start, stop), lambda: column(feature), 16 * (stop - start))
 
     # The season goes first: a linear booster fits column by column, and leaves the others only what it cannot explain.
-    known = sorted((each for each in features if not look_back(each)), key=lambda each: each != "season")
+    known = sorted((each for each in features if is_known_ahead(each)), key=lambda each: each != "season")
     return np.column_stack([np.empty((stop - start, 0)), *map(shared, known)])
 
 

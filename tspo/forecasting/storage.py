@@ -28,7 +28,7 @@ from tspo.forecasting.columns import Columns
 from tspo.forecasting.forecaster import Forecaster, Member
 from tspo.forecasting.plan import Plan
 from tspo.forecasting.record import FoldRecord
-from tspo.models.registry import OwnModels
+from tspo.models.registry import OwnModels, own_features
 from tspo.series import TimeSeries
 from tspo.series.hierarchy import Hierarchy
 from tspo.storage.files import check_version, damaged, write_json, write_whole
@@ -110,7 +110,8 @@ def _structure(plain: Mapping[str, Any]) -> Structure:
 
 def to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
     plans, forecasters, own = forecaster.plans, forecaster.forecasters, forecaster.own
-    used = {each.model for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
+    individuals = {each for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
+    used = {name for each in individuals for name in (each.model, *own_features(each))}
     fitted = [
         {
             "series": each.series.to_plain(),
@@ -241,6 +242,6 @@ def _load_model(name: str, data: bytes) -> Any:
     # The model's library may fail to import with any error.
     except Exception as error:  # noqa: BLE001
         raise InputError(
-            f"Your model {name!r} does not load here ({error}). Install what it needs, "
-            "or load pipeline.json with models=... and refit."
+            f"Your model or feature {name!r} does not load here ({error}). Install what it needs, "
+            "or load pipeline.json with models=... or features=..., and refit."
         ) from None

@@ -29,7 +29,7 @@ class Model:
     options: ClassVar[Options] = {}
     takes_features: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False
-    gives_quantiles: ClassVar[bool] = False
+    gives_quantiles: bool = False
     learns_across: ClassVar[bool] = False
     max_history: ClassVar[int | None] = None
     max_horizon: float = np.inf
@@ -38,6 +38,8 @@ class Model:
         self.individual = individual
         self.params: dict[str, Any] = with_defaults(self.options, individual.params)
         self.seed = seed
+        # These are the user's own features, for a model that may use them.
+        self.own: Mapping[str, Any] = {}
 
     @classmethod
     def libraries(cls, individual: Individual) -> set[str]:

@@ -11,8 +11,8 @@ import numpy as np
 from telescope_core import stl
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import GRID, Distribution, from_quantiles, stack
-from tspo.features.ids import Shape, covariate_feature, expand, look_back
-from tspo.features.table import features_of, time_columns
+from tspo.features.ids import Shape, covariate_feature, expand
+from tspo.features.table import features_of, is_known_ahead, time_columns
 from tspo.models.base import Model, Options
 from tspo.preparation.component import Component
 from tspo.preparation.stages.baseline import Mask
@@ -263,7 +263,7 @@ class Pretrained(Model):
     def _patterns(self, past: Component, start: int, horizon: int) -> list[Floats]:
         """Return the columns of the continued season, the Fourier terms and the calendar fields."""
         features = [each for each in self.individual.features if not each.startswith("covariate")]
-        ids = [each for each in features_of(features, past) if not look_back(each) and each != "season"]
+        ids = [each for each in features_of(features, past) if is_known_ahead(each) and each != "season"]
         season = [_season(past, horizon)[start - past.start :]] if "season" in features else []
         return [*season, *time_columns(ids, past, start, horizon).T]
 

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from tspo.errors import InputError
+from tspo.features.constructed.grammar import is_constructed, parse, parts_of
+from tspo.features.constructed.own import PREFIX
 from tspo.models import (
     across,
     baselines,
+    boosting,
     global_learners,
     learners,
     pretrained,
@@ -18,7 +21,7 @@ from tspo.models import (
 from tspo.models.base import Model
 from tspo.recipe import Individual
 
-# A user's own estimators are kept by name.
+# A user's own estimators and features are kept by name.
 OwnModels = Mapping[str, Any]
 
 MODELS: Mapping[str, type[Model]] = {
@@ -54,6 +57,7 @@ MODELS: Mapping[str, type[Model]] = {
     "global-xgboost": global_learners.GlobalXgboost,
     "global-catboost": global_learners.GlobalCatboost,
     "global-ridge": global_learners.GlobalRidge,
+    boosting.NAME: boosting.Boosting,
     "cart": trees.Cart,
     "evtree": trees.EvolvedTree,
     "cubist": trees.Cubist,
@@ -74,8 +78,17 @@ def model_class(name: str, own: OwnModels) -> type[Model]:
 
 def make_model(individual: Individual, seed: int, own: OwnModels) -> Model:
     if individual.model in own:
-        return learners.OwnLearner(individual, seed, own[individual.model])
-    return model_class(individual.model, own)(individual, seed)
+        model: Model = learners.OwnLearner(individual, seed, own[individual.model])
+    else:
+        model = model_class(individual.model, own)(individual, seed)
+    model.own = {name: own[name] for name in own_features(individual) if name in own}
+    return model
+
+
+def own_features(individual: Individual) -> set[str]:
+    """Name the user's functions that the individual reads, as `OwnModels` holds them."""
+    parts = (part for each in individual.features if is_constructed(each) for part in parts_of(parse(each)))
+    return {PREFIX + part[1] for part in parts if part[0] == "own"}
 
 
 def learns_across(name: str) -> bool:

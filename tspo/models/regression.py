@@ -9,8 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from telescope_core.arrays import Floats, Ints
+from tspo.features.constructed.grammar import is_constructed
+from tspo.features.constructed.single import origin_columns
 from tspo.features.ids import look_back
-from tspo.features.table import AheadColumns, PastColumns, Rows, features_of, shared_window_column
+from tspo.features.table import AheadColumns, PastColumns, Rows, features_of, is_known_ahead, shared_window_column
 from tspo.features.windows import fresh, relevance, window_column
 from tspo.models.base import Model, Predictor
 from tspo.models.linear import Linear
@@ -90,7 +92,8 @@ class Regression(Model):
         for first, last in self._step_blocks(min(horizon, max((length - self._reach) // 2, 1))):
             rows = self._training_rows(past.values, origins, first, last)
             windows = [shared_window_column(feature, past, rows.origins) for feature in self._imputed]
-            table, level = self._table(rows, ahead.at(rows.origins, rows.steps), windows)
+            known = self._with_constructed(ahead.at(rows.origins, rows.steps), past, rows.origins, rows.steps)
+            table, level = self._table(rows, known, windows)
             if self._strategy == "multi-output":
                 target = past.values[rows.origins[:, None] + np.arange(1, horizon + 1)] - level[:, None]
             else:
@@ -105,7 +108,12 @@ class Regression(Model):
         steps = np.arange(1, horizon + 1)
         starts = steps - 1 if self._strategy == "recursive" else np.zeros_like(steps)
         tables = (AheadColumns(self._features, past, past.stop - 1, horizon) for past in pasts)
-        ahead = np.array([each.at(starts, steps - starts) for each in tables])
+        ahead = np.array(
+            [
+                self._with_constructed(each.at(starts, steps - starts), past, 0 * steps + len(past.values) - 1, steps)
+                for each, past in zip(tables, pasts)
+            ]
+        )
         low, high = np.array([(past.values.min(), past.values.max()) for past in pasts]).T
         margin = MAX_SPANS * (high - low) * (1 + horizon / np.array([len(past.values) for past in pasts]))
         if self._strategy == "recursive":
@@ -127,7 +135,19 @@ class Regression(Model):
         self._past_columns = PastColumns(self._features)
         level = {"level": 0, "difference": 1}.get(self.individual.target, min(past.periods, default=PLAIN_LEVEL))
         self._level = min(level, longest)
-        self._reach = max([self._level, *map(look_back, self._features)])
+        self._constructed = [each for each in self._features if is_constructed(each) and not is_known_ahead(each)]
+        self._usual: Floats | None = None
+        self._reach = max([self._level, *map(look_back, self._features), 1 if self._constructed else 0])
+
+    def _with_constructed(self, table: Floats, past: Component, origins: Ints, steps: Ints) -> Floats:
+        """Add the constructed features. Where one is unknown, its median in the first training rows stands in."""
+        if not self._constructed:
+            return table
+        horizon = max(self._horizon, int(steps.max(initial=0)))
+        made = origin_columns(self._constructed, past, horizon, self._level, origins, steps)
+        if self._usual is None:
+            self._usual = np.nan_to_num(np.nanmedian(made, axis=0))
+        return np.hstack([table, np.where(np.isnan(made), self._usual, made)])
 
     def _filter_windows(self, candidates: list[str], past: Component, origins: Ints) -> None:
         """Keep the tsfresh features that FRESH finds relevant, each with the value that stands in for a gap."""

@@ -4,9 +4,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from tspo.errors import InputError
+from tspo.features.constructed.grammar import Kind, is_constructed, kind_of
+from tspo.features.constructed.own import PREFIX
 from tspo.features.ids import GROUPS, is_feature
+from tspo.models import boosting
 from tspo.models.pretrained import is_untuned
-from tspo.models.registry import MODELS, OwnModels, model_class
+from tspo.models.registry import MODELS, OwnModels, learns_across, model_class, own_features
 from tspo.preparation.stages.decompositions import DECOMPOSITIONS, decomposition_of
 from tspo.recipe import HISTORIES, STRATEGIES, TARGETS, TRANSFORMS, Individual, Recipe, Scheme
 
@@ -26,7 +29,7 @@ def check_setting(name: str, value: Any, default: Any) -> None:
     elif isinstance(default, int | float):
         kinds = (int,) if isinstance(default, int) else (int, float)
         if isinstance(value, bool) or not isinstance(value, kinds) or not 0 <= value < float("inf"):
-            raise InputError(f"{name} must be a {'whole ' * (len(kinds) == 1)}number, 0 or more; got {value!r}.")
+            raise InputError(f"{name} must be a {'whole ' if len(kinds) == 1 else ''}number, 0 or more; got {value!r}.")
     elif not isinstance(value, type(default)):
         raise InputError(f"{name} must be like {default!r}; got {value!r}.")
 
@@ -68,6 +71,14 @@ def check_individual(individual: Individual, own: OwnModels) -> None:
     for feature in individual.features:
         if not isinstance(feature, str) or not is_feature(feature):
             raise InputError(f"A feature must be an id such as lag:12, or one of {', '.join(GROUPS)}; got {feature!r}.")
+        if is_constructed(feature) and learns_across(individual.model) and individual.model != boosting.NAME:
+            raise InputError(f"{individual.model!r} takes no constructed feature. Give {feature} to {boosting.NAME!r}.")
+    start = dict(individual.params).get("start") if individual.model == boosting.NAME else None
+    if start and kind_of(str(start)) not in (Kind.LEVEL, Kind.FACTOR):
+        raise InputError(f"start must be a constructed feature that gives a level or a factor; got {start!r}.")
+    for name in sorted(own_features(individual) - own.keys()):
+        shown = repr(name.removeprefix(PREFIX))
+        raise InputError(f"Your feature {shown} was not given. From Python, pass it as features={{{shown}: function}}.")
 
 
 def check_recipe(recipe: Recipe, own: OwnModels) -> None:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import PurePath
 from typing import Any
 
+from tspo.features.constructed.grammar import is_constructed, phrase
 from tspo.models.pretrained import checkpoint_of, checkpoint_params
 from tspo.models.registry import MODELS
 from tspo.preparation.stages.decompositions import decomposition_of
@@ -43,16 +44,22 @@ def _settings(settings: Params) -> str:
 def scheme_words(scheme: Scheme, detail: bool = True) -> str:
     decomposition = _DECOMPOSITIONS.get(scheme.decomposition, scheme.decomposition)
     steps = [
-        "effects of the inputs removed" * (bool(scheme.inputs) and scheme.regress and detail),
-        "spikes removed" * (scheme.despike and detail),
-        "long history" * bool(scheme.points),
+        "effects of the inputs removed" if scheme.inputs and scheme.regress and detail else "",
+        "spikes removed" if scheme.despike and detail else "",
+        "long history" if scheme.points else "",
         _TRANSFORMS.get(scheme.transform, ""),
-        "whole series" if decomposition == "none" else decomposition + _settings(scheme.settings) * detail,
+        "whole series" if decomposition == "none" else decomposition + _settings(scheme.settings if detail else ()),
     ]
     return ", ".join(filter(None, steps))
 
 
 def feature_words(features: tuple[str, ...]) -> str:
+    if constructed := list(filter(is_constructed, features)):
+        others = tuple(each for each in features if each not in constructed)
+        words = (
+            "; ".join(map(phrase, constructed)) if len(constructed) <= 2 else f"{len(constructed)} constructed features"
+        )
+        return f"{feature_words(others)}, {words}" if others else words
     if len(features) <= 4:
         return ", ".join(_GROUPS.get(feature, feature) for feature in features) or "no features"
     kinds = Counter(feature.split(":")[0].split("_")[0] for feature in features if ":" in feature)
@@ -86,10 +93,10 @@ def _pretrained_genes(individual: Individual) -> list[str]:
     genes = dict(individual.params)
     words = [
         PurePath(str(genes.get("checkpoint"))).name,
-        f"context {genes.get('context')}" * ("context" in genes),
-        "flipped" * bool(genes.get("flip")),
-        "fine-tuned" * bool(individual.adapter),
-        f"with {feature_words(individual.features)}" * bool(individual.features),
+        f"context {genes['context']}" if "context" in genes else "",
+        "flipped" if genes.get("flip") else "",
+        "fine-tuned" if individual.adapter else "",
+        f"with {feature_words(individual.features)}" if individual.features else "",
     ]
     return words if checkpoint_of(individual) else []
 
@@ -144,7 +151,7 @@ def numbered(lines: Sequence[str]) -> list[str]:
 
 
 def _grouped(places: Iterable[int], keys: Iterable[str]) -> list[list[int]]:
-    """Those that share their key with another."""
+    """Group the places that share their key with another."""
     groups = defaultdict(list)
     for place, key in zip(places, keys):
         groups[key].append(place)
@@ -213,7 +220,7 @@ def _feature_differences(features: Sequence[tuple[str, ...]]) -> list[str]:
     if max(map(len, features)) <= 3:
         words = [f"with {feature_words(each)}" for each in features]
     else:
-        words = [f"{len(each)} feature{'s' * (len(each) != 1)}" for each in features]
+        words = [f"{len(each)} feature{'' if len(each) == 1 else 's'}" for each in features]
     if len(set(words)) > 1 or not (odd := set().union(*features) - set(features[0]).intersection(*features)):
         return words
     return [f"{'with' if min(odd) in each else 'without'} {min(odd)}" for each in features]

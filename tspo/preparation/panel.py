@@ -9,7 +9,7 @@ import numpy as np
 
 from telescope_core.arrays import Ints
 from telescope_core.boxcox import BoxCox
-from tspo.preparation.cache import Cache
+from tspo.preparation.cache import ENTRY_BYTES, Cache
 from tspo.preparation.stages.annotations import Annotations
 from tspo.recipe import Scheme
 from tspo.series import Grid, TimeSeries
@@ -17,6 +17,8 @@ from tspo.series import Grid, TimeSeries
 T = TypeVar("T")
 # Each worker has a cache of its own, so this stays small beside a worker's memory.
 CACHE_BYTES = 64_000_000
+# Each source of constructed features holds many columns, so a panel keeps only this many.
+MAX_SOURCES = 2
 # A pretrained model reads at most this many series together. Its authors advise about a hundred.
 GROUP_SIZE = 100
 
@@ -41,6 +43,7 @@ class Panel(Sequence[TimeSeries]):
     def __init__(self, series: Sequence[TimeSeries]) -> None:
         self._series = series
         self._cache = Cache(CACHE_BYTES)
+        self.sources = Cache(MAX_SOURCES * ENTRY_BYTES)
 
     def __len__(self) -> int:
         return len(self._series)

@@ -6,9 +6,13 @@ from typing import Any
 
 from tspo.evaluation.metrics import NAMES
 
+# The setting `models` lists the user's own, so the names that --models gave are kept under another.
+RENAMED = {"only_models": "models"}
+
 
 def needs_python(settings: Mapping[str, Any]) -> bool:
-    return settings["series"] is None or bool(settings["models"]) or settings["metric"] not in (None, *NAMES)
+    has_objects = bool(settings["models"] or settings.get("features"))
+    return settings["series"] is None or has_objects or settings["metric"] not in (None, *NAMES)
 
 
 def repeating(settings: Mapping[str, Any]) -> str:
@@ -31,7 +35,7 @@ def _matters(name: str, settings: Mapping[str, Any]) -> bool:
 def _command(given: Mapping[str, Any]) -> str:
     words = ["tspo", "search"]
     for name, value in given.items():
-        option = f"--{name.replace('_', '-')}"
+        option = f"--{RENAMED.get(name, name).replace('_', '-')}"
         if value is True:
             words.append(option)
         elif name in ("level", "quantile"):
@@ -48,6 +52,6 @@ def _text(value: Any) -> str:
 def _call(series: str | None, given: Mapping[str, Any]) -> str:
     arguments = ["series" if series is None else repr(series)]
     for name, value in given.items():
-        is_object = name == "models" or (name == "metric" and value not in NAMES)
-        arguments.append(f"{name}={name if is_object else repr(value)}")
+        is_object = name in ("models", "features") or (name == "metric" and value not in NAMES)
+        arguments.append(f"{RENAMED.get(name, name)}={name if is_object else repr(value)}")
     return f"tspo.search({', '.join(arguments)})"

@@ -156,7 +156,8 @@ def _evolution(added: Plain | None) -> Addition:
     brief = f"Its pipelines have {added['weight']:.0%} of the weight"
     if kept:
         brief += f", and gave {_change(gain(kept))} on the folds kept from it{_doubt(kept)}."
-        caveat = f"{_FLATTERED} Those kept from it decided its weight, so they flatter it a little too."
+        caveat = "The folds kept from it decided its weight, so they flatter it a little."
+        caveat = f"{_FLATTERED} {caveat}" if seen else caveat
     else:
         brief += f", and gave {_change(gain(seen))} on the folds that it saw, which flatter it." if seen else "."
         caveat = "No folds were kept from it, so its gain on new data is unknown."

@@ -1,12 +1,16 @@
 """A run's results as tables, a summary and the report's record."""
 
+from collections import defaultdict
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
 
+from tspo.evolution.history import COLUMNS
 from tspo.executors.clock import Clock
+from tspo.features.constructed.grammar import phrase
 from tspo.forecasting.borrowing import is_global
 from tspo.forecasting.collection import CollectionForecaster, Structure
 from tspo.forecasting.finishing import Forecast
@@ -20,6 +24,7 @@ from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
 from tspo.run.context import Tally
 from tspo.run.explanation import Explanation
 from tspo.run.search.answer import Answer
+from tspo.run.search.findings import Findings
 from tspo.run.settings import Request, SearchSettings
 
 SUMMARY_VERSION = 1
@@ -64,6 +69,15 @@ class RunResult:
     def panels(self) -> list[Panel]:
         return panels_of(self.pipeline.forecasters, self.forecast)
 
+    def history(self) -> pd.DataFrame:
+        """A pooled search's rows have no id of a series."""
+        rows, searches = [], {id(each.findings): each for each in self.answers.values() if each.findings}
+        for answer in searches.values():
+            assert answer.findings is not None
+            name = None if answer.findings.recipes else answer.pipeline.series.id
+            rows += [row | {"unique_id": name, "parents": tuple(row["parents"])} for row in answer.findings.history]
+        return pd.DataFrame(rows, columns=["unique_id", *COLUMNS] if self.pipeline.many else COLUMNS)
+
     def record(self, is_final: bool) -> Plain:
         subjects = [
             Subject(
@@ -103,13 +117,28 @@ def make_result(request: Request, state: RunState, status: str, clock: Clock, fo
         "pretrained": next(map(asdict, state.checkpoints), None),
         "pretrained_models": list(map(asdict, state.checkpoints)),
         **({"reconciliation": state.structure.hierarchy.method} if state.structure.hierarchy else {}),
+        "evolved_weight": _evolved_weight(leaderboard := _leaderboard(answers, many), len(answers)),
+        "constructed_features": _constructed_features(searched),
         "notices": list(forecast.attrs["notices"]),
         "settings": request.running.as_given,
         "versions": library_versions(),
     }
-    leaderboard = _leaderboard(answers, many)
     rest = dict(state.answers), state.failed, request.search, state.explanation, finished
     return RunResult(forecast, leaderboard, pipeline, winner, summary, folder, *rest)
+
+
+def _evolved_weight(leaderboard: pd.DataFrame, series: int) -> float:
+    return float(leaderboard.loc[leaderboard["name"] == "evolved", "weight"].sum() / series)
+
+
+def _constructed_features(searched: list[Findings]) -> list[dict[str, Any]]:
+    """The bred features that earned a weight, with their mean worth to the series that have them, the best first."""
+    worths = defaultdict(list)
+    for findings in searched:
+        for feature, worth in findings.worths.items():
+            worths[feature].append(worth)
+    rows = [{"feature": name, "phrase": phrase(name), "worth": round(fmean(each), 4)} for name, each in worths.items()]
+    return sorted(rows, key=lambda row: -row["worth"])
 
 
 def _validation(answer: Answer) -> dict[str, Any] | None:
@@ -154,4 +183,4 @@ def _leaderboard(answers: tuple[Answer, ...], many: bool) -> pd.DataFrame:
                 for row, each in zip(own, findings.recipes)
             ]
         rows += [{"unique_id": answer.pipeline.series.id, **row} for row in own]
-    return pd.DataFrame(rows, columns=["unique_id"] * many + LEADERBOARD_COLUMNS)
+    return pd.DataFrame(rows, columns=["unique_id", *LEADERBOARD_COLUMNS] if many else LEADERBOARD_COLUMNS)

@@ -12,7 +12,7 @@ from tspo.preparation.stages.decompositions import decomposition_of
 from tspo.recipe import Recipe, Scheme, params
 
 GENES = ("strategy", "target", "history")
-NEEDS = ("", "inputs", "no-inputs", "pooled", "peers", "counts", "intermittent")
+NEEDS = ("", "inputs", "no-inputs", "pooled", "peers", "counts", "intermittent", "several")
 SCHEME_GENES = ("transform", "despike", "regress", "points")
 
 
@@ -85,8 +85,8 @@ class Seed:
 
     It is tried on series whose length, and whose shortest period (1 without one), lie within these limits, and
     only where the search has what it `needs`: "inputs" (covariates or holidays), "no-inputs", "pooled" series,
-    pooled "counts", "peers" (pooled series, or the few of a small file), or an "intermittent" series.
-    A `late` one is slow, and is tried only by a search that goes beyond its first generation.
+    pooled "counts", "peers" (pooled series, or the few of a small file), "several" series on one timeline, or an
+    "intermittent" series. A `late` one is slow, and is tried only by a search that goes beyond its first generation.
     """
 
     name: str
@@ -119,3 +119,5 @@ class Space:
     components: Mapping[str, tuple[str, ...]]
     seeds: tuple[Seed, ...]
     fingerprint: str
+    # These are the only models that may take part, where the user has named any.
+    allowed: frozenset[str] | None = None

@@ -48,7 +48,7 @@ class InputColumns:
     def __init__(self, series: TimeSeries, inputs: Inputs, learned: int, stop: int) -> None:
         self.names, self.lagged, self.weekend = names_of(inputs), inputs.lagged, weekend_of(inputs)
         self._covariates = {each.name: each for each in series.covariates}
-        self._series, self._inputs, self._learned, self._stop = series, inputs, learned, stop
+        self.series, self.inputs, self.learned, self._stop = series, inputs, learned, stop
         for name in (*inputs.ahead, *inputs.lagged):
             if name not in self._covariates:
                 raise InputError(f"The pipeline uses the covariate {name!r}. Give it with --covariates.")
@@ -56,29 +56,29 @@ class InputColumns:
     def categories(self, name: str) -> list[str]:
         """List the baseline category and then that of each column. A numeric covariate has none."""
         covariate = self._covariates[name]
-        known = covariate.values[: self._learned]
+        known = covariate.values[: self.learned]
         if not covariate.categories or not np.isfinite(known).any():
             return []
         return [covariate.categories[int(code)] for code in _by_frequency(fill_gaps(known))]
 
     def columns(self, name: str, lag: int, start: int, end: int) -> Floats:
         """Return a row for each position from `start` to before `end`, with the input as it was `lag` steps earlier."""
-        if name == HOLIDAY and self._inputs.holidays:
-            table = pooled_holidays(self._series.grid, self._inputs.holidays, start, end)
-            if HOLIDAYS in self._series.cancelled:
+        if name == HOLIDAY and self.inputs.holidays:
+            table = pooled_holidays(self.series.grid, self.inputs.holidays, start, end)
+            if HOLIDAYS in self.series.cancelled:
                 table[max(self._stop - start, 0) :] = 0
             return table
         if name not in self._covariates:
             return np.empty((end - start, 0))
         covariate = self._covariates[name]
-        known = covariate.values[: end if name in self._inputs.ahead else self._stop]
-        if not np.isfinite(known[: self._learned]).any():
+        known = covariate.values[: end if name in self.inputs.ahead else self._stop]
+        if not np.isfinite(known[: self.learned]).any():
             return np.zeros((end - start, 1))
         table = fill_gaps(known)[:, None]
         if covariate.categories:
-            table = (table == _by_frequency(table[: self._learned])[1:]).astype(float)
+            table = (table == _by_frequency(table[: self.learned])[1:]).astype(float)
             # A category that the past has never seen is stored as a gap, and gets the commonest one's effect.
-            table[len(self._series) :][np.isnan(known[len(self._series) :])] = 0
+            table[len(self.series) :][np.isnan(known[len(self.series) :])] = 0
         beyond = np.tile(table[-RECENT:].mean(axis=0), (max(end - len(table), 0), 1))
         return np.vstack([table, beyond])[np.maximum(np.arange(start, end) - lag, 0)]
 

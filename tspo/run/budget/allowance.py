@@ -24,10 +24,10 @@ KILL_SHARE = 0.25
 KILL_AFTER_SECONDS = 3.0
 # The pretrained models get this share of the allowance at most, for one series and for many, so that the other seeds
 # have their turn. Where those are slow they get less, down to the second share.
-PRETRAINED_SHARE = {False: 0.5, True: 0.8}
+PRETRAINED_SHARE = {False: 0.5, True: 0.65}
 LEAST_PRETRAINED_SHARE = 0.4
 # Their final forecasts come first, and get this share of the allowance at most.
-FINAL_SHARE = {False: 0.3, True: 0.62}
+FINAL_SHARE = {False: 0.3, True: 0.5}
 # Some of that is left unplanned, because its speed was measured only once.
 PLANNED_SHARE = 0.9
 # One of its seeds may need most of that, so a search with it kills only at this share.
@@ -61,6 +61,10 @@ ANSWER_SECONDS = 0.003
 # Fine-tuning gets this share of the allowance, unless that is more than the second share of what is left.
 TUNING_SHARE = 0.35
 LATEST_TUNING = 0.8
+# Breeding features gets this share of the time left: if their learner leads the models of single series, and if not.
+BREEDING_SHARE = {True: 0.85, False: 0.35}
+# Scoring and refitting what was bred takes this many times as long as it did for its seed.
+BRED_IN_SEEDS = 2.0
 
 
 class OutOfTime(Exception):
@@ -157,6 +161,11 @@ class Allowance:
     def tuning_seconds(self) -> float:
         seconds = TUNING_SHARE * self.seconds
         return seconds if self.is_timed and seconds <= LATEST_TUNING * self.left else 0.0
+
+    def breeding_is_over(self, leads: bool, seed_seconds: float) -> Callable[[], bool]:
+        """Give a function that says when to stop breeding features, whose seed took these seconds with its refit."""
+        end = (1 - BREEDING_SHARE[leads]) * self.left + BRED_IN_SEEDS * seed_seconds if self.is_timed else 0.0
+        return lambda: self.clock.interrupted or self.left <= end
 
     def affords_final(self, recipe: Recipe) -> bool:
         """The final forecasts were planned to fit. Only a machine that has since proved much slower must drop some."""

@@ -19,6 +19,8 @@ from tspo.storage.arrays import decoded, encoded
 
 # The fitted states of many series may have this many bytes together. A member without one is fitted when it is needed.
 STATES_BYTES = 100_000_000
+# Their separate searches keep this many rows of their histories together.
+HISTORY_ROWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,10 @@ class SearchOutcome:
 
 def answer_to_entry(answer: Answer, series: int) -> dict[str, Any]:
     """The answer of one of this many series. It leaves out the fitted states, which a member can do without."""
-    findings = answer.findings and vars(answer.findings) | {"forecasts": encoded(answer.findings.forecasts)}
+    findings = answer.findings and vars(answer.findings) | {
+        "forecasts": encoded(answer.findings.forecasts),
+        "history": answer.findings.history[: HISTORY_ROWS // series],
+    }
     pipeline, winner = _forecaster_to_entry(answer.pipeline, False), _forecaster_to_entry(answer.winner, True)
     pipeline["record"] = answer.pipeline.record and answer.pipeline.record.to_plain(series)
     return {"pipeline": pipeline, "winner": winner, "findings": findings}

@@ -73,7 +73,8 @@ class _Answers:
             offered = replace(borrowed(dict(zip(offered.recipes, offered.weights)), True, winner), trim=offered.trim)
         if (ensemble := offered.restricted(lambda each: index in self._work.members[each])) is None:
             return None
-        members, own_errors = [self._on_folds(each, index) for each in ensemble.recipes], {}
+        members = [self._on_folds(each, index) for each in ensemble.recipes]
+        own_errors: dict[Recipe | None, float] = {}
         if block and any(members) and can_score(series, plan, block, self._scorer.horizon):
             pipeline, own_errors = self._on_own_folds(index, block, ensemble, members)
             errors = pipeline.plan.errors

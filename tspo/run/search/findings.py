@@ -1,7 +1,7 @@
 """What a search has found, as plain data: the leaderboard, and how far to trust the result."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Findings:
 
     In a pooled search, where each series has weights of its own, `recipes` are those of the leaderboard's rows.
     `coverage` says what the intervals held, and `additions` what the pretrained model and evolution added. The journal
-    of an earlier release has neither.
+    of an earlier release has neither, and no `history`. `worths` are those of the bred features that earned a weight.
     """
 
     metric: str
@@ -45,6 +45,8 @@ class Findings:
     recipes: Sequence[Recipe | None] = ()
     coverage: dict[str, Any] | None = None
     additions: dict[str, Any] | None = None
+    history: Sequence[dict[str, Any]] = ()
+    worths: Mapping[str, float] = field(default_factory=dict)
 
 
 def on_folds(evolution: Evolution, ensemble: Ensemble) -> list[Forecaster]:
@@ -84,6 +86,8 @@ def summarise_search(evolution: Evolution, ensemble: Ensemble, winner: Recipe, s
         generations=[dict(each) for each in evolution.logbook],
         coverage={"all": coverage(scorer, searched, scorer.rows), "later": _held_later(evolution, searched[0])},
         additions=additions(evolution, ensemble, scored),
+        history=list(evolution.history.rows),
+        worths=evolution.worths if any(seed.recipe in ensemble.recipes for seed in evolution.bred) else {},
     )
 
 

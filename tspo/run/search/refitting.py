@@ -8,6 +8,7 @@ from tspo.forecasting.borrowing import borrowed, is_global, must_borrow, reads_o
 from tspo.forecasting.ensemble import Ensemble
 from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.plan import TOO_SHORT
+from tspo.models.pretrained import is_pretrained
 from tspo.recipe import Recipe
 from tspo.run.budget.allowance import Allowance
 from tspo.run.context import SearchContext
@@ -84,7 +85,8 @@ class Refitter:
         scored = self._evolution.problem.scorer.series_rows.keys()
         pending = [each for each in recipes if self._evolution.store.is_complete(each) and not self.work.folds[each]]
         share = 1 - len(scored) / len(common.blocks)
-        chosen = self._allowance.affordable({each: share * self._seconds_for(each) for each in pending}, on_folds=True)
+        work = {it: self._allowance.final_seconds(it) if is_pretrained(it) else self._seconds_for(it) for it in pending}
+        chosen = self._allowance.affordable({each: share * seconds for each, seconds in work.items()}, on_folds=True)
         self.work.validate(dict.fromkeys(chosen, self.long - scored), common)
 
     def chosen(self) -> tuple[Ensemble, Recipe] | None:

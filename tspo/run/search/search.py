@@ -1,6 +1,7 @@
 """One search, from its seeds through its generations, within its share of the time."""
 
 import contextlib
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,12 +9,15 @@ from dataclasses import replace
 from tspo.errors import InputError
 from tspo.evaluation.folds import CommonFolds, common_folds
 from tspo.evaluation.store import FoldForecasts
-from tspo.evaluation.tasks import ListWindowFeatures
+from tspo.evaluation.tasks import ListWindowFeatures, candidates_of
 from tspo.evolution.loop import Evolution
 from tspo.evolution.problem import Problem
+from tspo.evolution.space.choosing import models_of
 from tspo.evolution.space.definition import Seed
+from tspo.forecasting.borrowing import is_global
 from tspo.forecasting.forecaster import Forecaster
-from tspo.models.pretrained import is_untuned
+from tspo.models import boosting
+from tspo.models.pretrained import is_pretrained, is_untuned
 from tspo.pretrained.families.base import TORCH
 from tspo.run.budget.allowance import SEED_SHARE, TSFRESH_FROM_SECONDS, Allowance, OutOfTime
 from tspo.run.budget.sizing import Sizing, is_forecast_first
@@ -21,6 +25,7 @@ from tspo.run.context import SearchContext
 from tspo.run.search.answer import SearchOutcome
 from tspo.run.search.answering import answers
 from tspo.run.search.evaluator import Evaluator
+from tspo.run.search.feature_search import FeatureSearch, feature_folds
 from tspo.run.search.refitting import Refitter
 from tspo.run.search.tuning import tuned_seeds
 
@@ -63,7 +68,7 @@ class Search:
         self._refitter = Refitter(
             context, self._evolution, allowance, self._evaluator.refit_seconds, telescopes, common
         )
-        self._evolving_since = 0.0
+        self._evolving_since, self._bred, self._is_timed_out = 0.0, 0, False
 
     def run(self, on_seeded: Callable[[SearchOutcome], None] | None) -> SearchOutcome:
         ending = None
@@ -71,17 +76,15 @@ class Search:
             self._seed()
             if on_seeded and self._allowance.is_timed:
                 on_seeded(self._outcome())
-            if self._goes_beyond_seeds():
-                self._seed_late()
-            ending = self._evolve()
+            ending = self._improve()
         self._context.progress.update("refitting", 1.0)
         self._refitter.secure()
         return replace(self._outcome(), ending=ending)
 
     def _outcome(self) -> SearchOutcome:
-        return SearchOutcome(
-            answers(self._context, self._evolution, self._refitter), self._evolution.generation, self._context.tally
-        )
+        self._evolution.record_seeds()
+        found = answers(self._context, self._evolution, self._refitter)
+        return SearchOutcome(found, max(self._evolution.generation, self._bred), self._context.tally)
 
     def _seed(self) -> None:
         evolution, is_timed = self._evolution, self._allowance.is_timed
@@ -92,13 +95,11 @@ class Search:
                 self._forecast_first()
             self._evaluator.evaluate(evolution.seed_candidates(), SEED_SHARE)
         except OutOfTime:
+            # The refits often take less than was set aside, and then the search can go on.
             if self._context.clock.interrupted:
                 raise
-            # The refits often take less than was set aside, and the seeds left are worth more than each series' folds.
+        if is_timed:
             self._refitter.secure(with_folds=False)
-        else:
-            if is_timed:
-                self._refitter.secure()
 
     def _forecast_first(self) -> None:
         """Make the pretrained seeds' final forecasts, which are worth more than anything else that the time can buy."""
@@ -113,10 +114,66 @@ class Search:
                 allowance.observe_finals(recipes, refitter.work.seconds - before)
                 evolution.forecast_first += [seed for seed in turn if refitter.is_refitted(seed.recipe)]
 
-    def _goes_beyond_seeds(self) -> bool:
-        """Whether it has late seeds, and more than one generation."""
-        has_more = self._context.setup.settings.generations != 0 or self._is_journalled(1)
-        return has_more and bool(self._evolution.late_seeds)
+    def _improve(self) -> str | None:
+        """Go beyond the seeds. It returns why it stopped before its time was up, if the user may wonder."""
+        if self._context.setup.settings.generations == 0 and not (self._is_journalled(1) or self._has_bred(1)):
+            return self._evolve()
+        # What gains most goes first: bred features on many series, and the late seeds on one.
+        is_pooled, leads = self._evolution.problem.is_pooled, False
+        for stage in ("features", "seeds") if is_pooled else ("seeds", "features"):
+            if stage == "features":
+                leads = self._breed_features()
+            elif self._evolution.late_seeds:
+                self._seed_late()
+        # The islands breed models of single series, which are not worth the time beside a learner that beats them.
+        if leads and is_pooled:
+            return None if self._is_timed_out else "Stopped early: more breeding no longer lowered the error."
+        return self._evolve()
+
+    def _breed_features(self) -> bool:
+        """Breed features for the seed that learns from constructed ones. It returns whether that seed leads."""
+        evolution, context, store = self._evolution, self._context, self._evaluator.store
+        scored = [each for each in evolution.seeds if store.is_complete(each.recipe)]
+        seed = next((each for each in scored if models_of(each.recipe) == {boosting.NAME}), None)
+        if seed is None or boosting.NAME not in evolution.problem.genes.space.models:
+            return False
+        if (folds := feature_folds(context, evolution.problem)) is None:
+            return False
+        local = [each.recipe for each in scored if not (is_global(each.recipe) or is_pretrained(each.recipe))]
+        leads = evolution.error(seed.recipe) <= min(map(evolution.error, local), default=math.inf)
+        seconds = store.seconds(seed.recipe) + self._evaluator.refit_seconds(seed.recipe)
+        is_over, wanted = self._allowance.breeding_is_over(leads, seconds), context.setup.settings.generations
+        search = FeatureSearch(context, evolution.problem, seed, folds, self._allowance.limit)
+        while search.next_generation(is_over, lambda: self._show_features(search)):
+            self._bred = generation = search.breeder.generation
+            context.journal.decide(f"decision/{context.label}/features/{generation}", True)
+            self._show_features(search, milestone=True)
+            is_done = search.breeder.has_stalled() if wanted is None else generation >= wanted
+            if is_done and not self._has_bred(generation + 1):
+                break
+        self._is_timed_out = is_over() or wanted is not None
+        evolution.adopt(search.breeder, search.result())
+        self._evaluator.evaluate([each for seed in evolution.bred for each in candidates_of(seed.recipe)], 1.0)
+        if self._allowance.is_timed:
+            self._refitter.secure()
+        return leads
+
+    def _has_bred(self, generation: int) -> bool:
+        return bool(self._context.journal.recall(f"decision/{self._context.label}/features/{generation}"))
+
+    def _show_features(self, search: FeatureSearch, milestone: bool = False) -> None:
+        wanted, allowance, generation = (
+            self._context.setup.settings.generations,
+            self._allowance,
+            search.breeder.generation,
+        )
+        text = f"breeding features, generation {generation}" + ("" if wanted is None else f"/{wanted}")
+        if allowance.is_timed:
+            self._context.progress.update(
+                text, 1 - allowance.total_left / allowance.seconds, allowance.total_left, milestone
+            )
+        else:
+            self._context.progress.update(text, generation / ((wanted or generation) + 1), None, milestone)
 
     def _seed_late(self) -> None:
         evolution = self._evolution
@@ -131,6 +188,8 @@ class Search:
     def _evolve(self) -> str | None:
         """Breed. It returns why it stopped before its time was up, if the user may wonder."""
         evolution, context, wanted = self._evolution, self._context, self._context.setup.settings.generations
+        if self._allowance.is_timed:
+            self._refitter.secure()
         self._add_window_features()
         self._evolving_since = context.clock.elapsed
         while True:

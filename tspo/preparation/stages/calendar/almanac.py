@@ -75,6 +75,13 @@ def _holiday_dates(code: str, first: int, last: int) -> tuple[Ints, list[str]]:
     return np.array([day for day, _ in named], dtype="M8[D]").view(np.int64), [name for _, name in named]
 
 
+def working_days(inputs: Inputs, first: Ints, last: Ints, with_holidays: bool) -> Ints:
+    """Count the working days from each `first` to each `last` day, both included."""
+    days = _holiday_dates(inputs.holidays, *years_of(last))[0] if inputs.holidays and with_holidays else first[:0]
+    is_working = [day not in weekend_of(inputs) for day in range(7)]
+    return np.busday_count(first.view("M8[D]"), (last + 1).view("M8[D]"), is_working, days.view("M8[D]"))
+
+
 def pooled_holidays(grid: Grid, code: str, start: int, end: int) -> Floats:
     """Make columns that treat all holidays alike. Stored recipes rest on them, so they must not change.
 

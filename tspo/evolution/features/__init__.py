@@ -1,0 +1,1 @@
+"""Breeding constructed features for a global learner, on folds that come before those of the search."""

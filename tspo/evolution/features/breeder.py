@@ -1,0 +1,173 @@
+"""A population of feature sets. It proposes and is told, like the rest of evolution."""
+
+import math
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from deap import tools
+
+from tspo.evolution.features.trees import Trees
+from tspo.evolution.features.vocabulary import Vocabulary
+from tspo.evolution.fitness import COMPLETE, DROPPED, Fitness
+from tspo.evolution.seeded import seeded
+from tspo.evolution.space.ranges import Range
+from tspo.features.constructed.grammar import Kind, kind_of, parse, parts_of
+from tspo.recipe import Individual, params
+
+# Parents come from this many of the best individuals so far, by tournaments of this size.
+PARENTS = 6
+TOURNAMENT = 3
+# Each part of each feature counts as this share of the error, so that an idle one does not stay.
+SIZE_PENALTY = 1e-4
+# An individual that is this far behind the best on the first block is not tried on the others.
+RACE_MARGIN = 0.02
+# A child gets this many new features, and the first generation this many random ones.
+NEW_FEATURES = (3, 6, 10)
+FIRST_FEATURES = 12
+MAX_FEATURES = 60
+# A feature whose absence would raise the error by less than this share is dropped half of the time.
+IDLE = 5e-4
+# A child is made in each of these ways this often.
+CHANGES = {"new features": 3.0, "varied features": 3.0, "crossover": 1.5, "new start": 1.2, "new settings": 1.5}
+# After this many tries at a new individual, a small vocabulary is taken to hold no more.
+ATTEMPTS = 8
+# Breeding has stalled when this many generations have brought no better individual.
+PATIENCE = 8
+
+
+@dataclass(eq=False)
+class FeatureSet:
+    """One individual, how it came about, and what its evaluation gave. `worths` go by feature."""
+
+    individual: Individual
+    generation: int
+    change: str
+    parents: tuple["FeatureSet", ...] = ()
+    errors: list[float] = field(default_factory=list)
+    worths: dict[str, float] = field(default_factory=dict)
+    fitness: Any = None
+
+    @property
+    def error(self) -> float:
+        """The geometric mean over the blocks that it reached."""
+        return math.prod(self.errors) ** (1 / len(self.errors)) if self.errors else math.inf
+
+
+class Breeder:
+    """`ranges` are those of the learner's settings. With `at_random` it draws features and never breeds them."""
+
+    def __init__(
+        self,
+        ancestors: Sequence[Individual],
+        vocabulary: Vocabulary,
+        ranges: Mapping[str, Range],
+        blocks: int,
+        seed: int,
+        at_random: bool = False,
+    ) -> None:
+        self._rng, self._ranges, self._blocks, self._at_random = random.Random(seed), ranges, blocks, at_random
+        self._trees, self._ancestors = Trees(vocabulary, self._rng), ancestors
+        self.evaluated: list[FeatureSet] = []
+        self.generation = -1
+
+    @property
+    def ranked(self) -> list[FeatureSet]:
+        """List the individuals that were scored on all blocks, the fittest first."""
+        complete = [each for each in self.evaluated if len(each.errors) == self._blocks]
+        return list(tools.selBest(complete, len(complete)))
+
+    @property
+    def bar(self) -> float:
+        return (1 + RACE_MARGIN) * ranked[0].errors[0] if (ranked := self.ranked) else math.inf
+
+    def worths(self) -> dict[str, float]:
+        """Give each feature that is worth something to one of the best individuals, with its mean worth to those.
+
+        One learner with all these features forecasts as well as the mean of theirs, and better than the best alone.
+        """
+        best = self.ranked[:PARENTS]
+        found = {name: [it.worths[name] for it in best if name in it.worths] for each in best for name in each.worths}
+        kept = {name: sum(each) / len(each) for name, each in found.items() if max(each) >= IDLE or _is_own(name)}
+        return dict(sorted(kept.items(), key=lambda item: -item[1]))
+
+    def has_stalled(self) -> bool:
+        best = self.ranked[:1]
+        return self.generation - (best[0].generation if best else 0) >= PATIENCE
+
+    def ask(self, count: int) -> list[FeatureSet]:
+        self.generation += 1
+        known, parents = {each.individual for each in self.evaluated}, self.ranked[:PARENTS]
+        found = [] if self.generation else [FeatureSet(each, 0, "seed") for each in dict.fromkeys(self._ancestors)]
+        known.update(each.individual for each in found)
+        for _ in range(ATTEMPTS * count):
+            if len(found) >= count:
+                break
+            child = self._child(parents) if parents and not self._at_random else self._drawn()
+            if child.individual not in known:
+                known.add(child.individual)
+                found.append(child)
+        return found
+
+    def tell(self, scored: FeatureSet, result: Mapping[str, Any] | None) -> None:
+        """`result` is None if the evaluation failed. The order in which they are told must be that of `ask`."""
+        if result:
+            scored.errors, scored.worths = result["errors"], dict(zip(scored.individual.features, result["worths"]))
+        size = sum(len(parts_of(parse(each))) for each in scored.individual.features)
+        standing = COMPLETE if len(scored.errors) == self._blocks else DROPPED
+        scored.fitness = Fitness((standing, scored.error * (1 + SIZE_PENALTY * size)))
+        self.evaluated.append(scored)
+
+    def _drawn(self) -> FeatureSet:
+        first = self._ancestors[0]
+        features = [*first.features, *(self._trees.drawn() for _ in range(FIRST_FEATURES))]
+        return FeatureSet(_with_features(first, features), self.generation, "random features")
+
+    def _child(self, parents: list[FeatureSet]) -> FeatureSet:
+        rng, trees = self._rng, self._trees
+        mother, father = seeded(tools.selTournament, rng)(parents, 2, TOURNAMENT)
+        change = rng.choices([*CHANGES], [*CHANGES.values()])[0]
+        individual, settings = mother.individual, dict(mother.individual.params)
+        useful = [each for each in individual.features if mother.worths[each] >= IDLE] or list(individual.features)
+        chances, count = [math.sqrt(max(mother.worths[each], IDLE)) for each in useful], rng.choice(NEW_FEATURES)
+        added: list[str] = []
+        if change == "new features":
+            added = [trees.drawn() for _ in range(count)]
+        elif change == "varied features":
+            pairs = (rng.choices(useful, chances, k=2) for _ in range(count))
+            added = [
+                trees.mutated(first) if rng.random() < 0.6 else trees.crossed(first, other) for first, other in pairs
+            ]
+        elif change == "crossover":
+            added = [each for each in father.individual.features if father.worths[each] >= IDLE]
+            settings = {
+                name: rng.choice([value, dict(father.individual.params).get(name, value)])
+                for name, value in settings.items()
+            }
+        elif change == "new start":
+            starts = [
+                (each, chance**2) for each, chance in zip(useful, chances) if kind_of(each) in (Kind.LEVEL, Kind.FACTOR)
+            ]
+            chosen = rng.choices(*zip(*starts))[0] if starts else trees.drawn(Kind.LEVEL)
+            settings["start"] = rng.choices([chosen, trees.mutated(chosen), ""], [3, 2, 1])[0]
+        elif self._ranges:
+            name = rng.choice(sorted(self._ranges))
+            settings[name] = self._ranges[name].move(settings.get(name), rng)
+        kept = [
+            each for each in individual.features if not added or each in useful or _is_own(each) or rng.random() < 0.5
+        ]
+        kept.sort(key=lambda each: (not _is_own(each), -mother.worths[each]))
+        added = [each for each in dict.fromkeys(added) if each not in kept][: MAX_FEATURES // 2]
+        child = replace(
+            _with_features(individual, [*kept[: MAX_FEATURES - len(added)], *added]), params=params(settings)
+        )
+        return FeatureSet(child, self.generation, change, (mother, father) if change == "crossover" else (mother,))
+
+
+def _is_own(feature: str) -> bool:
+    return parse(feature)[0] == "own"
+
+
+def _with_features(individual: Individual, features: Sequence[str]) -> Individual:
+    return replace(individual, features=tuple(sorted(set(features))))

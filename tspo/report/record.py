@@ -115,6 +115,34 @@ def make_record(
     }
 
 
+def updated_record(
+    earlier: Plain,
+    pipeline: CollectionForecaster,
+    forecasts: Sequence[Forecast],
+    table: pd.DataFrame,
+    summary: Mapping[str, Any],
+    track: Mapping[str, Any],
+) -> Plain:
+    """Renew all that concerns the forecast, and keep the search's workings from the `earlier` record."""
+    subjects = [
+        Subject(index, each, each, forecast, columns, None)
+        for index, (forecast, (each, columns)) in enumerate(zip(forecasts, panels_of(pipeline.forecasters, table)))
+    ]
+    explanation = {"parts": None, "parts_reason": "An update leaves that out.", "importance_reason": None}
+    explanation["importance"] = earlier.get("importance")
+    record = make_record(subjects, {}, {**earlier, **summary}, pipeline, explanation, is_final=True)
+    rows = {row["id"]: row for row in earlier["series"]}
+    details = {earlier["series"][each["row"]]["id"]: each for each in earlier["details"]}
+    for row in record["series"]:
+        before = rows.get(row["id"], {})
+        row |= {name: before[name] for name in ("own_search", "metric", "expected", "references") if name in before}
+    for detail in record["details"]:
+        before = details.get(record["series"][detail["row"]]["id"])
+        if before and before["grid"] == detail["grid"]:
+            detail |= {name: before[name] for name in ("search", "backtest", "scheme", "components")}
+    return record | {"evidence": earlier.get("evidence"), "updates": track["updates"]}
+
+
 def write_record(folder: Path, record: Plain) -> None:
     write_whole(folder / RECORD, json.dumps(record, separators=(",", ":"), allow_nan=False))
 

@@ -169,8 +169,8 @@ def test_stamps_overrules_what_the_file_suggests_and_settles_the_rest(read, refu
     daily, unnamed = {"frequency": "D", "aggregate": "sum"}, frame.set_axis(["time", "load"], axis=1)
     assert_array_equal(read(frame, **daily).values, as_ends)
     assert "--stamps start" in read(frame).notices[0]
-    assert_array_equal(read(frame, stamps="start", **daily).values, as_starts)
-    assert_array_equal(read(unnamed, **daily).values, as_starts)
+    assert_array_equal(read(frame, stamps="start", keep_last=True, **daily).values, as_starts)
+    assert_array_equal(read(unnamed, keep_last=True, **daily).values, as_starts)
     assert any("--stamps end" in notice for notice in read(unnamed, **daily).notices)
     assert_array_equal(tspo.read_series(unnamed, stamps="end", **daily), as_ends)
     assert read(frame, frequency="6h", aggregate="sum").grid.labels(0, 1) == ["2024-01-01T06:00:00"]

@@ -12,6 +12,7 @@ from tspo.forecasting.collection import CollectionForecaster
 from tspo.forecasting.dataset import Dataset
 from tspo.forecasting.ensemble import Bounds
 from tspo.preparation.stages.calendar.almanac import check_holidays
+from tspo.preparation.unfinished import FIRST, LAST
 from tspo.reading.collection import read_collection
 from tspo.reading.events import Events, read_events, read_stretches
 from tspo.reading.options import ReadOptions
@@ -32,7 +33,8 @@ def read_data(series: Any, options: dict[str, Any]) -> Dataset:
         events = options["events"]
     elif options.get("events") is not None:
         events, collection = read_events(options["events"], reading, collection)
-    return Dataset(collection, periods, bounds, holidays, events, ignore, reading.stamps)
+    data = Dataset(collection, periods, bounds, holidays, events, ignore, reading.stamps, bool(reading.keep_last))
+    return data.without_unfinished(LAST).without_unfinished(FIRST)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:

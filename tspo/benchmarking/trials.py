@@ -88,7 +88,7 @@ class Trial:
         shaping: dict[str, Any] = {"period": data.periods, "holidays": data.holidays, **asdict(data.bounds)}
         shaping |= {"events": data.events, "ignore": list(map("..".join, data.ignore)) or None, "stamps": data.stamps}
         with muted():
-            result = searcher.search(past, self.horizon, **shaping)
+            result = searcher.search(past, self.horizon, keep_last=True, **shaping)
         if result.summary["status"] == "interrupted":
             raise KeyboardInterrupt
         return result.forecast["forecast"].to_numpy()

@@ -20,6 +20,7 @@ _OPTIONS = {
     "timezone": ("ZONE", READING, "The zone of local times, such as Europe/Berlin."),
     "stamps": ("start|end", READING, "Whether a time stamp marks the start or the end of its interval."),
     "aggregate": ("sum|mean|last|count", READING, "How to combine values that share a time step."),
+    "keep_last": ("", READING, "Take a low last or first value as real, and not as an unfinished period."),
     "sheet": ("NAME", READING, "The sheet of a workbook."),
     "period": ("N,M", SHAPING, "The seasons' lengths in steps, or 1 for none. Found from the data otherwise."),
     "covariates": ("A,B", SHAPING, "Columns that help to explain the series."),
@@ -33,7 +34,7 @@ _OPTIONS = {
     "cap": ("X", SHAPING, "No forecast above this."),
 }
 
-_TYPES = {"period": list[str] | None, "ignore": list[str] | None}
+_TYPES = {"period": list[str] | None, "ignore": list[str] | None, "keep_last": bool | None}
 
 Series = Annotated[str, typer.Option(metavar="FILE", help="The series, or - for standard input.", show_default=False)]
 Horizon = Annotated[int | None, typer.Option(metavar="H", help="Steps to forecast. The frequency sets the default.")]

@@ -11,7 +11,7 @@ from telescope_core.periods import find_periods
 from tspo.features.calendar import calendar_field
 from tspo.features.ids import look_back
 from tspo.preparation.panel import SharedTimeline
-from tspo.preparation.stages.baseline import Mask
+from tspo.preparation.stages.baseline import Mask, finite_median
 from tspo.preparation.stages.calendar.almanac import REACH, nearest_holidays
 from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps, ignored
 from tspo.recipe import Inputs
@@ -225,11 +225,6 @@ def _mean_of(columns: Sequence[Floats]) -> Floats:
     return np.nansum(columns, axis=0) / np.where(known, known, np.nan)
 
 
-def _median_of(columns: Sequence[Floats]) -> Floats:
-    ranked, known = np.sort(columns, axis=0), np.isfinite(columns).sum(axis=0)
-    return np.take_along_axis(ranked, np.array([np.maximum(known - 1, 0) // 2, known // 2]), axis=0).mean(axis=0)
-
-
 def _past_columns(feature: str, rows: PanelRows, level: Floats) -> list[Floats]:
     kind, first, *rest = feature.split(":")
     if kind == "lag":
@@ -271,7 +266,7 @@ def _common_columns(data: PanelData, layout: Layout, rows: PanelRows) -> list[Fl
 
     columns = []
     for period in layout.periods:
-        season = _median_of([at(each) for each in _cycles_back(rows, period, COMMON_CYCLES)])
+        season = finite_median(np.array([at(each) for each in _cycles_back(rows, period, COMMON_CYCLES)]))
         seen = np.minimum(rows.origin - rows.first, layout.window)
         own = _mean_of([np.where(back <= seen, at(rows.origin - back), np.nan) for back in range(1, layout.window + 1)])
         columns.append(season - np.nan_to_num(own))

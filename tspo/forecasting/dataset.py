@@ -11,6 +11,7 @@ from tspo.forecasting.plan import Plan
 from tspo.models.pretrained import heeding
 from tspo.preparation.stages.calendar.steps import ignored, require_dates
 from tspo.preparation.stages.inputs import choose_inputs
+from tspo.preparation.unfinished import LAST, without_unfinished
 from tspo.reading.events import Events, stretch_on
 from tspo.recipe import Inputs, bind, digest, is_for
 from tspo.series import Collection, TimeSeries, check_horizon
@@ -32,6 +33,20 @@ class Dataset:
     events: Events | None = None
     ignore: tuple[tuple[str, str], ...] = ()
     stamps: str | None = None
+    keep_last: bool = False
+
+    def without_unfinished(self, end: int = LAST) -> "Dataset":
+        """Set aside the values at this end of the series that look like unfinished periods, unless they are kept."""
+        if self.keep_last:
+            return self
+        return replace(self, collection=without_unfinished(self.collection, end, self._explaining, self.periods))
+
+    def _explaining(self, series: TimeSeries) -> Inputs:
+        try:
+            return replace(self.with_stretches(choose_inputs(series, 0, self.holidays), series), by_name=True)
+        except InputError:
+            # Planning meets the same fault, and reports it for this series alone.
+            return Inputs()
 
     def identity(self) -> dict[str, Any]:
         """What the user has said, as a run folder stores it. What was not said is None."""

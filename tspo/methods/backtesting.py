@@ -50,7 +50,7 @@ def backtest_collection(
     for (line, time), indexes in sorted(cut_offs.items()):
         known = panel.timelines[line].members.tolist()
         past = _cut({each: plans[each] for each in known if each in plans}, panel, time, collection.levels)
-        then = replace(data, collection=replace(collection, series=past, failed={}))
+        then = replace(data, collection=replace(collection, series=past, failed={})).without_unfinished()
         for forecast in fit(then, {panel[each].id for each in indexes}).forecasts():
             index, stop, steps = panel.indexes[forecast.series.id], len(forecast.series), len(forecast.point)
             times = panel[index].grid.index(stop - 1, stop + steps)

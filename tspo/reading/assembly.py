@@ -1,6 +1,7 @@
 """Series are built here from a table and the roles of its columns."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tspo.reading.covariates import align, read_covariate
 from tspo.reading.numbers import count_cells, is_missing, read_numbers, without_sentinels
 from tspo.reading.options import ReadOptions
 from tspo.reading.placement.filling import fill
+from tspo.reading.placement.partial_sums import without_partial_sums
 from tspo.reading.placement.placing import Placement, place, place_as_declared
 from tspo.reading.table import Column, Dates, Mask, Table, cited, counted, time_order
 from tspo.reading.tables.roles import Roles
@@ -69,7 +71,18 @@ class Assembler:
             if count and self.table.id is None:
                 notices.append(f"Left out {counted(count, 'step')} without a value at the {end}.")
         grid = placement.grid.shifted(start)
-        return TimeSeries(values, grid, str(column.name or "y"), id_, covariates, tuple(notices))
+        series = TimeSeries(values, grid, str(column.name or "y"), id_, covariates, tuple(notices))
+        if self.dates is None or self.options.keep_last or self.options.aggregate not in ("sum", "count"):
+            return series
+        summed = np.isfinite(self.numbers[column].values[rows]) & (slots >= 0) & (slots < length)
+        return without_partial_sums(series, self.dates.wall[rows[summed]], slots[summed], self._times)
+
+    @cached_property
+    def _times(self) -> Ints:
+        """These are the distinct times at which any series has a value, in ascending order."""
+        assert self.dates is not None
+        has_value = np.any([np.isfinite(each.values) for each in self.numbers.values()], axis=0)
+        return np.unique(self.dates.wall[has_value])
 
     def run_side_by_side(self, groups: list[Ints]) -> bool:
         """Tell whether these groups of rows mostly have values at the same times, and no --aggregate combines them."""

@@ -180,6 +180,7 @@ def read_series(
     stamps: str | None = None,
     static: Columns | None = None,
     hierarchy: Columns | None = None,
+    keep_last: bool = False,
 ) -> pd.Series | pd.DataFrame:
     """Read `source` as every command does, and return it on its regular grid with NaN for gaps.
 
@@ -189,7 +190,7 @@ def read_series(
     """
     options = ReadOptions(
         time_column, value_column, id_column, id, frequency, date_format, timezone, aggregate, sheet, covariates,
-        future, stamps, static, hierarchy
+        future, stamps, static, hierarchy, keep_last=keep_last
     )  # fmt: skip
     collection = read_collection(source, options)
     first = collection.series[0]

@@ -32,6 +32,7 @@ class ReadOptions:
     stamps: str | None = None
     static: Columns | None = None
     hierarchy: Columns | None = None
+    keep_last: bool = False
     # This is no option: a pipeline of numbered steps sets it, so that later numbers are not taken for years.
     numbered: bool = False
 

@@ -101,6 +101,9 @@ def _total(leaves: list[TimeSeries], starts: Ints, path: NodePath, levels: Seque
     for leaf, shift in zip(leaves, shifts):
         known = np.where(np.isnan(leaf.values), 0, np.arange(len(leaf)))
         values[shift:] += leaf.values[np.maximum.accumulate(known)]
+    # Where the last period of every leaf is a gap, such as an unfinished one, so is that of their total.
+    if all(np.isnan(each.values[-1]) for each in leaves):
+        values[-1] = np.nan
     static = {
         name: value if all(each.static[name] == value for each in leaves) else None
         for name, value in first.static.items()

@@ -47,6 +47,13 @@ def deviation(values: Floats) -> float:
     return float(np.partition(np.abs(values), rank)[rank]) / 1.28
 
 
+def finite_median(table: Floats) -> Floats:
+    """Take the median of the finite values along the first axis. NumPy's own is slow, and warns where there is none."""
+    is_finite = np.isfinite(table)
+    ranked, known = np.sort(np.where(is_finite, table, np.nan), axis=0), is_finite.sum(axis=0)
+    return np.take_along_axis(ranked, np.array([np.maximum(known - 1, 0) // 2, known // 2]), axis=0).mean(axis=0)
+
+
 def moving_median(values: Floats, window: int) -> Floats:
     from scipy.ndimage import median_filter
 

@@ -17,7 +17,6 @@ from tspo.series.zones import DAY, HOUR, NO_TIME, Ints, iso
 
 # Fewer stamps than this say too little about their step to contradict other evidence.
 FEW_STAMPS = 8
-_INCOMPLETE = "The first or the last period is incomplete, so its sum is too low; consider cutting its rows."
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +177,6 @@ def _over_longest_step(change: StepChange, clocks: Clocks, options: ReadOptions)
     notices = [*clocks.notices, f"{change}; the step {longest} serves throughout, and --frequency sets another."]
     if grid.clock != "months" and not clocks.ends and options.stamps is None:
         notices.append("Each time was read as the start of its step; --stamps end reads it as the end.")
-    counts = np.unique(positions, return_counts=True)[1]
-    if options.aggregate == "sum" and len(counts) > 2 and (counts[[0, -1]] < 0.9 * counts[[1, -2]]).any():
-        notices.append(_INCOMPLETE)
     return Placement(clocks.stamp(grid), positions, tuple(notices), readings=True)
 
 
@@ -252,9 +248,4 @@ def _in_periods(clocks: Clocks, wanted: Grid, fit: Fit | None, options: ReadOpti
         notices.append("The times run from one step after midnight to midnight; if they mark ends, add --stamps end.")
     if not options.aggregate and (grid.stamps(positions) != clocks.on(grid)).any():
         notices.append(f"Each time was replaced by that of its period at --frequency {grid.frequency}.")
-    counts = np.unique(positions, return_counts=True)[1]
-    # Repeated dates may be events too; readings at a regular step fill each period about equally.
-    events = fit is None or len(_distinct(clocks.on(fit.grid))) < 0.9 * len(positions)
-    if options.aggregate == "sum" and not events and len(counts) > 2 and min(counts[[0, -1]]) < 0.9 * np.median(counts):
-        notices.append(_INCOMPLETE)
     return Placement(clocks.stamp(grid), positions, tuple(notices), events=fit is None)

@@ -1,0 +1,39 @@
+"""A period at either end of a series may hold only a part of its total. Such a value is set aside."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tspo.series.limits import MIN_OBSERVATIONS
+from tspo.series.timeseries import TimeSeries
+
+REMEDY = "If it is complete, give --keep-last."
+
+
+def without_last(series: TimeSeries, reason: str) -> TimeSeries:
+    """Make a gap of the last value, so that the forecast keeps its dates and no model sees the value."""
+    known = np.flatnonzero(np.isfinite(series.values))
+    if len(known) <= MIN_OBSERVATIONS:
+        return series
+    values = np.where(np.arange(len(series)) == known[-1], np.nan, series.values)
+    notice = f"The last period, {_label(series, int(known[-1]))}, {reason}, so it counts as a gap. {REMEDY}"
+    return replace(series, values=values, notices=(*series.notices, notice))
+
+
+def without_first(series: TimeSeries, reason: str) -> TimeSeries:
+    """Let the series begin with its second value. That needs dates, because plain positions count from the first."""
+    known = np.flatnonzero(np.isfinite(series.values))
+    if len(known) <= MIN_OBSERVATIONS or series.grid.frequency is None:
+        return series
+    start, notice = int(known[1]), f"The first period, {_label(series, 0)}, {reason}, so it was left out. {REMEDY}"
+    return replace(
+        series,
+        values=series.values[start:],
+        grid=series.grid.shifted(start),
+        covariates=tuple(replace(each, values=each.values[start:]) for each in series.covariates),
+        notices=(*series.notices, notice),
+    )
+
+
+def _label(series: TimeSeries, position: int) -> str:
+    return ("" if series.grid.frequency else "position ") + series.grid.labels(position, position + 1)[0]

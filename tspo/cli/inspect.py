@@ -32,7 +32,7 @@ def _lines(facts: dict[str, Any]) -> list[str]:
         failed = [f"Not read: {name}: {reason}" for name, reason in facts["failed_series"].items()]
         more = ["", "--json lists them all."] if facts["n_series"] > SHOWN_SERIES else []
         return [f"{facts['n_series']} series", *notices, *failed, *shown, *more]
-    ends = {end: f"{facts[f'{end}_value']:.15g}" for end in ("first", "last")}
+    ends = {end: f"{facts[f'{end}_value']:.15g}" for end in ("first", "last") if facts["n_observations"]}
     rows = {
         "series": facts["id"] or facts["name"],
         "values": f"{facts['n_observations']}, and {facts['n_missing']} missing",

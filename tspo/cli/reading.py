@@ -22,6 +22,9 @@ _OPTIONS = {
     "aggregate": ("sum|mean|last|count", READING, "How to combine values that share a time step."),
     "keep_last": ("", READING, "Take a low last or first value as real, and not as an unfinished period."),
     "sheet": ("NAME", READING, "The sheet of a workbook."),
+    "as_of": ("DATE", SHAPING, "Forecast all series from this date on, and use no later value."),
+    "unavailable": ("NAME", SHAPING, "A yes-or-no column that marks steps whose values are not demand."),
+    "like": ("NEW=OLD", SHAPING, "Let a new series borrow the past of an old one; repeat it."),
     "period": ("N,M", SHAPING, "The seasons' lengths in steps, or 1 for none. Found from the data otherwise."),
     "covariates": ("A,B", SHAPING, "Columns that help to explain the series."),
     "static": ("A,B", SHAPING, "Columns that describe each series, such as its region, for learning across them."),
@@ -34,7 +37,7 @@ _OPTIONS = {
     "cap": ("X", SHAPING, "No forecast above this."),
 }
 
-_TYPES = {"period": list[str] | None, "ignore": list[str] | None, "keep_last": bool | None}
+_TYPES = {"period": list[str] | None, "ignore": list[str] | None, "like": list[str] | None, "keep_last": bool | None}
 
 Series = Annotated[str, typer.Option(metavar="FILE", help="The series, or - for standard input.", show_default=False)]
 Horizon = Annotated[int | None, typer.Option(metavar="H", help="Steps to forecast. The frequency sets the default.")]

@@ -53,6 +53,15 @@ class Distribution:
         ratio = np.divide(point, self.point, out=np.ones_like(point), where=is_positive)
         return Distribution(point, self.offsets * np.clip(ratio, 1 / MAX_SCALING, MAX_SCALING)[..., None])
 
+    def doubted(self, doubt: float) -> "Distribution":
+        """Widen it for an independent error in the level, whose logarithm has this standard deviation."""
+        if not doubt or self.offsets is None:
+            return self
+        from scipy.special import ndtri
+
+        shifts = np.abs(self.point)[..., None] * np.expm1(doubt * ndtri(GRID))
+        return Distribution(self.point, np.sign(GRID - 0.5) * np.hypot(self.offsets, shifts))
+
     def quantiles(self, probabilities: Sequence[float] | Floats, tail: float = TAIL) -> Floats:
         """The quantiles get a last axis of their own. Without offsets, each is the point."""
         offsets = np.zeros((*self.point.shape, len(GRID))) if self.offsets is None else self.offsets

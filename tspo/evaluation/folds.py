@@ -117,7 +117,7 @@ def common_folds(panel: Panel, indexes: Sequence[int], horizon: int) -> CommonFo
             continue
         times = np.array(rolling_stops(length, horizon, count)) + end - length
         for index, start in zip(members, starts.tolist()):
-            stops, known = (times - start).tolist(), np.isfinite(panel[index].values)
+            stops, known = (times - start).tolist(), np.isfinite(panel[index].own_values)
             has_past = stops[0] > 0 and known[: stops[0]].sum() >= min(
                 MIN_PAST, max(times[0] + length - end, FEWEST_VALUES)
             )

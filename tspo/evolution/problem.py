@@ -136,7 +136,8 @@ def _rolling(
 ) -> list[Block]:
     """Plan the rolling folds after the launch whose past can show the seasons, and does not end in a surprise."""
     series, earliest = job.series[index], annotations.earliest_origin(len(job.series[index]), horizon)
-    planned = plan_blocks(series.values[annotations.launch :], horizon, replace(validation, kind="rolling"), 0, index)
+    values = series.own_values[annotations.launch :]
+    planned = plan_blocks(values, horizon, replace(validation, kind="rolling"), 0, index)
     groups = []
     for block in planned:
         stops = [stop + annotations.launch for stop in block.stops if stop + annotations.launch >= earliest]
@@ -201,7 +202,7 @@ def define_problem(
         )
         seasons = tuple(sorted(known)) or ((cycles[index],) if cycles[index] > 1 else ())
         shapes[index] = Shape(usable, seasons, calendar_fields(series.grid, usable), space.features.window)
-        scored = np.where(annotations.unscored(series, own.inputs), np.nan, series.values)
+        scored = np.where(annotations.unscored(series, own.inputs), np.nan, series.own_values)
         added = rolling if is_rolling else plan_blocks(scored, horizon, validation, shapes[index].reach, index)
         if added:
             pasts.append(scored[annotations.launch if is_rolling else 0 : added[0].stops[0]])

@@ -19,7 +19,8 @@ from tspo.preparation.stages.baseline import Mask
 from tspo.preparation.stages.calendar.steps import Steps
 from tspo.recipe import is_for
 from tspo.series import TimeSeries
-from tspo.series.hierarchy import Hierarchy, has_ended, is_total
+from tspo.series.hierarchy import Hierarchy, is_total
+from tspo.series.origin import has_ended
 
 # A forecast whose weight in reconciling is raised by this factor gives way to all others.
 GIVES_WAY = 1e9
@@ -73,7 +74,8 @@ class Forecast:
         return self.bounded(self._unbounded_quantiles(probabilities))
 
     def _unbounded_quantiles(self, probabilities: Sequence[float] | Floats) -> Floats:
-        return self.plan.errors.spread(self.past, self.combined).quantiles(probabilities, self.plan.errors.tail)
+        spread = self.plan.errors.spread(self.past, self.combined).doubted(self.series.doubt)
+        return spread.quantiles(probabilities, self.plan.errors.tail)
 
     def width(self) -> Floats:
         """The size of the errors to expect: the width of the 80% interval, were there no bounds and no run of zeros."""
@@ -156,6 +158,9 @@ def _weights(drafts: Sequence[Draft], own: Sequence[Forecast], hierarchy: Hierar
     is_unaware = np.zeros(weights.shape, dtype=bool)
     for node, parent in reversed([*enumerate(parents.tolist())]):
         if parent >= 0:
+            # The past of a total hardly shows a new series, so its forecast must make room for it.
+            series = own[node].series
+            is_unaware[parent] |= bool(series.lent) and len(series) - series.lent <= TOO_SHORT
             is_unaware[parent] |= is_unaware[node] | _own_events(drafts[node], own[parent]).ravel()
     is_certain = np.array([(each.low == each.high).ravel() for each in own])
     is_certain[parents[parents >= 0]] = False

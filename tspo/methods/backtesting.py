@@ -18,6 +18,7 @@ from tspo.forecasting.refitting import failure_notices
 from tspo.preparation.panel import Panel
 from tspo.series import TimeSeries
 from tspo.series.hierarchy import is_total, with_totals
+from tspo.series.loans import without_loans
 
 # It fits the series with these ids, of all that the data has.
 Fit = Callable[[Dataset, set[str | None]], CollectionForecaster]
@@ -27,7 +28,8 @@ def backtest_collection(
     fit: Fit, plan_of: Callable[[TimeSeries], Plan], data: Dataset, validation: Validation, columns: Columns
 ) -> pd.DataFrame:
     """`plan_of` tells a series' horizon and inputs. The series of a hierarchy share the cut-offs of its top."""
-    collection, panel = data.collection, Panel(data.collection.series)
+    collection = without_loans(data.collection)
+    panel = Panel(collection.series)
     plans, failed, cut_offs = {}, dict(collection.failed), defaultdict(list)
     for index, series in enumerate(panel):
         try:

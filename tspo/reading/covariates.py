@@ -1,5 +1,6 @@
 """Covariates are read from their columns, placed on a series' grid, and continued by a table of future values."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,21 +20,26 @@ from tspo.reading.tables.layouts import joined_ids
 from tspo.reading.tables.time_columns import find_time
 from tspo.reading.words import ID_NAMES
 from tspo.series import limits
-from tspo.series.timeseries import Covariate, Floats, TimeSeries
+from tspo.series.fragments import overlaid, recoded, window
+from tspo.series.timeseries import Covariate, Floats, Series, TimeSeries
 from tspo.series.zones import DAY, NO_TIME, Ints, iso
 
-# A category that the past does not hold ends as a gap, but must first replace the earlier value under this code.
-_UNSEEN = -1
+# The stored categories of each column by its name. A column of numbers has none.
+Kinds = Mapping[str, tuple[str, ...]]
+# A future that stays this many times below anything that the past has seen is likely to be in another unit.
+_FAR_BELOW = 5
+# Fewer values than this show no range.
+_TELLING_PAST = 5
 
 
-def read_covariate(table: Table, column: Column, notices: list[str], is_numeric: bool = False) -> Covariate:
-    """Read a value for each row of the table. A column of text gives categories, unless it is known to be numeric."""
+def read_covariate(table: Table, column: Column, notices: list[str], known: tuple[str, ...] | None = None) -> Covariate:
+    """Read a value for each row. Text gives categories, unless the `known` ones tell what the column holds."""
     name = column.name or f"column {table.label(column)}"
-    if not is_numeric and column_kind(column) not in ("number", "empty"):
+    if known or (known is None and column_kind(column) not in ("number", "empty")):
         codes, cells = pd.factorize(column.text)
         # "None" and "-" are ordinary names for no promotion or no holiday, and so is an empty cell among few names.
         unknown = [cell.upper() in ("NA", "N/A", "NAN", "NULL", "#N/A") for cell in cells]
-        if "" in cells and (cells[codes] == "").mean() < 0.5:
+        if "" in cells and ("" not in known if known else (cells[codes] == "").mean() < 0.5):
             unknown[cells.tolist().index("")] = True
         categories = tuple(sorted(str(cell) for cell, gap in zip(cells, unknown) if not gap))
         numbers = {category: at for at, category in enumerate(categories)}
@@ -46,33 +52,50 @@ def read_covariate(table: Table, column: Column, notices: list[str], is_numeric:
     return Covariate(name, read.values)
 
 
-def align(
-    variable: Covariate, rows: Ints, slots: Ints, length: int, aggregate: str | None, notices: list[str]
-) -> Covariate:
+def align(variable: Covariate, rows: Ints, slots: Ints, length: int, aggregate: str | None) -> Covariate:
     """Place the values in the table's `rows` at these `slots` of a series that has `length` steps."""
     values = variable.values[rows]
     known = slots[np.isfinite(values) & (slots < length + limits.MAX_HORIZON)]
     how = "last" if variable.categories or aggregate in (None, "last") else "mean"
-    result = combine(values, slots, max(length, int(known.max(initial=0)) + 1), how)
-    if not np.isfinite(result[:length]).any():
-        notices.append(f"The covariate {quoted(variable.name)} has no value beside the series, so it cannot help.")
-    if not variable.categories:
-        return Covariate(variable.name, result)
-    seen = np.unique(result[:length][np.isfinite(result[:length])])
-    unseen = np.isfinite(result) & ~np.isin(result, seen)
-    if unseen.any():
-        notices.append(_unseen(variable.name, [variable.categories[int(code)] for code in np.unique(result[unseen])]))
-    codes = np.where(np.isfinite(result) & ~unseen, np.searchsorted(seen, result), np.nan)
-    return Covariate(variable.name, codes, tuple(variable.categories[int(code)] for code in seen))
+    return replace(variable, values=combine(values, slots, max(length, int(known.max(initial=0)) + 1), how))
 
 
-def padded(values: Floats, length: int) -> Floats:
-    return np.append(values, np.full(length - len(values), np.nan))
+def checked(series: TimeSeries) -> TimeSeries:
+    """Keep only the categories that the past holds, and say where a covariate's future is unlike its past."""
+    covariates, notices = [], []
+    for each in series.covariates:
+        past, future = (part[np.isfinite(part)] for part in np.split(each.values, [len(series)]))
+        name = quoted(each.name)
+        if not len(past):
+            notices.append(f"The covariate {name} has no value beside the series, so it cannot help.")
+        if each.categories:
+            if unseen := [quoted(each.categories[int(code)]) for code in np.setdiff1d(future, past)]:
+                remark = "which its past does not; it counts as the commonest category"
+                notices.append(f"The future of {name} holds {listed(unseen)}, {remark}.")
+            each = recoded(each, tuple(each.categories[int(code)] for code in np.unique(past)))
+        elif len(past) >= _TELLING_PAST and len(future) and (side := _far_side(past, future)):
+            notices.append(
+                f"The future of {name} lies far {side} its past. Check its unit: the forecast takes it as it stands."
+            )
+        covariates.append(each)
+    if not covariates:
+        return series
+    return replace(series, covariates=tuple(covariates), notices=tuple(dict.fromkeys([*series.notices, *notices])))
 
 
-def _unseen(name: str, categories: list[str]) -> str:
-    names = listed([quoted(category) for category in categories])
-    return f"The future of {quoted(name)} holds {names}, which its past does not; it counts as the commonest category."
+def _far_side(past: Floats, future: Floats) -> str | None:
+    """Tell on which side the future lies far outside the past, if it does."""
+    low, high = past.min(), past.max()
+    # What has hardly varied may well move by a tenth, and what was always zero may become one.
+    span = max(high - low, abs(high) / 10) or 1.0
+    if future.max() > high + span:
+        return "above"
+    if future.min() < low - span or 0 < _FAR_BELOW * future.min() < low > high / _FAR_BELOW:
+        return "below"
+    # Sunshine in too large a unit stays within a range that starts at zero, but no earlier stretch was so faint.
+    peaks = np.maximum.reduceat(np.abs(past), np.arange(0, len(past), len(future)))
+    faintest = peaks[peaks > 0].min() if peaks.any() else 0.0
+    return "below" if 0 < _FAR_BELOW * np.abs(future).max() < faintest else None
 
 
 class Future:
@@ -82,6 +105,7 @@ class Future:
         if not like.covariates:
             raise InputError("Future values were given, but the series has no covariates. Name them with --covariates.")
         own = ReadOptions(date_format=options.date_format, stamps=options.stamps, numbered=like.grid.numbered)
+        own = replace(own, date_order=options.date_order)
         self.table = table = read_table(source, own)
         self.columns = {it.name: found[0] for it in like.covariates if (found := table.matching(it.name))}
         if not self.columns:
@@ -99,34 +123,32 @@ class Future:
         self.groups = group_rows(joined_ids(ids)) if ids else None
         self.numbers: dict[Column, tuple[Floats, list[str]]] = {}
 
-    def attach(self, series: TimeSeries) -> TimeSeries:
+    def attach(self, series: Series) -> Series:
         """Return the series with these future values. It keeps its own at the steps for which the table has none."""
         rows, length = self._rows_of(series), len(series)
         if not len(rows):
             raise InputError(f"--future has no rows for {quoted(series.id or series.name)}. Add them.")
         # What was said about an earlier table no longer holds.
-        notices = [notice for notice in series.notices if not notice.startswith("--future ")]
+        notices = [notice for notice in series.notices if not notice.startswith(("--future ", "The future of "))]
         steps = self._positions(series, rows, notices) - length
         covariates = []
         for covariate in series.covariates:
-            name, given = quoted(covariate.name), np.empty(0)
+            name, given = quoted(covariate.name), replace(covariate, values=np.empty(0))
             if covariate.name in self.columns:
-                given = combine(self._values(covariate, rows, notices), steps, int(steps.max()) + 1, "last")
+                given = self._variable(covariate, rows, notices)
+                given = replace(given, values=combine(given.values, steps, int(steps.max()) + 1, "last"))
             elif len(covariate.values) == length:
                 notices.append(f"--future has no column {name}, so only the past of that covariate is used.")
-            size = max(len(given), len(covariate.values) - length)
-            new, earlier = padded(given, size), padded(covariate.values[length:], size)
-            merged = np.where(np.isnan(new), earlier, new)
-            if len(kept := np.flatnonzero(np.isnan(new) & np.isfinite(earlier))):
+            merged = overlaid(replace(given, values=window(given.values, -length, len(given.values))), covariate)
+            ahead = merged.values[length:]
+            if len(kept := np.flatnonzero(np.isnan(window(given.values, 0, len(ahead))) & np.isfinite(ahead))):
                 notices.append(
                     f"--future has no value of {name} for {counted(len(kept), 'step')}, first for "
                     f"{position_label(series.grid, length + int(kept[0]))}, so those given earlier are used there."
                 )
-            if gaps := int(np.isnan(merged[: len(given)]).sum()):
+            if gaps := int(np.isnan(ahead[: len(given.values)]).sum()):
                 notices.append(f"--future leaves {name} unknown at {counted(gaps, 'step')} before its last row.")
-            if covariate.categories:
-                merged[merged == _UNSEEN] = np.nan
-            covariates.append(replace(covariate, values=np.append(covariate.values[:length], merged)))
+            covariates.append(merged)
         return replace(series, covariates=tuple(covariates), notices=tuple(dict.fromkeys(notices)))
 
     def _rows_of(self, series: TimeSeries) -> Ints:
@@ -145,20 +167,20 @@ class Future:
                 return self.groups[id_]
         return next((rows for id_, rows in self.groups.items() if id_key(id_) == id_key(series.id)), np.arange(0))
 
-    def _values(self, covariate: Covariate, rows: Ints, notices: list[str]) -> Floats:
+    def _variable(self, covariate: Covariate, rows: Ints, notices: list[str]) -> Covariate:
+        """Read the covariate's column at these rows."""
         column = self.columns[covariate.name]
         if not covariate.categories:
             if column not in self.numbers:
                 remarks: list[str] = []
-                self.numbers[column] = read_covariate(self.table, column, remarks, is_numeric=True).values, remarks
+                self.numbers[column] = read_covariate(self.table, column, remarks, ()).values, remarks
             values, remarks = self.numbers[column]
             notices += remarks
-            return values[rows]
-        cells, codes = column.text[rows], {name: at for at, name in enumerate(covariate.categories)}
-        if unseen := sorted({cell for cell in cells if cell not in codes and not is_missing(cell)}):
-            notices.append(_unseen(covariate.name, unseen))
-        codes |= dict.fromkeys(unseen, _UNSEEN)
-        return np.array([codes.get(cell, np.nan) for cell in cells], dtype=float)
+            return Covariate(covariate.name, values[rows])
+        cells = column.text[rows]
+        names = sorted({str(cell) for cell in cells if cell in covariate.categories or not is_missing(cell)})
+        codes = {name: at for at, name in enumerate(names)}
+        return Covariate(covariate.name, np.array([codes.get(cell, np.nan) for cell in cells]), tuple(names))
 
     def _positions(self, series: TimeSeries, rows: Ints, notices: list[str]) -> Ints:
         """Place the rows on the series' grid by their dates, or by their step numbers, or else in their order."""

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.table import Cells, Column, Dates, Mask, Table, Typed, counted, listed, quoted
+from tspo.reading.table import Cells, Column, Dates, Mask, Table, Typed, cited, counted, listed, quoted
+from tspo.reading.words import NO, YES, fold
 from tspo.series.timeseries import Floats
 
 _MISSING = re.compile(
@@ -43,11 +44,12 @@ _TELLING_COUNT = 5
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A value is NaN where its cell is missing or `unreadable`."""
+    """A value is NaN where its cell is missing or `unreadable`. `mark` is the decimal mark, if the cells show one."""
 
     values: Floats
     unreadable: Mask
     notices: tuple[str, ...] = ()
+    mark: str | None = None
 
 
 def is_missing(cell: str) -> bool:
@@ -102,7 +104,7 @@ def _proven_mark(cells: Iterable[str]) -> str | None:
 
 def _decimal_mark(cells: Cells, table: Table, label: str) -> tuple[str, tuple[str, ...]]:
     """Decide the column's decimal mark, with a notice if cells such as 1,234 left it to a guess."""
-    if mark := _proven_mark(cells):
+    if mark := _proven_mark(cells) or table.decimal_mark:
         return mark, ()
     readings = np.abs([(_value(cell, "."), _value(cell, ",")) for cell in cells]).reshape(-1, 2)
     open_ = (readings[:, 0] != readings[:, 1]) & np.isfinite(readings).all(axis=1)
@@ -135,7 +137,8 @@ def read_numbers(column: Column, table: Table) -> Numbers:
         raise InputError(f"Column {label} holds dates, not numbers. Choose another with --value-column.")
     values = plain_floats(cells)
     if values is not None and (cells.dtype != object or not _may_hold_thousands(cells)):
-        return Numbers(values, np.zeros(len(cells), dtype=bool))
+        has_points = cells.dtype == object and (values % 1 > 0).any()
+        return Numbers(values, np.zeros(len(cells), dtype=bool), mark="." if has_points else None)
     # A typed 1.234 and the text "1.234" are equal strings that may mean different numbers.
     typed = np.fromiter((isinstance(cell, Typed) for cell in cells), dtype=bool, count=len(cells))
     codes, distinct = pd.factorize(np.where(typed, "", cells))
@@ -153,7 +156,7 @@ def read_numbers(column: Column, table: Table) -> Numbers:
         if found := [match.string for match in matches if match[part] and (scaled or part == "bound")]:
             reading = f"{_value(found[0], mark):.15g}"
             notices += (f"Column {label} holds {meaning} such as {quoted(found[0])}, which was read as {reading}.",)
-    return Numbers(values, unreadable, notices)
+    return Numbers(values, unreadable, notices, mark if any("." in it or "," in it for it in distinct) else None)
 
 
 def numbers_in(table: Table, column: Column) -> Floats:
@@ -167,6 +170,20 @@ def count_cells(column: Column) -> Numbers:
     codes, cells = pd.factorize(column.text)
     filled = np.array([not is_missing(cell) for cell in cells], dtype=np.float64)
     return Numbers(filled[codes], np.zeros(len(codes), dtype=bool))
+
+
+def read_flags(column: Column, table: Table) -> Mask:
+    """Read the column of --unavailable, which says yes or no. An empty cell says no."""
+    codes, cells = pd.factorize(column.text)
+    words = [re.sub(r"(?<=^[01])[.,]0+$", "", fold(cell)) for cell in cells]
+    is_clear = np.array([word in YES or word in NO or is_missing(word) for word in words], dtype=bool)[codes]
+    if not is_clear.all():
+        where = cited(column.text[~is_clear][:1], table.rows[~is_clear][:1])
+        raise InputError(
+            f"Column {table.label(column)} of --unavailable holds {where}. Write 1, true or yes where a value is not "
+            "demand, and 0, false, no or nothing elsewhere."
+        )
+    return np.array([word in YES for word in words], dtype=bool)[codes]
 
 
 def _may_hold_thousands(cells: Cells) -> bool:

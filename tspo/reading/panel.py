@@ -1,4 +1,4 @@
-"""The series of one table may have static values, form a hierarchy, or end at different times."""
+"""The series of one table may have static values, or form a hierarchy."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.covariates import read_covariate
+from tspo.reading.covariates import Kinds, read_covariate
 from tspo.reading.ids import id_key
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Column, Table, listed, noting, quoted
+from tspo.reading.table import Column, Table, listed, quoted
 from tspo.reading.tables.roles import Roles
 from tspo.reading.words import TOTAL
-from tspo.series.hierarchy import TOP, has_ended, parents_of, path_of, with_totals
+from tspo.series.hierarchy import TOP, parents_of, path_of, with_totals
 from tspo.series.timeseries import Collection, TimeSeries
 from tspo.series.zones import Ints
 
@@ -24,11 +24,11 @@ EVERYTHING = frozenset(("all", "alle", "(all)", "tous", "todos", "overall", "*")
 ROUNDING = 1e-3
 
 
-def static_values(table: Table, columns: Sequence[Column], rows: Mapping[str, Ints]) -> dict[str, Static]:
+def static_values(table: Table, columns: Sequence[Column], rows: Mapping[str, Ints], kinds: Kinds) -> dict[str, Static]:
     """Find each series' value of each static column. Empty cells are ignored, so a value may be given once."""
     found: dict[str, Static] = {id_: {} for id_ in rows}
     for column in columns:
-        variable = read_covariate(table, column, [])
+        variable = read_covariate(table, column, [], kinds.get(column.name))
         values = np.where(column.text == "", np.nan, variable.values)
         for id_, own in rows.items():
             known = own[np.isfinite(values[own])]
@@ -80,22 +80,11 @@ def as_hierarchy(collection: Collection, levels: tuple[str, ...]) -> Collection:
     return replace(collection, series=nodes, levels=levels, notices=tuple(notices))
 
 
-def noting_the_ended(collection: Collection) -> Collection:
-    series = collection.series
-    ends = _spans(series)[:, 1]
-    if series[0].grid.clock == "none" and not series[0].grid.numbered:
-        return collection
-    notice = "It ended long before the latest series. Its forecast is for the steps after its own end."
-    missed = np.nan_to_num(np.nanmax(ends) - ends)
-    noted = [noting(each, notice) if has_ended(each, gap) else each for each, gap in zip(series, missed)]
-    return replace(collection, series=tuple(noted))
-
-
 def _spans(series: Sequence[TimeSeries]) -> np.ndarray:
     """Return each series' start and end on the grid of the first, or NaN if it does not line up with that."""
     offsets = {grid: series[0].grid.offset_of(grid) for grid in dict.fromkeys(each.grid for each in series)}
     starts = np.array([offsets[each.grid] for each in series], dtype=float)
-    return np.column_stack([starts, starts + [len(each) for each in series]])
+    return starts[:, None] + [(each.lent, len(each) - each.idle) for each in series]
 
 
 def _require_one_parent(leaves: Sequence[TimeSeries], levels: tuple[str, ...]) -> None:
@@ -124,7 +113,7 @@ def _equal_to_their_siblings(nodes: Sequence[TimeSeries], levels: tuple[str, ...
     children = Counter(parent for parent, node in zip(parents, nodes) if np.nansum(np.abs(node.values)))
     for node, parent in zip(nodes[1:], parents[1:]):
         total = nodes[parent].values[-len(node) :]
-        if children[parent] > 2 and total.any() and np.allclose(2 * node.values, total, ROUNDING, 0):
+        if children[parent] > 2 and total.any() and np.allclose(2 * node.own_values, total, ROUNDING, 0):
             *above, name = path_of(node, levels)
             if name in above or TOTAL.search(name) or name.lower().split()[0] in EVERYTHING:
                 raise _total_among_rows(quoted(node.id or ""))

@@ -44,11 +44,13 @@ class Dates:
     numbered: bool = False
     # Each stamp marks the end of its interval.
     ends: bool = False
-    # If a date stands beside the number of a step in it, these are the dates, and its length if it counts from 1.
+    # If a date stands beside the number of a step in it, these are the dates, the first number and the step's length.
     days: Ints | None = None
-    period: int = 0
+    day_steps: tuple[int, int] | None = None
     # The times were read from these columns of the table.
     columns: Sequence["Column"] = ()
+    # Where the text leaves it open, this is the order of day, month and year that it was read in.
+    order: str | None = None
 
     def __len__(self) -> int:
         return len(self.wall)
@@ -122,6 +124,8 @@ class Table:
     turned: bool = False
     # A frame's index may number its rows, and serves as their time if no column does.
     numbering: Grid | None = None
+    # An earlier file of the same form had this decimal mark.
+    decimal_mark: str | None = None
 
     @cached_property
     def _by_name(self) -> dict[str, list[Column]]:

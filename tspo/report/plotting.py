@@ -109,8 +109,8 @@ def _draw(ax: Axes, pipeline: Forecaster, columns: Mapping[str, Floats], ticks: 
     else:
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=ticks))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    past, ahead = thin(series.values[first:], POINTS), thin(columns["forecast"], POINTS)
-    values, x = series.values[first:][past], times[length - first + ahead]
+    past, ahead = thin(series.own_values[first:], POINTS), thin(columns["forecast"], POINTS)
+    values, x = series.own_values[first:][past], times[length - first + ahead]
     # A value between two gaps has no line to be part of.
     gaps = np.r_[True, np.isnan(values), True]
     alone = np.flatnonzero(gaps[:-2] & gaps[2:]).tolist()

@@ -184,7 +184,7 @@ def uncertainty(past: Floats, columns: Mapping[str, Floats]) -> float | None:
         return None
     half = float(np.mean(columns[f"hi_{levels[0]}"] / 2 - columns[f"lo_{levels[0]}"] / 2))
     for values in (past[-max(2 * len(columns["forecast"]), SKETCH_PAST) :], past):
-        if size := float(np.abs(values[np.isfinite(values)]).mean()):
+        if len(known := values[np.isfinite(values)]) and (size := float(np.abs(known).mean())):
             return _finite(half / size)
     return None
 
@@ -219,7 +219,7 @@ def _row(subject: Subject) -> Plain:
         "references": {name: _finite(error) for name, error in findings.get("reference_errors", {}).items()},
         "level": next(iter(levels_of(subject.columns)), None),
         "uncertainty": uncertainty(series.values, subject.columns),
-        "sketch": _sketch(series.values, subject.columns["forecast"]),
+        "sketch": _sketch(series.own_values, subject.columns["forecast"]),
     }
 
 
@@ -253,7 +253,7 @@ def _detail(subject: Subject, points: int, pooled: bool, parts: Plain | None) ->
         "horizon": len(columns["forecast"]),
         "notices": list(series.notices),
         "stretches": _stretches(subject.pipeline, len(columns["forecast"]), points // 15),
-        "history": _curve(series.values, thin_history(series.values, 2 * points)),
+        "history": _curve(series.own_values, thin_history(series.own_values, 2 * points)),
         "forecast": _curve(columns["forecast"], steps, len(series)),
         "shifts": list(subject.pipeline.plan.annotations.shifts),
         "bands": _bands(columns, levels_of(columns), steps),

@@ -77,6 +77,11 @@ class Grid:
             return _times(self.step // WEEK, f"W-{DAY_CODES[(self.origin // DAY + _EPOCH_WEEKDAY) % 7]}")
         return next(_times(self.step // size, code) for size, code in UNITS.items() if self.step % size == 0)
 
+    @property
+    def is_labelled(self) -> bool:
+        """Tell whether the steps have dates or numbers of their own, by which series can be lined up."""
+        return self.clock != "none" or self.numbered
+
     def _month_alias(self) -> str:
         edge = "E" if self.month_days[-1] == LAST_DAY else "S"
         if len(self.month_days) > 1:
@@ -164,7 +169,7 @@ class Grid:
 
     def shifted(self, position: int) -> "Grid":
         """Return the same axis with `position` as its position 0."""
-        if (self.clock == "none" and not self.numbered) or position == 0:
+        if not self.is_labelled or position == 0:
             return self
         return replace(self, origin=int(self.stamps(np.array([position]))[0]))
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tspo.errors import InputError
-from tspo.series.timeseries import Covariate, Floats, TimeSeries
+from tspo.series.fragments import window
+from tspo.series.origin import has_ended
+from tspo.series.timeseries import Covariate, TimeSeries
 from tspo.series.zones import Ints
 
 TOP = "Total"
@@ -62,11 +64,6 @@ def with_totals(leaves: Sequence[TimeSeries], levels: Sequence[str]) -> tuple[Ti
     return (*totals, *leaves)
 
 
-def has_ended(series: TimeSeries, missed: int) -> bool:
-    """Whether a series whose last value lies this many steps before that of the others is more than late."""
-    return missed > series.grid.default_horizon
-
-
 def _aligned(leaves: Sequence[TimeSeries]) -> tuple[list[TimeSeries], Ints]:
     offsets = {grid: leaves[0].grid.offset_of(grid) for grid in dict.fromkeys(each.grid for each in leaves)}
     if stray := next((each for each in leaves if offsets[each.grid] is None), None):
@@ -80,30 +77,32 @@ def _aligned(leaves: Sequence[TimeSeries]) -> tuple[list[TimeSeries], Ints]:
 
 
 def _extended(leaf: TimeSeries, missed: int) -> TimeSeries:
-    if not missed:
+    length, is_over = len(leaf) + missed, has_ended(leaf, missed + leaf.idle) and not leaf.lent
+    if not missed and not is_over:
         return leaf
-    is_over, length, latest = has_ended(leaf, missed), len(leaf) + missed, leaf.values[np.isfinite(leaf.values)][-1]
+    own = leaf.values[: len(leaf) - leaf.idle] if is_over else leaf.values
+    latest = own[np.isfinite(own)][-1]
     filler, notice = (0.0, "it counts as zero since") if is_over else (latest, "its last value stands in")
-    covariates = tuple(replace(each, values=_padded(each.values, 0, length)) for each in leaf.covariates)
+    covariates = tuple(replace(it, values=window(it.values, 0, max(length, len(it.values)))) for it in leaf.covariates)
     notice = f"It {'ended long' if is_over else 'stops a little'} before the others; in the hierarchy {notice}."
-    values = np.r_[leaf.values, np.full(missed, filler)]
-    return replace(leaf, values=values, covariates=covariates, notices=(*leaf.notices, notice), filled=missed)
-
-
-def _padded(values: Floats, before: int, length: int) -> Floats:
-    return np.pad(values, (before, max(length - before - len(values), 0)), constant_values=np.nan)
+    values, notices = window(own, 0, length, filler), (*leaf.notices, notice)
+    return replace(leaf, values=values, covariates=covariates, notices=notices, filled=length - len(own))
 
 
 def _total(leaves: list[TimeSeries], starts: Ints, path: NodePath, levels: Sequence[str]) -> TimeSeries:
-    """A leaf is zero before it starts. In a gap its last value stands in: a later one would give the future away."""
+    """A leaf is zero before it starts. In a gap its last value stands in: a later one would give the future away.
+
+    A past that was lent counts only in a total of nothing but new leaves, which has no other.
+    """
     first, shifts = leaves[int(starts.argmin())], (starts - starts.min()).tolist()
-    values = np.zeros(len(first))
+    values, is_new = np.zeros(len(first)), all(each.lent for each in leaves)
     for leaf, shift in zip(leaves, shifts):
         known = np.where(np.isnan(leaf.values), 0, np.arange(len(leaf)))
-        values[shift:] += leaf.values[np.maximum.accumulate(known)]
-    # Where the last period of every leaf is a gap, such as an unfinished one, so is that of their total.
-    if all(np.isnan(each.values[-1]) for each in leaves):
-        values[-1] = np.nan
+        skipped = 0 if is_new else leaf.lent
+        values[shift + skipped :] += leaf.values[np.maximum.accumulate(known)][skipped:]
+    # The last steps are gaps in the total too, if they are gaps in all of its leaves.
+    blank = min(int(np.isfinite(each.values[::-1]).argmax()) for each in leaves)
+    values[len(values) - blank :] = np.nan
     static = {
         name: value if all(each.static[name] == value for each in leaves) else None
         for name, value in first.static.items()
@@ -112,13 +111,17 @@ def _total(leaves: list[TimeSeries], starts: Ints, path: NodePath, levels: Seque
     covariates = tuple(
         _typical([each.covariates[at] for each in leaves], shifts) for at in range(len(first.covariates))
     )
-    return TimeSeries(values, first.grid, first.name, "/".join(path) or TOP, covariates, (), static)
+    total = TimeSeries(values, first.grid, first.name, "/".join(path) or TOP, covariates, (), static)
+    if not is_new:
+        return total
+    lent = max(shift + each.lent for each, shift in zip(leaves, shifts))
+    return replace(total, lent=lent, doubt=max(each.doubt for each in leaves))
 
 
 def _typical(covariates: list[Covariate], shifts: list[int]) -> Covariate:
     """The mean of the leaves' numbers, or their commonest category."""
     length = max(shift + len(each.values) for each, shift in zip(covariates, shifts))
-    rows = np.array([_padded(each.values, shift, length) for each, shift in zip(covariates, shifts)])
+    rows = np.array([window(each.values, -shift, length - shift) for each, shift in zip(covariates, shifts)])
     known = np.isfinite(rows).sum(axis=0)
     if not (names := sorted({name for each in covariates for name in each.categories})):
         return Covariate(covariates[0].name, np.nansum(rows, axis=0) / np.where(known, known, np.nan))

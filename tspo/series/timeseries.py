@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,8 @@ from tspo.series.grid import Grid
 from tspo.series.limits import MIN_OBSERVATIONS
 
 Floats = NDArray[np.float64]
+# A function of this type gives back a series of the class that it was given.
+Series = TypeVar("Series", bound="TimeSeries")
 FORMAT_VERSION = 1
 
 
@@ -50,7 +52,7 @@ class Covariate:
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Values on a grid. NaN marks a gap. The first value is never one, and the last only after `before`."""
+    """Values on a grid. NaN marks a gap. The first value is never one, and the forecast starts after the last step."""
 
     values: Floats
     grid: Grid = field(default_factory=Grid)
@@ -64,10 +66,19 @@ class TimeSeries:
     cancelled: frozenset[tuple[str, str]] = frozenset()
     # A leaf of a hierarchy that ends before the others is filled up to their end, with this many values.
     filled: int = 0
+    # A new series starts with this many steps that another one lent it. The logarithm of the level that they suggest
+    # may be off by about `doubt`.
+    lent: int = 0
+    doubt: float = 0.0
+    # --unavailable marks these positions. They are gaps, but show that the series has not ended.
+    unavailable: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        values = _own(self.values)
-        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "values", _own(self.values))
+        self._check()
+
+    def _check(self) -> None:
+        values = self.values
         if values.ndim != 1:
             raise InputError(f"A series has one dimension; got an array of shape {values.shape}.")
         require_observations(int(np.isfinite(values).sum()))
@@ -80,6 +91,19 @@ class TimeSeries:
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def own_values(self) -> Floats:
+        """The values with gaps in place of those that were lent. Only these may be scored, added up or drawn."""
+        return np.r_[np.full(self.lent, np.nan), self.values[self.lent :]] if self.lent else self.values
+
+    @property
+    def idle(self) -> int:
+        """Count the steps since the last that has a value or was unavailable."""
+        if len(self) and np.isfinite(self.values[-1]):
+            return 0
+        signs = [*np.flatnonzero(np.isfinite(self.values))[-1:].tolist(), *self.unavailable]
+        return len(self) - 1 - max((each for each in signs if each < len(self)), default=-1)
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the values are read-only in a worker too.
         return TimeSeries, tuple(getattr(self, each.name) for each in fields(self))
@@ -87,9 +111,9 @@ class TimeSeries:
     def before(self, stop: int, futures: Mapping[str, int]) -> "TimeSeries":
         """The series as it was known before this position. `futures` says how far ahead each covariate was known."""
         covariates = (replace(each, values=each.values[: stop + futures.get(each.name, 0)]) for each in self.covariates)
-        return replace(
-            self, values=self.values[: min(stop, len(self) - self.filled)], covariates=(*covariates,), filled=0
-        )
+        values = self.values[: min(stop, len(self) - self.filled)]
+        unavailable = tuple(each for each in self.unavailable if each < stop)
+        return replace(self, values=values, covariates=(*covariates,), filled=0, unavailable=unavailable)
 
     def to_plain(self) -> dict[str, Any]:
         """The stored form: builtins that JSON can hold, with None for gaps."""
@@ -106,6 +130,8 @@ class TimeSeries:
             "notices": list(self.notices),
             **({"static": dict(self.static)} if self.static else {}),
             **({"filled": self.filled} if self.filled else {}),
+            **({"lent": self.lent, "doubt": self.doubt} if self.lent else {}),
+            **({"unavailable": list(self.unavailable)} if self.unavailable else {}),
         }
 
     @classmethod
@@ -123,6 +149,9 @@ class TimeSeries:
             tuple(plain["notices"]),
             plain.get("static", {}),
             filled=int(plain.get("filled", 0)),
+            lent=int(plain.get("lent", 0)),
+            doubt=float(plain.get("doubt", 0.0)),
+            unavailable=tuple(map(int, plain.get("unavailable", ()))),
         )
 
 
@@ -130,7 +159,9 @@ class TimeSeries:
 class Collection:
     """Everything that was read from one source. With `many`, each series has an id and `notices` concern them all.
 
-    `levels` are the id columns of a hierarchy, whose totals are among the series.
+    `levels` are the id columns of a hierarchy, whose totals are among the series. `reading` has the choices by which
+    the source was read, as keywords of `ReadOptions` that JSON can hold. `delisted` keeps the past of those in
+    `failed` that have ended, so that an update can take them up again.
     """
 
     series: tuple[TimeSeries, ...]
@@ -138,25 +169,31 @@ class Collection:
     many: bool = False
     notices: tuple[str, ...] = ()
     levels: tuple[str, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
+    delisted: tuple[TimeSeries, ...] = ()
 
 
 def describe(series: TimeSeries) -> dict[str, Any]:
     """How a series was read, ready for JSON. Stamps carry an offset only if the user's did."""
     grid, count = series.grid, len(series)
     as_written = grid if grid.zone_source == "data" else replace(grid, zone_source="guess")
-    is_labelled = grid.clock != "none" or grid.numbered
-    observed = int(np.isfinite(series.values).sum())
+    known = np.flatnonzero(np.isfinite(series.own_values)).tolist()
+    first, last = (known[0], known[-1]) if known else (None, None)
+
+    def label(position: int | None) -> str | None:
+        return as_written.labels(position, position + 1)[0] if grid.is_labelled and position is not None else None
+
     return {
         "name": series.name,
         "id": series.id,
-        "n_observations": observed,
-        "n_missing": count - observed,
+        "n_observations": len(known),
+        "n_missing": count - series.lent - len(known),
         "frequency": grid.frequency,
         "timezone": grid.shown_zone,
-        "first_timestamp": as_written.labels(0, 1)[0] if is_labelled else None,
-        "last_timestamp": as_written.labels(count - 1, count)[0] if is_labelled else None,
-        "first_value": float(series.values[0]),
-        "last_value": float(series.values[-1]),
+        "first_timestamp": label(first),
+        "last_timestamp": label(last),
+        "first_value": None if first is None else float(series.values[first]),
+        "last_value": None if last is None else float(series.values[last]),
         "covariates": [
             {"name": each.name, "categories": list(each.categories), "future_steps": len(each.values) - count}
             for each in series.covariates

@@ -5,25 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from tspo.series.limits import MIN_OBSERVATIONS
-from tspo.series.timeseries import TimeSeries
+from tspo.series.timeseries import Series, TimeSeries
 
 REMEDY = "If it is complete, give --keep-last."
 
 
-def without_last(series: TimeSeries, reason: str) -> TimeSeries:
+def without_last(series: Series, reason: str) -> Series:
     """Make a gap of the last value, so that the forecast keeps its dates and no model sees the value."""
     known = np.flatnonzero(np.isfinite(series.values))
-    if len(known) <= MIN_OBSERVATIONS:
+    if len(known) <= MIN_OBSERVATIONS or known[-1] < series.lent:
         return series
     values = np.where(np.arange(len(series)) == known[-1], np.nan, series.values)
     notice = f"The last period, {_label(series, int(known[-1]))}, {reason}, so it counts as a gap. {REMEDY}"
     return replace(series, values=values, notices=(*series.notices, notice))
 
 
-def without_first(series: TimeSeries, reason: str) -> TimeSeries:
+def without_first(series: Series, reason: str) -> Series:
     """Let the series begin with its second value. That needs dates, because plain positions count from the first."""
     known = np.flatnonzero(np.isfinite(series.values))
-    if len(known) <= MIN_OBSERVATIONS or series.grid.frequency is None:
+    if len(known) <= MIN_OBSERVATIONS or series.grid.frequency is None or series.lent:
         return series
     start, notice = int(known[1]), f"The first period, {_label(series, 0)}, {reason}, so it was left out. {REMEDY}"
     return replace(
@@ -31,6 +31,7 @@ def without_first(series: TimeSeries, reason: str) -> TimeSeries:
         values=series.values[start:],
         grid=series.grid.shifted(start),
         covariates=tuple(replace(each, values=each.values[start:]) for each in series.covariates),
+        unavailable=tuple(each - start for each in series.unavailable if each >= start),
         notices=(*series.notices, notice),
     )
 

@@ -15,6 +15,7 @@ from tspo.reading.ids import group_rows
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Cells, Dates, Typed, noting, quoted
 from tspo.series.grid import month_of
+from tspo.series.origin import moment_at
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints, iso, offset_name
 
 _ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
@@ -33,7 +34,8 @@ def read_dates(cells: Cells, options: ReadOptions) -> Dates:
     if not {"year", "last"} & set(parts):
         return Dates(np.full(len(cells), NO_TIME))
     dates = _in_best_order(parts, distinct, options) if "last" in parts else assemble(parts)
-    if "doubtful" in parts and not _reads_as_months(dates.wall):
+    is_monthly = options.grid is not None and options.grid.clock == "months"
+    if "doubtful" in parts and not is_monthly and not _reads_as_months(dates.wall):
         dates = replace(dates, wall=np.where(parts["doubtful"] == 1, NO_TIME, dates.wall), coarse=None)
     return _with_offsets(dates, parts)[codes]
 
@@ -109,10 +111,19 @@ def _in_best_order(parts: Parts, cells: Cells, options: ReadOptions) -> Dates:
     for name, dates in readings.items():
         if failures[name].sum() == fewest and not any(np.array_equal(dates.wall, it.wall) for it in rivals.values()):
             rivals[name] = dates
+    if (known := options.date_order) in readings and failures[known].sum() == fewest:
+        return replace(readings[known], order=known)
     if len(rivals) == 1:
-        return next(iter(rivals.values()))
+        ((name, dates),) = rivals.items()
+        # Dates such as 01/01/2020 read the same in both orders, and so show none.
+        return replace(dates, order=name if sum(it.sum() == fewest for it in failures.values()) == 1 else None)
     scores = {name: _regularity(dates.wall, options.frequency) for name, dates in rivals.items()}
     close = [name for name in rivals if scores[name] * _CLEAR_LEAD >= max(scores.values())]
+    if options.grid and options.grid.frequency:
+        # Rows that go on from the stored ones have the last stored step or the next among them.
+        joint = [moment_at(options.grid, position).wall // DAY for position in (-1, 0)]
+        joining = [name for name in rivals if np.isin(joint, rivals[name].wall // DAY).any()]
+        close = [name for name in close if name in joining] or close
     if len(close) > 1 and "year first" in close and not re.match(r"\d+-\d", example):
         close.remove("year first")
     if len(close) > 1 and "day first" in close and re.match(r"\d+\.", example):
@@ -124,7 +135,7 @@ def _in_best_order(parts: Parts, cells: Cells, options: ReadOptions) -> Dates:
         formats = (mark.join(year if it == "y" else f"%{it}" for it in _ORDERS[name]) + clock for name in close)
         advice = " or ".join(f"--date-format '{each}'" for each in formats)
         raise InputError(f"Dates such as {quoted(example)} could be {' or '.join(close)}. Say which with {advice}.")
-    dates = rivals[close[0]]
+    dates = replace(rivals[close[0]], order=close[0])
     if (stamp := dates.wall[open_][0]) == NO_TIME:
         return dates
     notice = f"Dates were read {close[0]} ({quoted(example)} is {iso(stamp)}), which fits them best"

@@ -29,7 +29,8 @@ def from_object(source: Any, numbered: bool = False) -> Table:
     columns = [Column(_name(name), _cells(frame.iloc[:, at])) for at, name in enumerate(frame.columns)]
     levels = [level for at in range(frame.index.nlevels) if (level := _index_level(frame.index, at, numbered))]
     declared = source.attrs.get(ATTRIBUTE, {})
-    table = Table((*columns, *levels), np.arange(1, len(frame) + 1), from_file=False, numbering=_numbering(frame.index))
+    numbering = _numbering(frame.index)
+    table = Table((*columns, *levels), np.arange(1, len(frame) + 1), from_file=False, numbering=numbering)
     values = columns if source.ndim == 1 else table.matching(declared["value"]) if declared else []
     grid = Grid.from_plain(declared["grid"]) if declared else None
     if isinstance(getattr(frame.index, "freq", None), pd.offsets.BusinessDay):
@@ -45,9 +46,9 @@ def _name(name: object) -> str:
 
 def _numbering(index: pd.Index) -> Grid | None:
     """Return the grid of an index that rises in equal steps. One with holes is what a filter left of row numbers."""
-    if index.dtype.kind not in "iu" or index.hasnans or len(index) < 2:
+    if index.dtype.kind not in "iu" or index.hasnans or not len(index):
         return None
-    first, step = int(index[0]), int(index[1]) - int(index[0])
+    first, step = int(index[0]), int(index[1]) - int(index[0]) if len(index) > 1 else 1
     is_regular = step > 0 and (np.diff(index) == step).all()
     return Grid(origin=first, step=step, numbered=True) if is_regular and (first, step) != (0, 1) else None
 

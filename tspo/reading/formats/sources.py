@@ -21,10 +21,13 @@ from tspo.series import limits
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
+def is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or (hasattr(source, "readline") and not hasattr(source, "columns"))
+
+
 def read_table(source: Any, options: ReadOptions) -> Table:
     """Read a path, standard input ("-"), an open file or an object in memory."""
-    is_open_file = hasattr(source, "readline") and not hasattr(source, "columns")
-    if not is_open_file and not isinstance(source, str | os.PathLike):
+    if not is_file(source):
         return from_object(source, options.numbered)
     data = read_bytes(source)
     return read_archive(data, options, _from_file) if is_archive(data) else _from_file(unpack(data), options)

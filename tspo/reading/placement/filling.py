@@ -3,11 +3,12 @@
 import numpy as np
 
 from tspo.errors import InputError
+from tspo.reading.options import ReadOptions
 from tspo.reading.placement.placing import Placement
 from tspo.reading.table import counted
 from tspo.series import limits
 from tspo.series.grid import Grid
-from tspo.series.timeseries import Floats, require_observations
+from tspo.series.timeseries import Floats
 from tspo.series.zones import NO_TIME, Ints
 
 # One or two rows that lie this many times the span of all the others away from them are a slip of the pen.
@@ -15,7 +16,7 @@ _MISTYPED_DISTANCE = 8
 
 
 def position_label(grid: Grid, position: int) -> str:
-    return grid.labels(position, position + 1)[0] if grid.frequency or grid.numbered else f"position {position}"
+    return grid.labels(position, position + 1)[0] if grid.is_labelled else f"position {position}"
 
 
 def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:
@@ -31,12 +32,17 @@ def combine(values: Floats, slots: Ints, length: int, how: str) -> Floats:
 
 
 def fill(
-    values: Floats, placement: Placement, rows: Ints, aggregate: str | None, id_hint: str | None, notices: list[str]
-) -> tuple[Floats, int]:
-    """Return the series' values and the position of the first. `id_hint` is a column that tells equal times apart."""
+    values: Floats, placement: Placement, rows: Ints, options: ReadOptions, id_hint: str | None, notices: list[str]
+) -> tuple[Floats, int, bool]:
+    """Return the series' values, the position of the first, and whether the rows are a log of events.
+
+    `id_hint` is a column that tells equal times apart.
+    """
+    aggregate = options.aggregate
     kept = np.isfinite(values) & (placement.positions != NO_TIME)
     values, positions, rows = values[kept], placement.positions[kept], rows[kept]
-    require_observations(len(values))
+    if not len(values):
+        return values, 0, False
     order = np.argsort(positions, kind="stable")
     values, positions, rows = values[order], positions[order], rows[order]
     _check_span(placement.grid, positions, rows)
@@ -62,12 +68,9 @@ def fill(
             )
         notices.append(f"Left out {counted(len(repeats), 'row')} repeating another's time and value, as in {where}.")
     result = combine(values, slots, int(slots[-1]) + 1, aggregate or "last")
-    require_observations(len(result) if aggregate == "count" else len(slots) - len(repeats))
+    is_log = aggregate == "count" or (aggregate == "sum" and (options.is_log or _are_events(placement, slots)))
     if (empty := np.isnan(result)).any():
-        counts = np.unique(slots, return_counts=True)[1]
-        uneven = np.bincount(counts).max() < 0.7 * len(counts)
-        events = placement.events or (uneven and len(repeats) * 5 > len(slots) and not placement.readings)
-        if aggregate == "count" or (aggregate == "sum" and events):
+        if is_log:
             result[empty] = 0
             notices.append(f"The rows were taken for events, so {counted(empty.sum(), 'step')} without any got 0.")
         else:
@@ -77,7 +80,13 @@ def fill(
                 f"There is no value at {counted(empty.sum(), 'step')} of {len(result):,}; the longest gap is "
                 f"{counted(ends - begins, 'step')} from {position_label(grid, begins)}."
             )
-    return result, start
+    return result, start, is_log
+
+
+def _are_events(placement: Placement, slots: Ints) -> bool:
+    counts = np.unique(slots, return_counts=True)[1]
+    uneven = np.bincount(counts).max() < 0.7 * len(counts)
+    return bool(placement.events or (uneven and (len(slots) - len(counts)) * 5 > len(slots) and not placement.readings))
 
 
 def _check_span(grid: Grid, positions: Ints, rows: Ints) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tspo.series.timeseries import TimeSeries
+from tspo.series.timeseries import Series
 from tspo.series.unfinished import without_first, without_last
 from tspo.series.zones import DAY, Ints
 
@@ -15,7 +15,7 @@ USUAL = 0.9
 REASON = "is unfinished: its rows cover only a part of it"
 
 
-def without_partial_sums(series: TimeSeries, times: Ints, slots: Ints, everyone: Ints) -> TimeSeries:
+def without_partial_sums(series: Series, times: Ints, slots: Ints, everyone: Ints) -> Series:
     """The series' rows have these wall-clock `times`, and were summed into these positions.
 
     `everyone` has the distinct times of all series in ascending order, which tell more than a slow seller's own.

@@ -17,8 +17,10 @@ _FAR_BEYOND = 1000  # No day has so many steps, so such a number is an unreadabl
 _STUDIED_ROWS = 500  # This is more than a day of the shortest step.
 
 
-def with_hours(dates: Dates, hours: Ints, column: Column) -> Dates:
+def with_hours(dates: Dates, hours: Ints, column: Column, options: ReadOptions) -> Dates:
     """Add an hour to each date. Hours from 1 to 24 are named after their ends."""
+    if options.day_steps and options.day_steps[1] == HOUR:
+        return _numbered(dates, hours, HOUR, first=options.day_steps[0], ends=bool(options.day_steps[0]))
     known = dates.known & (hours <= 25)
     low, high = (int(hours[known].min()), int(hours[known].max())) if known.any() else (0, 0)
     ends = low >= 1 and (_names_an_end(column) or (low == 1 and high >= 24))
@@ -31,6 +33,10 @@ def with_hours(dates: Dates, hours: Ints, column: Column) -> Dates:
 def with_periods(table: Table, dates: Dates, free: list[Column], options: ReadOptions) -> Dates | None:
     """Add the step that one of the `free` columns numbers within each day, such as half hours from 1 to 48."""
     told = options.time_column is not None and len(free) == 1 and free[0] is not table.value
+    if told and options.day_steps:
+        first, step = options.day_steps
+        days = replace(_local_days(dates), columns=list(dict.fromkeys([*dates.columns, *free])))
+        return _numbered(days, read_part(table, "period", free[0]), step, first, bool(first) and _names_an_end(free[0]))
     # An --aggregate without a --frequency asks for one value a date.
     if options.aggregate and not options.frequency and table.value is None and not told:
         return None
@@ -41,12 +47,15 @@ def with_periods(table: Table, dates: Dates, free: list[Column], options: ReadOp
         numbers, first, count = found
         reading = f"the number of each step of {DAY // count // MINUTE} minutes in its day"
         notice = f"Column {table.label(column)} was read as {reading}; --id-column reads it as an id instead."
-        # Some systems write every date as a midnight in UTC, though its steps are local.
-        days = dates if dates.offsets is not None and dates.offsets.any() else Dates(dates.wall, notices=dates.notices)
-        days = replace(days, columns=list(dict.fromkeys([*dates.columns, column])))
+        days = replace(_local_days(dates), columns=list(dict.fromkeys([*dates.columns, column])))
         days = days if table.value or told else noting(days, notice)
         return _numbered(days, numbers, DAY // count, first, ends=bool(first) and _names_an_end(column))
     return None
+
+
+def _local_days(dates: Dates) -> Dates:
+    """Some systems write every date as a midnight in UTC, though its steps are local."""
+    return dates if dates.offsets is not None and dates.offsets.any() else replace(dates, offsets=None, zone=None)
 
 
 def _steps_in(table: Table, column: Column, days: Ints, is_named: bool) -> tuple[Ints, int, int] | None:
@@ -82,7 +91,7 @@ def _numbered(dates: Dates, numbers: Ints, step: int, first: int, ends: bool) ->
         slots[again + 1] = slots[again]
     known = (days != NO_TIME) & (slots * step < DAY + HOUR)
     wall = np.where(known, days + (slots + 1 if ends else slots) * step, NO_TIME)
-    return replace(dates, wall=wall, days=days, ends=ends, period=step if first else 0)
+    return replace(dates, wall=wall, days=days, ends=ends, day_steps=(first, step))
 
 
 def _names_an_end(column: Column) -> bool:
@@ -99,9 +108,10 @@ def with_ends(dates: Dates, stamps: str | None) -> Dates:
     if stamps is not None:
         # Written times stay as they are. A numbered step moves to its start or its end.
         ends = stamps == "end"
-        shift = 0 if ends == dates.ends else dates.period if ends else -dates.period
+        period = dates.day_steps[1] if dates.day_steps and dates.day_steps[0] else 0
+        shift = 0 if ends == dates.ends else period if ends else -period
         # Steps that are numbered from 0 have no number for the day's end.
-        days = dates.days if dates.period or not ends else None
+        days = dates.days if period or not ends else None
         return replace(dates, wall=np.where(dates.known, dates.wall + shift, NO_TIME), ends=ends, days=days)
     if dates.days is None and any(map(_names_an_end, dates.columns)) and (dates.wall[dates.known] % DAY).any():
         dates = replace(dates, ends=True)

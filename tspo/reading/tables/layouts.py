@@ -17,6 +17,7 @@ from tspo.reading.tables.blocks import NUMBERED_RUN, one_block
 from tspo.reading.tables.calendar_layouts import from_calendar, is_years, periods_down, years_carried_down
 from tspo.reading.tables.kinds import column_kind, counts_rows, kind_of
 from tspo.reading.words import ID_NAMES, names_time
+from tspo.series.limits import MIN_OBSERVATIONS
 
 
 def to_long(table: Table, options: ReadOptions) -> Table:
@@ -36,20 +37,25 @@ def to_long(table: Table, options: ReadOptions) -> Table:
     return _dates_across(block or table, options) or _steps_across(block or table, options) or table
 
 
+def _fewest_steps(options: ReadOptions) -> int:
+    """An update may bring a single new column."""
+    return MIN_OBSERVATIONS if options.grid is None else 1
+
+
 def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dates | None]:
     # R puts an X before a name that starts with a digit, and some exports add a code in brackets.
     names = [re.sub(r"^[XY]R?(?=\d{4})| \[.*\]$", "", column.name) for column in table.columns]
     kinds = [kind_of(name, options.date_format) for name in names]
-    dated = kinds.count("date") >= 3
+    dated = kinds.count("date") >= _fewest_steps(options)
     chosen = [at for at, kind in enumerate(kinds) if kind == "number" or (dated and kind == "date")]
-    if len(chosen) < 3:
+    if len(chosen) < _fewest_steps(options):
         return [], None
     across, cells = [table.columns[at] for at in chosen], as_cells([names[at] for at in chosen])
     if dated:
         return across, read_dates(cells, options)
     numbers = plain_floats(cells)
     # Five-digit names at uneven distances are codes, such as postcodes.
-    if numbers is None or (10_000 < numbers.max() < 100_000 and np.ptp(np.diff(numbers)) > 3):
+    if numbers is None or (10_000 < numbers.max() < 100_000 and len(numbers) > 1 and np.ptp(np.diff(numbers)) > 3):
         return [], None
     return across, read_numeric_dates(Column("", cells), numbers, named=False)
 
@@ -57,7 +63,7 @@ def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dat
 def _dates_across(table: Table, options: ReadOptions) -> Table | None:
     """Read a row for each series and a column for each date, or a row for each month and a column for each year."""
     across, dates = _header_dates(table, options)
-    if dates is None or dates.known.sum() < 3:
+    if dates is None or dates.known.sum() < _fewest_steps(options):
         return None
     kept = table.without(across)
     if any(names_time(column.name) and is_years(column) and len(set(column.sample)) > 2 for column in kept):

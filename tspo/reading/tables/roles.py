@@ -31,6 +31,7 @@ class Roles:
     covariates: list[Column]
     notices: tuple[str, ...]
     static: list[Column]
+    unavailable: list[Column]
 
     def distinguishing_column(self, table: Table) -> str | None:
         """Name a column that tells apart the rows with equal times, if there is one."""
@@ -40,7 +41,7 @@ class Roles:
         known = pd.DataFrame({-1: stamps} | {at: it.text[: len(stamps)] for at, it in enumerate(self.ids)})
         if not (repeats := known.duplicated().sum()):
             return None
-        taken = [*self.time.columns, *self.ids, *self.values, *self.covariates]
+        taken = [*self.time.columns, *self.ids, *self.values, *self.covariates, *self.unavailable]
         for column in (column for column in table.columns[:30] if column not in taken):
             cells = column.text[: len(stamps)]
             if len(set(cells)) * 3 <= len(cells) and known.assign(other=cells).duplicated().sum() * 10 < repeats:
@@ -61,8 +62,14 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     if both := [column for column in covariates if column in values]:
         raise InputError(f"Column {table.label(both[0])} is the one to forecast, so leave it out of --covariates.")
     static = table.select(options.static, "--static")
-    time = find_time(table, options, [*ids, *values, *static, *(it for it in covariates if not date_part(it.name))])
-    free = table.without((*ids, *values, *static, *covariates, *(time.columns if time else ())))
+    unavailable = table.select(options.unavailable, "--unavailable")
+    if both := [column for column in unavailable if column in values]:
+        raise InputError(f"Column {table.label(both[0])} is the one to forecast. Give --unavailable another.")
+    if len(values) > 1:
+        values = list(dict.fromkeys([*values, *(it for name in options.lenders for it in table.matching(name))]))
+    taken = [*ids, *values, *static, *unavailable]
+    time = find_time(table, options, [*taken, *(it for it in covariates if not date_part(it.name))])
+    free = table.without((*taken, *covariates, *(time.columns if time else ())))
     if options.id is not None and not ids and len(values) < 2:
         ids = [column for column in free[:50] if _holds_id(column, str(options.id))][:1]
         values = values or ([] if ids else table.matching(str(options.id))[:1])
@@ -77,7 +84,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         notices += (f"Column {table.label(unused[0])} holds no full dates, so the values were read in row order.",)
     if options.frequency and (time is None or time.counts):
         notices += ("--frequency has no effect on a series without dates; --period gives the length of its season.",)
-    return Roles(time, ids, values, covariates, notices, static)
+    return Roles(time, ids, values, covariates, notices, static, unavailable)
 
 
 def _with_levels(levels: list[Column], ids: list[Column]) -> list[Column]:

@@ -119,7 +119,10 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
 def _within_days(table: Table, dates: Dates, free: list[Column], options: ReadOptions) -> Dates:
     """Where whole dates repeat, add the time of day or the numbered step that other columns hold."""
     days = dates.wall[dates.known]
-    if dates.counts or (days % DAY).any() or pd.Series(days).is_unique:
+    # The few rows of an update need not repeat a date to have a time of day.
+    grid = options.grid
+    has_times = grid is not None and bool(options.aggregate or (grid.clock != "months" and grid.step < DAY))
+    if dates.counts or (days % DAY).any() or (pd.Series(days).is_unique and not has_times):
         return dates
     free = [column for column in free if column not in dates.columns]
     clock, used = clock_beside(table, free)
@@ -128,7 +131,7 @@ def _within_days(table: Table, dates: Dates, free: list[Column], options: ReadOp
     dates = replace(dates, columns=[*dates.columns, *used])
     is_hour = len(used) == 1 and named_parts(used).keys() == {"hour"} and not is_clock(used[0])
     if is_hour and np.median(hours := read_part(table, "hour", used[0])) < 100:
-        return with_hours(dates, hours, used[0])
+        return with_hours(dates, hours, used[0], options)
     wall = np.where(dates.known & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME)
     return replace(dates, wall=wall, ends=marks_ends(clock))
 
@@ -153,7 +156,7 @@ def _steps(numbers: Floats, column: Column, options: ReadOptions) -> Dates | Non
         return None
     distinct = np.unique(numbers[known])
     gaps = np.diff(distinct)
-    if not len(gaps) or (gaps == gaps.min()).mean() < 0.5:
+    if options.grid is None and (not len(gaps) or (gaps == gaps.min()).mean() < 0.5):
         return None
     cyclic = date_part(column.name) and len(distinct) < known.sum() and distinct[-1] <= 366
     if cyclic and options.time_column is None and options.id_column is None:
@@ -180,8 +183,10 @@ def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], opti
     fields = {name: arrays[name] for name in ("year", *(chain[:-1] if chain[-1] == "hour" else chain))}
     dates = replace(assemble(fields | {"short_year": np.where(arrays["year"] < 100, 1, 0)}), columns=used)
     if chain[-1] == "hour":
-        found = with_periods(table, dates, used[-1:], options) if arrays["hour"].max() > 25 else None
-        return found or with_hours(dates, arrays["hour"], parts["hour"])
+        found = (
+            with_periods(table, dates, used[-1:], options) if arrays["hour"].max() > 25 or options.day_steps else None
+        )
+        return found or with_hours(dates, arrays["hour"], parts["hour"], options)
     return _within_days(table, dates, free, options) if chain in chains[:2] else dates
 
 

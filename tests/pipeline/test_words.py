@@ -23,7 +23,7 @@ LAGS = [f"lag:{lag}" for lag in range(1, 8)]
         ([{"params": {"alpha": 0.5}}, {}], ["ridge (alpha 0.5)", "ridge (default alpha)"]),
         ([{"params": {"alpha": a}} for a in (0.1231, 0.1232)], ["ridge (alpha 0.1231)", "ridge (alpha 0.1232)"]),
         ([{}, {"features": LAGS}], ["ridge (1 feature)", "ridge (7 features)"]),
-        ([{"features": LAGS[1:]}, {"features": LAGS[:-1]}], ["ridge (without lag:1)", "ridge (with lag:1)"]),
+        ([{"features": LAGS[1:]}, {"features": LAGS[:-1]}], ["ridge (without lag 1)", "ridge (with lag 1)"]),
         (
             [{}, {"history": 0.5}, {"target": "difference"}],
             ["ridge (level target, all the past)", "ridge (level target, the last 50%)", "ridge (difference target)"],

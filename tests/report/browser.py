@@ -12,11 +12,24 @@ FLAGS = [
     "--disable-component-update", "--disable-sync", "--remote-debugging-pipe",
 ]  # fmt: skip
 PATIENCE_SECONDS = 90
-# Each chart's name, and how many of its lines and bars take up room on the screen.
-MARKS = """[...document.querySelectorAll(".chart")].map((chart) => [
+# Each visible chart's name, and how many of its lines and bars take up room on the screen.
+MARKS = """[...document.querySelectorAll("article:not([hidden]) .chart")].map((chart) => [
     chart.ariaLabel,
-    [...chart.querySelectorAll(".cartesianlayer .trace path")].filter((path) => path.getBBox().width > 0).length,
+    [...chart.querySelectorAll(".trace path")].filter((path) => path.getBBox().width > 0).length,
 ])"""
+# The visible words and dates that are wrapped in their middle.
+BROKEN_WORDS = r"""(() => {
+    const walker = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT), found = [];
+    for (const range = new Range(); walker.nextNode(); ) {
+        for (const word of walker.currentNode.data.matchAll(/\d{4}-[\d-]+|\d[\d,.]*\d|\p{L}+/gu)) {
+            range.setStart(walker.currentNode, word.index);
+            range.setEnd(walker.currentNode, word.index + word[0].length);
+            if (new Set([...range.getClientRects()].map((box) => box.top)).size > 1) found.push(word[0]);
+        }
+    }
+    return found;
+})()"""
+KEY_CODES = {"Tab": 9, "Enter": 13, "End": 35, "Home": 36, "ArrowLeft": 37, "ArrowRight": 39}
 
 
 class Browser:
@@ -59,20 +72,33 @@ class Browser:
         self._events.append(json.loads(text))
         return self._events[-1]
 
-    def open(self, path, width=1280):
+    def open(self, path, width=1280, fragment=""):
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=900, deviceScaleFactor=1, mobile=False)
-        self._events.clear()
+        # An address that differs only after its # would not be loaded anew.
+        self._load("Page.navigate", url="about:blank")
         self._address = path.as_uri()
-        self.call("Page.navigate", url=self._address)
+        self._load("Page.navigate", url=self._address + fragment)
+        self.settle()
+
+    def reload(self):
+        self._load("Page.reload")
+        self.settle()
+
+    def back(self):
+        self.evaluate("new Promise((go) => { addEventListener('hashchange', () => go()); history.back(); })")
+        self.settle()
+
+    def _load(self, method, **params):
+        self._events.clear()
+        self.call(method, **params)
         while not self._heard("Page.loadEventFired"):
             self._receive()
-        self.settle()
 
     def settle(self):
         """Wait until the charts are drawn, or the page has failed."""
-        pause = "new Promise((go) => setTimeout(() => go(document.body.ariaBusy), 50))"
-        for _ in range(20 * PATIENCE_SECONDS):
-            if self.evaluate(pause) == "false" or self.errors():
+        frames = "requestAnimationFrame(() => requestAnimationFrame(() => go(document.body.ariaBusy)))"
+        for _ in range(30 * PATIENCE_SECONDS):
+            if self.evaluate(f"new Promise((go) => {frames})") != "true" or self.errors():
                 return
         raise AssertionError("The page did not finish drawing")
 
@@ -81,20 +107,56 @@ class Browser:
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
+    def _shown(self, selector):
+        return f"[...document.querySelectorAll({json.dumps(selector)})].filter((each) => !each.closest('[hidden]'))"
+
+    def _each(self, selector, expression):
+        return self.evaluate(f"{self._shown(selector)}.map((each) => {expression})")
+
     def texts(self, selector):
-        return self.evaluate(f"[...document.querySelectorAll({json.dumps(selector)})].map((each) => each.textContent)")
+        return self._each(selector, "each.textContent.trim()")
+
+    def rows(self, selector):
+        return self._each(f"{selector} tr", "[...each.cells].map((cell) => cell.textContent.trim())")
 
     def click(self, selector, text):
-        self.evaluate(f"document.querySelectorAll({json.dumps(selector)})[{self.texts(selector).index(text)}].click()")
+        is_wanted = f"each.textContent.trim() === {json.dumps(text)}"
+        assert text in self.texts(selector), self.texts(selector)
+        self.evaluate(f"((each) => (each.focus(), each.click()))({self._shown(selector)}.find((each) => {is_wanted}))")
         self.settle()
+
+    def unfold(self):
+        self._each(".fold", "each.open = true")
+        self.settle()
+
+    def type(self, selector, text):
+        self._each(selector, "each.select()")
+        self.call("Input.insertText", text=text)
+
+    def press(self, *keys):
+        for key in keys:
+            code = {"key": key, "code": key, "windowsVirtualKeyCode": KEY_CODES[key]}
+            self.call("Input.dispatchKeyEvent", type="keyDown", text="\r" if key == "Enter" else "", **code)
+            self.call("Input.dispatchKeyEvent", type="keyUp", **code)
+        self.settle()
+
+    def tab_to(self, selector):
+        for _ in range(60):
+            if self.evaluate(f"document.activeElement.matches({json.dumps(selector)})"):
+                return
+            self.press("Tab")
+        raise AssertionError(f"The keyboard does not reach {selector}")
 
     def drag(self, selector, start, end):
         """With the mouse, between these shares of the element's width."""
-        box = self.evaluate(f"document.querySelector({json.dumps(selector)}).getBoundingClientRect().toJSON()")
+        box = self._each(selector, "each.getBoundingClientRect().toJSON()")[0]
         for kind, share in (("mousePressed", start), ("mouseMoved", end), ("mouseReleased", end)):
             place = {"x": box["x"] + share * box["width"], "y": box["y"] + box["height"] / 2}
             self.call("Input.dispatchMouseEvent", type=kind, button="left", buttons=1, clickCount=1, **place)
         self.settle()
+
+    def broken_words(self):
+        return self.evaluate(BROKEN_WORDS)
 
     def marks(self):
         return dict(self.evaluate(MARKS))
@@ -110,4 +172,4 @@ class Browser:
     def requests(self):
         """All but the page itself and the data within it."""
         addresses = [each["request"]["url"] for each in self._heard("Network.requestWillBeSent")]
-        return [each for each in addresses if each != self._address and not each.startswith("data:")]
+        return [each for each in addresses if each.partition("#")[0] != self._address and not each.startswith("data:")]

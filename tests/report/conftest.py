@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from constructed import dated, noise, seasonal, space_file
+from constructed import dated, noise, seasonal, space_file, wave
 from report.browser import CHROMIUM, Browser
 
 import tspo
@@ -31,6 +31,17 @@ def one(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def shop(tmp_path_factory):
+    """A shop that is closed on Sundays, with a promotion whose name is markup, and a covariate of no use."""
+    home, promotion = tmp_path_factory.mktemp("shop"), noise(133, 1) > 0.5
+    sales = dated(100 + 10 * wave(133, 7) + 30 * promotion + noise(133), "D")
+    sales[sales.index.dayofweek == 6] = 0
+    frame = sales.to_frame().assign(**{MARKUP: promotion * 1, "useless": noise(133, 2)})
+    inputs = {"covariates": [MARKUP, "useless"], "future": frame[126:].drop(columns="y"), "quantile": 0.9}
+    return tspo.search(frame[:126], generations=0, population=2, space=space_file(home), out=home / "run", **inputs)
+
+
+@pytest.fixture(scope="session")
 def shops():
     """From the calmest to the noisiest, and one too short for a forecast."""
     series = {name: seasonal(40) + size * noise(40, 1) for name, size in {"calm": 0, MARKUP: 5, "$a^$": 25}.items()}
@@ -46,9 +57,9 @@ def many(tmp_path_factory, shops):
 
 @pytest.fixture(scope="session")
 def tree(tmp_path_factory):
-    """A pooled hierarchy, whose total has a search of its own. Shop n sells n times as much as the first."""
+    """A pooled hierarchy, whose total has a search of its own. The west has only one shop."""
     home = tmp_path_factory.mktemp("tree")
-    paths = [("north", "a"), ("north", MARKUP), ("south/east", "c"), ("south/east", "d")]
+    paths = [("north", "a"), ("north", MARKUP), ("south/east", "c"), ("south/east", "d"), ("west", "e")]
     shops = {path: n * dated(20 + 3 * noise(24, n)) for n, path in enumerate(paths, 1)}
     frame = pd.concat(shops, names=["region", "shop", "ds"]).reset_index()
     options = {"hierarchy": "region,shop", "pooled": True, "space": space_file(home), "population": 2}

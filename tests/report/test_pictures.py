@@ -53,7 +53,7 @@ def test_a_notebook_shows_the_answer_and_a_picture_without_scripts(one, many, mo
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     for result in (one, many):
         card = result._repr_html_()
-        assert "Expect MASE of about" in card
+        assert card.index("How much?") < card.index("typically missed by") < card.index("Expect MASE of about")
         assert "data:image/png;base64," in card
         assert "script>" not in card
         assert len(card) < 300_000

@@ -1,71 +1,50 @@
-"""A search's result in words."""
+"""A result in the terminal, in the order and the words of the report."""
 
-import statistics
-
-from tspo.pipeline.words import distinct_lines, recipe_lines
-from tspo.report.evidence import additions_of, coverage_brief, gathered
-from tspo.report.verdict import MAX_CHANCE, REFERENCES
-from tspo.report.wording import counted
+from tspo.pipeline.words import recipe_lines
+from tspo.report.answers import QUESTIONS, WORKINGS
+from tspo.report.curves import Plain
+from tspo.report.evidence import additions_of
+from tspo.report.overview import run_answers
+from tspo.report.verdict import effort, run_verdict
+from tspo.report.wording import clipped, percent
 from tspo.run.result import RunResult
-from tspo.run.search.answer import Answer
-from tspo.run.search.findings import Findings
 
 SHOWN_FEATURES = 5
 
 
 def summary_text(result: RunResult) -> str:
-    answers, summary = tuple(result.answers.values()), result.summary
-    lines = _of_many(answers, len(summary["failed_series"])) if "unique_id" in result.forecast else _of_one(answers[0])
-    if evidence := gathered([vars(each.findings) for each in answers if each.findings]):
-        lines += filter(None, [coverage_brief(evidence["coverage"])])
-        lines += [
-            f"{each.name}: {each.brief[0].lower()}{each.brief[1:]}" for each in additions_of(evidence) if each.brief
-        ]
-    if features := summary["constructed_features"][:SHOWN_FEATURES]:
-        lines += ["", "The bred learner relies most on these features. Its error would rise so much without each:"]
-        lines += [f"  {each['worth']:4.0%}  {each['phrase']}" for each in features]
-    if "reconciliation" in summary:
-        lines.append(f"The forecasts add up, by {summary['reconciliation']}.")
-    if summary["mode"] == "search":
-        lines += [
-            "",
-            f"{counted(summary['generations'], 'generation')}, {counted(summary['evaluations'], 'evaluation')} "
-            f"({summary['failed_evaluations']} failed, {summary['reused_evaluations']} from the journal), "
-            f"{summary['seconds']:.0f} s."
-            + (" Interrupted: --resume goes on." if summary["status"] == "interrupted" else ""),
-        ]
+    blocks = [answers_text(record := result.record(is_final=True)), _block(WORKINGS, _workings(result, record))]
     if result.folder:
-        lines.append(f"Files: {result.folder} (report.html, forecast.csv, pipeline.pkl, winner.pkl, leaderboard.csv)")
-    return "\n".join(lines)
+        blocks.append(f"Files: {result.folder} (report.html, forecast.csv, pipeline.pkl, winner.pkl, leaderboard.csv)")
+    return "\n\n".join(blocks)
 
 
-def _of_one(answer: Answer) -> list[str]:
-    first, *components = recipe_lines(answer.winner.plan.ensemble.recipes[0])
-    findings, ensemble = answer.findings, answer.pipeline.plan.ensemble
-    if findings is None:
-        return [f"Telescope, without a search: {first}", *components]
-    lines = [f"Winning pipeline: {first}", *components]
-    errors = {"winner": findings.winner_error} | {REFERENCES[n]: e for n, e in findings.reference_errors.items()}
-    if ensemble != answer.winner.plan.ensemble:
-        lines += ["", "The forecast comes from an ensemble, which is safer than any one winner:"]
-        lines += [
-            f"  {weight:4.0%}  {line}" for line, weight in zip(distinct_lines(ensemble.recipes), ensemble.weights)
-        ]
-        errors = {"ensemble": findings.validation_error} | errors
-    lines += ["", f"{findings.metric} on {len(findings.stops)} validation folds:"]
-    return [*lines, *(f"  {name:15}{error:.4g}" for name, error in errors.items()), _expectation(findings)]
+def answers_text(record: Plain) -> str:
+    """Answer the report's four questions."""
+    blocks = []
+    for name, answer in run_answers(record).items():
+        listed = [f"  {clipped(series)}: {remark}" for series, remark in answer.listed]
+        blocks.append(_block(QUESTIONS[name], [*answer.sentences, *listed]))
+    return "\n\n".join(blocks)
 
 
-def _expectation(findings: Findings) -> str:
-    chances = " and ".join(f"{REFERENCES[name]} {min(each, MAX_CHANCE):.0%}" for name, each in findings.chances.items())
-    expected = f"Expect a {findings.metric} of about {findings.expected_error:.3g} on new data."
-    return f"{expected} Chance that this forecast beats {chances}." if chances else expected
+def _block(heading: str, lines: list[str]) -> str:
+    return "\n  ".join([heading, *lines])
 
 
-def _of_many(answers: tuple[Answer, ...], failed: int) -> list[str]:
-    searched = [each.findings for each in answers if each.findings]
-    lines = [f"{len(answers)} series forecast, {len(searched)} of them by a search; {failed} failed."]
-    for name, shown in REFERENCES.items():
-        if ratios := [f.validation_error / f.reference_errors[name] for f in searched if f.reference_errors.get(name)]:
-            lines.append(f"Validation error relative to {shown}, median: {statistics.median(ratios):.2f}")
+def _workings(result: RunResult, record: Plain) -> list[str]:
+    lines = [*run_verdict(record), *effort(record)]
+    if record["status"] == "interrupted":
+        lines.append("This run was interrupted, and this is its best result so far. It goes on with --resume.")
+    if features := record["constructed_features"][:SHOWN_FEATURES]:
+        lines.append("The inputs that the search constructed, and the rise in their pipeline's error without each:")
+        lines += [f"  {percent(max(each['worth'], 0)):>5}  {each['phrase']}" for each in features]
+    if not record["many"] and len(members := record["details"][0]["members"]) > 1:
+        lines.append("The pipelines behind this forecast:")
+        lines += [f"  {percent(each['weight']):>5}  {each['pipeline']}" for each in members]
+    for each in additions_of(record["evidence"], record["generations"] > 0):
+        lines.append(f"{each.name}: {each.brief[0].lower()}{each.brief[1:]}")
+    if not record["many"]:
+        first, *components = recipe_lines(result.winner.forecasters[0].plan.ensemble.recipes[0])
+        lines += [f"{'Winning pipeline' if record['mode'] == 'search' else 'Its pipeline'}: {first}", *components]
     return lines

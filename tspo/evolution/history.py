@@ -17,6 +17,9 @@ class History:
     def __contains__(self, key: Hashable) -> bool:
         return key in self._ids
 
+    def ids_of(self, keys: Iterable[Hashable]) -> list[int]:
+        return [self._ids[each] for each in dict.fromkeys(keys) if each in self._ids]
+
     def add(
         self,
         key: Hashable,
@@ -29,6 +32,5 @@ class History:
     ) -> None:
         """`folds` says on which the error was taken. An individual that did not finish them has no error."""
         self._ids[key] = number = len(self.rows)
-        known = [self._ids[each] for each in dict.fromkeys(parents) if each in self._ids]
-        values = number, generation, known, change, line, error if math.isfinite(error) else None, folds
+        values = number, generation, self.ids_of(parents), change, line, error if math.isfinite(error) else None, folds
         self.rows.append(dict(zip(COLUMNS, values)))

@@ -119,7 +119,20 @@ def finish(drafts: Sequence[Draft], hierarchy: Hierarchy | None = None) -> list[
     for each, row in zip(own, rows):
         point, least, most = np.reshape(row, (3, *each.point.shape))
         finished.append(replace(each, combined=each.combined.moved(point), low=least, high=most))
-    return finished
+    return _like_only_parts(finished, parents)
+
+
+def _like_only_parts(nodes: list[Forecast], parents: Ints) -> list[Forecast]:
+    """A total with only one part is that part, so it has the same intervals."""
+    is_only = np.bincount(parents + 1)[parents + 1] == 1
+    for part in np.flatnonzero(is_only & (parents >= 0))[::-1]:
+        if not nodes[part].plan.errors.is_of_usual_values:
+            # This pipeline is from before format 3, and must repeat the intervals that it gave then.
+            continue
+        total = nodes[parents[part]].series
+        named = replace(nodes[part].series, id=total.id, static=total.static, notices=total.notices)
+        nodes[parents[part]] = replace(nodes[part], series=named)
+    return nodes
 
 
 def reconciled_parts(drafts: Sequence[Draft], parts: Floats, hierarchy: Hierarchy) -> Floats:

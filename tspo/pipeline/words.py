@@ -1,5 +1,6 @@
 """Recipes in words."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,14 +9,41 @@ from pathlib import PurePath
 from typing import Any
 
 from tspo.features.constructed.grammar import is_constructed, phrase
+from tspo.features.ids import EFFECTS
 from tspo.models.pretrained import checkpoint_of, checkpoint_params
 from tspo.models.registry import MODELS
 from tspo.preparation.stages.decompositions import decomposition_of
+from tspo.preparation.stages.inputs import HOLIDAY
 from tspo.recipe import Individual, Params, Recipe, Scheme
 
 _TRANSFORMS = {"boxcox": "Box-Cox", "sqrt": "square root", "log": "logarithm"}
 _DECOMPOSITIONS = {"stl": "STL", "ssa": "SSA", "profile": "seasonal profile", "line": "least-squares line"}
-_KINDS = {"lag": "lags", "mean": "moving averages", "calendar": "calendar fields", "fourier": "Fourier pairs"}
+_KINDS = {
+    "lag": "lags",
+    "mean": "moving averages",
+    "calendar": "calendar fields",
+    "fourier": "Fourier pairs",
+    "seasonal": "seasonal values",
+    "covariate": "inputs",
+    "change": "changes of inputs",
+    "relative": "inputs against their means",
+}
+# These are the words for one feature of each kind, with a place for each argument of its id.
+_FEATURES = {
+    "lag": "lag {0}",
+    "mean": "the mean of {0} steps",
+    "seasonal": "the value {0} steps before",
+    "seasonal_mean": "the mean of {1} cycles of {0} steps",
+    "seasonal_median": "the median of {1} cycles of {0} steps",
+    "fourier": "Fourier pair {1} of {0} steps",
+    "calendar": "the {0}",
+    "tsfresh": "{1} of {0} steps",
+    "covariate": "{1} at lag {0}",
+    "change": "the change in {1} at lag {0}",
+    "relative": "{1} against its mean of {0} steps",
+}
+_OWN_INPUTS = {HOLIDAY: "the holidays", EFFECTS: "the effect of all inputs"}
+_FEATURE_ID = re.compile(rf"\b({'|'.join(_FEATURES)}):(\w[\w.]*)(?::(\(\w+\)|[^,;()]+))?")
 _GROUPS = {
     "means": "moving averages",
     "seasonals": "seasonal values",
@@ -53,6 +81,21 @@ def scheme_words(scheme: Scheme, detail: bool = True) -> str:
     return ", ".join(filter(None, steps))
 
 
+def feature_name(feature: str) -> str:
+    if is_constructed(feature):
+        return phrase(feature)
+    kind, *arguments = feature.split(":", 2)
+    if kind not in _FEATURES or not arguments:
+        return _GROUPS.get(feature, feature)
+    first, last = arguments[0], _OWN_INPUTS.get(arguments[-1], arguments[-1])
+    return last if (kind, first) == ("covariate", "0") else _FEATURES[kind].format(first, last)
+
+
+def with_feature_words(line: str) -> str:
+    """Put the ids of features into words, in a line that an earlier release stored."""
+    return _FEATURE_ID.sub(lambda found: feature_name(found[0]), line)
+
+
 def feature_words(features: tuple[str, ...]) -> str:
     if constructed := list(filter(is_constructed, features)):
         others = tuple(each for each in features if each not in constructed)
@@ -61,15 +104,15 @@ def feature_words(features: tuple[str, ...]) -> str:
         )
         return f"{feature_words(others)}, {words}" if others else words
     if len(features) <= 4:
-        return ", ".join(_GROUPS.get(feature, feature) for feature in features) or "no features"
+        return ", ".join(map(feature_name, features)) or "no features"
     kinds = Counter(feature.split(":")[0].split("_")[0] for feature in features if ":" in feature)
     counted = [
         f"{count} {_KINDS.get(kind, f'{kind} features')}"
         if count > 1
-        else next(f for f in features if f.startswith(kind))
+        else feature_name(next(each for each in features if each.startswith(kind) and ":" in each))
         for kind, count in kinds.items()
     ]
-    return ", ".join([*counted, *(_GROUPS.get(feature, feature) for feature in features if ":" not in feature)])
+    return ", ".join([*counted, *(feature_name(feature) for feature in features if ":" not in feature)])
 
 
 def individual_words(individual: Individual) -> str:
@@ -202,12 +245,16 @@ def _value_words(name: str, values: Sequence[Any]) -> list[str]:
     return shown
 
 
+def history_words(history: str | float, digits: int = 2) -> str:
+    said = {"all": "all the past", "regime": "the latest regime", "windows": "three windows"}
+    return said.get(history, history) if isinstance(history, str) else f"the last {100 * history:.{digits + 1}g}%"
+
+
 def _field_words(name: str, value: Any, digits: int) -> str:
     if value is None:
         return f"default {name}"
     if name == "history":
-        said = {"all": "all the past", "regime": "the latest regime", "windows": "three windows"}
-        return said.get(value, value) if isinstance(value, str) else f"the last {100 * value:.{digits + 1}g}%"
+        return history_words(value, digits)
     if isinstance(value, float):
         value = f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
     elif isinstance(value, list | tuple):
@@ -223,7 +270,7 @@ def _feature_differences(features: Sequence[tuple[str, ...]]) -> list[str]:
         words = [f"{len(each)} feature{'' if len(each) == 1 else 's'}" for each in features]
     if len(set(words)) > 1 or not (odd := set().union(*features) - set(features[0]).intersection(*features)):
         return words
-    return [f"{'with' if min(odd) in each else 'without'} {min(odd)}" for each in features]
+    return [f"{'with' if min(odd) in each else 'without'} {feature_name(min(odd))}" for each in features]
 
 
 def recipe_lines(recipe: Recipe) -> list[str]:

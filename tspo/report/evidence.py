@@ -6,15 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tspo.report.wording import MIN_GAIN, number, percent
+from tspo.report.curves import Plain
+from tspo.report.wording import MIN_GAIN, MIN_WINDOWS, TOO_LITTLE, error_change
 
-Plain = dict[str, Any]
 # This interval is judged for all of them, because a wider one is missed too seldom to tell.
 JUDGED_LEVEL = 80
 # A miss by fewer points than this matters to nobody, however many values show it.
 TOLERANCE = 0.03
-# With fewer independent windows, the spread between them says too little.
-MIN_WINDOWS = 3
+# Where chance alone can move a share by more than this, finding no difference says nothing.
+MAX_MARGIN = 0.15
 
 
 @dataclass(frozen=True)
@@ -74,78 +74,81 @@ def gain(comparison: Plain) -> float:
     return (comparison["without"] - comparison["with"]) / (abs(comparison["without"]) or abs(comparison["with"]) or 1)
 
 
-def margin(comparison: Plain) -> float | None:
-    """Return the gain's margin of error, as a share of the error like the gain itself."""
-    size = abs(comparison["without"])
-    return comparison["margin"] / size if comparison["margin"] is not None and size else None
+def finding(comparison: Plain) -> str | None:
+    """Say how the error changed, or return None if there is too little history to tell."""
+    if comparison["margin"] is None:
+        return None
+    saved, margin = gain(comparison), comparison["margin"] / (abs(comparison["without"]) or 1)
+    if abs(saved) > margin or margin <= MIN_GAIN:
+        return error_change(saved)
+    return "no clear change in the error" if margin <= MAX_MARGIN else None
 
 
 def held(coverage: Plain, level: Plain) -> float:
     return 1 - (level["below"] + level["above"]) / coverage["values"]
 
 
-def coverage_brief(coverage: Plain | None) -> str | None:
-    """Judge the intervals in a sentence, by the later folds if those were checked, since that is stricter."""
-    if not coverage or not (checked := coverage["later"] or coverage["all"]):
+def judgement(checked: Plain | None) -> tuple[float, str] | None:
+    """Return the share that the judged interval held, and what that means. None is too little history to tell."""
+    if not checked or checked["windows"] < MIN_WINDOWS:
         return None
     level = next(each for each in checked["levels"] if each["level"] == JUDGED_LEVEL)
     share, slack = held(checked, level), max(2 * level["error"], TOLERANCE)
-    if checked["windows"] < MIN_WINDOWS:
-        finding = "too few windows to judge by"
-    elif abs(share - JUDGED_LEVEL / 100) <= slack:
-        finding = "as promised" if abs(share - JUDGED_LEVEL / 100) <= TOLERANCE else "within chance of its promise"
-    else:
-        finding = "too narrow" if share < JUDGED_LEVEL / 100 else "wider than needed"
-    folds = "on folds after those that calibrated it" if coverage["later"] else "on the folds that calibrated it"
-    return f"The {JUDGED_LEVEL}% interval held {share:.0%} of the values {folds}: {finding}."
+    if abs(share - JUDGED_LEVEL / 100) > slack:
+        return share, "so it is too narrow" if share < JUDGED_LEVEL / 100 else "so it is wider than needed"
+    return (share, "about as it should") if slack <= MAX_MARGIN else None
 
 
-def additions_of(evidence: Mapping[str, Any]) -> list[Addition]:
-    """`evidence` is what `gathered` returns, or one search's record."""
-    if not (added := evidence.get("additions")):
+def coverage_brief(coverage: Plain | None) -> str | None:
+    """Judge the intervals in a sentence, by the later folds if those can tell, since that is stricter."""
+    if not coverage or not coverage["all"]:
+        return None
+    openings = {"later": "In later tests, which did not set its width,", "all": "In the tests that set its width,"}
+    for name, tests in openings.items():
+        if found := judgement(coverage[name]):
+            return f"{tests} the {JUDGED_LEVEL}% range held {found[0]:.0%} of the values, {found[1]}."
+    return f"There is {TOO_LITTLE} whether the {JUDGED_LEVEL}% range holds as often as it should."
+
+
+def additions_of(evidence: Mapping[str, Any] | None, has_evolved: bool) -> list[Addition]:
+    """Describe those that took part. `evidence` is what `gathered` returns, or one search's record."""
+    if not evidence or not (added := evidence["additions"]):
         return []
-    if "searches" in evidence:
-        return [_pretrained_of_many(added["pretrained"]), _evolution_of_many(added["evolution"])]
-    return [_pretrained(added["pretrained"]), _evolution(added["evolution"])]
+    of_pretrained, of_evolution = (
+        (_pretrained_of_many, _evolution_of_many) if "searches" in evidence else (_pretrained, _evolution)
+    )
+    found = [of_pretrained(added["pretrained"])] if added["pretrained"] else []
+    if has_evolved:
+        found.append(of_evolution(added["evolution"]) if added["evolution"] else _BARREN)
+    return found
 
 
-def _change(saved: float) -> str:
-    if abs(saved) <= MIN_GAIN:
-        return "the same error"
-    return f"{percent(abs(saved))} {'less' if saved > 0 else 'more'} error"
-
-
-def _doubt(comparison: Plain) -> str:
-    if (size := margin(comparison)) is None:
-        return ", on too few windows to judge by"
-    return ", which may be chance" if MIN_GAIN < abs(gain(comparison)) <= size else ""
+def _outcome(comparison: Plain, folds: str) -> str:
+    """Continue a sentence about a weight with what that weight gave on these folds."""
+    found = finding(comparison)
+    return f", and gave {found} on {folds}." if found else f". There is {TOO_LITTLE} what that adds."
 
 
 _PRETRAINED, _EVOLUTION = "The pretrained model", "Evolution"
-_ABSENT = Addition(_PRETRAINED, "", "It took no part in this search.")
-_BARREN = Addition(_EVOLUTION, "", "No evolved pipeline was among the best, so it added nothing.")
+_BARREN = Addition(_EVOLUTION, "It added nothing. Evolved pipelines have no weight, because none was among the best.")
 _FLATTERED = "The folds that evolution saw flatter it, because it bred and chose its pipelines on them."
-_NO_GAIN = "they showed no clear gain on the folds kept from them"
-_UNCHECKED = "there are too few validation windows to tell their skill from chance"
+_NO_GAIN = "they gained too little on the folds kept from them"
+_UNCHECKED = f"there is {TOO_LITTLE} their skill from chance"
 _WEIGHTED = "The weights were set on these same folds, which flatters both sides a little."
 
 
-def _pretrained(added: Plain | None) -> Addition:
-    if added is None:
-        return _ABSENT
+def _pretrained(added: Plain) -> Addition:
     if not added["weight"]:
         return Addition(_PRETRAINED, "It was tried, and earned no weight in the forecast.")
     brief = f"It has {added['weight']:.0%} of the weight"
     if not added["all"]:
         return Addition(_PRETRAINED, f"{brief}.", "What it adds was not measured on the folds.")
-    brief += f", and gave {_change(gain(added['all']))} on the folds{_doubt(added['all'])}."
+    brief += _outcome(added["all"], "the folds")
     more = f"That compares the starting pipelines, combined with it and without it. {_WEIGHTED}"
     return Addition(_PRETRAINED, brief, more, (("", added["all"]),))
 
 
-def _evolution(added: Plain | None) -> Addition:
-    if added is None:
-        return _BARREN
+def _evolution(added: Plain) -> Addition:
     seen, kept = added["seen"], added["held_out"]
     named = ((" that it saw", seen), (" kept from it", kept))
     comparisons = tuple((name, each) for name, each in named if each)
@@ -155,11 +158,11 @@ def _evolution(added: Plain | None) -> Addition:
         return Addition(_EVOLUTION, brief, more if comparisons else "", comparisons)
     brief = f"Its pipelines have {added['weight']:.0%} of the weight"
     if kept:
-        brief += f", and gave {_change(gain(kept))} on the folds kept from it{_doubt(kept)}."
+        brief += _outcome(kept, "the folds kept from it")
         caveat = "The folds kept from it decided its weight, so they flatter it a little."
         caveat = f"{_FLATTERED} {caveat}" if seen else caveat
     else:
-        brief += f", and gave {_change(gain(seen))} on the folds that it saw, which flatter it." if seen else "."
+        brief += _outcome(seen, "the folds that it saw, which flatter it") if seen else "."
         caveat = "No folds were kept from it, so its gain on new data is unknown."
     more = f"That compares the forecast with what the starting pipelines give. {caveat}"
     return Addition(_EVOLUTION, brief, more, comparisons)
@@ -169,28 +172,17 @@ def _share_of(added: Plain) -> str:
     return f"It has weight in {added['used']:,} of the {added['tried']:,} series for which it gave a result."
 
 
-def _pretrained_of_many(added: Plain | None) -> Addition:
-    if added is None:
-        return _ABSENT
+def _pretrained_of_many(added: Plain) -> Addition:
     if added["all"] is None:
         return Addition(_PRETRAINED, _share_of(added))
-    brief = f"{_share_of(added)} In the median of those, it gave {_change(added['all'])} on the folds."
+    brief = f"{_share_of(added)} In the median of those, it gave {error_change(added['all'])} on the folds."
     return Addition(_PRETRAINED, brief, _WEIGHTED)
 
 
-def _evolution_of_many(added: Plain | None) -> Addition:
-    if added is None:
-        return _BARREN
+def _evolution_of_many(added: Plain) -> Addition:
     folds = (("held_out", "kept from it"), ("seen", "that it saw"))
-    gains = [f"{_change(added[name])} on the folds {which}" for name, which in folds if added[name] is not None]
+    gains = [f"{error_change(added[name])} on the folds {which}" for name, which in folds if added[name] is not None]
     if not gains:
         return Addition(_EVOLUTION, _share_of(added))
     brief = f"{_share_of(added)} In the median of those, it gave {', and '.join(gains)}, which flatter it."
     return Addition(_EVOLUTION, brief, "Those series were picked for their gain, so expect less on new data.")
-
-
-def comparison_row(comparison: Plain) -> list[str]:
-    """Format the error without and with the addition, and the change with its margin."""
-    change, size = f"{-gain(comparison):+.1%}".replace("-", "−"), margin(comparison)
-    errors = [number(comparison[name]) for name in ("without", "with")]
-    return [*errors, change + ("" if size is None else f" ± {size:.1%}")]

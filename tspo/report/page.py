@@ -1,9 +1,9 @@
-"""The report is one HTML file of limited size."""
+"""The report is one HTML file. It opens on the whole run, and its scripts show any one series from the data in it."""
 
 import base64
 import json
 import zlib
-from importlib.util import find_spec
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +11,25 @@ import jinja2
 from markupsafe import Markup
 
 from tspo.errors import InputError
-from tspo.pipeline.words import numbered
-from tspo.report import evidence, figures
+from tspo.pipeline import words
+from tspo.report import answers, evidence, explanation, figures, wording
 from tspo.report.command import needs_python, repeating
-from tspo.report.explanation import importance_lines
+from tspo.report.curves import Plain, positions
+from tspo.report.overview import run_answers, top_of
 from tspo.report.reading import read_record
-from tspo.report.record import RECORD, Plain, foremost, lineage, ratio
-from tspo.report.verdict import is_shared, verdict_of, verdict_of_series
-from tspo.report.wording import clipped, counted, number, percent
-from tspo.series import Grid
-from tspo.storage.files import damaged, read_bytes, write_whole
+from tspo.report.record import RECORD
+from tspo.report.rows import alarm_of, by_attention, levels_of
+from tspo.report.times import Times, times_of
+from tspo.report.verdict import REFERENCES, effort, run_verdict, series_verdict
+from tspo.storage.files import damaged, write_whole
 
 REPORT = "report.html"
 TEMPLATES = Path(__file__).with_name("templates")
-# The file must stay small enough to pass around and to open quickly.
-MAX_BYTES = 6_000_000
-# The library takes about 2.3 MB when packed. The overview, and the charts with it, have this much of the rest.
-OVERVIEW_BYTES = 1_800_000
-CONTENT_BYTES = 3_200_000
-# Longer lists and texts would bury the page, and summary.json has the notices in full.
-MAX_NOTICES, MAX_NOTICE = 100, 600
-MAX_STRETCHES = 6
-# The library replaces this marker. No user's text can spell it, because that is escaped.
-LIBRARY = b"<!-- plotly.js -->"
+SCRIPTS = ("dom.js", "chart.js", "forecast.js", "overview.js", "report.js")
+# Data of more bytes than this is deflated, which makes it about a fifth as large. Less stays readable in the file.
+MAX_PLAIN_BYTES = 1_000_000
+# The browser needs these fields of a row as they are.
+_SHOWN = ("id", "length", "total", "previous", "range", "past", "at", "columns", "closed", "made", "parent")
 
 
 def write_report(folder: Path) -> Path:
@@ -46,37 +42,19 @@ def write_report(folder: Path) -> Path:
 
 
 def write_page(folder: Path, record: Plain | None) -> Path:
-    page = _page(record).encode(errors="backslashreplace")
-    write_whole(folder / REPORT, page.replace(LIBRARY, _library(MAX_BYTES - len(page)), 1))
+    write_whole(folder / REPORT, _page(record))
     return folder / REPORT
 
 
 def notebook_card(record: Plain, picture: bytes) -> str:
     """Return a few lines of HTML, without scripts, around a PNG."""
-    search = None if record["many"] else record["details"][0]["search"]
-    return _render(
-        "notebook.html",
-        verdict=verdict_of(record),
-        picture=base64.b64encode(picture).decode(),
-        leaderboard=search["leaderboard"] if search else [],
-        metric=record["series"][0]["metric"],
-    )
+    values = {"found": run_answers(record), "picture": base64.b64encode(picture).decode()}
+    return _environment.get_template("notebook.html").render(values, verdict=run_verdict(record))
 
 
-def _library(room: int) -> bytes:
-    """Read plotly.js without importing its package. Packing it takes time, so that is done only if room is short."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise InputError("The report needs plotly. Install it with: pip install plotly")
-    script = read_bytes(Path(spec.origin).with_name("package_data") / "plotly.min.js")
-    if len(plain := b"<script>%s</script>" % script) < room:
-        return plain
-    return b'<script type="text/plain" id="packed">%s</script>' % base64.b64encode(zlib.compress(script, 1))
-
-
-def _json(plain: Any) -> Markup:
+def _json(plain: Any) -> str:
     """Encode JSON for a script element. Only a "<" can end such an element, so that is escaped."""
-    return Markup(json.dumps(plain, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"))
+    return json.dumps(plain, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def _setting(value: Any) -> str:
@@ -90,102 +68,103 @@ _environment = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
     optimized=False,
+    auto_reload=False,
 )
 _environment.filters |= {
-    "number": number, "percent": percent, "counted": counted, "clipped": clipped, "json": _json,
-    "numbered": numbered, "setting": _setting, "weight": "{:.1%}".format,
+    "number": wording.number, "percent": wording.percent, "counted": wording.counted, "clipped": wording.clipped,
+    "joined": wording.joined, "capitalised": wording.capitalised, "numbered": words.numbered, "setting": _setting,
+    "tuple": tuple, "json": lambda plain: Markup(_json(plain)),
 }  # fmt: skip
-_environment.globals |= {"evidence": evidence, "importance_lines": importance_lines}
+_environment.globals |= {
+    "answers": answers, "evidence": evidence, "explanation": explanation, "figures": figures, "words": words,
+    "times_of": times_of, "REFERENCES": REFERENCES,
+}  # fmt: skip
 
 
-def _render(template: str, **values: Any) -> str:
-    return _environment.get_template(template).render(values)
-
-
-def _asset(name: str) -> Markup:
-    return Markup((TEMPLATES / name).read_text("utf-8"))
+def _asset(*names: str) -> Markup:
+    return Markup("\n".join((TEMPLATES / name).read_text("utf-8") for name in names))
 
 
 def _page(record: Plain | None) -> str:
-    assets = {"css": _asset("report.css"), "js": _asset("overview.js") + _asset("report.js")}
+    template, css = _environment.get_template("report.html"), _asset("report.css")
     if record is None:
-        return _render("report.html", title="Forecast", record=None, **assets)
-    rows, settings = record["series"], record["settings"]
-    overview = _overview(record) if record["many"] else []
-    room, sections = CONTENT_BYTES - len(_json(overview)), dict[int, Markup]()
-    for detail in record["details"]:
-        section = _section(record, detail)
-        room -= len(section.encode(errors="backslashreplace"))
-        if room < 0 and sections:
-            break
-        sections[detail["row"]] = Markup(section)
-    return _render(
-        "report.html",
-        title=f"{len(rows):,} series" if record["many"] else clipped(rows[0]["name"]),
+        return template.render(title="Forecast", record=None, css=css)
+    rows, top, data = record["series"], top_of(record), _Data(record)
+    text = ("[" + ",".join(map(_json, data.lines())) + "]").encode()
+    is_packed = len(text) > MAX_PLAIN_BYTES
+    return template.render(
+        title=f"{len(rows):,} series" if record["many"] else wording.clipped(rows[0]["name"]),
         record=record,
-        verdict=verdict_of(record),
-        overview=overview,
-        has_summary=record["many"] and any(map(record.get, ("evidence", "importance", "importance_reason"))),
-        metrics=sorted({row["metric"] for row in rows if row["metric"]}),
-        sections=sections,
-        time_spent=figures.time_spent(record["seconds_by_model"]) if record["many"] else None,
-        notices=[clipped(notice, MAX_NOTICE) for notice in record["notices"][:MAX_NOTICES]],
-        command=repeating(settings),
-        needs_python=needs_python(settings),
-        **assets,
+        top=top,
+        found=run_answers(record),
+        more={} if record["many"] else data.more(rows[0]),
+        verdict=[*run_verdict(record), *effort(record)],
+        shared=next((each for each in record["workings"] if each["is_shared"]), None),
+        notices=[each for each in record["notices"] if record["many"] or each not in rows[0]["findings"]],
+        command=repeating(record["settings"]),
+        needs_python=needs_python(record["settings"]),
+        is_packed=is_packed,
+        data=Markup((base64.b64encode(zlib.compress(text, 4)) if is_packed else text).decode()),
+        marks={"stretches": figures.STRETCHES, "shift": figures.SHIFT},
+        css=css,
+        js=_asset(*SCRIPTS),
     )
 
 
-def _overview(record: Plain) -> list[list[Any]]:
-    """List as many series as fit for overview.js, the most notable first, each after the nodes above it."""
-    lines, room, rows = [], OVERVIEW_BYTES, record["series"]
-    for place in dict.fromkeys(each for one in foremost(rows, record["pooled"]) for each in lineage(rows, one)):
-        row = rows[place]
-        numbers = [row["uncertainty"], row["expected"], ratio(row, "snaive"), ratio(row, "telescope")]
-        short = [each and float(f"{each:.3g}") for each in numbers]
-        line = [place, clipped(row["id"]), *row["sketch"], row["length"], *short, row["metric"]]
-        if "parent" in row:
-            line += [row["parent"], row["sum"] and float(f"{row['sum']:.6g}")]
-        if (room := room - len(_json(line)) - 1) < 0:
-            break
-        lines.append(line)
-    return lines
+class _Data:
+    """What the scripts need of each series."""
+
+    def __init__(self, record: Plain) -> None:
+        self._record, rows = record, record["series"]
+        self._details = {rows[each["row"]]["id"]: each for each in record["details"]}
+        self._workings = {each["id"]: each for each in record["workings"] if not each["is_shared"]}
+        self._macros: Any = _environment.get_template("series.html").module
+        self._axes: dict[tuple[Times, int, int], int] = {}
+
+    def lines(self) -> Iterator[Plain]:
+        """Give a line for each series, in the record's order."""
+        record, rows = self._record, self._record["series"]
+        ranks = {place: rank for rank, place in enumerate(by_attention(rows))}
+        for place, row in enumerate(rows):
+            line = {name: row[name] for name in _SHOWN if name in row}
+            line |= {"rank": ranks[place], **_figures(row, record["is_upgraded"])}
+            if "columns" in row:
+                line |= self._curves(place, row)
+            if record["many"]:
+                search = self._workings.get(row["id"], {}).get("search")
+                found = answers.series_answers(record, row, self._details.get(row["id"]), search)
+                line["answers"] = {name: each.sentences for name, each in found.items()}
+                line["answers"]["workings"] = series_verdict(record, row, search)
+                line["more"] = self.more(row)
+            yield line
+
+    def _curves(self, place: int, row: Plain) -> Plain:
+        """Series with the same steps share one axis. Only the first has it, and the others have that one's place."""
+        times, detail = times_of(row), self._details.get(row["id"])
+        found = {name: detail[name] for name in ("fan", "stretches", "shifts")} if detail else {}
+        past = found["past"] = detail["history"] if detail else row["past"]
+        is_whole = isinstance(past["at"], int) and isinstance(row["at"], int)
+        owner = self._axes.setdefault((times, past["at"], row["at"]), place) if is_whole else place
+        if owner == place:
+            at = [positions(past), positions({"at": row["at"], "values": row["columns"]["forecast"]})]
+            found["axis"] = figures.axis_of(times, [*at, positions(row["past"])])
+        return {"axis": owner, "horizon": row["horizon"], "levels": levels_of(row["columns"])} | found
+
+    def more(self, row: Plain) -> dict[str, Markup]:
+        """Render what follows each answer, for a series that has details or workings."""
+        record, detail, workings = self._record, self._details.get(row["id"]), self._workings.get(row["id"])
+        found = {"workings": self._macros.workings(record, row, detail, workings)} if detail or workings else {}
+        if detail:
+            found["sureness"] = self._macros.tests(detail, times_of(row), workings and workings["search"])
+            found["reasons"] = self._macros.reasons(record, row, detail, times_of(row))
+        return found
 
 
-def _section(record: Plain, detail: Plain) -> str:
-    row, folds, search = record["series"][detail["row"]], detail["backtest"], detail["search"]
-    grid = Grid.from_plain(detail["grid"])
-    time = figures.TimeAxis(grid, row["length"], detail["horizon"])
-    generations = search["generations"] if search else detail.get("journalled", [])
-    metric = row["metric"] or "validation error"
-    telescope = row["references"].get("telescope", generations[-1].get("telescope") if generations else None)
-    charts = {
-        "forecast": figures.forecast(detail, time, row["name"]),
-        "trend": detail.get("parts") and figures.trend(detail, time, row["name"]),
-        "parts": detail.get("parts") and figures.parts(detail, time),
-        "backtest": folds and figures.backtest(folds, time, row["name"]),
-        "by_step": folds and figures.error_by_step(folds),
-        "components": [figures.component(each, time) if "past" in each else None for each in detail["components"]],
-        "fitness": generations and figures.fitness(generations, metric, telescope),
-        "survivors": figures.survivors(generations),
-        "time_spent": None if record["many"] else figures.time_spent(record["seconds_by_model"]),
-    }
-    return _render(
-        "series.html",
-        record=record,
-        row=row,
-        detail=detail,
-        verdict=verdict_of_series(record, detail),
-        is_shared=is_shared(record, row),
-        charts=charts,
-        shifts=time.text(detail.get("shifts", [])),
-        span=time.text([row["length"], row["length"] + detail["horizon"] - 1]),
-        zone=grid.shown_zone,
-        stretches=[_listed(each, time) for each in detail.get("stretches", ())],
-    )
-
-
-def _listed(stretches: Plain, time: figures.TimeAxis) -> Plain:
-    """Add the latest stretches of one kind, each with its name and its first and last time."""
-    latest = stretches["spans"][-MAX_STRETCHES:]
-    return stretches | {"shown": [{"name": name, "ends": time.text([first, last - 1])} for first, last, name in latest]}
+def _figures(row: Plain, is_upgraded: bool) -> Plain:
+    """These fill the table of all series."""
+    miss, score = row["miss"] or {}, row.get("score") or {}
+    numbers = {name: miss.get(name) for name in ("size", "share", "gain")} | {"bias": score.get("bias")}
+    flags = {"alarm": alarm_of(row), "losing": answers.loses_to_rule(row), "wide": answers.misses_widely(row)}
+    flags["untested"] = not miss and not is_upgraded
+    short = {name: float(f"{each:.5g}") for name, each in numbers.items() if each is not None}
+    return short | {"flags": [name for name, is_set in flags.items() if is_set]}

@@ -16,9 +16,10 @@ from telescope_core.arrays import Floats
 from tspo.errors import InputError
 from tspo.forecasting.forecaster import Forecaster
 from tspo.progress import printable
-from tspo.report.figures import BLUE, INK, SHIFT, STRETCHES, recent
-from tspo.report.record import Panel, few, levels_of, uncertainty
-from tspo.report.thinning import thin
+from tspo.report.curves import thin
+from tspo.report.figures import BLUE, INK, SHIFT, STRETCHES
+from tspo.report.record import Panel
+from tspo.report.rows import few, levels_of, recent
 from tspo.report.wording import clipped
 from tspo.storage.files import write_whole
 
@@ -28,6 +29,8 @@ POINTS = 2_000
 MAX_PANELS = 9
 MAX_TITLE = 34
 DOTS_PER_INCH = 110
+# The level of a series is the mean of this many of its latest values, or of two horizons if that is more.
+LEVEL_POINTS = 40
 # This many entries of a legend fit inside the axes, and this many in one line below them.
 LEGEND_INSIDE, LEGEND_ACROSS = 5, 6
 
@@ -84,7 +87,18 @@ def plot(panels: Sequence[Panel], ids: Sequence[str] | None = None, ax: Axes | N
 def _least_certain(panels: Sequence[Panel]) -> Sequence[Panel]:
     if len(panels) <= MAX_PANELS:
         return panels
-    return sorted(panels, key=lambda panel: -(uncertainty(panel[0].series.values, panel[1]) or 0))[:MAX_PANELS]
+    return sorted(panels, key=lambda panel: -_uncertainty(panel[0].series.values, panel[1]))[:MAX_PANELS]
+
+
+def _uncertainty(past: Floats, columns: Mapping[str, Floats]) -> float:
+    """Return half the width of the narrowest interval, over the mean size of the latest values."""
+    if not (levels := levels_of(columns)):
+        return 0.0
+    half = float(np.mean(columns[f"hi_{levels[0]}"] / 2 - columns[f"lo_{levels[0]}"] / 2))
+    for values in (past[-max(2 * len(columns["forecast"]), LEVEL_POINTS) :], past):
+        if len(known := values[np.isfinite(values)]) and (size := float(np.abs(known).mean())):
+            return half / size
+    return 0.0
 
 
 def _named(panels: Sequence[Panel], ids: Sequence[str]) -> list[Panel]:

@@ -4,7 +4,9 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from tspo.errors import InputError
-from tspo.report.record import FORMAT_VERSION, RECORD, Plain
+from tspo.report.curves import Plain
+from tspo.report.record import FORMAT_VERSION, RECORD
+from tspo.report.upgrading import upgraded
 from tspo.storage.files import read_json
 from tspo.storage.folder import IDENTITY, JOURNAL
 from tspo.storage.journal import read_journal
@@ -13,7 +15,7 @@ from tspo.storage.journal import read_journal
 def read_record(folder: Path) -> Plain | None:
     """Return the folder's record, or None if the run has no forecast yet."""
     if (folder / RECORD).exists():
-        record = read_json(folder / RECORD, FORMAT_VERSION)
+        record = upgraded(read_json(folder / RECORD, FORMAT_VERSION))
         return record if record["is_final"] or not (folder / JOURNAL).exists() else _with_journal(record, folder)
     if not (folder / IDENTITY).exists():
         raise InputError(f"{folder} is not a run folder. Give the folder that tspo search wrote, such as runs/NAME.")
@@ -39,5 +41,5 @@ def _with_journal(record: Plain, folder: Path) -> Plain:
         "evaluations": len(failures),
         "failed_evaluations": failures.total(),
         "seconds_by_model": seconds,
-        "details": [each | {"journalled": logs.get(each["journal_name"], [])} for each in record["details"]],
+        "workings": [each | {"journalled": logs.get(each["journal_name"], [])} for each in record["workings"]],
     }

@@ -1,54 +1,60 @@
-"""The verdict sums up in a sentence what error to expect of a forecast."""
+"""The search's verdict on itself: the error to expect in its own metric, and the gain over its references."""
 
 import statistics
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-from tspo.report.record import Plain, ratio
-from tspo.report.wording import MIN_GAIN, counted, number, percent
+from tspo.report.curves import Plain
+from tspo.report.wording import MIN_GAIN, MIN_WINDOWS, TOO_LITTLE, counted, error_change, joined, number
 
 REFERENCES = {"telescope": "Telescope", "snaive": "seasonal naive"}
-# With fewer independent windows, one window can make the whole gain by chance.
-FEW_WINDOWS = 4
 # A chance is estimated from a few windows, so it is never shown as a certainty.
 MAX_CHANCE = 0.99
-# Below this chance, a gain on average will often go unnoticed.
-EVEN_CHANCE = 0.6
 
 
-@dataclass(frozen=True)
-class Verdict:
-    sentence: str
-    remarks: tuple[str, ...] = ()
+def run_verdict(record: Plain) -> list[str]:
+    rows = record["series"]
+    if not record["many"]:
+        return series_verdict(record, rows[0], record["workings"][0]["search"])
+    counts = Counter(row["source"] for row in rows)
+    if not counts["own"] and not counts["shared"]:
+        return [f"{_why_telescope(record)}, so these forecasts come from Telescope, tspo's quick method."]
+    ways = {
+        "own": "had a separate search",
+        "shared": "shared one search",
+        "borrowed": "borrowed from the others",
+        "telescope": "got Telescope, tspo's quick method, without a search",
+    }
+    shares = [f"{counts[name]:,} {way}" for name, way in ways.items() if counts[name]]
+    found = [f"All {len(rows):,} series {ways[rows[0]['source']]}."]
+    if len(shares) > 1:
+        found = [f"Of the {len(rows):,} series, {joined(shares)}."]
+    if counts["shared"]:
+        row = next(row for row in rows if row["source"] == "shared")
+        search = next((each["search"] for each in record["workings"] if each["is_shared"]), None)
+        return [*found, "The shared search was validated on a sample of them.", _expectation(row), *_trust(search)]
+    return [*found, *_of_separate([row for row in rows if row["expected"] is not None])]
 
 
-def verdict_of(record: Plain) -> Verdict:
-    if record["many"]:
-        return _of_many(record)
-    return verdict_of_series(record, record["details"][0])
+def series_verdict(record: Plain, row: Plain, search: Plain | None) -> list[str]:
+    if row["source"] == "own":
+        opening = ["This series had a search of its own."] if record["many"] else []
+        return [*opening, _expectation(row), *_trust(search)]
+    if row["source"] == "shared":
+        return ["This series shared one search with others. The page of all series says how that went."]
+    if row["source"] == "borrowed":
+        return ["This series had no search of its own, and borrows what the others teach."]
+    return [f"{_why_telescope(record)}, so this forecast comes from Telescope, tspo's quick method."]
 
 
-def verdict_of_series(record: Plain, detail: Plain) -> Verdict:
-    row, search = record["series"][detail["row"]], detail["search"]
-    interval: tuple[str, ...] = ()
-    if row["uncertainty"] is not None:
-        share = percent(row["uncertainty"])
-        interval = (f"The {row['level']}% interval reaches {share} of the recent level either way, on average.",)
-    if search is None and "global-" in detail["members"][0]["pipeline"]:
-        return Verdict("The series is too short for a search, so it borrows what the others teach.", interval)
-    if search is None:
-        return Verdict(f"{_why_telescope(record)}, so this is Telescope's forecast, with no gain over it.", interval)
-    if is_shared(record, row):
-        return Verdict("The pipelines that the series share made this forecast.", interval)
-    remarks = []
-    if (missed := detail["backtest"]["mean_error"]) is not None:
-        remarks.append(f"In the backtest it missed by {number(missed)} on average, in the series' units.")
-    return Verdict(_expectation(row), (*remarks, *interval, *_trust(search)))
-
-
-def is_shared(record: Plain, row: Plain) -> bool:
-    """Return whether a pooled search served this series."""
-    return record["pooled"] and not row.get("own_search")
+def effort(record: Plain) -> list[str]:
+    """Count the work. A run without a generation had no evolution, so that goes unmentioned."""
+    if not record["evaluations"]:
+        return []
+    said = f"The search made {counted(record['evaluations'], 'evaluation')}"
+    said += f" in {counted(record['generations'], 'generation')}" if record["generations"] else ""
+    said += f", and the run took {number(record['seconds'], 2)} s." if record["is_final"] else " so far."
+    return [said, f"{record['failed_evaluations']:,} of them failed."] if record["failed_evaluations"] else [said]
 
 
 def _why_telescope(record: Plain) -> str:
@@ -59,71 +65,51 @@ def _why_telescope(record: Plain) -> str:
     return "The search gave no result" if record["evaluations"] else "No search ran"
 
 
-def _expectation(row: Plain, where: str = "on new data") -> str:
-    expected = row["expected"]
-    if expected is None:
-        return f"The backtest gave no finite {row['metric']}, so the error to expect is unknown."
-    gains = {
-        REFERENCES[name]: (theirs - expected) / abs(theirs) if theirs else 0.0
-        for name, theirs in row["references"].items()
-        if theirs is not None and name in REFERENCES
+def _gains(row: Plain) -> dict[str, float]:
+    """Give the share of each reference's error that the expected error is lower."""
+    return {
+        name: (theirs - row["expected"]) / abs(theirs) if theirs else 0.0
+        for reference, name in REFERENCES.items()
+        if (theirs := row["references"].get(reference)) is not None
     }
-    return f"Expect {row['metric']} of about {number(expected)} {where}{_gains(gains)}."
 
 
-def _gains(gains: dict[str, float]) -> str:
-    won = " and ".join(
-        f"{gain:.0%} less error than {name}" if gain < 0.995 else f"over 99% less error than {name}"
-        for name, gain in gains.items()
-        if gain > MIN_GAIN
-    )
+def _expectation(row: Plain) -> str:
+    if row["expected"] is None:
+        return f"The folds gave no finite {row['metric']}, so the error to expect is unknown."
+    return f"Expect {row['metric']} of about {number(row['expected'])} on new data{_against(_gains(row))}."
+
+
+def _against(gains: dict[str, float]) -> str:
+    won = " and ".join(f"{error_change(gain)} than {name}" for name, gain in gains.items() if gain > MIN_GAIN)
     lost = " or ".join(name for name, gain in gains.items() if gain <= MIN_GAIN)
     parts = [won, f"no gain over {lost}" if lost else ""]
     return f": {', but '.join(filter(None, parts))}" if gains else ""
 
 
-def _trust(search: Plain) -> list[str]:
-    chances = [
-        f"{min(max(chance, 1 - MAX_CHANCE), MAX_CHANCE):.0%} against {REFERENCES[name]}"
-        for name, chance in search["chances"].items()
-        if chance is not None and name in REFERENCES
-    ]
-    remarks = [f"Its chance to do better on the next window is {' and '.join(chances)}."] if chances else []
-    if even := [shown for name, shown in REFERENCES.items() if 0.5 < (search["chances"].get(name) or 0) < EVEN_CHANCE]:
-        remarks.append(f"Against {' and '.join(even)}, that is little better than a coin toss.")
-    if search["windows"] < FEW_WINDOWS:
+def _trust(search: Plain | None) -> list[str]:
+    if search is None:
+        return []
+    if search["windows"] < MIN_WINDOWS:
         windows = counted(round(search["windows"]), "independent window")
-        remarks.append(f"These figures rest on only {windows}, so they are rough.")
-    return remarks
+        return [f"That rests on {windows}, which is {TOO_LITTLE} whether it will hold."]
+    chances = [
+        f"{min(max(chance, 1 - MAX_CHANCE), MAX_CHANCE):.0%} against {name}"
+        for reference, name in REFERENCES.items()
+        if (chance := search["chances"].get(reference)) is not None
+    ]
+    return [f"Its chance to do better on the next window is {joined(chances)}."] if chances else []
 
 
-def _of_many(record: Plain) -> Verdict:
-    rows = record["series"]
-    searched = [row for row in rows if row["expected"] is not None]
-    remarks = _coverage(len(rows), len(searched), len(record["failed"]))
-    if not searched:
-        return Verdict(f"{_why_telescope(record)}, so these are Telescope's forecasts, with no gain over it.", remarks)
-    if shared := [row for row in searched if is_shared(record, row)]:
-        searches = (each["search"] for each in record["details"] if is_shared(record, rows[each["row"]]))
-        search = next(filter(None, searches), None)
-        served = "all series" if shared == searched else "all series below the top"
-        sample = f"One search served {served}. It was validated on a sample of them, each scaled by its own changes."
-        trust = _trust(search) if search else []
-        return Verdict(_expectation(shared[0], "across the series"), (*remarks, sample, *trust))
-    metric = Counter(row["metric"] for row in searched).most_common(1)[0][0]
-    typical = statistics.median(row["expected"] for row in searched if row["metric"] == metric)
+def _of_separate(rows: Sequence[Plain]) -> list[str]:
+    if not rows:
+        return []
+    metric, by_series = Counter(row["metric"] for row in rows).most_common(1)[0][0], list(map(_gains, rows))
+    typical = statistics.median(row["expected"] for row in rows if row["metric"] == metric)
     gains, losses = {}, []
-    for reference, name in REFERENCES.items():
-        if ratios := [each for row in searched if (each := ratio(row, reference)) is not None]:
-            gains[name] = 1 - statistics.median(ratios)
-        if lost := sum(each >= 1 - MIN_GAIN for each in ratios):
-            losses.append(f"There is no gain over {name} on {lost:,} of {len(ratios):,} series.")
-    sentence = f"Expect {metric} of about {number(typical)} for the median series{_gains(gains)}."
-    return Verdict(sentence, (*remarks, *losses))
-
-
-def _coverage(count: int, searched: int, failed: int) -> tuple[str, ...]:
-    text = f"{count:,} series forecast"
-    if 0 < searched < count:
-        text += f", {count - searched:,} of them by Telescope without a search"
-    return (f"{text}; {failed:,} got no forecast." if failed else f"{text}.",)
+    for name in REFERENCES.values():
+        if known := [each[name] for each in by_series if name in each]:
+            gains[name] = statistics.median(known)
+        if lost := sum(each <= MIN_GAIN for each in known):
+            losses.append(f"There is no gain over {name} on {lost:,} of {len(known):,} series.")
+    return [f"Expect {metric} of about {number(typical)} for the median series{_against(gains)}.", *losses]

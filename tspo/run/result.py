@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -20,7 +21,8 @@ from tspo.pipeline.telescope import STAND_IN
 from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.recipe import Recipe
-from tspo.report.record import Panel, Plain, Subject, make_record, panels_of
+from tspo.report.curves import Plain
+from tspo.report.record import Panel, Subject, make_record, panels_of
 from tspo.run.context import Tally
 from tspo.run.explanation import Explanation
 from tspo.run.search.answer import Answer
@@ -79,13 +81,20 @@ class RunResult:
         return pd.DataFrame(rows, columns=["unique_id", *COLUMNS] if self.pipeline.many else COLUMNS)
 
     def record(self, is_final: bool) -> Plain:
+        """The final record serves the files, the terminal and a notebook, so it is made once."""
+        return self._final_record if is_final else self._record(is_final=False)
+
+    @cached_property
+    def _final_record(self) -> Plain:
+        return self._record(is_final=True)
+
+    def _record(self, is_final: bool) -> Plain:
         subjects = [
-            Subject(
-                index, each.pipeline, each.winner, finished, columns, vars(each.findings) if each.findings else None
-            )
-            for (index, each), finished, (_, columns) in zip(self.answers.items(), self.finished, self.panels())
+            Subject(index, each.winner, vars(each.findings) if each.findings else None)
+            for index, each in self.answers.items()
         ]
-        return make_record(subjects, self.failed, self.summary, self.pipeline, self.explanation.to_plain(), is_final)
+        made = self.pipeline, self.finished, self.forecast
+        return make_record(subjects, *made, self.summary, self.failed, self.explanation.to_plain(), is_final)
 
 
 def collected(request: Request, state: RunState, forecasters: list[Forecaster]) -> CollectionForecaster:

@@ -11,6 +11,7 @@ from tspo.preparation.stages.baseline import Mask, Span, covered, runs
 from tspo.preparation.stages.calendar.almanac import date_words
 from tspo.preparation.stages.calendar.clock import local_positions
 from tspo.preparation.stages.calendar.steps import EVENT, Steps, ignored
+from tspo.preparation.stages.closed_times import closed_times
 from tspo.preparation.stages.closures import Closures
 from tspo.preparation.stages.diagnosis import Diagnosis
 from tspo.reading.table import listed, quoted
@@ -118,7 +119,8 @@ class Annotations:
         if changes := listed([at(each) for each in self.shifts]):
             notices.append(f"The level changed at {changes} and stayed there, so the forecast follows the new level.")
         if self.closures:
-            notices.append(f"The series was taken for closed {listed(self._closed_words())}; its forecast is 0 then.")
+            closed = listed(self._closed_words(series))
+            notices.append(f"The series was taken for closed {closed}; its forecast is 0 then.")
         if self.dates:
             notices.append(f"The series stands out on {listed(self.dates)}, so the forecast does too.")
         if self.idle_events:
@@ -130,9 +132,9 @@ class Annotations:
             notices.append("No step of the series lies in what --ignore names.")
         return notices + (self._missing_seasons(series, scheme.periods, horizon) if scheme.diagnose else [])
 
-    def _closed_words(self) -> list[str]:
+    def _closed_words(self, series: TimeSeries) -> list[str]:
         closures = self.closures
-        words = ["at the recurring times at which it never had a value above 0"] if closures.hours else []
+        words = [*closed_times(closures.cycle, closures.hours, series.grid.step)] if closures.hours else []
         for name, level in closures.levels:
             words.append(f"where {quoted(name)} is {quoted(level) if isinstance(level, str) else format(level, 'g')}")
         for kind, name, offset in closures.occasions:

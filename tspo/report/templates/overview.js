@@ -1,147 +1,126 @@
-"use strict";
+// The table of all series, and that of a total's parts. What the former shows is kept in the page's address.
+const PAGE_LENGTH = 20;
+const FLAGS = {
+  alarm: ["alarm", "With an alarm"],
+  losing: ["worse than the rule", "Worse than the simple rule"],
+  wide: ["wide misses", "With wide misses"],
+  untested: ["untested", "Untested"],
+};
 
-const PAGE_LENGTH = 15;
+function signed(share) {
+  return share === undefined ? "–" : `${share > 0 ? "+" : share < 0 ? "−" : ""}${percent(Math.abs(share))}`;
+}
 
-// Each letter is a height from "a" to "z", and a space is a gap.
-function sketch(cell, past, ahead) {
-  const svg = cell.appendChild(document.createElementNS("http://www.w3.org/2000/svg", "svg"));
-  const step = 168 / (past.length + ahead.length - 1);
-  svg.setAttribute("viewBox", "-1 -1 170 27");
-  for (const [letters, first, colour] of [[past, 0, INK], [past.slice(-1) + ahead, past.length - 1, BLUE]]) {
-    const path = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
-    const point = (letter, i) => `${i && letters[i - 1] !== " " ? "L" : "M"}${(first + i) * step} ${122 - letter.charCodeAt()}`;
-    path.setAttribute("d", [...letters].map((letter, i) => (letter === " " ? "" : point(letter, i))).join(""));
-    path.setAttribute("stroke", colour);
+function excess(share) {
+  return share === undefined ? "–" : `${percent(Math.abs(share))} ${share > 0 ? "more" : "less"} error`;
+}
+
+function sketch(cell, row) {
+  if (!row.columns) return;
+  const ahead = unpack(row.columns.forecast).values;
+  const past = unpack(row.past.values).values.slice(-Math.max(2 * ahead.length, 24));
+  const known = [...past, ...ahead].filter(Number.isFinite);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  const svg = addShape(cell, "svg", { viewBox: "-1 -1 162 26", class: "sketch", "aria-hidden": true });
+  const step = 160 / (past.length + ahead.length - 1);
+  for (const [values, first, colour] of [[past, 0, INK], [[past.at(-1), ...ahead], past.length - 1, BLUE]]) {
+    const point = (value, i) => `${Number.isFinite(values[i - 1]) ? "L" : "M"}${(first + i) * step} ${24 * ((high - value) / (high - low) || 0)}`;
+    addShape(svg, "path", { d: values.map((value, i) => (Number.isFinite(value) ? point(value, i) : "")).join(""), stroke: colour });
   }
+}
+
+// `link` gives the address of a series. Each column but the last sorts by the field of a row that its `key` names.
+function columnsOf(link, nameOf = (row) => row.id) {
+  const name = (cell, row) => {
+    addName(cell, "a", nameOf(row), { href: link(row) });
+    for (const flag of row.flags) cell.append(" ", filled(document.createElement("mark"), FLAGS[flag][0], { class: flag }));
+  };
+  return [
+    { key: "id", name: "Series", fill: name },
+    { key: "total", name: "Total", text: (row) => number(row.total) },
+    { key: "change", name: "Change", text: (row) => signed(row.change), isExtra: true },
+    { key: "share", name: "Typical miss", text: (row) => (row.share === undefined ? "–" : percent(row.share)) },
+    { key: "size", name: "Miss in units", text: (row) => number(row.size, 2), isExtra: true },
+    { key: "excess", name: "Against the simple rule", text: (row) => excess(row.excess), isExtra: true },
+    { key: "bias", name: "Bias since the search", text: (row) => signed(row.bias), isExtra: true },
+    { name: "Past and forecast", fill: sketch, isExtra: true },
+  ];
+}
+
+function listParts(parent, whole, link) {
+  const [name, total, change, miss, , , , picture] = columnsOf(link, (row) => row.name);
+  const share = { name: "Share", text: (row) => (whole.total && row.total !== null ? percent(row.total / whole.total) : "–") };
+  add(parent, "h3", "Its parts");
+  const parts = whole.parts.toSorted((a, b) => b.total - a.total);
+  addTable(addScroller(parent, "Its parts", "branches"), [name, total, share, change, miss, picture], parts);
 }
 
 class Overview {
-  constructor(section) {
-    this.section = section;
-    this.rows = dataOf(section).map(([place, id, past, ahead, length, uncertainty, expected, snaive, telescope, metric, above, sum]) => (
-      { place, id, past, ahead, length, uncertainty, expected, snaive, telescope, metric, above, sum, charts: document.getElementById(`series-${place}`) }
-    ));
-    this.path = section.querySelector("nav");
-    if (this.path) this.link();
-    this.headings = [...section.querySelectorAll("th")];
-    this.search = section.querySelector("input");
-    this.search.oninput = () => this.turnTo(0);
+  // `change` is told the fields of the state that the reader has changed.
+  constructor(section, rows, link, change) {
+    Object.assign(this, { section, rows, change });
+    this.columns = columnsOf(link).filter(({ key }) => key !== "bias" || rows.some((row) => "bias" in row));
+    [this.search, this.choice] = section.querySelectorAll("input, select");
+    add(this.choice, "option", "All series", { value: "" });
+    for (const [flag, [, name]] of Object.entries(FLAGS)) {
+      const count = rows.filter((row) => row.flags.includes(flag)).length;
+      if (count) add(this.choice, "option", `${name} (${count.toLocaleString("en")})`, { value: flag });
+    }
+    this.choice.hidden = this.choice.length === 1;
+    this.search.oninput = () => change({ find: this.search.value, page: "" });
+    this.choice.onchange = () => change({ show: this.choice.value, page: "" });
     [this.previous, this.next] = section.querySelectorAll(".pager button");
-    this.previous.onclick = () => this.turnTo(this.page - 1);
-    this.next.onclick = () => this.turnTo(this.page + 1);
-    for (const heading of this.headings) heading.querySelector("button")?.addEventListener("click", () => this.sortBy(heading));
-    this.sortBy(this.headings[1]);
-    const charted = this.rows.filter((row) => row.charts);
-    this.choose(this.node?.charts ? this.node : (charted.find((row) => row.expected !== null) ?? charted[0]));
+    this.previous.onclick = () => change({ page: this.page - 1 });
+    this.next.onclick = () => change({ page: this.page + 1 });
   }
 
-  // A hierarchy's table shows one `node` and its parts. Without a single top, it starts above them all.
-  link() {
-    const byPlace = new Map(this.rows.map((row) => [row.place, row]));
-    for (const row of this.rows) {
-      row.parent = byPlace.get(row.above);
-      row.share = row.parent?.sum && row.sum !== null ? row.sum / row.parent.sum : null;
-      row.name = row.parent && row.id.startsWith(`${row.parent.id}/`) ? row.id.slice(row.parent.id.length + 1) : row.id;
-      if (row.parent) row.parent.hasParts = true;
-    }
-    const tops = this.rows.filter((row) => !row.parent);
-    this.top = this.node = tops.length === 1 ? tops[0] : undefined;
+  // List the series that this state finds, in its order. Without one, those that need attention come first.
+  found(state) {
+    const words = (state.get("find") ?? "").toLowerCase().split(/\s+/);
+    const [flag, key] = [this.flagOf(state), this.keyOf(state) ?? "rank"];
+    const sign = key === "rank" || state.get("order") === "up" ? 1 : -1;
+    const compare = key === "id" ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => a - b;
+    const isKnown = (row) => (row[key] ?? null) !== null;
+    return this.rows
+      .filter((row) => (!flag || row.flags.includes(flag)) && words.every((word) => row.id.toLowerCase().includes(word)))
+      .sort((a, b) => isKnown(b) - isKnown(a) || sign * compare(a[key], b[key]) || a.rank - b.rank);
   }
 
-  sortBy(heading) {
-    const column = heading.dataset.column;
-    const isAscending = heading.ariaSort ? heading.ariaSort === "descending" : column === "id";
-    for (const each of this.headings) each.ariaSort = each !== heading ? null : isAscending ? "ascending" : "descending";
-    const compare = column === "id" ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => a - b;
-    const sign = isAscending ? 1 : -1;
-    this.rows.sort((a, b) => (a[column] === null) - (b[column] === null) || sign * compare(a[column], b[column]));
-    this.turnTo(0);
+  flagOf(state) {
+    return [...this.choice.options].find(({ value }) => value === state.get("show"))?.value ?? "";
   }
 
-  turnTo(page) {
-    const wanted = this.search.value.toLowerCase();
-    this.isWalking = this.path && !wanted;
-    const found = this.rows.filter((row) => (this.isWalking ? row.parent === this.node : row.id.toLowerCase().includes(wanted)));
-    const [first, body] = [page * PAGE_LENGTH, this.section.querySelector("tbody")];
-    const shown = found.slice(first, first + PAGE_LENGTH);
-    this.page = page;
-    body.replaceChildren();
-    for (const row of this.isWalking && this.node ? [this.node, ...shown] : shown) {
-      const line = add(body, "tr");
-      line.ariaCurrent = row === this.chosen ? "true" : null;
-      if (this.isWalking) line.className = row === this.node ? "whole" : "part";
-      for (const heading of this.headings) this.fill(add(line, "td"), row, heading.dataset.column);
-    }
-    const count = found.length.toLocaleString("en");
-    this.section.querySelector(".pager span").textContent = shown.length ? `${first + 1}–${first + shown.length} of ${count}` : "No such series";
-    this.section.querySelector(".pager").hidden = shown.length > 0 && found.length <= PAGE_LENGTH;
-    this.previous.disabled = page === 0;
-    this.next.disabled = first + PAGE_LENGTH >= found.length;
-    if (this.path) this.showPath();
+  keyOf(state) {
+    return this.columns.find(({ key }) => key === state.get("sort"))?.key;
   }
 
-  showPath() {
-    const nodes = [];
-    for (let node = this.node; node; node = node.parent) nodes.unshift(node);
-    this.path.replaceChildren();
-    for (const node of this.top ? nodes : [undefined, ...nodes]) {
-      add(this.path, "button", node?.name ?? "All").onclick = () => this.walkTo(node);
-    }
+  show(state) {
+    const found = this.found(state);
+    const pages = Math.max(Math.ceil(found.length / PAGE_LENGTH), 1);
+    this.page = Math.min(Math.max(parseInt(state.get("page")) || 1, 1), pages);
+    if (this.search.value !== (state.get("find") ?? "")) this.search.value = state.get("find") ?? "";
+    this.choice.value = this.flagOf(state);
+    const first = (this.page - 1) * PAGE_LENGTH;
+    const [shown, home] = [found.slice(first, first + PAGE_LENGTH), this.section.querySelector(".scroll")];
+    const focused = [...home.querySelectorAll("button")].indexOf(document.activeElement);
+    home.replaceChildren();
+    addTable(home, this.columns, shown).querySelectorAll("th").forEach((heading, index) => this.offerSorting(heading, this.columns[index], state));
+    home.querySelectorAll("button")[focused]?.focus();
+    const count = (each) => each.toLocaleString("en");
+    const said = shown.length ? `${count(first + 1)}–${count(first + shown.length)} of ${count(found.length)}` : "No such series";
+    this.section.querySelector(".pager span").textContent = said;
+    this.previous.hidden = this.next.hidden = pages === 1;
+    // A disabled button would drop the keyboard's focus.
+    this.previous.ariaDisabled = this.page === 1;
+    this.next.ariaDisabled = this.page === pages;
   }
 
-  walkTo(node) {
-    this.node = node;
-    this.search.value = "";
-    this.page = 0;
-    this.choose(node);
-    drawAll();
-    this.path.lastChild.focus({ preventScroll: true });
-  }
-
-  fill(cell, row, column) {
-    if (column === "sketch") return sketch(cell, row.past, row.ahead);
-    if (column === "id") return this.name(cell, row);
-    const value = column === "share" && this.isWalking && row === this.node ? null : row[column];
-    cell.className = "number";
-    cell.classList.toggle("loss", ["snaive", "telescope"].includes(column) && value >= 0.995);
-    cell.textContent = value === null ? "–" : this.words(row, column);
-  }
-
-  name(cell, row) {
-    const name = this.isWalking ? row.name : row.id;
-    if (row.hasParts && !(this.isWalking && row === this.node)) {
-      const button = add(cell, "button", name);
-      button.className = "down";
-      button.onclick = () => this.walkTo(row);
-    } else if (row.charts) {
-      add(cell, "button", name).onclick = () => {
-        this.choose(row);
-        drawAll();
-        document.getElementById("chosen").scrollIntoView();
-      };
-    } else {
-      cell.textContent = name;
-    }
-  }
-
-  words(row, column) {
-    const value = row[column];
-    if (column === "uncertainty") return `±${(100 * value).toFixed(value < 0.095 ? 1 : 0)}%`;
-    if (column === "share") return `${(100 * value).toFixed(1)}%`;
-    if (column === "length") return value.toLocaleString("en");
-    if (column === "sum") return value.toLocaleString("en", Math.abs(value) < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
-    if (column !== "expected") return value.toFixed(2);
-    const metric = this.section.querySelector("table").dataset.metrics > 1 ? ` ${row.metric}` : "";
-    return value.toLocaleString("en", { minimumSignificantDigits: 3 }) + metric;
-  }
-
-  // A node without charts clears those of the one before, which could be taken for its own.
-  choose(row) {
-    const home = document.getElementById("chosen");
-    home.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
-    home.replaceChildren(row?.charts?.content.cloneNode(true) ?? "");
-    this.chosen = row;
-    this.turnTo(this.page);
+  offerSorting(heading, { key, name }, state) {
+    if (!key) return;
+    const [isSorted, isUp] = [key === this.keyOf(state), state.get("order") === "up"];
+    heading.replaceChildren();
+    heading.ariaSort = isSorted ? (isUp ? "ascending" : "descending") : null;
+    const order = (isSorted ? !isUp : key === "id") ? "up" : "";
+    add(heading, "button", name).onclick = () => this.change({ sort: key, order, page: "" });
   }
 }
-

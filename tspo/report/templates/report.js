@@ -1,108 +1,113 @@
-const INK = "#3b4453";
-const BLUE = "#1d63c9";
-const AXIS = { automargin: true, gridcolor: "#edf0f4", linecolor: "#b9c0cb", zeroline: false, ticklabelstandoff: 3, title: { standoff: 8 } };
-const LAYOUT = {
-  font: { family: "system-ui, sans-serif", size: 12, color: INK },
-  margin: { l: 44, r: 14, t: 8, b: 28 },
-  legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", tracegroupgap: 0, font: { size: 11 } },
-  hovermode: "x unified",
-  // On a touch screen, a drag has to scroll the page.
-  dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-  xaxis: { ...AXIS, showgrid: false, showline: true, ticks: "outside", tickcolor: "#b9c0cb" },
-  yaxis: { ...AXIS, fixedrange: true, exponentformat: "SI", minexponent: 4, separatethousands: true },
-};
-const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false, typesetMath: false };
-
-function add(parent, tag, text = "") {
-  const element = parent.appendChild(document.createElement(tag));
-  element.textContent = text;
-  return element;
-}
-
-function dataOf(element) {
-  return JSON.parse(element.querySelector("script").textContent);
-}
-
-function place(x) {
-  if (typeof x === "number") return x;
-  const [day, time = "00:00"] = x.split(/[T ]/);
-  return Date.parse(`${day}T${time.includes(":") ? time : `${time}:00`}Z`);
-}
-
-// The values' range within a span of time, which plotly does not find by itself. Null if the span is empty.
-function heightOf(traces, span) {
-  const [from, to] = span.map(place);
-  const values = traces.flatMap(({ x, y }) => y.filter((value, i) => value !== null && place(x[i]) >= from && place(x[i]) <= to));
-  if (!values.length) return null;
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const margin = (high - low || Math.abs(high) || 1) * 0.06;
-  return [low - margin, high + margin];
-}
-
-// With a little room at both ends, so that the last point is whole.
-function padded(span) {
-  const [from, to] = span.map(place);
-  const ends = [from - (to - from) / 100, to + (to - from) / 100];
-  return typeof span[0] === "number" ? ends : ends.map((end) => new Date(end).toISOString().slice(0, -1));
-}
-
-async function draw(figure) {
-  const { data, layout, views } = dataOf(figure);
-  const bar = add(figure, "div");
-  const plot = add(figure, "div");
-  bar.className = "views";
-  plot.className = "plot";
-  // On a phone, a wider view leaves the fan a few pixels.
-  const home = (innerWidth <= 700 && views.find((view) => view.name === "Forecast")) || views[0];
-  if (home) {
-    layout.xaxis.range = padded(home.range);
-    layout.yaxis.range = heightOf(data, home.range);
+// The address after the # says what the page shows, so that links, reloading and Back all work alike.
+async function loadRows() {
+  const element = document.getElementById("data");
+  let text = element.textContent;
+  if ("packed" in element.dataset) {
+    const letters = atob(text);
+    const bytes = new Uint8Array(letters.length);
+    for (let i = 0; i < letters.length; i++) bytes[i] = letters.charCodeAt(i);
+    text = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
   }
-  await Plotly.newPlot(plot, data, { ...layout, template: { layout: LAYOUT } }, CONFIG);
-  if (home) offerZoom(plot, bar, views, home);
-}
-
-function offerZoom(plot, bar, views, home) {
-  const press = (chosen) => [...bar.children].forEach((button, i) => button.setAttribute("aria-pressed", views[i] === chosen));
-  const show = (view) => {
-    press(view);
-    Plotly.relayout(plot, { "xaxis.range": padded(view.range), "yaxis.range": heightOf(plot.data, view.range) });
-  };
-  if (views.length > 1) views.forEach((view) => (add(bar, "button", view.name).onclick = () => show(view)));
-  press(home);
-  plot.on("plotly_doubleclick", () => show(home));
-  plot.on("plotly_relayout", (change) => {
-    if (!("xaxis.range[0]" in change || "xaxis.range[1]" in change)) return;
-    press(null);
-    const height = heightOf(plot.data, plot.layout.xaxis.range);
-    if (height) Plotly.relayout(plot, { "yaxis.range": height });
-  });
-}
-
-async function drawAll() {
-  document.body.ariaBusy = "true";
-  await library;
-  // One at a time and from the top, with a pause in which the browser shows it and answers the reader.
-  for (let figure; (figure = document.querySelector(".chart:not(:has(.plot))")); ) {
-    await draw(figure);
-    await new Promise((go) => setTimeout(go));
+  const rows = JSON.parse(text);
+  for (const row of rows) {
+    // A row may have the place of an earlier one in place of an axis of its own. A parent comes before its parts.
+    if (typeof row.axis === "number") row.axis = rows[row.axis].axis;
+    row.parts = [];
+    row.parent = rows[row.parent];
+    row.parent?.parts.push(row);
+    row.name = row.parent && row.id.startsWith(`${row.parent.id}/`) ? row.id.slice(row.parent.id.length + 1) : row.id;
+    if (row.previous > 0 && row.total >= 0) row.change = row.total / row.previous - 1;
+    if ("gain" in row) row.excess = -row.gain;
   }
+  return rows;
+}
+
+function state() {
+  return new URLSearchParams(location.hash.slice(1));
+}
+
+// Return the page's address with these fields changed. An empty one is left out.
+function address(changes) {
+  const fields = Object.entries({ ...Object.fromEntries(state()), ...changes });
+  return `#${new URLSearchParams(fields.filter(([, value]) => value !== ""))}`;
+}
+
+class Report {
+  constructor(rows) {
+    [this.run, this.series] = ["run", "series"].map((id) => document.getElementById(id));
+    this.title = document.title;
+    this.link = (row) => address({ series: row.id });
+    if ("top" in this.run.dataset) drawSeries(this.run, rows[this.run.dataset.top], (row) => `#${new URLSearchParams({ series: row.id })}`);
+    drawCharts(this.run);
+    keepWordsWhole(this.run);
+    if (!this.series) return;
+    this.byId = new Map(rows.map((row) => [row.id.toWellFormed(), row]));
+    this.overview = new Overview(document.getElementById("overview"), rows, this.link, (changes) => {
+      history.replaceState(null, "", address({ series: "", ...changes }));
+      this.show();
+    });
+    history.scrollRestoration = "manual";
+    addEventListener("hashchange", () => this.show());
+    this.show();
+  }
+
+  show() {
+    const [wanted, left] = [state().get("series"), this.row];
+    const row = (this.row = this.byId.get(wanted));
+    const unknown = document.getElementById("unknown");
+    unknown.hidden = wanted === null || !!row;
+    unknown.textContent = unknown.hidden ? "" : `This report has no series “${wanted}”.`;
+    if (row && !left) this.place = { top: scrollY, href: document.activeElement.closest("#overview a")?.getAttribute("href") };
+    [this.run.hidden, this.series.hidden] = [!!row, !row];
+    document.title = row ? `${row.id} · ${this.title}` : this.title;
+    if (row) return this.open(row);
+    this.overview.show(state());
+    if (!left) return;
+    // The reader returns to where they left the table.
+    const link = [...this.run.querySelectorAll("#overview a")].find((each) => each.getAttribute("href") === this.place.href);
+    (link ?? this.run.querySelector("h1")).focus({ preventScroll: true });
+    scrollTo(0, this.place.top);
+  }
+
+  open(row) {
+    const heading = this.series.querySelector("h1");
+    heading.replaceChildren();
+    addName(heading, "span", row.id);
+    this.showWays(row);
+    for (const section of this.series.querySelectorAll("section")) {
+      const [, said, drawn, more] = section.children;
+      const sentences = row.answers[section.dataset.question];
+      section.hidden = !sentences;
+      said.replaceChildren();
+      drawn.replaceChildren();
+      for (const sentence of sentences ?? []) add(said, "p", sentence).after(" ");
+      // This HTML was escaped when the report was written.
+      more.innerHTML = row.more[section.dataset.question] ?? "";
+    }
+    drawSeries(this.series, row, this.link);
+    drawCharts(this.series);
+    keepWordsWhole(this.series);
+    heading.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+
+  showWays(row) {
+    const [path, neighbours] = this.series.querySelectorAll("nav");
+    const above = [];
+    for (let node = row.parent; node; node = node.parent) above.unshift(node);
+    path.replaceChildren();
+    add(path, "a", "All series", { href: address({ series: "" }) });
+    for (const node of above) addName(path, "a", node.name, { href: this.link(node) });
+    const found = this.overview.found(state());
+    const place = found.indexOf(row);
+    neighbours.replaceChildren();
+    for (const [name, other] of place < 0 ? [] : [["Previous", found[place - 1]], ["Next", found[place + 1]]]) {
+      if (other) add(neighbours, "a", name, { href: this.link(other), title: other.id });
+    }
+  }
+}
+
+loadRows().then((rows) => {
+  new Report(rows);
   document.body.ariaBusy = "false";
-}
-
-// The library follows this script in the file, so that the text and the table need not wait for it.
-async function loadLibrary() {
-  await new Promise((go) => addEventListener("DOMContentLoaded", go));
-  const packed = document.getElementById("packed");
-  if (!packed) return;
-  const text = atob(packed.textContent);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  add(document.head, "script", await new Response(stream).text());
-}
-
-const library = loadLibrary();
-const overview = document.getElementById("overview");
-if (overview) new Overview(overview);
-drawAll();
+});

@@ -38,9 +38,9 @@ TOP_SHARE = 0.3
 # Explaining gets at most this share of the time, and this many times what Telescope took: with inputs, and without.
 EXPLAINING = {True: (0.1, 60.0), False: (0.02, 1.0)}
 # The result takes these seconds, and these for each series and each million points: without files, and with them.
-EXPORT_SECONDS = {False: (0.3, 0.002, 1.0), True: (0.3, 0.004, 3.0)}
-# Each series that has charts in the report adds these seconds.
-DETAIL_SECONDS = 0.008
+EXPORT_SECONDS = {False: (0.3, 0.002, 1.0), True: (0.3, 0.0045, 3.0)}
+# Each series that has details in the report adds these seconds.
+DETAIL_SECONDS = 0.015
 # Ending a worker that holds a pretrained model takes a slow machine up to this long.
 CLOSING_SECONDS = 0.8
 

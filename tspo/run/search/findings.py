@@ -9,6 +9,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.combining.evidence import chance_to_beat
 from tspo.evaluation.coverage import coverage
+from tspo.evaluation.tasks import candidates_of
 from tspo.evolution.loop import Evolution
 from tspo.forecasting.calibrating import optimism_of, shared_errors
 from tspo.forecasting.ensemble import Ensemble
@@ -29,6 +30,7 @@ class Findings:
     In a pooled search, where each series has weights of its own, `recipes` are those of the leaderboard's rows.
     `coverage` says what the intervals held, and `additions` what the pretrained model and evolution added. The journal
     of an earlier release has neither, and no `history`. `worths` are those of the bred features that earned a weight.
+    `winner_ids` are the rows of the history that the winner is made of. A ready-made winner has none.
     """
 
     metric: str
@@ -47,6 +49,7 @@ class Findings:
     additions: dict[str, Any] | None = None
     history: Sequence[dict[str, Any]] = ()
     worths: Mapping[str, float] = field(default_factory=dict)
+    winner_ids: Sequence[int] | None = None
 
 
 def on_folds(evolution: Evolution, ensemble: Ensemble) -> list[Forecaster]:
@@ -88,7 +91,16 @@ def summarise_search(evolution: Evolution, ensemble: Ensemble, winner: Recipe, s
         additions=additions(evolution, ensemble, scored),
         history=list(evolution.history.rows),
         worths=evolution.worths if any(seed.recipe in ensemble.recipes for seed in evolution.bred) else {},
+        winner_ids=_winner_ids(evolution, winner),
     )
+
+
+def _winner_ids(evolution: Evolution, winner: Recipe) -> list[int]:
+    if any(seed.recipe == winner for seed in evolution.bred):
+        bred = [row for row in evolution.history.rows if row["folds"] == "breeding" and row["validation_error"]]
+        return [row["id"] for row in sorted(bred, key=lambda row: row["validation_error"])[:1]]
+    is_ready_made = winner in (*(seed.recipe for seed in evolution.seeds), *evolution.references.values())
+    return [] if is_ready_made else evolution.history.ids_of(each.key for each in candidates_of(winner))
 
 
 def _held_later(evolution: Evolution, forecaster: Forecaster) -> dict[str, Any] | None:

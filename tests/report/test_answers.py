@@ -73,7 +73,7 @@ def test_a_pooled_search_gives_each_series_its_own_miss(shops, tmp_path):
         "$a^$", "<b>x</b></script>", "calm",
     ]  # fmt: skip
     assert "1 series could not be tested." in said(page, "attention")
-    assert "This forecast was not tested on the past" in page.read_text("utf-8")
+    assert "too little time to test this forecast" in page.read_text("utf-8")
     assert "forecast for different times" in said(page, "amount")
 
 

@@ -4,8 +4,9 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 import numpy as np
+import pandas as pd
 import pytest
-from constructed import ROOT, dated, wave
+from constructed import ROOT, dated, noise, wave
 from report.pages import numbers, record_of, with_many_series
 
 import tspo
@@ -119,6 +120,28 @@ def test_a_long_series_keeps_its_peaks_and_zooms_out_to_them(browser, tmp_path):
     browser.drag(".amount .chart > svg", 0.6, 0.8)
     assert 50 < min(heights()) < max(heights()) < 150
     assert_sound(browser, {FORECAST})
+
+
+@pytest.mark.parametrize(
+    ("series", "options"),
+    [
+        ([0.0] * 30, {"horizon": 1}),
+        ([1, 2, 3], {"horizon": 5, "level": []}),
+        ([1e150 * n for n in range(1, 9)], {"horizon": 2}),
+        (1e-9 * (5 + noise(30)), {"horizon": 2}),
+        (pd.Series([-1.0, None, None, 4, None, 2, -5]), {"horizon": 2_000}),
+    ],
+    ids=["zeros", "three values", "huge", "tiny", "gaps and a long horizon"],
+)
+def test_an_awkward_series_gets_its_report_and_its_picture(browser, tmp_path, series, options):
+    result = tspo.search(series, time_budget=0.01, out=tmp_path, **options)
+    browser.open(tmp_path / "report.html")
+    assert browser.texts(".workings .said p")[0].startswith("No search ran, so this forecast comes from Telescope")
+    total = float(browser.rows(".values")[-1][1].replace(",", ""))
+    assert total == pytest.approx(result.forecast["forecast"].sum(), rel=0.01)
+    assert "NaN" not in browser.evaluate("document.querySelector('main').innerHTML")
+    assert (browser.errors(), browser.marks()[FORECAST] > 0) == ([], True)
+    assert result.plot()._repr_png_().startswith(b"\x89PNG")
 
 
 def test_the_worst_of_a_thousand_series_are_named_and_sorting_covers_them_all(browser, thousand):

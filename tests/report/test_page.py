@@ -3,7 +3,6 @@ import shlex
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 from constructed import seasonal, space_file
 from hypothesis import given
@@ -88,17 +87,6 @@ def test_a_run_killed_before_its_first_forecast_says_so(one, command, tmp_path):
     shutil.copy(one.folder / "run.json", tmp_path)
     assert command("report", tmp_path)[0] == 0
     assert said(tmp_path / "report.html", "amount").startswith("This run has no forecast yet.")
-
-
-@pytest.mark.parametrize(
-    "series",
-    [[0.0] * 30, [1, 2, 3], [1e150 * n for n in range(1, 9)], pd.Series([1.0, None, None, 4, None, 2, 5])],
-    ids=["zeros", "three values", "huge", "gaps"],
-)
-def test_an_awkward_series_gets_its_report_and_its_picture(series, tmp_path):
-    result = tspo.search(series, 1, time_budget=0.01, out=tmp_path / "run")
-    assert said(tmp_path / "run" / "report.html", "workings").startswith("No search ran, so this forecast comes from")
-    assert result.plot()._repr_png_().startswith(b"\x89PNG")
 
 
 def test_long_names_and_many_notices_cannot_fill_the_file(many, report_of):

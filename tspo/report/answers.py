@@ -12,8 +12,8 @@ from tspo.report.wording import (
     MIN_WINDOWS,
     TOO_LITTLE,
     clipped,
+    compared,
     counted,
-    error_change,
     joined,
     number,
     percent,
@@ -111,20 +111,20 @@ def misses_widely(row: Plain) -> bool:
 
 
 def _sureness(record: Plain, row: Plain, times: Times, search: Plain | None) -> list[str]:
-    found = _tested(row, times) if row["miss"] else [_untested(record), "Go by its ranges, which are rough."]
+    found = _tested(row, times) if row["miss"] else [_untested(record)]
     if row["miss"] and search:
         found += filter(None, [coverage_brief(search["coverage"])])
-    if held := row.get("holdout"):
-        found += scored(f"On the last {times.steps(record['holdout_steps'])}, kept out of the search, it", held)
+    if not record["many"]:
+        found += held_out(record)
     if record["track"]:
-        found += since_the_search(record["track"], row.get("score"), row.get("overridden"), has_units=True)
+        found += since_the_search(record["track"], row["scores"], has_units=True)
     return found
 
 
 def _untested(record: Plain) -> str:
     if record["is_upgraded"]:
         return f"{NOT_KEPT} this series' own errors."
-    return "This forecast was not tested on the past, because there was too little history or too little time."
+    return "There was too little history or too little time to test this forecast, so its ranges are rough."
 
 
 def _tested(row: Plain, times: Times) -> list[str]:
@@ -133,8 +133,7 @@ def _tested(row: Plain, times: Times) -> list[str]:
     found = [f"In tests on the past, the forecast for {times.a_step} typically missed by {typical}."]
     if miss["gain"] is not None:
         theirs = "" if miss["rule"] is None else f", which missed by {number(miss['rule'], 2)}"
-        change = error_change(miss["gain"])
-        found.append(f"That is {change} {'as' if change.startswith('the same') else 'than'} {rule_of(row)}{theirs}.")
+        found.append(f"That is {compared(miss['gain'], rule_of(row))}{theirs}.")
     elif miss["rule"] == 0:
         found.append(f"The simple rule {rule_of(row)} did not miss at all.")
     if miss["steps"] > 1 and miss["total_share"] is not None:
@@ -147,24 +146,36 @@ def _tested(row: Plain, times: Times) -> list[str]:
     return found
 
 
-def scored(subject: str, score: Plain, has_units: bool = True) -> list[str]:
+def _scored(subject: str, score: Plain, has_units: bool) -> list[str]:
     """Say how forecasts did on values that nothing had seen. The series of a collection may differ in their units."""
     found = [f"{subject} missed by {missed_by(score['mae'] if has_units else None, score['wape'])}."]
     if score["bias"] is not None and abs(score["bias"]) > MIN_GAIN:
-        found[0] += f" In sum, that was {percent(abs(score['bias']))} too {'high' if score['bias'] > 0 else 'low'}."
+        found.append(f"In sum, they were {percent(abs(score['bias']))} too {'high' if score['bias'] > 0 else 'low'}.")
     if name := next((name for name, each in score.items() if name.startswith("coverage_") and each is not None), None):
         level, values = name.removeprefix("coverage_"), counted(int(score["values"]), "value")
-        found[0] += f" The {level}% range held {score[name]:.0%} of {values}."
+        found.append(f"The {level}% range held {score[name]:.0%} of {values}.")
     return found
 
 
-def since_the_search(track: Plain, score: Plain | None, overridden: Plain | None, has_units: bool) -> list[str]:
-    if score is None:
+def held_out(record: Plain) -> list[str]:
+    if not (held := record["holdout"]) or "forecast" not in held:
+        return []
+    steps = times_of(record["series"][0]).steps(held["steps"])
+    first, *rest = _scored(
+        f"On the {steps} kept out of the search, the forecasts", held["forecast"], not record["many"]
+    )
+    if (gain := held.get("snaive", {}).get("gain")) is not None:
+        rest.insert(0, f"That is {compared(gain, 'repeating the last season')}.")
+    return [" ".join([first, *rest])]
+
+
+def since_the_search(track: Plain, scores: Plain, has_units: bool) -> list[str]:
+    if "forecast" not in scores:
         return ["No value has arrived yet for a step that was forecast."]
-    found = scored(f"Over {counted(track['updates'], 'update')}, the real forecasts", score, has_units)
-    if overridden:
-        missed = missed_by(overridden["mae"] if has_units else None, overridden["wape"])
-        found.append(f"With your overrides, they missed by {missed}.")
+    subject = f"Over {counted(track['updates'], 'update')}, the real forecasts"
+    found = [" ".join(_scored(subject, scores["forecast"], has_units))]
+    if "overridden" in scores:
+        found += _scored("With your overrides, they", scores["overridden"], has_units)[:1]
     return found
 
 

@@ -60,12 +60,9 @@ def _sureness(record: Plain) -> list[str]:
     else:
         found = ["No forecast was tested on the past, because there was too little history or too little time."]
     found += filter(None, [record["evidence"] and coverage_brief(record["evidence"]["coverage"])])
-    if held := [row["holdout"]["wape"] for row in rows if row.get("holdout") and row["holdout"]["wape"] is not None]:
-        steps, typical = times_of(rows[0]).steps(record["holdout_steps"]), percent(statistics.median(held))
-        found.append(f"On the last {steps}, kept out of the search, the median series missed by {typical}.")
+    found += answers.held_out(record)
     if track := record["track"]:
-        ours, overridden = map(track["overall"].get, ("forecast", "overridden"))
-        found += answers.since_the_search(track, ours, overridden, has_units=False)
+        found += answers.since_the_search(track, track["overall"], has_units=False)
     return found
 
 
@@ -74,7 +71,9 @@ def _tested(record: Plain, rows: Sequence[Plain]) -> list[str]:
     a_step, median = steps.pop() if len(steps) == 1 else "a step", statistics.median(each["share"] for each in misses)
     found = [f"In tests on the past, the median series' forecast for {a_step} typically missed by {percent(median)}."]
     if (top := top_of(record)) is not None and (miss := record["series"][top]["miss"]):
-        found.append(f"That of the whole missed by {missed_by(miss['size'], miss['share'])}.")
+        typical = missed_by(miss["size"], miss["share"])
+        found = [f"In tests on the past, the forecast of the whole for {a_step} typically missed by {typical}."]
+        found.append(f"That of the median series missed by {percent(median)}.")
     if gains := [miss["gain"] for miss in misses if miss["gain"] is not None]:
         won = f"{sum(each > MIN_GAIN for each in gains):,} of {len(gains):,} series"
         change = error_change(statistics.median(gains))

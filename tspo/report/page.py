@@ -18,7 +18,7 @@ from tspo.report.curves import Plain, positions
 from tspo.report.overview import run_answers, top_of
 from tspo.report.reading import read_record
 from tspo.report.record import RECORD
-from tspo.report.rows import alarm_of, by_attention, levels_of
+from tspo.report.rows import alarm_of, by_attention, levels_of, score_of
 from tspo.report.times import Times, times_of
 from tspo.report.verdict import REFERENCES, effort, run_verdict, series_verdict
 from tspo.storage.files import damaged, write_whole
@@ -162,7 +162,7 @@ class _Data:
 
 def _figures(row: Plain, is_upgraded: bool) -> Plain:
     """These fill the table of all series."""
-    miss, score = row["miss"] or {}, row.get("score") or {}
+    miss, score = row["miss"] or {}, score_of(row)
     numbers = {name: miss.get(name) for name in ("size", "share", "gain")} | {"bias": score.get("bias")}
     flags = {"alarm": alarm_of(row), "losing": answers.loses_to_rule(row), "wide": answers.misses_widely(row)}
     flags["untested"] = not miss and not is_upgraded

@@ -4,7 +4,7 @@
 """
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -38,7 +38,7 @@ FIRST_DETAILS = 10
 RANGE_STEPS, RANGE_STEPS_OF_ALL = 400, 3_000
 RUN = ("mode", "status", "generations", "evaluations", "failed_evaluations", "seconds", "seconds_by_model", "notices")
 # These fields of a row come from the search.
-SEARCHED = ("source", "metric", "expected", "references", "holdout")
+SEARCHED = ("source", "metric", "expected", "references")
 
 # A series' pipeline, and the columns of its forecast.
 Panel = tuple[Forecaster, Mapping[str, Floats]]
@@ -92,7 +92,6 @@ def make_record(
             "expected": finite(findings.get("expected_error")),
             "references": {name: finite(error) for name, error in findings.get("reference_errors", {}).items()},
         }
-    _add_scores(rows, holdout["scores"] if holdout else [], {"forecast": "holdout"})
     parts = [each["columns"] for each in explanation["parts"] or ()]
     details = _details(rows, pipeline, forecasts, parts, MAX_DETAILS if is_final else FIRST_DETAILS)
     pooled = bool(summary["settings"].get("pooled")) and len(subjects) > 1
@@ -108,7 +107,7 @@ def make_record(
         "levels": list(hierarchy.levels) if (hierarchy := pipeline.structure.hierarchy) else [],
         "reconciliation": summary.get("reconciliation"),
         "evidence": gathered([each.findings for each in subjects if each.findings]),
-        "holdout_steps": holdout and holdout["steps"],
+        "holdout": holdout and {"steps": holdout["steps"], **_by_forecaster(holdout["scores"])},
         "track": None,
         "parts_reason": explanation["parts_reason"] if is_final else None,
         "importance": explanation["importance"],
@@ -135,22 +134,25 @@ def updated_record(
     earlier, rows = upgraded(earlier), _rows(pipeline, forecasts, table)
     before = {row["id"]: row for row in earlier["series"]}
     newcomer: Plain = {"source": "borrowed", "metric": None, "expected": None, "references": {}}
+    scores = defaultdict(list)
+    for score in track["scores"]:
+        scores[score.get("unique_id") if pipeline.many else rows[0]["id"]].append(score)
     for row, made in zip(rows, track["forecasts"]):
+        row["scores"] = _by_forecaster(scores[row["id"]])
         row |= {name: value for name, value in before.get(row["id"], newcomer).items() if name in SEARCHED}
         if made and len(made["stops"]):
             row["made"] = past_forecasts(made, row)
-    _add_scores(rows, track["scores"], {"forecast": "score", "overridden": "overridden"})
     details = _details(rows, pipeline, forecasts, [], MAX_DETAILS)
     for detail in details:
         if "made" in rows[place := detail["row"]]:
             detail["reached"] = reached_totals(track["forecasts"][place], forecasts[place].series.own_values)
-    overall = {each["forecaster"]: _plain_score(each) for each in track["overall"]}
+    overall = _by_forecaster(track["overall"])
     ids, failed = {row["id"] for row in rows}, summary.get("failed_series", ())
     return earlier | {
         "is_final": True,
         "is_upgraded": False,
         "notices": summary["notices"],
-        "failed": {name: earlier["failed"].get(name, "") for name in failed if name not in ids},
+        "failed": {name: earlier["failed"].get(name, "The notices say why.") for name in failed if name not in ids},
         "track": {"updates": track["updates"], "is_search_due": bool(track["is_search_due"]), "overall": overall},
         "parts_reason": "An update leaves that out, to be quick.",
         "series": rows,
@@ -179,19 +181,13 @@ def _rows(pipeline: CollectionForecaster, forecasts: Sequence[Forecast], table: 
     return rows
 
 
-def _add_scores(rows: Sequence[Plain], scores: Sequence[Plain], fields: Mapping[str, str]) -> None:
-    """Give each row its scores. `fields` names the field for each forecaster."""
-    by_id = {row["id"]: row for row in rows}
+def _by_forecaster(scores: Sequence[Plain]) -> dict[str, Plain]:
+    found = {}
     for score in scores:
-        row = by_id.get(score.get("unique_id")) if len(rows) > 1 else rows[0]
-        if row and score["forecaster"] in fields:
-            row[fields[score["forecaster"]]] = _plain_score(score)
-
-
-def _plain_score(score: Mapping[str, Any]) -> Plain:
-    numbers = {name: finite(each) for name, each in score.items() if name.startswith("coverage_")}
-    numbers |= {name: finite(score[name]) for name in ("values", "mae", "wape", "bias")}
-    return numbers | {"alarm": bool(score.get("alarm")), "reason": score.get("reason")}
+        names = [name for name in score if name in ("values", "mae", "wape", "bias", "gain") or "coverage_" in name]
+        alarm = (score["reason"] or "Its latest forecasts were off.") if score.get("alarm") else None
+        found[score["forecaster"]] = {name: finite(score[name]) for name in names} | {"alarm": alarm}
+    return found
 
 
 def _details(

@@ -94,16 +94,22 @@ def past_forecasts(made: Mapping[str, Floats], row: Plain) -> Plain:
     return {"at": first, "level": made["level"]} | {name: packed(each, exponent) for name, each in zip(names, joined)}
 
 
+def score_of(row: Plain) -> Plain:
+    """Return how the series' real forecasts did. It is empty until an update has reached one."""
+    return row.get("scores", {}).get("forecast", {})
+
+
 def alarm_of(row: Plain) -> str | None:
-    score = row.get("score")
-    return (score["reason"] or "Its latest forecasts were off.") if score and score["alarm"] else None
+    return score_of(row).get("alarm")
 
 
 def by_attention(rows: Sequence[Plain]) -> list[int]:
     """Order the series: those with an alarm first, then by their miss in percent, and the untested last."""
 
     def rank(place: int) -> tuple[bool, bool, float]:
-        miss = rows[place]["miss"]
-        return not alarm_of(rows[place]), not miss, -(miss["share"] or 0) if miss else 0
+        row = rows[place]
+        # Where format version 1 has no miss, it has the relative width of the interval.
+        share = row["miss"]["share"] if row["miss"] else row.get("uncertainty")
+        return not alarm_of(row), not row["miss"], -(share or 0)
 
     return sorted(range(len(rows)), key=rank)

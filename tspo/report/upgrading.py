@@ -25,7 +25,7 @@ def upgraded(record: Plain) -> Plain:
             workings[None if is_shared else old["row"]] = _workings(old, row, is_shared)
     if not record["many"] and (search := workings[0]["search"]):
         record = record | {"evidence": {name: search[name] for name in ("coverage", "additions")}}
-    absent = dict.fromkeys(("reconciliation", "holdout_steps", "track", "importance"))
+    absent = dict.fromkeys(("reconciliation", "holdout", "track", "importance"))
     absent |= dict.fromkeys(("parts_reason", "importance_reason", "evidence"))
     return {"levels": [], "constructed_features": [], **absent, **record} | {
         "format_version": 2,
@@ -39,7 +39,7 @@ def upgraded(record: Plain) -> Plain:
 def _row(old: Plain, record: Plain) -> Plain:
     is_shared = record["pooled"] and not old.get("own_search")
     source = "telescope" if old["metric"] is None else "shared" if is_shared else "own"
-    names = ("id", "name", "length", "metric", "expected", "references", "parent")
+    names = ("id", "name", "length", "metric", "expected", "references", "parent", "uncertainty")
     kept = {name: old[name] for name in names if name in old}
     lists: Plain = {name: [] for name in ("closed", "periods", "findings", "notices")}
     return kept | lists | {"source": source, "total": old.get("sum"), "previous": None, "miss": None}

@@ -34,6 +34,10 @@ def error_change(saved: float) -> str:
     return f"{percent(abs(saved))} {'less' if saved > 0 else 'more'} error"
 
 
+def compared(saved: float, other: str) -> str:
+    return f"{error_change(saved)} {'as' if abs(saved) <= MIN_GAIN else 'than'} {other}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 

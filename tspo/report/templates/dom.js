@@ -24,13 +24,13 @@ function addName(parent, tag, name, attributes = {}) {
   return element;
 }
 
-// A browser would wrap a date or an option at its hyphens.
+// A browser would wrap a date, an option or an id at its hyphens. Only one too long for a phone may wrap.
 function keepWordsWhole(parent) {
   const walker = document.createTreeWalker(parent, NodeFilter.SHOW_TEXT);
   const texts = [];
   while (walker.nextNode()) if (!walker.currentNode.parentElement.closest("svg, pre, .whole")) texts.push(walker.currentNode);
   for (const text of texts) {
-    const pieces = text.data.split(/(\d{4}-[\d-]{2,5}|--[a-z-]{1,20})/);
+    const pieces = text.data.split(/(?<![\w-])(?=[\w-]{1,26}(?![\w-]))(\w*-[\w-]+)/);
     const whole = (piece) => filled(document.createElement("span"), piece, { class: "whole" });
     if (pieces.length > 1) text.replaceWith(...pieces.map((piece, index) => (index % 2 ? whole(piece) : piece)));
   }

@@ -195,3 +195,10 @@ def test_the_command_line_takes_the_options(tmp_path):
     options = "--as-of 2023-04-24 --unavailable out --like e=a --like f=b"
     found = json.loads(CliRunner().invoke(app, f"inspect --json --series {path.as_posix()} {options}").stdout)["series"]
     assert [(each["id"], each["n_observations"]) for each in found[3:]] == [("d", 69), ("e", 0), ("f", 0)]
+
+
+def test_an_odd_last_value_before_a_gap_does_not_become_the_level():
+    values = np.r_[np.random.default_rng(0).normal(100, 10, 79), 120]
+    late, prompt = (tspo.forecast(pd.Series(values, WEEKS[:80]), 4, as_of=WEEKS[at]) for at in (87, 79))
+    assert_allclose(late["forecast"], 100, rtol=0.06)
+    assert (late["hi_80"] - late["lo_80"]).min() > 0.8 * (prompt["hi_80"] - prompt["lo_80"]).min()

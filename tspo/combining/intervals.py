@@ -135,7 +135,7 @@ def sales_quantiles(past: Floats, point: Floats, probabilities: Floats) -> Float
     """A slow seller sells nothing, or as much as it once did. It does so as often as gives the forecast on average."""
     latest, point = past[-UNIT_POINTS:], point.clip(0)
     sizes = np.sort(latest[latest > 0] if latest.any() else past[past > 0])
-    lack = np.maximum(LEAST_RATE * past[-RECENT:].mean() - point.mean(axis=-1, keepdims=True), 0)
+    lack = np.maximum(LEAST_RATE * past[np.isfinite(past)][-RECENT:].mean() - point.mean(axis=-1, keepdims=True), 0)
     rates = (point + lack)[..., None] / sizes.mean()
     places = np.nan_to_num(len(sizes) * (1 - (1 - probabilities) / rates.clip(1e-12, 1)))
     return np.where(places >= 0, sizes[places.clip(0).astype(int)], 0.0) * np.maximum(rates, 1)

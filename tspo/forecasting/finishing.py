@@ -74,8 +74,13 @@ class Forecast:
         return self.bounded(self._unbounded_quantiles(probabilities))
 
     def _unbounded_quantiles(self, probabilities: Sequence[float] | Floats) -> Floats:
-        spread = self.plan.errors.spread(self.past, self.combined).doubted(self.series.doubt)
-        return spread.quantiles(probabilities, self.plan.errors.tail)
+        spread = self.plan.errors.spread(self.past, self.combined)
+        unseen = int(np.isfinite(self.series.values[::-1]).argmax())
+        if unseen and self.point.ndim == 1 and spread.offsets is not None:
+            # After gaps at the series' end, each step lies so much further from the last value.
+            steps = np.arange(1, len(self.point) + 1)[:, None]
+            spread = replace(spread, offsets=spread.offsets * (1 + unseen / steps) ** self.plan.errors.growth)
+        return spread.doubted(self.series.doubt).quantiles(probabilities, self.plan.errors.tail)
 
     def width(self) -> Floats:
         """The size of the errors to expect: the width of the 80% interval, were there no bounds and no run of zeros."""

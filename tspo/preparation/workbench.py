@@ -22,7 +22,7 @@ from tspo.preparation.stages.inputs import InputColumns
 from tspo.preparation.stages.restoring import Restoration
 from tspo.recipe import Inputs, Scheme
 from tspo.series import TimeSeries
-from tspo.series.gaps import fill_gaps
+from tspo.series.gaps import fill_gaps, fill_to_forecast
 from tspo.series.limits import MIN_OBSERVATIONS
 from tspo.series.zeros import is_intermittent
 
@@ -194,7 +194,7 @@ class Workbench:
         values = self.series.values[start:stop]
         if np.isnan(values[0]):
             values = np.r_[fill_gaps(self.series.values[: start + 1])[-1], values[1:]]
-        return fill_gaps(values, cycle)
+        return fill_to_forecast(values, cycle)
 
     def _peers(self, scheme: Scheme, preparation: Preparation, stop: int, component: int) -> Peers:
         panel, own, asked = self.panel, self.panel.indexes[self.series.id], preparation.asked
@@ -224,7 +224,7 @@ class Workbench:
         # Spikes are removed after the effects, because a promotion looks like one. A gap had no effect to take out.
         adjusted = transform.apply(values) - effects.total_effect(preparation.effects, inputs, start, stop)
         adjusted[np.isnan(self.series.values[start:stop])] = np.nan
-        return _despiked(fill_gaps(adjusted, cycle), scheme, cycle)
+        return _despiked(fill_to_forecast(adjusted, cycle), scheme, cycle)
 
     def _decompose(self, scheme: Scheme, preparation: Preparation, stop: int, key: object) -> tuple[Component, ...]:
         start, cycle, diagnosis = preparation.start, preparation.cycle, preparation.diagnosis

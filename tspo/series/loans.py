@@ -16,6 +16,8 @@ FEW_VALUES = 10
 LEVEL_STEPS = 26
 # Without a value of its own, a new series' level is off by about a factor of two. This is the logarithm of that.
 UNSEEN_DOUBT = 0.7
+# Beyond this, a log-normal's upper quantiles pass the largest series by far.
+MOST_DOUBT = 1.2
 # However well the first values fit, a launch settles at another level, by about this share.
 LEAST_DOUBT = 0.2
 
@@ -34,9 +36,12 @@ def typical(others: Sequence[TimeSeries]) -> tuple[TimeSeries, float, float]:
     shapes = np.nan_to_num(shapes / np.where(levels == 0, np.nan, levels)[:, None])
     distances = np.abs(shapes - np.median(shapes, axis=0)).mean(axis=1)
     lengths = np.array([len(each) for each in others])
-    best = np.lexsort((distances, 2 * lengths < lengths.max(), levels == 0))[0]
+    # A much smaller series has more noise for its size, and a much larger one less.
+    usual = float(np.median(levels))
+    is_odd = np.abs(levels - usual) > np.median(np.abs(levels - usual)) * (1 + 1e-9)
+    best = np.lexsort((distances, is_odd, 2 * lengths < lengths.max(), levels == 0))[0]
     sizes = np.log(np.abs(levels[levels != 0]))
-    return others[best], float(np.median(levels)), float(sizes.std()) if len(sizes) else 0.0
+    return others[best], usual, float(sizes.std()) if len(sizes) else 0.0
 
 
 def lend(new: Fragment, lender: TimeSeries, level: float | None = None, spread: float = 0.0) -> Fragment | None:
@@ -63,7 +68,7 @@ def lend(new: Fragment, lender: TimeSeries, level: float | None = None, spread: 
             ours, doubt = min(float(past[past > 0].min(initial=theirs)) / 2 / len(seen), theirs), UNSEEN_DOUBT
     else:
         theirs, ours = usual, usual if level is None else level
-        doubt = max(spread, UNSEEN_DOUBT)
+        doubt = float(np.clip(spread, UNSEEN_DOUBT, MOST_DOUBT))
     # Values of both signs have no zero to scale from, so they are shifted.
     is_scaled = theirs * ours > 0 and not np.nanmin(past) < 0 < np.nanmax(past)
     past = past * (ours / theirs) if is_scaled else past + (ours - theirs)

@@ -13,7 +13,8 @@ REMEDY = "If it is complete, give --keep-last."
 def without_last(series: Series, reason: str) -> Series:
     """Make a gap of the last value, so that the forecast keeps its dates and no model sees the value."""
     known = np.flatnonzero(np.isfinite(series.values))
-    if len(known) <= MIN_OBSERVATIONS or known[-1] < series.lent:
+    # A past that was lent does not tell what is too low for a new series.
+    if np.isfinite(series.own_values).sum() <= MIN_OBSERVATIONS:
         return series
     values = np.where(np.arange(len(series)) == known[-1], np.nan, series.values)
     notice = f"The last period, {_label(series, int(known[-1]))}, {reason}, so it counts as a gap. {REMEDY}"

@@ -20,7 +20,7 @@ from tspo.preparation.stages.shocks import DEPTH, DEPTH_WITHIN_DAYS, Shifts, adj
 from tspo.preparation.stages.short_seasons import COMPARED_CYCLES, FEW_CYCLES, ShortSeason, fit_short_season, repeats
 from tspo.recipe import Inputs
 from tspo.series import TimeSeries
-from tspo.series.gaps import fill_gaps
+from tspo.series.gaps import fill_gaps, fill_to_forecast
 from tspo.series.limits import MIN_OBSERVATIONS
 from tspo.series.zeros import is_intermittent
 from tspo.series.zones import DAY
@@ -89,7 +89,7 @@ class Diagnosis:
             return fill_gaps(np.nan_to_num(values) if np.isnan(values).all() else values), np.isfinite(values)
         if left_out.any():
             return fill_expected(np.where(known, values, np.nan), self.periods), known
-        return fill_gaps(values, min(self.periods, default=1)), known
+        return fill_to_forecast(values, min(self.periods, default=1)), known
 
     def restoring(self, series: TimeSeries, stop: int, steps: int, regress: bool) -> Callable[[Floats], Floats] | None:
         """Return the inverse of `cleaned`, if one is needed, for forecasts from `stop` with the steps as last axis."""

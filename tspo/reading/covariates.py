@@ -105,14 +105,14 @@ class Future:
         if not like.covariates:
             raise InputError("Future values were given, but the series has no covariates. Name them with --covariates.")
         own = ReadOptions(date_format=options.date_format, stamps=options.stamps, numbered=like.grid.numbered)
-        own = replace(own, date_order=options.date_order)
+        own = replace(own, date_order=options.date_order, year_start=options.year_start)
         self.table = table = read_table(source, own)
         self.columns = {it.name: found[0] for it in like.covariates if (found := table.matching(it.name))}
         if not self.columns:
             names, present = listed([quoted(it.name) for it in like.covariates]), table.labels(table.columns)
             raise InputError(f"--future has none of the covariates {names}. Its columns are {present}.")
-        ids = _optional(table, options.id_column) or [it for it in table.columns if it.is_called(ID_NAMES)][:1]
-        if _optional(table, options.time_column):
+        ids = _named(table, options.id_column) or [it for it in table.columns if it.is_called(ID_NAMES)][:1]
+        if table.has_names(options.time_column):
             own = replace(own, time_column=options.time_column)
         taken = [*ids, *self.columns.values()]
         self.dates = time = find_time(table, own, taken)
@@ -233,9 +233,6 @@ def _by_date(series: TimeSeries, dates: Dates, rows: Ints) -> Ints:
     return slots
 
 
-def _optional(table: Table, wanted: Any) -> list[Column]:
+def _named(table: Table, wanted: Any) -> list[Column]:
     """Return the columns that an option names in the main table, if this table has them by name too."""
-    try:
-        return [] if isinstance(wanted, int) or str(wanted).isdecimal() else table.select(wanted, "")
-    except InputError:
-        return []
+    return table.select(wanted, "") if table.has_names(wanted) else []

@@ -212,6 +212,7 @@ def _choices(assembler: Assembler, grid: Grid) -> dict[str, Any]:
         "stamps": "end" if dates and dates.ends else None,
         "numbered": dates is not None and dates.numbered,
         "date_order": dates.order if dates else None,
+        "year_start": dates.year_start if dates else None,
         "day_steps": dates and dates.day_steps and list(dates.day_steps),
         "decimal_mark": next(iter(marks), None),
         "separator": table.separator if marks else None,

@@ -43,6 +43,8 @@ class ReadOptions:
     numbered: bool = False
     # This settles dates that could be read in several orders. It is "day first", "month first" or "year first".
     date_order: str | None = None
+    # A fiscal year begins with the month or quarter of this number.
+    year_start: int | None = None
     # This settles numbers such as 1,234, in a file with the same separator.
     decimal_mark: str | None = None
     separator: str | None = None
@@ -53,6 +55,8 @@ class ReadOptions:
     # Under --aggregate, these are the times of the first and the last row in the last step, and how long after its
     # stamp a step's last row comes at the least.
     last_rows: Sequence[int] | None = None
+    # Of several tables below each other, --sheet asks for this one, counted from 1.
+    table: int | None = None
     # In an update, this is the stored grid, with the first new step as its position 0.
     grid: Grid | None = None
 

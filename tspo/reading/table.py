@@ -51,6 +51,8 @@ class Dates:
     columns: Sequence["Column"] = ()
     # Where the text leaves it open, this is the order of day, month and year that it was read in.
     order: str | None = None
+    # Where months or quarters stand beside a year, this is the number of the one with which it begins.
+    year_start: int | None = None
 
     def __len__(self) -> int:
         return len(self.wall)
@@ -124,6 +126,8 @@ class Table:
     turned: bool = False
     # A frame's index may number its rows, and serves as their time if no column does.
     numbering: Grid | None = None
+    # These columns tell apart the series that the source itself keeps apart.
+    labels_of_series: tuple[Column, ...] = ()
     # An earlier file of the same form had this decimal mark.
     decimal_mark: str | None = None
 
@@ -162,6 +166,12 @@ class Table:
             or [column for column in self.columns if fold(column.name) == fold(name)]
             or [column for column in self.columns if fold(name) in map(fold, column.aliases)]
         )
+
+    def has_names(self, wanted: Columns | None) -> bool:
+        """Tell whether an option gives its columns by name, and the table has them all."""
+        if isinstance(wanted, str):
+            wanted = [wanted] if self.matching(wanted) else wanted.split(",")
+        return isinstance(wanted, Iterable) and all(self.matching(str(each).strip()) for each in wanted)
 
     def select(self, wanted: Columns | None, option: str) -> list[Column]:
         """Find the columns that an option names, by name or by position from 1."""

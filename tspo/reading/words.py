@@ -63,9 +63,12 @@ MONTHS = _month_numbers()
 WEEKDAYS = frozenset(name[:length] for name in _WEEKDAYS.split() for length in (2, 3, 4, 5, len(name)))
 ROMAN = {name: number for number, name in enumerate(_NUMERALS.split(), 1)}
 DATE_PARTS = {
-    "year": word_set("year years yr yyyy yy jahr annee an ano anno anio jaar ar rok vuosi год"),
+    "year": word_set(
+        "year years yr yyyy yy jahr annee an ano anno anio jaar ar rok vuosi год 年 年度 fy gjahr geschaftsjahr "
+        "schuljahr wirtschaftsjahr"
+    ),
     "quarter": word_set("quarter qtr quartal trimestre kwartaal kvartal"),
-    "month": word_set("month months mon mo mm mnth monat mois mes mese maand manad maned miesiac месяц"),
+    "month": word_set("month months mon mo mm mnth monat mois mes mese maand manad maned miesiac месяц 月"),
     "week": word_set("week wk kw woche kalenderwoche semaine semana settimana vecka uge uke iso_week"),
     "day": word_set("day dd dy da tag jour dia giorno dag dzien день day_of_month"),
     "yearday": word_set("doy day_of_year dayofyear yday"),
@@ -75,10 +78,13 @@ DATE_PARTS = {
 }
 _DATE_WORDS = word_set(
     "ds date dates datetime time timestamp ts dt period periode periodo datum zeit zeitpunkt zeitraum zeitstempel "
-    "fecha data dato tid tijd temps epoch unix unixtime yearmonth yyyymm yyyymmdd дата"
+    "fecha data dato tid tijd temps epoch unix unixtime yearmonth yyyymm yyyymmdd дата "
+    "fiscper 日付 年月 年月日 基準日 日期"
 ).union(*(DATE_PARTS[part] for part in ("year", "quarter", "month", "week", "day")))
+# These words say which kind of year or period a column holds.
+_QUALIFIERS = word_set("fiscal calendar financial ref reference school academic tax crop posting accounting nth")
 # These words may stand in a date and mean nothing, as in "1st of May".
-DATE_FILLERS = word_set("st nd rd th er de del of at um uhr dst fy yr y r г 年 月 日")
+DATE_FILLERS = word_set("st nd rd th er de del of at um uhr dst fy yr y r г 年 年度 月 日 火 水 木 金 土 년 월 일")
 STEP_NAMES = word_set("t step steps timestep time_step time_idx")
 ROW_NUMBER_NAMES = word_set("index idx row rows rowname rownames row_number n no nr num number obs id unnamed_0 x")
 VALUE_NAMES = word_set("y target value values obs_value observation_value val wert valeur valor valore waarde")
@@ -106,11 +112,26 @@ def plain_name(name: str) -> str:
 def names_time(name: str) -> bool:
     words = plain_name(name).split()
     decisive = {"date", "datetime", "timestamp", "datum", "fecha", "epoch", "unix"}
+    words = [word for word in words if word not in _QUALIFIERS]
     return bool(words) and (all(word in _DATE_WORDS for word in words) or not decisive.isdisjoint(words))
 
 
 def date_part(name: str) -> str | None:
     """Return the part of a date, such as "month", that a column of this name holds."""
     plain = plain_name(name)
-    plain = re.sub(r"^(fiscal|calendar|financial|ref|reference) | (number|no|name|code)$", "", plain)
+    plain = re.sub(rf"^({'|'.join(_QUALIFIERS)}) | (number|no|name|code)$", "", plain)
     return next((part for part, names in DATE_PARTS.items() if plain in names), None)
+
+
+def month_number(cell: str) -> int | None:
+    """Read a month that is written like March, 3, M03, 3月 or III."""
+    word = fold(cell).rstrip(".")
+    digits = re.fullmatch(r"m?(0?[1-9]|1[0-2])[月월]?", word)
+    return int(digits[1]) if digits else MONTHS.get(word) or ROMAN.get(word)
+
+
+def quarter_number(cell: str) -> int | None:
+    """Read a quarter that is written like Q3, 3rd quarter or III."""
+    words = "|".join(("q", "t", "k", *DATE_PARTS["quarter"]))
+    found = re.fullmatch(rf"(?:{words})?\.? ?0?([1-4]|i{{1,3}}|iv)(?:st|nd|rd|th|er|e|\.)? ?(?:{words})?", fold(cell))
+    return (ROMAN.get(found[1]) or int(found[1])) if found else None

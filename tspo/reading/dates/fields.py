@@ -1,10 +1,12 @@
 """Timestamps are assembled from arrays of their fields, in which -1 means that a cell has no such field."""
 
+from calendar import SUNDAY
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from tspo.reading.table import Dates, Mask
+from tspo.reading.table import Dates, Mask, noting
 from tspo.series.grid import month_start, weekday
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, SECOND, Ints
 
@@ -12,6 +14,8 @@ Parts = dict[str, Ints]
 ABSENT = -1
 # Plans and projections reach a few years ahead; a two-digit year beyond that belongs to the last century.
 _YEARS_AHEAD = 15
+# Timetables and broadcasters count the hours of the night on past 24, until the morning.
+_LAST_HOUR = 31
 
 
 def with_century(years: Ints) -> Ints:
@@ -31,12 +35,14 @@ def time_of_day(parts: Parts) -> Ints:
     if "half_day" in parts:
         hour = np.where((parts["half_day"] == ABSENT) | (hour > 12), hour, parts["half_day"] + hour % 12)
     total = hour * HOUR + minute * MINUTE + second * SECOND + fraction
-    return np.where((hour <= 24) & (minute < 60) & (second <= 60), total, NO_TIME)
+    return np.where((hour < _LAST_HOUR) & (minute < 60) & (second <= 60), total, NO_TIME)
 
 
 def assemble(parts: Parts) -> Dates:
     """Build the timestamps. Where years, quarters and months are mixed, all but the finest are marked as coarse."""
     year, notices = parts["year"].copy(), []
+    if "era" in parts:
+        year += np.maximum(parts["era"], 0)
     if "short_year" in parts and (short := parts["short_year"] == 1).any():
         year[short] = full = with_century(year[short])
         notices.append(f"Two-digit years were read as {' to '.join(map(str, sorted({full.min(), full.max()})))}.")
@@ -72,14 +78,26 @@ def assemble(parts: Parts) -> Dates:
     counts = np.bincount(fineness[valid], minlength=5)
     finest = int(np.flatnonzero(counts >= min(3, counts.max()))[-1])
     coarse = valid & (fineness < finest)
-    wall = np.where(valid & (fineness == finest), days * DAY + np.maximum(clock, 0), NO_TIME)
-    ends = "hour" in parts and marks_ends(clock[valid])
-    return Dates(wall, coarse=coarse if coarse.any() else None, notices=tuple(notices), ends=ends)
+    wall = np.where(valid & (fineness == finest), days * DAY, NO_TIME)
+    dates = Dates(wall, coarse=coarse if coarse.any() else None, notices=tuple(notices))
+    return with_clock(dates, clock) if "hour" in parts else dates
 
 
-def marks_ends(times: Ints) -> bool:
-    """Tell whether midnight is written as 24:00, which only the ends of intervals are."""
-    return bool((times == DAY).any() and not (times == 0).any())
+def with_clock(days: Dates, clock: Ints) -> Dates:
+    """Add a time of day to each date. One after 24:00 is in the night that follows, or in a day of 25 hours."""
+    known = days.known & (clock != NO_TIME)
+    dates, times = replace(days, wall=np.where(known, days.wall + np.maximum(clock, 0), NO_TIME)), clock[known]
+    if not len(times) or times.max() < DAY:
+        return dates
+    # Only the ends of intervals write midnight as 24:00 and never as 00:00.
+    ends = bool(times.min() > 0 and (times == DAY).any())
+    late = days.wall[known][times - ends >= DAY]
+    # The clocks go back on a Sunday, and such a day's times would run into those of the next.
+    if (weekday(late) == SUNDAY).all() and times.min() <= times.max() - DAY <= HOUR:
+        return replace(dates, ends=ends, days=days.wall)
+    if times.max() > DAY:
+        return noting(dates, "Times after 24:00 were read as the early hours of the next day.")
+    return replace(dates, ends=ends)
 
 
 def _week_starts(year: Ints, week: Ints) -> tuple[Ints, Mask]:

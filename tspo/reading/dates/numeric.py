@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from tspo.reading.dates.fields import assemble
+from tspo.reading.dates.fiscal import LAST_PERIOD, PLAIN, of_parts
 from tspo.reading.dates.text import read_dates
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Column, Dates, noting
-from tspo.reading.words import date_part
-from tspo.series.grid import mean_phase, month_start
+from tspo.reading.table import Column, Dates, as_cells, noting
+from tspo.reading.words import date_part, fold
+from tspo.series.grid import Grid, mean_phase, month_start
 from tspo.series.timeseries import Floats
 from tspo.series.zones import DAY, NO_TIME, SECOND, Ints, iso
 
@@ -21,17 +22,40 @@ _EPOCH_UNITS = (("seconds", 1), ("milliseconds", 10**3), ("microseconds", 10**6)
 _CLOCK_FIELDS = ("month", "day", "hour", "minute", "second")
 
 
-def read_numeric_dates(column: Column, numbers: Floats, named: bool) -> Dates | None:
-    """Read the numbers as timestamps, if they can be. A column that is `named` like a time may span more years."""
+def read_numeric_dates(column: Column, numbers: Floats, named: bool, grid: Grid | None = None) -> Dates | None:
+    """Read the numbers as timestamps, if they can be. A column that is `named` like a time may span more years.
+
+    `grid` is that of the series which they continue, if any.
+    """
     given = np.isfinite(numbers)
     if not given.any() or np.abs(numbers[given]).max() > 9e18:
         return None
-    dates = _read(Column(column.name, column.cells[given], column.aliases), numbers[given], named)
+    known = Column(column.name, column.cells[given], column.aliases)
+    dates = _periods(known, numbers[given], grid) or _read(known, numbers[given], named)
     if dates is None:
         return None
     wall = np.full(len(numbers), NO_TIME)
     wall[given] = dates.wall
-    return replace(dates, wall=wall, offsets=None if dates.zone is None else wall * 0, coarse=None)
+    coarse = np.zeros(len(numbers), dtype=bool)
+    coarse[given] = False if dates.coarse is None else dates.coarse
+    return replace(dates, wall=wall, offsets=None if dates.zone is None else wall * 0, coarse=coarse, days=None)
+
+
+def _periods(column: Column, numbers: Floats, grid: Grid | None) -> Dates | None:
+    """Read an accounting system's periods: 2021001, 2021.001, or the 13.2021 that a spreadsheet makes of 013.2021."""
+    years, periods = np.divmod(np.round(numbers * (1000 if numbers.max() < 3000 else 1), 6), 1000)
+    if numbers.max() <= LAST_PERIOD + 1:
+        periods, years = np.divmod(np.round(numbers * 10_000, 6), 10_000)
+    if (periods % 1).any() or (years % 1).any() or years.min() < 1900 or years.max() > 2100 or not periods.any():
+        return None
+    # Days of the year and decimal years run through each year before the next begins.
+    is_called_so = any(re.search("per|fisc", fold(name)) for name in column.names)
+    is_sure = years.min() < years.max() or (grid.clock == "months" if grid else is_called_so and numbers.max() > 3000)
+    if periods.max() > LAST_PERIOD or not is_sure or (numbers.max() < 13 and periods.min() > 0):
+        return None
+    if numbers.max() < 3000 and not (periods % 10).any():
+        return None
+    return of_parts(years.astype(np.int64), PLAIN, "period", periods.astype(np.int64), ReadOptions())
 
 
 def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:
@@ -42,8 +66,9 @@ def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:
         first_year, last_year = 100, 10_000
     if first_year <= low and high < last_year:
         return assemble({"year": numbers.astype(np.int64)}) if whole else _fractional_years(column, numbers)
-    if not whole and high < 13 and all(re.fullmatch(r"\d\d?\.(19|20)\d\d", cell) for cell in column.sample):
-        return read_dates(column.text, ReadOptions())
+    if not whole and high < 13 and all(re.fullmatch(r"\d\d?\.(19\d\d|20\d\d?)", cell) for cell in column.sample):
+        # A spreadsheet drops the last zero of 1.2020.
+        return read_dates(as_cells(f"{number:.4f}" for number in numbers), ReadOptions())
     if whole and low > _SERIALS[0] and (compact := _compact(numbers.astype(np.int64), first_year, last_year, named)):
         return compact
     if _SERIALS[0] <= low and high < _SERIALS[1]:

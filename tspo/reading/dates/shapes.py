@@ -18,6 +18,13 @@ _LONGEST = 80  # No date is longer, and the patterns are slow on long text.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
 _ZONES |= {"pdt": -7, "jst": 9, "aest": 10, "aedt": 11}
+# Japan counts the years of an era, and Taiwan those of its republic. These are the years before their first.
+_JAPANESE = {"令和 令 r": 2018, "平成 平 h": 1988, "昭和 昭 s": 1925, "大正 大 t": 1911, "明治 明": 1867}
+ERAS = {name: year for names, year in _JAPANESE.items() for name in names.split()} | {"民國": 1911, "民国": 1911}
+_ERA_DATE = re.compile(
+    rf" *(?P<era>{'|'.join(ERAS)})\.? ?(?P<year>9{{1,3}}|元)(?:年度? *|(?: ?[年./] ?|-(?=99?-))(?P<month>99?)"
+    r"(?:月 *| *|(?: ?[月./-] ?)(?P<day>99?)日? *(?:\(.\) *)?))"
+)
 _TAIL = (
     rf" ?(?:(?P<half>[ap])\.? ?m\b\.?)? ?(?P<zone>(?:{'|'.join(_ZONES)})\b)?"
     r" ?(?:(?P<sign>[-+])(?P<offset_hour>99?)(?::?(?P<offset_minute>99))?(?!9))?(?: ?[(\[].*[)\]])?"
@@ -40,10 +47,10 @@ _MARKERS |= dict.fromkeys(("h", "s", "b", "half", "semester", "halbjahr"), "half
 @lru_cache(maxsize=4096)
 def fields_of(shape: str) -> Fields | None:
     """Locate the fields of a shape, or return None if it is neither a date nor a time of day."""
-    if len(shape) > _LONGEST or "9" not in shape:
+    if len(shape) > _LONGEST or ("9" not in shape and "元" not in shape):
         return None
     text = "".join(letter if len(letter.lower()) > 1 else letter.lower() for letter in shape).replace("–", "-")
-    if (span := re.match(r"(.*9.*?)(?: - | to | bis |/(?=9999-99-99))(?=.*9)", text)) and span[1].count("9") >= 6:
+    if span := range_in(text):
         text = span[1]  # A range stands for its start.
     fields: Fields = {}
     for pattern in _CLOCKS:
@@ -56,6 +63,12 @@ def fields_of(shape: str) -> Fields | None:
         return fields
     day = _day_fields(text)
     return None if day is None else fields | day
+
+
+def range_in(shape: str) -> re.Match[str] | None:
+    """Match a range of dates. The first group is its start, and its end follows the match."""
+    span = re.match(r"(.*9.*?)(?: [-–] | to | bis |/(?=9999-99-99))(?=.*9)", shape)
+    return span if span and span[1].count("9") >= 6 else None
 
 
 def _clock_fields(clock: re.Match[str]) -> Fields:
@@ -75,6 +88,9 @@ def _width(field: slice | int) -> int:
 
 
 def _day_fields(text: str) -> Fields | None:
+    if era := _ERA_DATE.fullmatch(text):
+        fields: Fields = {name: slice(*era.span(name)) for name in ("year", "month", "day") if era[name]}
+        return fields | {"era": ERAS[era["era"]]} | ({"year": 1} if era["year"] == "元" else {})
     if re.search(r"[^\w\s\-./,:=\"'’()\[\]º°]", text):
         return None
     numbers: list[slice | int] = []

@@ -1,5 +1,6 @@
 """Dates are read from text. The order of day, month and year is decided for a whole column."""
 
+import contextlib
 import re
 import unicodedata
 from dataclasses import replace
@@ -10,10 +11,11 @@ import pandas as pd
 
 from tspo.errors import InputError
 from tspo.reading.dates.fields import ABSENT, Parts, assemble, time_of_day, with_century
-from tspo.reading.dates.shapes import TO_SHAPE, fields_of
+from tspo.reading.dates.fiscal import read_fiscal
+from tspo.reading.dates.shapes import TO_SHAPE, fields_of, range_in
 from tspo.reading.ids import group_rows
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Cells, Dates, Typed, noting, quoted
+from tspo.reading.table import Cells, Dates, Typed, as_cells, noting, quoted
 from tspo.series.grid import month_of
 from tspo.series.origin import moment_at
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints, iso, offset_name
@@ -21,6 +23,10 @@ from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints, iso, offset_name
 _ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
 _FORMAT_WORDS = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "hh:mm": "%H:%M", "mm": "%m", "dd": "%d"}
 _FORMAT_WORDS |= {"ss": "%S"}
+# Without blanks around it, a dash after a date and a time starts an offset from UTC, and no range.
+_TIMES = re.compile(
+    r"(?:^|(?<= )(?=[\d:]+ ))(?P<start>\d\d?:\d\d(?::\d\d)?) ?[-–] ?(?P<end>\d\d?:\d\d(?::\d\d)?)(?![\d:])"
+)
 _CLOSING_MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00)")
 # An order of day and month wins if it fills this much more of its grid than the next. Gaps may cause a smaller lead.
 _CLEAR_LEAD = 1.5
@@ -28,23 +34,45 @@ _CLEAR_LEAD = 1.5
 
 def read_dates(cells: Cells, options: ReadOptions) -> Dates:
     codes, distinct = pd.factorize(cells)
+    if options.stamps == "end":
+        distinct = as_cells(map(_end_of_range, distinct))
     if options.date_format:
-        return _by_format(distinct, options.date_format)[codes]
-    parts = _parts(distinct)
+        dates = _by_format(distinct, options.date_format)
+        # A format that gives the order of day and month serves for dates with any time of day, in any spelling.
+        if (~dates.known & (distinct != "")).any() and (order := _order_in(options.date_format)):
+            with contextlib.suppress(InputError):
+                other = _by_shape(distinct, replace(options, date_order=order))
+                agrees = (other.wall == dates.wall)[dates.known].all() and (other.order == order or dates.known.any())
+                dates = other if agrees and other.known.sum() > dates.known.sum() else dates
+        return dates[codes]
+    return (read_fiscal(distinct, options) or _by_shape(distinct, options))[codes]
+
+
+def _by_shape(cells: Cells, options: ReadOptions) -> Dates:
+    parts = _parts(cells)
     if not {"year", "last"} & set(parts):
         return Dates(np.full(len(cells), NO_TIME))
-    dates = _in_best_order(parts, distinct, options) if "last" in parts else assemble(parts)
+    dates = _in_best_order(parts, cells, options) if "last" in parts else assemble(parts)
     is_monthly = options.grid is not None and options.grid.clock == "months"
     if "doubtful" in parts and not is_monthly and not _reads_as_months(dates.wall):
         dates = replace(dates, wall=np.where(parts["doubtful"] == 1, NO_TIME, dates.wall), coarse=None)
-    return _with_offsets(dates, parts)[codes]
+    return _with_offsets(dates, parts)
 
 
-def read_clock(cells: Cells) -> Ints:
-    """Read times of day as microseconds since midnight, with NO_TIME where a cell is none."""
+def _end_of_range(cell: str) -> str:
+    """Write a range as its end, which takes the date from its start if it has none. Other cells stay as they are."""
+    if times := _TIMES.search(cell):
+        is_closing = int(times["end"].partition(":")[0]) + 12 < int(times["start"].partition(":")[0])
+        hour, _, rest = times["end"].partition(":")
+        return f"{cell[: times.start()]}{int(hour) + (24 if is_closing else 0):02}:{rest}{cell[times.end() :]}"
+    return cell[span.end() :] if (span := range_in(cell.translate(TO_SHAPE))) else cell
+
+
+def read_clock(cells: Cells, ends: bool = False) -> Ints:
+    """Read times of day as microseconds since midnight, or NO_TIME. A range is its start, or with `ends` its end."""
     codes, distinct = pd.factorize(cells)
-    starts = (re.sub(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$", "", cell) for cell in distinct)
-    parts = _parts(np.array([cell if ":" in cell else cell.replace(".", ":") for cell in starts], dtype=object))
+    times = (_end_of_range(cell) if ends else _TIMES.sub(r"\g<start>", cell) for cell in distinct)
+    parts = _parts(np.array([cell if ":" in cell else cell.replace(".", ":") for cell in times], dtype=object))
     if "hour" not in parts:
         return np.full(len(cells), NO_TIME)
     return np.where(parts["hour"] == ABSENT, NO_TIME, time_of_day(parts))[codes]
@@ -73,7 +101,7 @@ def _parts(cells: Cells) -> Parts:
                 number = number * 10 + digits[:, place]
             width = field.stop - field.start
             parts[name][rows] = number * 10 ** (6 - width) if name == "fraction" else number
-            if name in ("year", "last") and width <= 2:
+            if name in ("year", "last") and width <= 2 and "era" not in fields:
                 parts.setdefault("short_year", np.zeros(len(cells), dtype=np.int64))[rows] = 1
     return parts
 
@@ -189,9 +217,17 @@ def _strptime_format(written: str) -> str:
     return re.sub("|".join(_FORMAT_WORDS), lambda word: _FORMAT_WORDS[word[0].lower()], written, flags=re.IGNORECASE)
 
 
+def _order_in(written: str) -> str | None:
+    letters = "".join(re.findall(r"%([dmyY])", _strptime_format(written))).lower()
+    return next((name for name, order in _ORDERS.items() if order == letters), None)
+
+
 def parse_with_format(cell: str, written: str) -> datetime | None:
     """Parse the cell by --date-format, which need not mention a time of day that follows the date."""
     form = _strptime_format(written)
+    if re.search("%[UWV]", form) and not re.search("%[aAuw]", form):
+        # Python ignores the number of a week unless a weekday goes with it.
+        cell, form = f"{cell} 1", f"{form.replace('%Y', '%G') if '%V' in form else form} %u"
     if _CLOSING_MIDNIGHT.search(cell) and (day := parse_with_format(_CLOSING_MIDNIGHT.sub("00", cell), form)):
         return day + timedelta(days=1) if day.year < MAXYEAR else None
     for suffix in ("",) if re.search("%[HIXc]", form) else ("", " %H:%M", " %H:%M:%S"):
@@ -208,7 +244,7 @@ def parse_with_format(cell: str, written: str) -> datetime | None:
 def _by_format(cells: Cells, written: str) -> Dates:
     form = _strptime_format(written)
     wall, offsets = np.full(len(cells), NO_TIME), np.zeros(len(cells), dtype=np.int64)
-    if "%z" not in form and "%Z" not in form:
+    if not re.search("%[zZUWV]", form):
         try:
             parsed = pd.to_datetime([str(cell) for cell in cells], format=form, errors="coerce")
         except (ValueError, re.error) as error:

@@ -12,7 +12,7 @@ from tspo.reading.words import fold, names_time
 from tspo.series import limits
 
 # A table with more than this share of the numbers of the largest may as well be the one that is meant.
-_RIVAL_SHARE = {"sheet": 0.25, "file": 0.5}
+RIVAL_SHARE = {"sheet": 0.25, "file": 0.5}
 # Files with such names describe the data.
 _NOTES = re.compile(r"(read.?me|meta.?dat|licen[cs]e|codebook|changelog|(^|/)(about|notes?|legend))[^/]*\.\w+$")
 # Tables with such names continue the data with something other than observations, and are not joined.
@@ -26,9 +26,9 @@ def choose_table(tables: dict[str, Table], names: list[str], noun: str, options:
     if not (ranked := sorted((name for name in tables if merits[name][-1]), key=merits.__getitem__, reverse=True)):
         raise InputError(f"None of the {noun}s {listed([*map(quoted, names)], 12)} holds a table of numbers.")
     *best, size = merits[main := ranked[0]]
-    observed = {name: table for name, table in dated.items() if not _NOT_OBSERVED.search(fold(name))}
+    observed = {name: table for name, table in dated.items() if is_observed(name)}
     table, joined = (main in observed and continued(main, observed, options)) or (tables[main], [main])
-    rivals = [it for it in tables if list(merits[it][:-1]) == best and merits[it][-1] > _RIVAL_SHARE[noun] * size]
+    rivals = [it for it in tables if list(merits[it][:-1]) == best and merits[it][-1] > RIVAL_SHARE[noun] * size]
     if not set(rivals) <= set(joined):
         raise InputError(f"The {noun}s {listed([*map(quoted, rivals)], 12)} all hold data. Choose one with --sheet.")
     notice = f"Read the {noun} {quoted(main)}; --sheet chooses another."
@@ -40,13 +40,17 @@ def choose_table(tables: dict[str, Table], names: list[str], noun: str, options:
     return replace(table, notices=(notice, *table.notices))
 
 
-def merit(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool, bool, int]:
-    """Rank a table by having the column asked for, not being called a note, having times, and its count of numbers."""
+def is_observed(name: str) -> bool:
+    return not _NOT_OBSERVED.search(fold(name))
+
+
+def merit(name: str, table: Table, options: ReadOptions) -> tuple[int, bool, bool, int]:
+    """Rank a table by having the columns asked for, not being called a note, having times, and its count of numbers."""
     kinds = [column_kind(column, options.date_format) for column in table.columns[:100]]
     size = kinds.count("number") * len(table.rows)
     timed = "date" in kinds or any(
         names_time(it.name) or it.name[:4].isdigit() or kind_of(it.name) == "date" for it in table.columns[:100]
     )
-    asked = isinstance(options.value_column, str) and bool(table.matching(options.value_column))
+    asked = table.has_names(options.value_column) + table.has_names(options.time_column)
     is_data = size >= limits.MIN_OBSERVATIONS
     return asked, is_data and not _NOTES.search(fold(name)), is_data and timed, size

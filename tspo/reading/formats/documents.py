@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tspo.errors import InputError
-from tspo.reading.table import Column, Table, as_cells
+from tspo.reading.table import Column, Table, as_cells, quoted
 from tspo.reading.tables.kinds import kind_of
 from tspo.reading.tables.sheets import Sheet
 from tspo.reading.tables.structure import find_table
@@ -35,6 +35,8 @@ def read_json(text: str) -> Table:
             document = _documents(_LENIENCY.sub(lambda found: found[1] or "", text))
         except (ValueError, RecursionError) as error:
             raise InputError(f"The file is not valid JSON ({error}). Mend it there, or export it again.") from None
+    if targets := _targets(document):
+        return _from_targets(targets)
     if _is_rows(document) and all(isinstance(cell, str) for cell in document[0]):
         widths = np.array([len(row) for row in document])
         check_shape(len(document), int(widths.max()))
@@ -43,6 +45,42 @@ def read_json(text: str) -> Table:
         raise InputError('The JSON holds no list of values. Write records such as {"date": "2024-01-31", "value": 5}.')
     columns = tuple(Column(name.strip(), as_cells(cells)) for name, cells in lists.items())
     return Table(columns, np.arange(1, _length(lists) + 1))
+
+
+def _targets(document: Any) -> list[dict[str, Any]]:
+    """Find the targets in an answer of Prometheus: the whole of it, its `data`, its `result`, or one on each line."""
+    if isinstance(document, dict) and document.get("status") == "error" and "errorType" in document:
+        raise InputError(f"The file holds an error of Prometheus: {quoted(str(document.get('error')))}. Query again.")
+    for key in ("data", "result"):
+        document = document.get(key, document) if isinstance(document, dict) else document
+    targets = document if isinstance(document, list) else [document]
+    are_labelled = all(isinstance(each, dict) and isinstance(each.get("metric"), dict) for each in targets)
+    return targets if are_labelled and all(_is_rows(_samples(each)) for each in targets) else []
+
+
+def _samples(target: dict[str, Any]) -> Any:
+    """A query for one instant gives a single pair of time and value."""
+    return target.get("values", [target.get("value")])
+
+
+def _from_targets(targets: list[dict[str, Any]]) -> Table:
+    """Make a row of each sample, with its target's labels. The fewest labels that tell the targets apart are its id."""
+    samples, labels = [_samples(each) for each in targets], [each["metric"] for each in targets]
+    names = sorted({name for each in labels for name in each}, key=lambda name: (name != "instance", name))
+    counts = list(map(len, samples))
+    check_shape(sum(counts), len(names) + 2)
+    cells = {name: as_cells(each.get(name) for each in labels) for name in names}
+    telling: list[str] = []
+    for name in sorted(names, key=lambda name: (-len(set(cells[name])), "" in cells[name])):
+        if len({*zip(cells[name], *map(cells.get, telling))}) > max(len({*zip(*map(cells.get, telling))}), 1):
+            telling.append(name)
+    columns = {name: Column(name, np.repeat(cells[name], counts)) for name in names}
+    time, value = (
+        Column(name, as_cells(pair[at] for each in samples for pair in each))
+        for name, at in (("time", 0), ("value", -1))
+    )
+    rows, ids = np.arange(1, sum(counts) + 1), tuple(columns[name] for name in telling)
+    return Table((time, value, *columns.values()), rows, time=time, value=value, labels_of_series=ids)
 
 
 def _documents(text: str) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
+from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.table import Cells, Column, Dates, Table, as_cell, as_cells
 from tspo.reading.tables.kinds import column_kind
 from tspo.series.grid import BUSINESS_DAYS, Grid
@@ -17,6 +18,8 @@ from tspo.series.zones import DAY, NO_TIME, zone_name
 
 # Under this key `read_series` records the grid and the columns' roles, so that its result reads back unchanged.
 ATTRIBUTE = "tspo"
+# An index of larger numbers may hold dates such as 202401, and hardly row numbers.
+_COMPACT_DATES = 190_000
 
 
 def from_object(source: Any, numbered: bool = False) -> Table:
@@ -65,6 +68,9 @@ def _index_level(index: pd.Index, at: int, numbered: bool) -> Column | None:
         return replace(column, name="unique_id") if at == 0 else column
     if column_kind(column) != "number":
         return column
+    if level.dtype.kind in "iu" and len(level) and level.min() > _COMPACT_DATES and not _numbering(level):
+        is_dated = not numbered and read_numeric_dates(column, level.to_numpy(dtype=np.float64), named=False)
+        return replace(column, name="date") if is_dated else None
     years = level.dtype.kind in "iuf" and len(level) > 0 and level.min() >= 1800 and level.max() <= 2100
     return replace(column, name="year") if years and level.is_unique and not numbered else None
 

@@ -1,7 +1,9 @@
 """Any source becomes a table. A file's format is told from its content, not from its name."""
 
+import contextlib
 import io
 import os
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +13,11 @@ from tspo.reading.formats.delimited import split_text
 from tspo.reading.formats.documents import is_json, read_json
 from tspo.reading.formats.files import ZIP, decode, read_bytes, too_much_unpacked, unpack
 from tspo.reading.formats.frames import from_object
+from tspo.reading.formats.stacks import read_sheet
 from tspo.reading.formats.tsf import is_tsf, read_tsf
 from tspo.reading.formats.workbooks import read_workbook
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Table
-from tspo.reading.tables.structure import find_table
 from tspo.series import limits
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -30,12 +32,23 @@ def read_table(source: Any, options: ReadOptions) -> Table:
     if not is_file(source):
         return from_object(source, options.numbered)
     data = read_bytes(source)
+    if not (numbered := re.fullmatch(r"(.*)#([0-9]{1,4})", str(options.sheet))):
+        return _from_bytes(data, options)
+    # The number of a table may follow the name of its sheet, but a sheet may also have such a name.
+    with contextlib.suppress(InputError):
+        return _from_bytes(data, options)
+    return _from_bytes(data, replace(options, sheet=numbered[1] or None, table=int(numbered[2])))
+
+
+def _from_bytes(data: bytes, options: ReadOptions) -> Table:
     return read_archive(data, options, _from_file) if is_archive(data) else _from_file(unpack(data), options)
 
 
 def _from_file(data: bytes, options: ReadOptions) -> Table:
     if data.startswith((ZIP, _OLD_WORKBOOK)):
         return read_workbook(data, options)
+    if str(options.sheet).isdecimal():
+        options = replace(options, sheet=None, table=int(str(options.sheet)))
     if options.sheet is not None:
         raise InputError("--sheet is for workbooks and archives, and this file is neither. Leave it out.")
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
@@ -49,7 +62,7 @@ def _from_file(data: bytes, options: ReadOptions) -> Table:
     elif is_tsf(text):
         table = read_tsf(text)
     else:
-        table = find_table(split_text(text, options), options.date_format)
+        table = read_sheet(split_text(text, options), options)
     return replace(table, notices=notices + table.notices)
 
 

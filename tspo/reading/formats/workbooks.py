@@ -13,10 +13,10 @@ from tspo.errors import InputError
 from tspo.reading.formats.containers import choose_table
 from tspo.reading.formats.delimited import holds_lines, split_text
 from tspo.reading.formats.files import DAMAGE, ZIP, too_much_unpacked
+from tspo.reading.formats.stacks import read_sheet
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Table, as_cells, listed, quoted, spread
 from tspo.reading.tables.sheets import Sheet
-from tspo.reading.tables.structure import find_table
 from tspo.series import limits
 
 _REFERENCE = re.compile(rb"""c r=["']([A-Z]{1,3})([0-9]{1,9})["'][^>/]*>""")
@@ -77,6 +77,6 @@ def _table(book: Any, name: str, options: ReadOptions) -> Table:
         raise InputError(f"The sheet {quoted(name)} is empty. Choose another with --sheet.")
     cells = as_cells(cell for row in rows for cell in row).reshape(len(rows), -1)
     if cells.shape[1] == 1 and holds_lines(cells[spread(len(cells)), 0].tolist()):
-        table = find_table(split_text("\n" * sheet.start[0] + "\n".join(cells[:, 0]), options), options.date_format)
+        table = read_sheet(split_text("\n" * sheet.start[0] + "\n".join(cells[:, 0]), options), options)
         return replace(table, notices=("Each cell holds a whole line of a table, and was split.", *table.notices))
-    return find_table(Sheet(cells, np.full(len(rows), cells.shape[1]), sheet.start[0] + 1), options.date_format)
+    return read_sheet(Sheet(cells, np.full(len(rows), cells.shape[1]), sheet.start[0] + 1), options)

@@ -7,12 +7,12 @@ import numpy as np
 
 from tspo.reading.dates.fields import assemble
 from tspo.reading.dates.text import read_clock, read_dates
-from tspo.reading.numbers import is_number, plain_floats
+from tspo.reading.numbers import is_number
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Column, Dates, Mask, Table, as_cells, cited, listed, noting, quoted
 from tspo.reading.tables.kinds import column_kind, kind_of
-from tspo.reading.tables.part_columns import month_number, named_parts, quarter_number, read_part
-from tspo.reading.words import date_part, fold
+from tspo.reading.tables.part_columns import is_fiscal_years, named_parts, read_part
+from tspo.reading.words import date_part, fold, month_number, quarter_number
 from tspo.series.zones import DAY, NO_TIME
 
 # Fewer times of day than this may be separate variables.
@@ -22,10 +22,19 @@ _STEPS_A_DAY = (24, 25, 48, 50, 96, 100)
 _STEP_STEMS = "h|he|hr|hour|hh|sp|period|"
 # A table of more rows than a thousand years of months with their headings is no pivot table.
 _MOST_PERIODS = 13_000
+_YEAR_HEADING = r"(?:FY ?(?:[12]\d)?\d\d|[12]\d{3}|\d\d(?=/))(?:[-/–]\d{2,4})?"
+
+
+def _period_number(cell: str) -> int | None:
+    return int(found[1]) if (found := re.fullmatch(r"(?:p|period) ?(0?[1-9]|1[0-2])", fold(cell))) else None
+
+
+_PARTS_OF_A_YEAR = (("month", month_number, 12), ("quarter", quarter_number, 4), ("period", _period_number, 12))
 
 
 def is_years(column: Column) -> bool:
-    return bool(cells := column.sample) and all(re.fullmatch(r"[12]\d{3}\D{0,3}", cell) for cell in cells)
+    cells = column.sample
+    return bool(cells) and (all(re.fullmatch(r"[12]\d{3}\D{0,3}", it) for it in cells) or is_fiscal_years(column))
 
 
 def from_calendar(table: Table, options: ReadOptions) -> Table | None:
@@ -41,26 +50,20 @@ def _periods_across(table: Table, options: ReadOptions) -> Table | None:
     if not (year := next(iter(named or filter(is_years, table.columns[:2] + table.columns[-1:])), None)):
         return None
     others = table.without([year])
-    for number, least in ((month_number, 12), (quarter_number, 4)):
+    for part, number, least in _PARTS_OF_A_YEAR:
         numbers = {column: found for column in others if (found := number(column.name))}
         if not any(column.name for column in others) and len(others) in (12, 13) and options.value_column is None:
             if len(set(year.sample)) < len(year.sample):
                 return None
             numbers = dict(zip(others, range(1, 13)))
             table = noting(table, "The twelve columns after the year were read as January to December.")
-        if len(numbers) == len(set(numbers.values())) == least:
-            break
-    else:
-        return None
-    across, order = list(numbers), np.array(list(numbers.values()))
-    kept = [column for column in others if column not in numbers and column_kind(column) == "text"]
-    long = table.melt(across, [replace(year, name="year"), *kept], Column("month" if least == 12 else "quarter", order))
-    is_fiscal = order[0] > 1 and (np.diff(order) % least == 1).all()
-    if not is_fiscal or (years := plain_floats(long.columns[0].text)) is None:
-        return long
-    later = Column("year", np.where(np.tile(order < order[0], len(table.rows)), years + 1, years))
-    notice = f"Each row was read as a year that starts in {quoted(across[0].name)} of the year it names."
-    return noting(replace(long, columns=(later, *long.columns[1:])), notice)
+        # A school year has no column for the summer.
+        is_enough = len(numbers) == least or (is_fiscal_years(year) and len(numbers) > least / 2)
+        if is_enough and len(numbers) == len(set(numbers.values())):
+            kept = [column for column in others if column not in numbers and column_kind(column) == "text"]
+            years = replace(year, name="year", aliases=year.names)
+            return table.melt(list(numbers), [years, *kept], Column(part, np.array(list(numbers.values()))))
+    return None
 
 
 def periods_down(table: Table, years: list[Column], kept: list[Column]) -> Table | None:
@@ -139,16 +142,16 @@ def years_carried_down(table: Table) -> Table | None:
     if not 1 < len(table.columns) < 60 or len(table.rows) > _MOST_PERIODS or isinstance(labels.cells, Dates):
         return None
     # A first heading without a value was taken for part of the header.
-    stamps, year = [], next((name for name in labels.names if re.fullmatch(r"[12]\d{3}", name)), "")
+    stamps, year = [], next((name for name in labels.names if re.fullmatch(_YEAR_HEADING, name)), "")
     for cell in labels.text:
-        found = re.fullmatch(r"([12]\d{3})[ :-]*(.*)", cell)
+        found = re.fullmatch(rf"({_YEAR_HEADING})[ :-]*(.*)", cell)
         year, period = found.groups() if found else (year, cell)
         is_period = not period.isdigit() and (month_number(period) or quarter_number(period))
         if is_period and not year:
             return None
         stamps.append(f"{year} {period}" if is_period else "")
     wanted = as_cells(stamps) != ""
-    if 2 * sum(bool(stamp) and not cell[:4].isdigit() for stamp, cell in zip(stamps, labels.text)) <= len(stamps):
+    if 2 * sum(bool(it) and not re.match(_YEAR_HEADING, cell) for it, cell in zip(stamps, labels.text)) <= len(stamps):
         return None
     notice = f"In column {table.label(labels)}, each year was taken to hold for the rows below it"
     if not wanted.all():

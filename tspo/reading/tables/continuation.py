@@ -8,20 +8,24 @@ from itertools import pairwise
 import numpy as np
 
 from tspo.errors import InputError
+from tspo.reading.dates.fiscal import named_year
 from tspo.reading.ids import id_key
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Cells, Column, Dates, Table, as_cells
 from tspo.reading.tables.kinds import column_kind, is_date_heading
-from tspo.reading.tables.part_columns import month_number, named_parts, quarter_number
+from tspo.reading.tables.part_columns import named_parts
 from tspo.reading.tables.time_columns import find_time
-from tspo.reading.words import fold
+from tspo.reading.words import fold, month_number, quarter_number
 from tspo.series.limits import check_shape
 from tspo.series.zones import NO_TIME
+
+_YEAR_IN_A_NAME = r"(?i)\bFY ?(?:19|20)?\d\d(?:[-/]\d{2,4})?\b|(?<!\d)(?:19|20)\d\d[-/–]\d{2,4}(?!\d)"
 
 
 def with_year(name: str, table: Table) -> Table:
     """Months and quarters without a year get the one in the name of their table."""
-    years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name)
+    years = [each for each in re.findall(_YEAR_IN_A_NAME, name) if named_year(each)]
+    years = years or re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name)
     if len(years) != 1 or "year" in named_parts([*table.columns]):
         return table
     if any(column_kind(column) == "date" for column in table.columns[:20]):

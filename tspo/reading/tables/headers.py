@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from tspo.errors import InputError
+from tspo.reading.dates.fiscal import named_year
 from tspo.reading.numbers import plain_floats
 from tspo.reading.table import Cells, quoted
 from tspo.reading.tables.kinds import counts_rows, kind_of
@@ -21,7 +22,7 @@ def years_above(upper: list[str], lower: list[str]) -> list[str] | None:
     """Put the upper row's year before each month or quarter of the lower row, if the rows are such a pair."""
     names, year = [], ""
     for above, cell in zip(upper, lower):
-        year = above if len(above) == 4 and above.isdigit() else "" if above else year
+        year = above if (len(above) == 4 and above.isdigit()) or named_year(above) else "" if above else year
         joined = f"{year} {cell}"
         names.append(joined if year and kind_of(cell) == "text" and kind_of(joined) == "date" else cell)
     return names if sum(new != old for new, old in zip(names, lower)) >= 3 else None

@@ -8,8 +8,8 @@ import pandas as pd
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Column, Dates, Table, noting
 from tspo.reading.tables.kinds import column_kind
-from tspo.reading.tables.part_columns import read_part
-from tspo.reading.words import END_WORDS, INTERVAL_WORDS, plain_name
+from tspo.reading.tables.part_columns import names_an_end, read_part
+from tspo.reading.words import INTERVAL_WORDS, plain_name
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints
 
 _STEPS_A_DAY = (24, 48, 96, 144, 288)  # Markets and meters number steps of 60, 30, 15, 10 and 5 minutes.
@@ -23,7 +23,7 @@ def with_hours(dates: Dates, hours: Ints, column: Column, options: ReadOptions) 
         return _numbered(dates, hours, HOUR, first=options.day_steps[0], ends=bool(options.day_steps[0]))
     known = dates.known & (hours <= 25)
     low, high = (int(hours[known].min()), int(hours[known].max())) if known.any() else (0, 0)
-    ends = low >= 1 and (_names_an_end(column) or (low == 1 and high >= 24))
+    ends = low >= 1 and (names_an_end(column) or (low == 1 and high >= 24))
     # Readings from 0 to 24 o'clock on every day are no days of 25 hours.
     if not ends and (low > 1 or high < 22 or (hours == 24).sum() > max(1, (hours == 0).sum() // 5)):
         return replace(dates, wall=np.where(known & (hours <= 24), dates.wall + hours * HOUR, NO_TIME))
@@ -36,7 +36,7 @@ def with_periods(table: Table, dates: Dates, free: list[Column], options: ReadOp
     if told and options.day_steps:
         first, step = options.day_steps
         days = replace(_local_days(dates), columns=list(dict.fromkeys([*dates.columns, *free])))
-        return _numbered(days, read_part(table, "period", free[0]), step, first, bool(first) and _names_an_end(free[0]))
+        return _numbered(days, read_part(table, "period", free[0]), step, first, bool(first) and names_an_end(free[0]))
     # An --aggregate without a --frequency asks for one value a date.
     if options.aggregate and not options.frequency and table.value is None and not told:
         return None
@@ -49,7 +49,7 @@ def with_periods(table: Table, dates: Dates, free: list[Column], options: ReadOp
         notice = f"Column {table.label(column)} was read as {reading}; --id-column reads it as an id instead."
         days = replace(_local_days(dates), columns=list(dict.fromkeys([*dates.columns, column])))
         days = days if table.value or told else noting(days, notice)
-        return _numbered(days, numbers, DAY // count, first, ends=bool(first) and _names_an_end(column))
+        return _numbered(days, numbers, DAY // count, first, ends=bool(first) and names_an_end(column))
     return None
 
 
@@ -94,11 +94,6 @@ def _numbered(dates: Dates, numbers: Ints, step: int, first: int, ends: bool) ->
     return replace(dates, wall=wall, days=days, ends=ends, day_steps=(first, step))
 
 
-def _names_an_end(column: Column) -> bool:
-    words = set(plain_name(column.name.replace("(", " ")).split())
-    return not END_WORDS.isdisjoint(words) and words.isdisjoint(("start", "from", "von"))
-
-
 def with_ends(dates: Dates, stamps: str | None) -> Dates:
     """Mark the times as starts or ends of intervals, by --stamps or else by what the file shows."""
     if dates.counts:
@@ -111,9 +106,9 @@ def with_ends(dates: Dates, stamps: str | None) -> Dates:
         period = dates.day_steps[1] if dates.day_steps and dates.day_steps[0] else 0
         shift = 0 if ends == dates.ends else period if ends else -period
         # Steps that are numbered from 0 have no number for the day's end.
-        days = dates.days if period or not ends else None
+        days = dates.days if period or not ends or dates.ends else None
         return replace(dates, wall=np.where(dates.known, dates.wall + shift, NO_TIME), ends=ends, days=days)
-    if dates.days is None and any(map(_names_an_end, dates.columns)) and (dates.wall[dates.known] % DAY).any():
+    if dates.days is None and any(map(names_an_end, dates.columns)) and (dates.wall[dates.known] % DAY).any():
         dates = replace(dates, ends=True)
     if dates.ends:
         notice = "Each time was read as the end of its interval, and so are those of the forecast"

@@ -1,12 +1,14 @@
 """A cell or a column is classed by what it appears to hold."""
 
 import re
+import unicodedata
 from collections import Counter
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
+from tspo.reading.dates.fiscal import fiscal_period, named_year
 from tspo.reading.dates.shapes import TO_SHAPE, fields_of
 from tspo.reading.dates.text import parse_with_format
 from tspo.reading.numbers import is_missing, is_number
@@ -23,9 +25,12 @@ def kind_of(cell: str, date_format: str | None = None) -> Kind:
         return "empty"
     if is_missing(cell) and cell not in ("x", "X", "#"):
         return "missing"
-    fields = fields_of(cell.translate(TO_SHAPE))
+    if fiscal_period(cell) or (cell[:2].lower() in ("fy", "sy", "ay", "gj") and named_year(cell)):
+        return "date"
+    fields = fields_of((cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).translate(TO_SHAPE))
     # In "2020 Jan" the letters are a month, though they stand where a flag would.
-    worded = fields is not None and any(isinstance(fields.get(name), int) for name in ("month", "part"))
+    worded = fields is not None and any(isinstance(fields.get(name), int) for name in ("month", "part", "era"))
+    worded = worded or (fields is not None and "year" in fields and cell.endswith("年度"))
     if not worded and is_number(cell):
         return "number"
     if fields:

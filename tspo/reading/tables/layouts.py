@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tspo.errors import InputError
+from tspo.reading.dates.fiscal import named_year
 from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.dates.text import read_dates
 from tspo.reading.ids import id_key
@@ -68,7 +69,7 @@ def _dates_across(table: Table, options: ReadOptions) -> Table | None:
     kept = table.without(across)
     if any(names_time(column.name) and is_years(column) and len(set(column.sample)) > 2 for column in kept):
         return None
-    by_year = options.id is None and all(it.name.isdigit() for it in across)
+    by_year = options.id is None and all(it.name.isdigit() or named_year(it.name) for it in across)
     return (by_year and periods_down(table, across, kept)) or _rows_as_series(table, across, kept, dates, options)
 
 

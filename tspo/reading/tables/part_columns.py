@@ -6,29 +6,17 @@ import numpy as np
 import pandas as pd
 
 from tspo.reading.dates.fields import time_of_day
+from tspo.reading.dates.fiscal import FISCAL, LAST_PERIOD, PLAIN, named_year
 from tspo.reading.dates.text import read_clock
 from tspo.reading.numbers import numbers_in
 from tspo.reading.table import Column, Dates, Table
 from tspo.reading.tables.kinds import column_kind
-from tspo.reading.words import DATE_PARTS, MONTHS, ROMAN, date_part, fold, plain_name
+from tspo.reading.words import END_WORDS, date_part, month_number, plain_name, quarter_number
 from tspo.series.zones import NO_TIME, Ints
 
 _NOT_A_PART = 99_999  # No field of a date can be so large, so its row gets no time.
+_PERIOD_NAMES = (["period"], ["periode"], ["buchungsperiode"], ["poper"])
 _CLOCK_NAMES = ("time", "hhmm", "hhmmss", "zeit", "uhrzeit")
-
-
-def month_number(cell: str) -> int | None:
-    """Read a month that is written like March, 3, M03 or III."""
-    word = fold(cell).rstrip(".")
-    digits = re.fullmatch(r"m?(0?[1-9]|1[0-2])", word)
-    return int(digits[1]) if digits else MONTHS.get(word) or ROMAN.get(word)
-
-
-def quarter_number(cell: str) -> int | None:
-    """Read a quarter that is written like Q3, 3rd quarter or III."""
-    words = "|".join(("q", "t", "k", *DATE_PARTS["quarter"]))
-    found = re.fullmatch(rf"(?:{words})?\.? ?0?([1-4]|i{{1,3}}|iv)(?:st|nd|rd|th|er|e|\.)? ?(?:{words})?", fold(cell))
-    return (ROMAN.get(found[1]) or int(found[1])) if found else None
 
 
 def is_clock(column: Column) -> bool:
@@ -38,10 +26,11 @@ def is_clock(column: Column) -> bool:
     return column_kind(column) == "clock" or (dotted and any(cell.endswith(".00.00") for cell in cells))
 
 
-def clock_beside(table: Table, free: list[Column]) -> tuple[Ints | None, list[Column]]:
+def clock_beside(table: Table, free: list[Column], ends: bool) -> tuple[Ints | None, list[Column]]:
     """Read the time of day from the `free` columns, and return it with the columns that were used."""
-    if clock := next(filter(is_clock, free[:50]), None):
-        return read_clock(clock.text), [clock]
+    if clocks := list(filter(is_clock, free[:50])):
+        clock = next(filter(names_an_end, clocks), clocks[0]) if ends else clocks[0]
+        return read_clock(clock.text, ends), [clock]
     parts = named_parts(free)
     compact = [it for it in free[:50] if plain_name(it.name) in _CLOCK_NAMES and column_kind(it) == "number"]
     if compact and "hour" not in parts:
@@ -67,25 +56,52 @@ def named_parts(columns: list[Column]) -> dict[str, Column]:
     return parts
 
 
-def read_part(table: Table, part: str, column: Column) -> Ints:
-    """Read the column as a part of a date. A year or month that is written only where it changes is carried down."""
+def read_part(table: Table, part: str, column: Column, ends: bool = False) -> Ints:
+    """Read the column as a part of a date. A year or month that is written only where it changes is carried down.
+
+    A range of hours stands for its start, or with `ends` for its end.
+    """
     codes, cells = pd.factorize(column.text)
 
     def number(cell: str) -> float:
         if not cell:
             return np.nan if part in ("year", "month") else _NOT_A_PART
         worded = month_number(cell) if part == "month" else quarter_number(cell) if part == "quarter" else None
-        digits = re.fullmatch(r"\D{0,5}([0-9]{1,4})(?:\.0*|:00)?\D{0,4}", cell)
-        if part in ("hour", "period"):
-            digits = digits or re.fullmatch(r"([0-2]?\d) ?[-–] ?[0-2]?\d", cell)  # A range stands for its start.
+        if part == "year" and (year := named_year(cell)):
+            return year.year
+        digits = re.fullmatch(r"\D{0,7}([0-9]{1,4})(?:\.0*|:00)?\D{0,4}", cell)
+        if part in ("hour", "period") and (span := re.fullmatch(r"([0-2]?\d) ?[-–] ?([0-2]?\d)", cell)):
+            return int(span[2]) or 24 if ends else int(span[1])
         return worded or (int(digits[1]) if digits else _NOT_A_PART)
 
     return pd.Series(np.array([number(cell) for cell in cells])[codes]).ffill().fillna(_NOT_A_PART).to_numpy(np.int64)
 
 
+def names_an_end(column: Column) -> bool:
+    words = set(plain_name(column.name.replace("(", " ")).split())
+    return not END_WORDS.isdisjoint(words) and words.isdisjoint(("start", "from", "von"))
+
+
+def is_fiscal_years(column: Column) -> bool:
+    """Recognise years that are written like 2021/22 or FY22, whatever their column is called."""
+    years = [] if isinstance(column.cells, Dates) else [named_year(cell) for cell in column.sample]
+    return bool(years) and sum(bool(each and each.naming != PLAIN) for each in years) > 0.7 * len(years)
+
+
+def naming_of(column: Column) -> int:
+    """Tell how a column of years names them."""
+    naming = max((each.naming for each in map(named_year, column.sample) if each), default=PLAIN)
+    is_fiscal = any({"fy", "fiscal", "financial"} & set(plain_name(name).split()) for name in column.names)
+    return FISCAL if naming == PLAIN and is_fiscal else naming
+
+
 def with_worded_parts(parts: dict[str, Column], free: list[Column]) -> dict[str, Column]:
     """Months and quarters in words are known by their content, whatever their column is called."""
     for column in free[:20]:
+        is_period = plain_name(column.name).split()[-1:] in _PERIOD_NAMES and parts.keys() == {"year"}
+        numbers = [re.fullmatch(r"(?i:p|period)? ?([0-9]{1,3})", cell) for cell in column.sample] if is_period else []
+        if numbers and all(each and int(each[1]) <= LAST_PERIOD for each in numbers):
+            return {"period": column} | parts
         if column is parts["year"] or column_kind(column) != "text":
             continue
         cells = column.sample

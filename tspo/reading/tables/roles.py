@@ -13,6 +13,7 @@ from tspo.reading.table import Column, Dates, Table, quoted
 from tspo.reading.tables.identifiers import is_identifier
 from tspo.reading.tables.kinds import column_kind, counts_rows, kind_of
 from tspo.reading.tables.time_columns import find_time
+from tspo.reading.tables.unread_times import unread_times
 from tspo.reading.words import ID_NAMES, ROW_NUMBER_NAMES, VALUE_NAMES, date_part, names_time, plain_name
 
 # Forecasting libraries call the values so, which leaves no doubt and needs no notice.
@@ -56,6 +57,8 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     else:
         ids = table.select(options.id_column, "--id-column")
         ids = ids or [column for column in table.columns if column.is_called(ID_NAMES)][:1]
+        if not ids and table.labels_of_series and options.hierarchy is None and not _is_in_a_column(table, options.id):
+            ids = list(table.labels_of_series)
         ids = _with_levels(table.select(options.hierarchy, "--hierarchy"), ids)
         values = table.select(options.value_column, "--value-column") or ([table.value] if table.value else [])
     covariates = table.select(table.covariates if options.covariates is None else options.covariates, "--covariates")
@@ -80,8 +83,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         raise InputError("--aggregate count needs the time of each row. Name its column with --time-column.")
     if not values:
         values, notices = _obvious_values(table, [it for it in free if it not in ids], time, options)
-    if time is None and (unused := [it for it in free[:50] if it not in values and _resembles_time(it)]):
-        notices += (f"Column {table.label(unused[0])} holds no full dates, so the values were read in row order.",)
+    notices += unread_times(table, [it for it in free[:50] if it not in values and it not in ids], time)
     if options.frequency and (time is None or time.counts):
         notices += ("--frequency has no effect on a series without dates; --period gives the length of its season.",)
     return Roles(time, ids, values, covariates, notices, static, unavailable)
@@ -97,16 +99,14 @@ def _with_levels(levels: list[Column], ids: list[Column]) -> list[Column]:
     return [*levels, *own] if paths.duplicated().any() or names.duplicated().any() else levels
 
 
+def _is_in_a_column(table: Table, id_: str | None) -> bool:
+    return id_ is not None and any(_holds_id(column, str(id_)) for column in table.columns[:50])
+
+
 def _holds_id(column: Column, id_: str) -> bool:
     if (column.text == id_).any():
         return True
     return column_kind(column) == "text" and id_key(id_) in map(id_key, pd.unique(column.text))
-
-
-def _resembles_time(column: Column) -> bool:
-    cells, kind = column.sample, column_kind(column)
-    digits = sum(sum(map(str.isdigit, cell)) >= 4 for cell in cells) * 2 > len(cells)
-    return bool(cells) and (names_time(column.name) or kind in ("date", "clock") or (kind == "text" and digits))
 
 
 def _holds_numbers(column: Column) -> bool:

@@ -12,7 +12,7 @@ from tspo.reading.words import TOTAL, names_time
 from tspo.series.zones import Ints
 
 # A header that follows this few rows of data shows them to be metadata.
-_METADATA_ROWS = 3
+METADATA_ROWS = 3
 
 
 def find_table(sheet: Sheet, date_format: str | None = None) -> Table:
@@ -33,9 +33,6 @@ def find_table(sheet: Sheet, date_format: str | None = None) -> Table:
     if len(body) > 2 and used[body[-1]].sum() == 1 and profile.key is None and len(profile.numeric) > 5:
         body, last = body[:-1], last - 1
     again = _repeats_of(header[-1], sheet, body) if header else body[:0]
-    if len(again) and _starts_another_table(sheet, body, again[0]):
-        last = _last_data_row(filled[filled < again[0]], first, profile)
-        body, again = filled[first : last + 1], again[:0]
     notices = list(sheet.notices)
     if skipped := first - len(header):
         notices.append(f"Skipped {counted(skipped, 'row')} above the table, from {_shown(sheet, filled[0])}.")
@@ -60,22 +57,13 @@ def _odd_dates(rows: Ints, profile: SheetProfile) -> int:
         return 0
     keys = profile.cells[rows, profile.judged[profile.key]]
     run = takewhile(lambda at: any(map(str.isdigit, keys[at])) and profile.count(rows[at], "number"), range(len(rows)))
-    return count if (count := len(list(run))) > _METADATA_ROWS else 0
+    return count if (count := len(list(run))) > METADATA_ROWS else 0
 
 
 def _repeats_of(header: int, sheet: Sheet, body: Ints) -> Ints:
     column = int((sheet.cells[header] != "").argmax())
     alike = body[sheet.cells[body, column] == sheet.cells[header, column]]
     return alike[(sheet.cells[alike] == sheet.cells[header]).all(axis=1)]
-
-
-def _starts_another_table(sheet: Sheet, body: Ints, repeat: int) -> bool:
-    """Tell whether a repeated header has a title of its own, and rows that do not continue those above."""
-    below = body[body > repeat]
-    if not len(below) or (sheet.cells[repeat - 1] != "").sum() > 1:
-        return False
-    start, restart = sheet.cells[body[0], 0], sheet.cells[below[0], 0]
-    return start == restart or (start.isdigit() and len(restart) < len(start))
 
 
 def _shown(sheet: Sheet, row: int) -> str:
@@ -87,8 +75,8 @@ def _first_data_row(sheet: Sheet, filled: Ints, profile: SheetProfile) -> int:
     for at, row in enumerate(filled):
         if not profile.is_data(row):
             continue
-        following = filled[at + 1 : at + 1 + _METADATA_ROWS]
-        if len(filled) > at + 2 * _METADATA_ROWS and any(
+        following = filled[at + 1 : at + 1 + METADATA_ROWS]
+        if len(filled) > at + 2 * METADATA_ROWS and any(
             profile.is_header(it) and (sheet.cells[it] != "").sum() >= (sheet.cells[filled[at + 4]] != "").sum() > 1
             for it in following
         ):

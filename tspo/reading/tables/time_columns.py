@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.dates.fields import assemble, marks_ends
+from tspo.reading.dates.fields import assemble, with_clock
+from tspo.reading.dates.fiscal import named_year, of_parts
 from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.dates.text import read_dates
 from tspo.reading.numbers import numbers_in, plain_floats
@@ -17,13 +18,26 @@ from tspo.reading.placement.placing import FEW_STAMPS
 from tspo.reading.table import Column, Dates, Table, Typed, noting, quoted
 from tspo.reading.tables.intervals import with_ends, with_hours, with_periods
 from tspo.reading.tables.kinds import column_kind, counts_rows
-from tspo.reading.tables.part_columns import clock_beside, is_clock, named_parts, read_part, with_worded_parts
+from tspo.reading.tables.part_columns import (
+    clock_beside,
+    is_clock,
+    is_fiscal_years,
+    named_parts,
+    names_an_end,
+    naming_of,
+    read_part,
+    with_worded_parts,
+)
 from tspo.reading.words import STEP_NAMES, date_part, fold, names_time
 from tspo.series.timeseries import Floats
 from tspo.series.zones import DAY, NO_TIME
 
 # Columns without names may follow a year as these fields, if their numbers keep within these ranges.
 _UNNAMED_PARTS = (("month", 1, 12), ("day", 1, 31), ("hour", 0, 24), ("minute", 0, 59))
+UNREADABLE = (
+    "Give its form with --date-format (such as '%d/%m/%Y'), write its dates like 2024-01-31, or remove the column and "
+    "put the oldest row first."
+)
 
 
 def find_time(table: Table, options: ReadOptions, taken: list[Column]) -> Dates | None:
@@ -46,8 +60,11 @@ def _find(table: Table, options: ReadOptions, free: list[Column]) -> Dates | Non
         dated = dated or named[:1] or free[:1]
     variety = {column: len(set(column.sample)) for column in dated}
     dated = [column for column in dated if variety[column] >= 0.8 * max(variety.values())]
-    dated.sort(key=lambda column: (column.name != "ds", column not in named))
-    parts = _from_parts(table, named_parts(free), free, options)
+    # With --stamps end, a column of ends goes before one of starts.
+    dated.sort(key=lambda it: (it.name != "ds", not (options.stamps == "end" and names_an_end(it)), it not in named))
+    parts = _from_parts(table, _parts_in(free), free, options)
+    if parts and dated and dated[0] in parts.columns:
+        return parts
     if dated and variety[dated[0]] > 1 and (time := _single(table, dated[0], free, options)):
         notice = f"The time was taken from column {table.label(dated[0])}; --time-column chooses another."
         return noting(time, notice) if len(dated) > 1 else time
@@ -68,26 +85,32 @@ def _find(table: Table, options: ReadOptions, free: list[Column]) -> Dates | Non
     return _by_content(table, free, options)
 
 
+def _parts_in(columns: list[Column]) -> dict[str, Column]:
+    years = next(filter(is_fiscal_years, columns[:20]), None)
+    return ({"year": years} if years else {}) | named_parts(columns)
+
+
 def _unreadable(table: Table, column: Column, options: ReadOptions) -> InputError:
     example = quoted(next(iter(column.sample), ""))
     if options.date_format:
         return InputError(f"Column {table.label(column)} holds {example}, which does not match --date-format.")
     return InputError(
-        f"Column {table.label(column)} holds {example}, which is not a date that can be read. Give its form with "
-        "--date-format (such as '%d/%m/%Y'), or choose another column with --time-column."
+        f"Column {table.label(column)} holds {example}, which is not a date that can be read. {UNREADABLE}"
     )
 
 
 def _chosen(table: Table, columns: list[Column], free: list[Column], options: ReadOptions) -> Dates:
     if not columns:
         raise InputError(f"--time-column is empty. The columns are {table.labels(table.columns)}.")
-    parts = named_parts(columns)
+    parts = _parts_in(columns)
+    if len(columns) > 1 and "year" in parts:
+        parts = with_worded_parts(parts, columns)
     if len(columns) > 1 and len(parts) < len(columns) and column_kind(columns[0]) == "number":
         parts = dict(zip(("year", "month", "day", "hour", "minute", "second"), columns))
     time = _from_parts(table, parts, columns, options) if len(columns) > 1 else None
-    if len(columns) == 1 and parts and column_kind(columns[0]) != "date":
+    if len(columns) == 1 and parts and (column_kind(columns[0]) != "date" or is_fiscal_years(columns[0])):
         # One part of a date stands for all of them.
-        whole = _from_parts(table, named_parts(free), free, options)
+        whole = _from_parts(table, _parts_in(free), free, options)
         time = whole if whole and columns[0] in whole.columns else None
     time = time or _single(table, columns[0], columns[1:] or free, options)
     if time is None:
@@ -99,6 +122,9 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
     """Read one column as the time, with a column of times of day if it has dates only."""
     dates = column.cells if isinstance(column.cells, Dates) else None
     kind = column_kind(column, options.date_format)
+    # Only its column's name tells a year such as H30 from an id.
+    if kind == "text" and date_part(column.name) == "year" and all(map(named_year, column.sample)):
+        kind = "date"
     if dates is None and (kind == "date" or (options.date_format and "%s" not in options.date_format)):
         hourly = any(is_clock(it) or date_part(it.name) == "hour" for it in free[:50])
         dates = read_dates(column.text, replace(options, frequency=options.frequency or ("h" if hourly else None)))
@@ -111,7 +137,7 @@ def _single(table: Table, column: Column, free: list[Column], options: ReadOptio
         numbers = numbers_in(table, column)
         declared = options.numbered or (column.name == "ds" and table.grid is not None and table.grid.numbered)
         if not declared and (not column.is_called(STEP_NAMES) or np.nanmax(numbers, initial=0) > 1e8):
-            dates = read_numeric_dates(column, numbers, named=True)
+            dates = read_numeric_dates(column, numbers, named=True, grid=options.grid)
         dates = dates or _steps(numbers, column, options)
     return None if dates is None else _within_days(table, replace(dates, columns=[column]), free, options)
 
@@ -125,15 +151,14 @@ def _within_days(table: Table, dates: Dates, free: list[Column], options: ReadOp
     if dates.counts or (days % DAY).any() or (pd.Series(days).is_unique and not has_times):
         return dates
     free = [column for column in free if column not in dates.columns]
-    clock, used = clock_beside(table, free)
+    clock, used = clock_beside(table, free, options.stamps == "end")
     if clock is None:
         return with_periods(table, dates, free, options) or dates
     dates = replace(dates, columns=[*dates.columns, *used])
     is_hour = len(used) == 1 and named_parts(used).keys() == {"hour"} and not is_clock(used[0])
-    if is_hour and np.median(hours := read_part(table, "hour", used[0])) < 100:
+    if is_hour and np.median(hours := read_part(table, "hour", used[0], options.stamps == "end")) < 100:
         return with_hours(dates, hours, used[0], options)
-    wall = np.where(dates.known & (clock != NO_TIME), dates.wall + np.maximum(clock, 0), NO_TIME)
-    return replace(dates, wall=wall, ends=marks_ends(clock))
+    return with_clock(dates, clock)
 
 
 def _with_serials(dates: Dates, column: Column) -> Dates:
@@ -169,16 +194,19 @@ def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], opti
     if "year" not in parts:
         return None
     parts = with_worded_parts(parts, free)
-    arrays = {name: read_part(table, name, column) for name, column in parts.items()}
+    arrays = {name: read_part(table, name, column, options.stamps == "end") for name, column in parts.items()}
     largest = {"year": 9999, "yearday": 366}
     arrays = {name: it for name, it in arrays.items() if (it <= largest.get(name, 60)).mean() > 0.7}
-    chains = (("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ())
+    chains = (("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ("period",), ())
     chain: tuple[str, ...] = next(chain for chain in chains if set(chain) <= set(arrays))
     if "year" not in arrays or not chain:
         return None
     if chain in chains[:2]:
         chain += tuple(name for name in ("hour", "minute", "second") if name in arrays and "hour" in arrays)
     used = [parts[name] for name in ("year", *chain)]
+    if chain[0] in ("month", "quarter", "period") and len(chain) == 1:
+        dates = of_parts(arrays["year"], naming_of(parts["year"]), chain[0], arrays[chain[0]], options)
+        return replace(dates, columns=used)
     # Hours without minutes may be numbered steps, which are added to the dates afterwards.
     fields = {name: arrays[name] for name in ("year", *(chain[:-1] if chain[-1] == "hour" else chain))}
     dates = replace(assemble(fields | {"short_year": np.where(arrays["year"] < 100, 1, 0)}), columns=used)

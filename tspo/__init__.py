@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tspo.api.result import SearchResult
     from tspo.api.searching import search
     from tspo.api.training import train
+    from tspo.operating.scores import score
     from tspo.reading.collection import read_series
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "forecast",
     "load",
     "read_series",
+    "score",
     "search",
     "train",
 ]
@@ -41,6 +43,7 @@ _HOMES = {
     "forecast": "tspo.api.forecasting",
     "load": "tspo.api.forecasting",
     "read_series": "tspo.reading.collection",
+    "score": "tspo.operating.scores",
     "search": "tspo.api.searching",
     "train": "tspo.api.training",
 }

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import tspo
+from tspo.api.folders import update_folder
 from tspo.cli.report import report
 from tspo.pretrained import adapters
 from tspo.pretrained.families import is_installed
@@ -46,6 +47,15 @@ def test_a_run_resumes_with_its_search_space_and_its_journal():
     result = tspo.search("data.csv", generations=5, space="space.toml", covariates="promo", out="run", resume=True)
     assert 0 < result.summary["reused_evaluations"] <= before < result.summary["evaluations"]
     assert result.summary["validation"]["winner_error"] <= winner * (1 + 1e-9)
+
+
+def test_a_run_is_updated_with_one_new_row():
+    Path("new.csv").write_text("ds,y,promo\n2005-01-01,140,1\n2005-05-01,,0\n")
+    first = pd.read_csv("run/forecast.csv")["forecast"][0]
+    update_folder(Path("run"), "new.csv", None, "auto", {})
+    assert pd.read_csv("run/scores.csv")["mae"].item() == pytest.approx(abs(first - 140))
+    assert pd.read_csv("run/forecast.csv")["ds"][0] == "2005-02-01"
+    assert len(list(Path("run/forecasts").iterdir())) == 2
 
 
 def test_a_run_seeds_a_warm_start():

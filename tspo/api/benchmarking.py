@@ -18,9 +18,8 @@ from tspo.executors.clock import parse_budget
 from tspo.methods.registry import NAMES, PRETRAINED, Method, find_method
 from tspo.pretrained.choice import Pretrained, choose_pretrained
 from tspo.progress import showing
-from tspo.report.tables import defused
+from tspo.report.tables import check_table_file, write_table
 from tspo.series import check_horizon
-from tspo.storage.files import write_whole
 
 SEARCH = "search"
 EVALUATIONS = ("multi-step", "one-step", "rolling")
@@ -57,7 +56,7 @@ def benchmark(
     horizon, folds = _check_evaluation(evaluation, horizon, folds)
     chosen = _chosen(methods, generations, time_budget, space, seed, pretrained)
     jobs, limit, recommenders = count_jobs(jobs), _seconds(time_limit), [name.partition(":")[2] for name in chosen]
-    path = None if out is None else check_out(out, series, options, space, *recommenders)
+    path = None if out is None else check_table_file(check_out(out, series, options, space, *recommenders))
     with showing(progress) as shown:
         trials = []
         for entry in read_entries(series, partial(read_data, options=options), shown):
@@ -69,9 +68,7 @@ def benchmark(
             raise InputError(f"No series is long enough to hold values back. {shown.notices[-1]}")
         results, interrupted = run_trials(trials, jobs, limit, shown)
         if path is not None:
-            text, said = defused(results)
-            write_whole(path, text)
-            for notice in said:
+            for notice in write_table(path, results):
                 shown.notice(notice)
     if interrupted:
         warnings.warn("The benchmark was interrupted; these are the series it finished.", TspoWarning, stacklevel=2)

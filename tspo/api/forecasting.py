@@ -22,14 +22,15 @@ from tspo.forecasting.refitting import refit, warn_of_drift
 from tspo.methods.fitting import fit_method
 from tspo.methods.registry import find_method
 from tspo.models.pretrained import checkpoints_of
+from tspo.operating.overriding import with_overrides
 from tspo.paths import tables as paths
 from tspo.pretrained.choice import Pretrained, choose_pretrained, refuse_for_stored
 from tspo.pretrained.fetching import obtain
 from tspo.progress import Progress
 from tspo.report.record import panels_of
-from tspo.report.tables import to_csv
+from tspo.report.tables import check_table_file, to_csv, write_forecast
 from tspo.series import check_horizon
-from tspo.storage.files import read_bytes, read_json, write_whole
+from tspo.storage.files import read_bytes, read_json
 from tspo.storage.inputs import refuse_overwriting, sources_of
 
 
@@ -46,6 +47,7 @@ class ForecastSettings:
     device: str
     out: Path | None
     plot: Path | None
+    overrides: Any = None
     total: bool = False
     explain: bool = False
 
@@ -64,11 +66,12 @@ def forecast(
     plot: str | PathLike[str] | None = None,
     total: bool = False,
     explain: bool = False,
+    overrides: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Forecast `series` by `method` ("telescope" unless named), or by `pipeline`, refitted if there is a series.
 
-    The result is that of `Pipeline.predict`; `out` also writes it as CSV, and `plot` as a picture (.png, .svg or .pdf).
+    The result is that of `Pipeline.predict`; `out` writes it in the format that its name says, and `plot` draws it.
     With `total` or `explain` it is that of the method of this name, and with both the parts' sums over the horizon.
     `pretrained` names the models of the method "pretrained", and `device` is where they run.
     `options` are `period`, `floor`, `cap`, `holidays`, `events`, `ignore`, and those of `read_series`.
@@ -78,7 +81,7 @@ def forecast(
     settings = ForecastSettings(
         horizon=horizon, method=method, pipeline=pipeline, level=level, quantile=quantile, pretrained=pretrained,
         device=device, out=None if out is None else Path(out), plot=None if plot is None else Path(plot),
-        total=total, explain=explain,
+        total=total, explain=explain, overrides=overrides,
     )  # fmt: skip
     return run_forecast(series, settings, options, Progress())[0]
 
@@ -86,21 +89,24 @@ def forecast(
 def run_forecast(
     series: Any, settings: ForecastSettings, options: dict[str, Any], progress: Progress
 ) -> tuple[pd.DataFrame, str]:
-    """The forecast as a frame and as CSV. The files that `settings` name are written."""
+    """Give the forecast as a frame, and as CSV unless it goes to a file. The files that `settings` name are written."""
     Columns().changed(settings.level, settings.quantile)
-    refuse_overwriting([settings.out, settings.plot], sources_of(series, options, *_own_files(settings)))
+    outputs = [settings.out and check_table_file(settings.out), settings.plot]
+    refuse_overwriting(outputs, sources_of(series, options, settings.overrides, *_own_files(settings)))
     if settings.plot is not None:
         from tspo.report.plotting import picture_format, write_picture
 
         picture_format(settings.plot)
     fitted, notices = _fit(series, settings, options, progress)
+    fitted = with_overrides(fitted, settings.overrides, settings.horizon)
     future = options.get("future") if series is None else None
     columns = fitted.columns.changed(settings.level, settings.quantile)
     table = _table(fitted, settings, future, columns)
-    text, said = to_csv(table, fitted.series)
+    if settings.out is None:
+        text, said = to_csv(table, fitted.series)
+    else:
+        text, said = "", write_forecast(settings.out, table, fitted.series)
     table.attrs["notices"] = [*notices, *table.attrs["notices"], *said]
-    if settings.out is not None:
-        write_whole(settings.out, text)
     if settings.plot is not None:
         is_other = settings.total or settings.explain
         drawn = fitted.table(fitted.forecasts(settings.horizon, future), columns) if is_other else table

@@ -16,25 +16,31 @@ from tspo.preparation.unfinished import FIRST, LAST
 from tspo.reading.collection import read_collection
 from tspo.reading.events import Events, read_events, read_stretches
 from tspo.reading.options import ReadOptions
+from tspo.series import Collection
 
 READING = tuple(each.name for each in fields(ReadOptions))
 SHAPING = ("period", "floor", "cap", "holidays", "events", "ignore")
 
 
 def read_data(series: Any, options: dict[str, Any]) -> Dataset:
+    collection = read_collection(series, reading_options(options))
+    return dataset_of(collection, options).without_unfinished(LAST).without_unfinished(FIRST)
+
+
+def reading_options(options: dict[str, Any]) -> ReadOptions:
     for name in options.keys() - {*READING, *SHAPING}:
         raise TypeError(f"Unexpected keyword {name!r}. A series takes {', '.join((*SHAPING, *READING))}.")
+    return ReadOptions(**{name: value for name, value in options.items() if name in READING})
+
+
+def dataset_of(collection: Collection, options: dict[str, Any]) -> Dataset:
     periods, bounds = _periods(options.get("period")), parse_bounds(options.get("floor", "auto"), options.get("cap"))
-    reading = ReadOptions(**{name: value for name, value in options.items() if name in READING})
     holidays = None if options.get("holidays") is None else check_holidays(options["holidays"])
     ignore = () if options.get("ignore") is None else read_stretches(options["ignore"])
-    collection, events = read_collection(series, reading), None
-    if isinstance(options.get("events"), Events):
-        events = options["events"]
-    elif options.get("events") is not None:
-        events, collection = read_events(options["events"], reading, collection)
-    data = Dataset(collection, periods, bounds, holidays, events, ignore, reading.stamps, bool(reading.keep_last))
-    return data.without_unfinished(LAST).without_unfinished(FIRST)
+    reading, events = reading_options(options), options.get("events")
+    if events is not None and not isinstance(events, Events):
+        events, collection = read_events(events, reading, collection)
+    return Dataset(collection, periods, bounds, holidays, events, ignore, reading.stamps, bool(reading.keep_last))
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:

@@ -47,6 +47,7 @@ def make_request(
     models: OwnSpaces | Names = None,
     exclude_models: Names = None,
     features: Any = None,
+    holdout: int | None = None,
     is_command: bool = False,
     quantile: Numbers = None,
     pretrained: Pretrained = "auto",
@@ -79,6 +80,7 @@ def make_request(
         "horizon": None if horizon is None else check_horizon(horizon),
         "generations": None if generations is None else whole_number("generations", generations, 0),
         "seed": whole_number("seed", seed, 0, MAX_SEED),
+        "holdout": None if holdout is None else whole_number("holdout", holdout, 0) or None,
     }
     columns = Columns().changed(level, quantile)
     given = {"series": series, "space": space, "scheduler": scheduler, "warm_start": warm_start, **options}

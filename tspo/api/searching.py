@@ -45,6 +45,7 @@ def search(
     models: OwnSpaces | Names = None,
     exclude_models: Names = None,
     features: Mapping[str, Callable[..., Any]] | None = None,
+    holdout: int | None = None,
     progress: bool = False,
     **options: Any,
 ) -> SearchResult:
@@ -59,6 +60,7 @@ def search(
     `pretrained` is "auto", "none", or pretrained models' hub ids or folders, as a list or with commas between; they
     run on `device`. `options` are `period`, `floor`, `cap`, `holidays`, and those of `read_series`.
 
+    The last `holdout` steps have no say in any choice; `summary["holdout"]` scores the forecasts of them.
     The first KeyboardInterrupt returns the best result so far, with a warning.
     """
     clock = Clock(parse_budget(time_budget))
@@ -66,7 +68,7 @@ def search(
         series, clock.budget, horizon=horizon, generations=generations, seed=seed, jobs=jobs, space=space,
         population=population, metric=metric, level=level, quantile=quantile, pretrained=pretrained, device=device,
         scheduler=scheduler, out=out, resume=resume, warm_start=warm_start, pooled=pooled, models=models,
-        exclude_models=exclude_models, features=features, is_command=False, **options,
+        exclude_models=exclude_models, features=features, holdout=holdout, is_command=False, **options,
     )  # fmt: skip
     is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     with showing(progress) as shown, clock.listening((signal.SIGINT,) * is_default, lambda: shown.say(STOPPING)):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli.reading import Device, Horizon, Level, Pretrained, Quantile, reads_series
+from tspo.cli.reading import Device, Horizon, Level, OverridesFile, Pretrained, Quantile, reads_series
 from tspo.progress import print_notice, printable, showing
 
 EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series newer.csv"
@@ -20,7 +20,8 @@ def forecast(
         str | None, typer.Option(metavar="NAME", help="telescope by default; pretrained; and others.")
     ] = None,
     pipeline: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A search's .pkl or .json. With --series it is refitted.")
+        Path | None,
+        typer.Option(metavar="RUN|FILE", help="A search's folder, .pkl or .json. --series refits it."),
     ] = None,
     level: Level = None,
     quantile: Quantile = None,
@@ -31,9 +32,10 @@ def forecast(
         bool, typer.Option("--explain", help="The forecast in parts: trend, seasons, covariates, holidays, events.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
+        Path | None, typer.Option(metavar="FILE", help="Write .csv, .xlsx or .parquet, not to standard output.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it too, as .png, .svg or .pdf.")] = None,
+    overrides: OverridesFile = None,
     pretrained: Pretrained = "auto",
     device: Device = "auto",
     **options: Any,
@@ -43,7 +45,7 @@ def forecast(
 
     settings = ForecastSettings(
         horizon=horizon, method=method, pipeline=pipeline, level=level or None, quantile=quantile or None,
-        pretrained=pretrained, device=device, out=out, plot=plot, total=total, explain=explain,
+        pretrained=pretrained, device=device, out=out, plot=plot, total=total, explain=explain, overrides=overrides,
     )  # fmt: skip
     # Only a download shows any progress.
     with showing(method == "pretrained" or pipeline is not None) as progress:

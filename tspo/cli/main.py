@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli import benchmark, forecast, inspect, report, search, train
+from tspo.cli import benchmark, forecast, inspect, report, search, train, weekly
 from tspo.errors import InputError, TspoWarning
 from tspo.progress import print_notice, printable
 from tspo.version import __version__
@@ -21,6 +21,9 @@ app = typer.Typer(
 )
 app.command(epilog=search.EXAMPLE)(search.search)
 app.command(epilog=forecast.EXAMPLE)(forecast.forecast)
+app.command(epilog=weekly.BACKTEST_EXAMPLE)(weekly.backtest)
+app.command(epilog=weekly.UPDATE_EXAMPLE)(weekly.update)
+app.command(epilog=weekly.ORDER_EXAMPLE)(weekly.order)
 app.command(epilog=inspect.EXAMPLE)(inspect.inspect)
 app.command(epilog=report.EXAMPLE)(report.report)
 app.command(epilog=benchmark.EXAMPLE)(benchmark.benchmark)

@@ -47,6 +47,10 @@ Level = Annotated[
 Quantile = Annotated[
     list[float] | None, typer.Option(metavar="Q", help="Add this quantile, such as 0.9, as a column; repeat it.")
 ]
+OverridesFile = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Your changes, as rows of unique_id, ds, and value or factor."),
+]
 Pretrained = Annotated[
     str,
     typer.Option(

@@ -34,6 +34,9 @@ def search(
     metric: Annotated[str | None, _option("NAME", "mase, mae, mse, rmse, mape, smape or pinball.", "Search")] = None,
     models: Annotated[str | None, _option("A,B", "Use only these models, such as ets,ridge.", "Search")] = None,
     exclude_models: Annotated[str | None, _option("A,B", "Use none of these models.", "Search")] = None,
+    holdout: Annotated[
+        int | None, _option("STEPS", "Keep the last steps out of every choice, and report the error there.", "Search")
+    ] = None,
     warm_start: Annotated[Path | None, _option("DIR", "Seed it with an earlier run's pipelines.", "Search")] = None,
     pooled: Annotated[
         bool | None,
@@ -72,7 +75,7 @@ def search(
             series, clock.budget, horizon=horizon, generations=generations, seed=seed, jobs=jobs, space=space,
             population=population, metric=metric, level=level or None, quantile=quantile or None,
             pretrained=pretrained, device=device, scheduler=scheduler, out=out, resume=resume, warm_start=warm_start,
-            pooled=pooled, models=models, exclude_models=exclude_models, is_command=True, **options,
+            pooled=pooled, models=models, exclude_models=exclude_models, holdout=holdout, is_command=True, **options,
         )  # fmt: skip
         if request.search.pretrained.is_auto and not request.search.pretrained.names:
             progress.say(ADVICE)

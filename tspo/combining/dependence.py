@@ -37,6 +37,11 @@ class Dependence:
         if not (min(self.common, self.fading, self.memory, 1 + 1e-9 - self.common - self.fading, 1 - self.memory) >= 0):
             raise ValueError("these numbers are no correlations")
 
+    def variance_of_sum(self, steps: int) -> float:
+        """Give the variance of the sum of this many consecutive errors, each of which has a variance of 1."""
+        common, fading, memory = np.array([self.common, self.fading, min(self.memory, 1 - 1e-6)])
+        return steps * float(_variance_of_sums(common, fading, memory, np.array(steps)))
+
     def scores(self, shocks: Floats) -> Floats:
         """Standard normal values with a row for each step, from independent ones with twice as many rows and one."""
         fading, own = shocks[1::2].copy(), shocks[2::2]

@@ -25,11 +25,15 @@ POOLED_FOLDS = 3
 
 @dataclass(frozen=True)
 class Validation:
-    """`folds` 0 suits their number to the series. `refits` is how many fits they share; 0 is one each."""
+    """`folds` 0 suits their number to the series. `refits` is how many fits they share; 0 is one each.
+
+    The folds lie `step` steps apart; 0 suits that to the series too.
+    """
 
     kind: str = "rolling"
     folds: int = 0
     refits: int = 3
+    step: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,15 +57,15 @@ def suited_folds(length: int, horizon: int, growth: float = 1.0) -> int:
     return min(max(room // horizon + 1, MIN_FOLDS), most, room + 1)
 
 
-def rolling_stops(length: int, horizon: int, count: int) -> list[int]:
-    """Origins a horizon apart, the last a horizon before the end; closer where the later half holds too few."""
-    last = length - horizon
-    if last - count + 1 < FEWEST_VALUES:
+def rolling_stops(length: int, horizon: int, count: int, step: int = 0) -> list[int]:
+    """The last origin is a horizon before the end. Without a `step` they are a horizon apart, or closer if need be."""
+    last, span = length - horizon, (count - 1) * max(step, 1)
+    if last - span < FEWEST_VALUES:
         raise InputError(
-            f"{count} folds of {horizon} steps need {horizon + count - 1 + FEWEST_VALUES} points, "
+            f"{count} folds of {horizon} steps need {horizon + span + FEWEST_VALUES} points, "
             f"and the series has {length}. Ask for fewer folds or a shorter horizon."
         )
-    stride = min(max((last - max(length // 2, MIN_PAST)) // max(count - 1, 1), 1), horizon)
+    stride = step or min(max((last - max(length // 2, MIN_PAST)) // max(count - 1, 1), 1), horizon)
     return [last - stride * back for back in reversed(range(count))]
 
 
@@ -76,7 +80,7 @@ def plan_blocks(values: Floats, horizon: int, validation: Validation, lag: int, 
         blocks = _disjoint(len(values), horizon, lag, validation.folds)
         return [Block((stop,), first, series) for first, stop in blocks if usable(first, stop)]
     count = validation.folds or suited_folds(len(values), horizon)
-    stops = [stop for stop in rolling_stops(len(values), horizon, count) if usable(0, stop)]
+    stops = [stop for stop in rolling_stops(len(values), horizon, count, validation.step) if usable(0, stop)]
     groups = np.array_split(stops, min(validation.refits or len(stops), len(stops))) if stops else []
     return [Block(tuple(group.tolist()), 0, series) for group in groups]
 

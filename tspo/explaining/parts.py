@@ -73,8 +73,8 @@ def explain(pipeline: CollectionForecaster, horizon: int | None, future: Any, is
 
 
 def _unbounded(drafts: Sequence[Draft]) -> list[Forecast]:
-    """The parts explain the forecast without its floor and cap. What those take away shows in `other`."""
-    return finish([replace(each, plan=replace(each.plan, bounds=Bounds(None))) for each in drafts])
+    """The parts explain the forecast without its bounds and overrides. What those change shows in `other`."""
+    return finish([replace(each, plan=replace(each.plan, bounds=Bounds(None)), overrides=()) for each in drafts])
 
 
 def _stripped(

@@ -35,6 +35,10 @@ class Structure:
     static: tuple[str, ...] = ()
     hierarchy: Hierarchy | None = None
 
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return self.hierarchy.levels if self.hierarchy else ()
+
     def of(self, collection: Collection, fitted: Sequence[TimeSeries]) -> "Structure":
         """The structure of another collection, of which these series got a forecast."""
         levels, ids = collection.levels, {each.id for each in fitted}
@@ -49,7 +53,8 @@ class Structure:
 class CollectionForecaster:
     """`plans` go by the series' id, or by None for a single series. A recipe without data has no `forecasters`.
 
-    `device` is not stored.
+    `reading_hints` say how its file was read. The `resting` series got no forecast at an update, and keep their plans
+    and values for a later one. `device` is not stored.
     """
 
     plans: Mapping[str | None, Plan] = field(default_factory=dict)
@@ -58,12 +63,15 @@ class CollectionForecaster:
     own: OwnModels = field(default_factory=dict)
     device: str = "auto"
     structure: Structure = field(default_factory=Structure)
+    reading_hints: Mapping[str, Any] = field(default_factory=dict)
+    resting: Sequence[Forecaster] = ()
 
     def with_fits(self, forecasters: Sequence[Forecaster], collection: Collection) -> "CollectionForecaster":
         """The same settings, with these forecasters of a collection's series in place of its own."""
         plans = {each.series.id if collection.many else None: each.plan for each in forecasters}
         structure = self.structure.of(collection, [each.series for each in forecasters])
-        return replace(self, plans=plans, forecasters=forecasters, structure=structure)
+        fits = replace(self, plans=plans, forecasters=forecasters, resting=())
+        return replace(fits, structure=structure, reading_hints=collection.reading)
 
     @property
     def many(self) -> bool:
@@ -108,30 +116,32 @@ class CollectionForecaster:
         said: Sequence[Sequence[str]] = (),
     ) -> pd.DataFrame:
         """Join a table for each series, with a row for each step after its end. `said` are the notices of each."""
-        spans, ids, hierarchy = [], [], self.structure.hierarchy
-        notices: dict[str, list[str | None]] = {}
-        for each, table, own in zip(forecasts, tables, said or [()] * len(tables)):
-            series = each.series
-            spans.append((series.grid, len(series), len(series) + len(table)))
-            ids += [series.id] * len(table)
-            incomplete = [INCOMPLETE] if hierarchy and hierarchy.is_incomplete(series) else []
-            for notice in (*series.notices, *own, *incomplete, *_unused_futures(each.plan, series)):
-                notices.setdefault(notice, []).append(series.id)
+        spans = [(it.series.grid, len(it.series), len(it.series) + len(table)) for it, table in zip(forecasts, tables)]
         frame = pd.DataFrame(np.concatenate(tables), columns=list(names))
         indexes = {span: span[0].index(*span[1:]) for span in set(spans)}
         frame.index = (
             indexes[spans[0]].append([indexes[each] for each in spans[1:]]) if spans[1:] else indexes[spans[0]]
         )
         if self.many:
-            frame.insert(0, "unique_id", ids)
-        frame.attrs["notices"] = [about(named) + notice if self.many else notice for notice, named in notices.items()]
-        for notice in [each for each in frame.attrs["notices"] if UNUSED_FUTURE in each]:
-            warnings.warn(notice, TspoWarning, stacklevel=4)
+            frame.insert(0, "unique_id", [it.series.id for it, table in zip(forecasts, tables) for _ in table])
+        frame.attrs["notices"] = self.notices(forecasts, said)
         return frame
 
+    def notices(self, forecasts: Sequence[Forecast], said: Sequence[Sequence[str]] = ()) -> list[str]:
+        """Give each notice about these forecasts once, with the series that it concerns."""
+        found: dict[str, list[str | None]] = {}
+        for each, own in zip(forecasts, said or [()] * len(forecasts)):
+            series, hierarchy = each.series, self.structure.hierarchy
+            incomplete = [INCOMPLETE] if hierarchy and hierarchy.is_incomplete(series) else []
+            for notice in (*series.notices, *own, *incomplete, *_unused_futures(each.plan, series)):
+                found.setdefault(notice, []).append(series.id)
+        notices = [about(named) + notice if self.many else notice for notice, named in found.items()]
+        for notice in [each for each in notices if UNUSED_FUTURE in each]:
+            warnings.warn(notice, TspoWarning, stacklevel=5)
+        return notices
+
     def _with_future(self, source: Any) -> Sequence[TimeSeries]:
-        hierarchy = self.structure.hierarchy
-        levels = hierarchy.levels if hierarchy else ()
+        hierarchy, levels = self.structure.hierarchy, self.structure.levels
         leaves = with_future([each for each in self.series if not is_total(each, levels)], source, levels)
         if hierarchy is None:
             return leaves
@@ -142,8 +152,11 @@ class CollectionForecaster:
     def reading(self, options: dict[str, Any]) -> dict[str, Any]:
         """Add to these options the columns that the recipes use."""
         inputs, structure = next(iter(self.plans.values())).inputs, self.structure
-        levels = structure.hierarchy.levels if structure.hierarchy else ()
-        needed = {"covariates": [*inputs.ahead, *inputs.lagged], "static": structure.static, "hierarchy": levels}
+        needed = {
+            "covariates": [*inputs.ahead, *inputs.lagged],
+            "static": structure.static,
+            "hierarchy": structure.levels,
+        }
         numbered = any(each.grid.numbered for each in self.series)
         return {name: list(columns) for name, columns in needed.items() if columns} | {"numbered": numbered} | options
 

@@ -1,5 +1,7 @@
 """The series that were read, and what the user has said about them."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -20,6 +22,8 @@ from tspo.series.limits import MIN_OBSERVATIONS
 
 # Each series' recipes hold the events of all, so that one recipe can serve them all, up to this many in total.
 MAX_SHARED_EVENTS = 50_000
+# An occurrence has the id of its series, its name, its start and its end.
+Event = tuple[str, str, int, int]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Dataset:
     ignore: tuple[tuple[str, str], ...] = ()
     stamps: str | None = None
     keep_last: bool = False
+    # An update's events and ignored stretches join a plan's own, and do not replace them all.
+    is_update: bool = False
 
     def without_unfinished(self, end: int = LAST) -> "Dataset":
         """Set aside the values at this end of the series that look like unfinished periods, unless they are kept."""
@@ -85,13 +91,23 @@ class Dataset:
     def with_stretches(self, inputs: Inputs, series: TimeSeries) -> Inputs:
         if self.events is not None:
             events = self.events.on(series.grid)
+            events = _joined(inputs.events, events) if self.is_update else events
             own = tuple(each for each in events if is_for(each[0], series.id))
             is_partial = len(own) < len(events) > MAX_SHARED_EVENTS / len(self.collection.series)
             inputs = replace(inputs, events=own if is_partial else events, is_partial=is_partial)
             require_dates(series.grid, inputs)
         if self.ignore:
-            inputs = replace(inputs, ignored=tuple(stretch_on(series.grid, each, len(series)) for each in self.ignore))
+            stretches = [stretch_on(series.grid, each, len(series)) for each in self.ignore]
+            inputs = replace(
+                inputs, ignored=tuple(dict.fromkeys([*(inputs.ignored if self.is_update else ()), *stretches]))
+            )
             if (left := np.isfinite(series.values[~ignored(series, inputs, 0, len(series))]).sum()) < MIN_OBSERVATIONS:
                 raise InputError(f"--ignore leaves {left} values, and {MIN_OBSERVATIONS} are needed. Ignore less.")
         is_placed = inputs.holidays or inputs.events or inputs.ignored
         return replace(inputs, stamps=self.stamps) if self.stamps and is_placed else inputs
+
+
+def _joined(stored: Sequence[Event], given: Sequence[Event]) -> tuple[Event, ...]:
+    """The given occurrences of an event replace the stored ones from the first of them on, so that one can be moved."""
+    firsts = {(owner, name): begin for owner, name, begin, _ in sorted(given, reverse=True)}
+    return tuple(sorted({*given, *(each for each in stored if each[2] < firsts.get(each[:2], math.inf))}))

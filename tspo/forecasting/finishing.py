@@ -1,4 +1,4 @@
-"""The one way from the members' forecasts to the user's: combine, bound, close, reconcile and calibrate.
+"""The one way from the members' forecasts to the user's: combine, bound, close, reconcile, override, calibrate.
 
 The forecast of the future takes it, and so do those of the folds. So what is scored is what the user gets.
 """
@@ -14,6 +14,7 @@ from tspo.combining.distribution import Distribution
 from tspo.combining.reconciliation import reconcile, summed, weights_of
 from tspo.errors import InputError
 from tspo.forecasting.columns import Columns
+from tspo.forecasting.overrides import Override, overridden, wanted_points
 from tspo.forecasting.plan import TOO_SHORT, Plan
 from tspo.preparation.stages.baseline import Mask
 from tspo.preparation.stages.calendar.steps import Steps
@@ -39,6 +40,7 @@ class Draft:
     series: TimeSeries
     members: Sequence[Distribution | None]
     stops: Sequence[int] | None = None
+    overrides: Sequence[Override] = ()
 
     def positions(self, steps: int) -> Ints:
         return np.add.outer(len(self.series) if self.stops is None else self.stops, np.arange(steps))
@@ -84,8 +86,12 @@ class Forecast:
 
     def width(self) -> Floats:
         """The size of the errors to expect: the width of the 80% interval, were there no bounds and no run of zeros."""
+        return self.reaches().sum(axis=-1)
+
+    def reaches(self) -> Floats:
+        """Give the parts of the `width` below the forecast and above it, on a last axis."""
         spread = replace(self.plan.errors, uses_sales=False).spread(self.past, self.combined)
-        return np.diff(spread.quantiles([0.1, 0.9]))[..., 0]
+        return np.abs(spread.quantiles([0.1, 0.9]) - self.point[..., None])
 
     def table(self, columns: Columns) -> tuple[dict[str, Floats], list[str]]:
         """The forecast and its quantiles by the name of their column, and the notices about them."""
@@ -112,8 +118,28 @@ class Forecast:
 def finish(drafts: Sequence[Draft], hierarchy: Hierarchy | None = None) -> list[Forecast]:
     """With a `hierarchy`, the drafts are those of its nodes, and each parent comes before its children."""
     own = [_alone(each, hierarchy) for each in drafts]
-    if hierarchy is None:
-        return own
+    made = own if hierarchy is None else _reconciled(drafts, own, hierarchy)
+    if not any(each.overrides for each in drafts):
+        return made
+    points = [wanted_points(it.overrides, len(it.series), each.point) for it, each in zip(drafts, made)]
+    if hierarchy is not None:
+        parents = hierarchy.parents([each.series for each in drafts])
+        points = [*overridden(np.array([each.point for each in made]), np.array(points), parents)]
+    return list(map(_overridden, made, points))
+
+
+def _overridden(forecast: Forecast, wanted: Floats) -> Forecast:
+    """The intervals move with the forecast. An override outranks a closure and a bound, and one of zero is certain."""
+    point = np.where(np.isnan(wanted), forecast.point, wanted)
+    if not (is_changed := ~np.isclose(point, forecast.point, rtol=1e-12, atol=0)).any():
+        return forecast
+    floor, cap = forecast.plan.bounds.limits(forecast.series.values)
+    low = np.where(is_changed, np.where(point == 0, 0, np.minimum(floor, point)), forecast.low)
+    high = np.where(is_changed, np.where(point == 0, 0, np.maximum(cap, point)), forecast.high)
+    return replace(forecast, combined=forecast.combined.moved(point), low=low, high=high)
+
+
+def _reconciled(drafts: Sequence[Draft], own: Sequence[Forecast], hierarchy: Hierarchy) -> list[Forecast]:
     weights, parents = _weights(drafts, own, hierarchy), hierarchy.parents([each.series for each in drafts])
     points, low, high = (
         np.array([(each.point, each.low, each.high) for each in own]).reshape(len(own), 3, -1).swapaxes(0, 1)

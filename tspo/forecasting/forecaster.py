@@ -14,8 +14,10 @@ from tspo.combining.calibration import Sample
 from tspo.combining.distribution import Distribution
 from tspo.errors import InputError, TspoWarning
 from tspo.forecasting.finishing import Draft, Forecast, finish
+from tspo.forecasting.overrides import Override
 from tspo.forecasting.plan import Plan
 from tspo.forecasting.record import FoldRecord
+from tspo.forecasting.track import Track
 from tspo.models.registry import OwnModels
 from tspo.pipeline.fitting import FittedRecipe, fit_recipe, forecast_components, forecast_recipes, quietly
 from tspo.preparation.stages.inputs import require_future
@@ -72,18 +74,21 @@ def annotated(plan: Plan, bench: Workbench) -> Plan:
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """It has no `members` until it is fitted, and no `record` if it was never tried on folds."""
+    """It gets its `members` from a fit, its `record` from folds, and its `track` from updates."""
 
     plan: Plan
     series: TimeSeries
     members: tuple[Member, ...] = ()
     record: FoldRecord | None = None
+    track: Track | None = None
+    overrides: tuple[Override, ...] = ()
 
     def draft(self, horizon: int, bench: Workbench, own: OwnModels) -> Draft:
         """`bench` holds this series, perhaps with another future of its covariates."""
         require_future(bench.series, self.plan.inputs, horizon)
         if horizon <= self.plan.horizon and bench.series is self.series:
-            return Draft(self.plan, self.series, [member.forecast[:horizon] for member in self.members])
+            members = [member.forecast[:horizon] for member in self.members]
+            return Draft(self.plan, self.series, members, overrides=self.overrides)
         fits, refitted = self.fits(horizon, bench, own)
         if refitted:
             warnings.warn(
@@ -93,7 +98,7 @@ class Forecaster:
                 stacklevel=4,
             )
         members = [each[0] for each in forecast_recipes(fits, bench, [len(self.series)], horizon)]
-        return Draft(self.plan, bench.series, members)
+        return Draft(self.plan, bench.series, members, overrides=self.overrides)
 
     def fits(self, horizon: int, bench: Workbench, own: OwnModels) -> tuple[list[FittedRecipe], int]:
         """The fitted members, and how many of them had to be refitted to reach this far."""

@@ -22,7 +22,10 @@ TOO_SHORT = 10
 
 @dataclass(frozen=True)
 class Plan:
-    """`annotations` are those of the series that it was last fitted to."""
+    """`annotations` are those of the series that it was last fitted to.
+
+    The values before the time `chosen_until`, a stamp of the grid, had a say in its members or their weights.
+    """
 
     ensemble: Ensemble
     horizon: int
@@ -30,6 +33,7 @@ class Plan:
     bounds: Bounds = field(default_factory=Bounds)
     seed: int = 0
     annotations: Annotations = field(default_factory=Annotations)
+    chosen_until: int | None = None
 
     @property
     def inputs(self) -> Inputs:
@@ -51,6 +55,12 @@ class Plan:
     def with_ensemble(self, ensemble: Ensemble) -> "Plan":
         return replace(self, ensemble=replace(ensemble, recipes=tuple(map(self.suited, ensemble.recipes))))
 
+    def chosen_on(self, series: TimeSeries) -> "Plan":
+        return replace(self, chosen_until=int(series.grid.stamps(np.array([len(series)]))[0]))
+
+    def has_seen(self, series: TimeSeries, position: int) -> bool:
+        return self.chosen_until is not None and bool(series.grid.stamps(np.array([position]))[0] < self.chosen_until)
+
     def truth(self, series: TimeSeries, stops: Sequence[int], horizon: int) -> Floats:
         """A row of what followed each stop. It is NaN where that is unknown, unscored, or beyond a change of level."""
         values = np.where(self.annotations.unscored(series, self.inputs), np.nan, series.values)
@@ -66,10 +76,9 @@ class Plan:
 
     def to_plain(self) -> dict[str, Any]:
         rest = {"horizon": self.horizon, "errors": asdict(self.errors), **asdict(self.bounds), "seed": self.seed}
+        rest |= {} if self.annotations == Annotations() else {"marks": self.annotations.to_plain()}
         return (
-            self.ensemble.to_plain()
-            | rest
-            | ({} if self.annotations == Annotations() else {"marks": self.annotations.to_plain()})
+            self.ensemble.to_plain() | rest | ({} if self.chosen_until is None else {"chosen_until": self.chosen_until})
         )
 
     @classmethod
@@ -83,4 +92,5 @@ class Plan:
         )
         bounds = Bounds(floor, None if cap is None else float(cap))
         annotations = Annotations.from_plain(plain["marks"]) if "marks" in plain else Annotations()
-        return cls(ensemble, check_horizon(plain["horizon"]), errors, bounds, int(plain["seed"]), annotations)
+        until = int(plain["chosen_until"]) if "chosen_until" in plain else None
+        return cls(ensemble, check_horizon(plain["horizon"]), errors, bounds, int(plain["seed"]), annotations, until)

@@ -26,8 +26,10 @@ from tspo.errors import InputError, TspoWarning
 from tspo.forecasting.collection import CollectionForecaster, Structure
 from tspo.forecasting.columns import Columns
 from tspo.forecasting.forecaster import Forecaster, Member
+from tspo.forecasting.overrides import Override
 from tspo.forecasting.plan import Plan
 from tspo.forecasting.record import FoldRecord
+from tspo.forecasting.track import Track
 from tspo.models.registry import OwnModels, own_features
 from tspo.series import TimeSeries
 from tspo.series.hierarchy import Hierarchy
@@ -69,6 +71,7 @@ def recipes_to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
         "levels": list(columns.levels),
         "quantiles": list(columns.quantiles),
         **({} if structure == Structure() else {"structure": json.loads(json.dumps(asdict(structure)))}),
+        **({"reading": dict(forecaster.reading_hints)} if forecaster.reading_hints else {}),
         "pipelines": pipelines,
         **({"adapters": {name: text for text, name in adapters.items()}} if adapters else {}),
     }
@@ -94,7 +97,8 @@ def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object)
         bounds = [each for plan in plans.values() for each in astuple(plan.bounds) if isinstance(each, float)]
         if not (plans and are_named and all(map(math.isfinite, bounds))):
             raise damaged(source)
-        return CollectionForecaster(plans, (), columns, own, structure=_structure(plain.get("structure", {})))
+        structure, hints = _structure(plain.get("structure", {})), dict(plain.get("reading", {}))
+        return CollectionForecaster(plans, (), columns, own, structure=structure, reading_hints=hints)
 
 
 def _structure(plain: Mapping[str, Any]) -> Structure:
@@ -112,17 +116,23 @@ def to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
     plans, forecasters, own = forecaster.plans, forecaster.forecasters, forecaster.own
     individuals = {each for plan in plans.values() for recipe in plan.ensemble.recipes for each in recipe.individuals}
     used = {name for each in individuals for name in (each.model, *own_features(each))}
-    fitted = [
-        {
-            "series": each.series.to_plain(),
-            "members": list(map(_member_to_plain, each.members)),
-            "record": each.record and each.record.to_plain(len(forecasters)),
-        }
-        for each in forecasters
-    ]
+    fitted = [_forecaster_to_plain(each, len(forecasters)) for each in forecasters]
+    resting = [{"plan": it.plan.to_plain(), **_forecaster_to_plain(it, len(forecasters))} for it in forecaster.resting]
     models = {name: cloudpickle.dumps(estimator) for name, estimator in own.items() if name in used}
     plain = recipes_to_plain(forecaster) | {"versions": library_versions(), "fitted": fitted, "models": models}
+    plain |= {"resting": resting} if resting else {}
     return plain | {"checksum": _checksum(plain)}
+
+
+def _forecaster_to_plain(forecaster: Forecaster, count: int) -> dict[str, Any]:
+    """`count` series share the room for their records."""
+    return {
+        "series": forecaster.series.to_plain(),
+        "members": list(map(_member_to_plain, forecaster.members)),
+        "record": forecaster.record and forecaster.record.to_plain(count),
+        "track": forecaster.track and forecaster.track.to_plain(),
+        "overrides": list(map(astuple, forecaster.overrides)),
+    }
 
 
 def _member_to_plain(member: Member) -> dict[str, Any]:
@@ -138,8 +148,8 @@ def _checksum(plain: Mapping[str, Any]) -> int:
     vital = [plain["pipelines"], plain["levels"], plain["models"], series, [each["forecast"] for each in members]]
     if plain["format_version"] > 1:
         vital += [plain["quantiles"], [each.get("offsets") for each in members]]
-    vital += [plain[name] for name in ("structure", "adapters") if name in plain]
-    vital += [each["record"] for each in plain["fitted"] if "record" in each]
+    vital += [plain[name] for name in ("structure", "adapters", "reading", "resting") if name in plain]
+    vital += [each[name] for each in plain["fitted"] for name in ("record", "track", "overrides") if name in each]
     return zlib.crc32(json.dumps(vital, default=zlib.crc32).encode())
 
 
@@ -161,6 +171,11 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
     are_usable = not changed and plain["format_version"] == FORMAT_VERSION
     with _well_formed(source):
         forecasters = [_forecaster(*each, are_usable) for each in zip(recipes.plans.values(), plain["fitted"])]
+        resting = [_forecaster(Plan.from_plain(each["plan"], own), each, False) for each in plain.get("resting", ())]
+    if plain["format_version"] < 3:
+        # These formats do not say what their search saw, so it may have seen all that they hold.
+        forecasters = [replace(each, plan=each.plan.chosen_on(each.series)) for each in forecasters]
+        recipes = replace(recipes, plans={**recipes.plans, **dict(zip(recipes.plans, (it.plan for it in forecasters)))})
     if changed and forecasters:
         warnings.warn(
             f"This pipeline was saved under {', '.join(changed)}. Its stored forecast stands, and for any other it is "
@@ -168,7 +183,7 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
             TspoWarning,
             stacklevel=3,
         )
-    return replace(recipes, forecasters=forecasters)
+    return replace(recipes, forecasters=forecasters, resting=resting)
 
 
 def save(forecaster: CollectionForecaster, path: Path) -> None:
@@ -226,7 +241,9 @@ def _well_formed(source: object) -> Iterator[None]:
 def _forecaster(plan: Plan, entry: Mapping[str, Any], keeps_states: bool) -> Forecaster:
     members = tuple(_member(each, keeps_states) for each in entry["members"])
     record = FoldRecord.from_plain(entry["record"]) if entry.get("record") else None
-    return Forecaster(plan, TimeSeries.from_plain(entry["series"]), members, record)
+    track = Track.from_plain(entry["track"]) if entry.get("track") else None
+    overrides = tuple(Override(*each) for each in entry.get("overrides", ()))
+    return Forecaster(plan, TimeSeries.from_plain(entry["series"]), members, record, track, overrides)
 
 
 def _member(entry: Mapping[str, Any], keeps_state: bool) -> Member:

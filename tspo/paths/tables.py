@@ -3,11 +3,11 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from telescope_core.arrays import Floats
 from tspo.combining.dependence import Dependence
 from tspo.forecasting.calibrating import measured
 from tspo.forecasting.collection import CollectionForecaster
@@ -40,28 +40,41 @@ def sample(pipeline: CollectionForecaster, forecasts: Sequence[Forecast], count:
     return pipeline.frame(forecasts, [f"path_{number}" for number in range(count)], paths, notices)
 
 
-def total(pipeline: CollectionForecaster, forecasts: Sequence[Forecast], columns: Columns) -> pd.DataFrame:
-    """A node of a hierarchy has its own paths here: quantiles do not add up anyway."""
-    (samplers, notices), wanted, rows = _samplers(pipeline, forecasts), columns.probabilities(), []
-    shocks: dict[int, Any] = {}
-    for each, said in zip(samplers, notices):
-        table, more = each.forecast.table(columns)
+class Totals:
+    """The quantiles of the sums of these forecasts' steps. `notices` has those of each forecast.
+
+    A node of a hierarchy has its own paths here: quantiles do not add up anyway.
+    """
+
+    def __init__(self, pipeline: CollectionForecaster, forecasts: Sequence[Forecast]) -> None:
+        self.forecasts = forecasts
+        self._samplers, self.notices = _samplers(pipeline, forecasts)
+        self._shocks: dict[int, Floats] = {}
+
+    def quantiles(self, place: int, steps: int, probabilities: Sequence[float]) -> Floats:
+        """Give those of the sum of the first `steps` of the forecast at this place."""
+        sampler = self._samplers[place]
+        if steps == 1 and not sampler.is_slow_seller:
+            return sampler.forecast.quantiles(probabilities)[0]
         # Every series gets the same shocks, so that its total does not depend on the others in the file.
-        if (steps := len(table["forecast"])) not in shocks:
-            shocks[steps] = each.shocks(np.random.default_rng(0), TOTAL_PATHS)
-        if steps == 1 and not each.is_slow_seller:
-            rows.append(np.column_stack([*table.values()]))
-        else:
-            sums = each.paths(shocks[steps]).sum(axis=0)
-            rows.append(np.r_[table["forecast"].sum(), np.quantile(sums, [*wanted.values()], method="hazen")][None])
-        said += more
-    return pipeline.frame(forecasts, ["forecast", *wanted], rows, notices)
+        if (horizon := len(sampler.forecast.point)) not in self._shocks:
+            self._shocks[horizon] = sampler.shocks(np.random.default_rng(0), TOTAL_PATHS)
+        sums = sampler.paths(self._shocks[horizon])[:steps].sum(axis=0)
+        return np.quantile(sums, probabilities, method="hazen")
+
+
+def total(pipeline: CollectionForecaster, forecasts: Sequence[Forecast], columns: Columns) -> pd.DataFrame:
+    totals, wanted, rows = Totals(pipeline, forecasts), columns.probabilities(), []
+    for place, (each, said) in enumerate(zip(forecasts, totals.notices)):
+        rows.append(np.r_[each.point.sum(), totals.quantiles(place, len(each.point), [*wanted.values()])][None])
+        said += each.table(columns)[1]
+    return pipeline.frame(forecasts, ["forecast", *wanted], rows, totals.notices)
 
 
 def _samplers(
     pipeline: CollectionForecaster, forecasts: Sequence[Forecast]
 ) -> tuple[list[PathSampler], list[list[str]]]:
-    samplers, notices, panel = [], [], Panel([each.series for each in forecasts])
+    samplers, notices, panel = [], [], Panel(pipeline.series)
     for each in forecasts:
         dependence, steps = each.plan.errors.dependence, len(each.point)
         # It was not measured for a pipeline of an early release, or for one that was made for a single step.

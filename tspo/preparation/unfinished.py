@@ -47,6 +47,8 @@ def without_unfinished(
         for index in group:
             if are_all_short or _falls_alone(leaves[index], end, inputs_of, given):
                 kept[index] = without(leaves[index], REASON)
+                if end == LAST and kept[index] is not leaves[index]:
+                    kept[index] = replace(kept[index], set_aside=float(leaves[index].values[-1]))
     if all(new is old for new, old in zip(kept, leaves)):
         return collection
     return replace(collection, series=with_totals(kept, collection.levels) if collection.levels else tuple(kept))

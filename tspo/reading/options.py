@@ -59,6 +59,8 @@ class ReadOptions:
     table: int | None = None
     # In an update, this is the stored grid, with the first new step as its position 0.
     grid: Grid | None = None
+    # A table that is no series, such as that of the items to order, has one of these bare names in its header.
+    headings: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if self.aggregate is not None and self.aggregate not in AGGREGATES:

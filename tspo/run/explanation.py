@@ -85,18 +85,18 @@ def metric_of(settings: SearchSettings, forecasters: Sequence[Forecaster]) -> Me
 
 def explain_run(
     pipeline: CollectionForecaster,
-    indexes: Sequence[int],
+    searched: Mapping[int, Forecaster],
     settings: SearchSettings,
     job: Job,
     executor: Executor,
     clock: Clock,
     end: float,
 ) -> Explanation:
-    """`indexes` are those of the pipeline's series in the job. It stops when the clock shows `end` seconds left."""
+    """`searched` has the job's forecasters, by index. It stops when the clock shows `end` seconds left."""
     # A task in this process could not be cut short.
     can_stop = clock.budget is None or executor.has_workers
-    tasks = ablations(dict(zip(indexes, pipeline.forecasters)))
-    whole = [Explain(_to_send(pipeline))] if len(indexes) <= MAX_SERIES else []
+    tasks = ablations(searched)
+    whole = [Explain(_to_send(pipeline))] if len(pipeline.forecasters) <= MAX_SERIES else []
     wanted: list[Task] = [*whole, *tasks]
     done: Mapping[Any, Outcome] = dict(
         executor.run(wanted, lambda: clock.interrupted or clock.left <= end, None) if can_stop and wanted else ()

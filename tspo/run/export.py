@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tspo.errors import InputError
 from tspo.forecasting import storage
-from tspo.report.record import RECORD, write_record
+from tspo.report.record import RECORD, Plain, write_record
 from tspo.report.tables import defused, to_csv
 from tspo.run.result import RunResult
 from tspo.storage.files import write_json, write_whole
@@ -31,10 +31,14 @@ def export(result: RunResult, folder: Path, is_final: bool) -> None:
     write_record(folder, record := result.record(is_final))
     write_json(folder / SUMMARY, result.summary)
     if is_final:
-        from tspo.report.page import write_page
+        write_report(folder, record, result.summary["notices"])
 
-        try:
-            write_page(folder, record)
-        except InputError as error:
-            # Hours of search do not end in an error for the sake of a page.
-            result.summary["notices"].append(f"There is no report.html; `tspo report` tries again. {error}")
+
+def write_report(folder: Path, record: Plain, notices: list[str]) -> None:
+    from tspo.report.page import write_page
+
+    try:
+        write_page(folder, record)
+    except InputError as error:
+        # Hours of search do not end in an error for the sake of a page.
+        notices.append(f"There is no new report.html; `tspo report` tries again. {error}")

@@ -11,6 +11,7 @@ from tspo.executors.base import Executor
 from tspo.executors.clock import Clock
 from tspo.executors.cluster import Cluster
 from tspo.executors.pool import Pool
+from tspo.forecasting.dataset import Dataset
 from tspo.pretrained.families.base import TORCH
 from tspo.progress import Progress
 from tspo.run.budget.schedule import CLOSING_SECONDS, MIN_SEARCH_SECONDS
@@ -39,15 +40,17 @@ class Resources:
 
 
 @contextlib.contextmanager
-def open_resources(request: Request, chosen: Collection[str], clock: Clock, progress: Progress) -> Iterator[Resources]:
-    """`chosen` names the settings that were tspo's choice. A resumed run keeps its own."""
+def open_resources(
+    request: Request, whole: Dataset, chosen: Collection[str], clock: Clock, progress: Progress
+) -> Iterator[Resources]:
+    """`whole` is the data with any held-out steps. A resumed run keeps its own `chosen` settings."""
     settings, running = request.search, request.running
     job = Job(request.data.collection.series, settings.seed, settings.own, settings.pretrained.device)
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(contextlib.closing(_executor(request, job, clock, progress)))
         folder = None
         if running.keeps_files:
-            identity = settings.identity(request.data)
+            identity = settings.identity(whole)
             folder = stack.enter_context(run_folder(running.out, identity, running.resume, progress.notice, chosen))
             refuse_overwriting([folder / name for name in (JOURNAL, *FILES)], running.sources)
         journal = stack.enter_context(contextlib.closing(Journal(folder and folder / JOURNAL)))

@@ -50,6 +50,7 @@ class RunState:
     broken: set[str] = field(default_factory=set)
     checkpoints: list[Checkpoint] = field(default_factory=list)
     explanation: Explanation = field(default_factory=Explanation)
+    holdout: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,7 @@ def make_result(request: Request, state: RunState, status: str, clock: Clock, fo
         "seconds": round(clock.elapsed, 2),
         "seconds_by_model": {model: round(seconds, 3) for model, seconds in sorted(tally.seconds.items())},
         "validation": None if many else _validation(answers[0]),
+        **({"holdout": state.holdout} if state.holdout else {}),
         "pretrained": next(map(asdict, state.checkpoints), None),
         "pretrained_models": list(map(asdict, state.checkpoints)),
         **({"reconciliation": state.structure.hierarchy.method} if state.structure.hierarchy else {}),

@@ -10,6 +10,7 @@ from tspo.evolution.space.pretrained import Network, seeds_for, space_for
 from tspo.executors.clock import Clock
 from tspo.forecasting.collection import Structure, about
 from tspo.forecasting.ensemble import Ensemble
+from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.plan import TOO_SHORT
 from tspo.models.pretrained import checkpoints_of, model_name
 from tspo.pretrained.checkpoint import Checkpoint
@@ -21,6 +22,7 @@ from tspo.run.budget import schedule
 from tspo.run.context import SearchSetup, Tally
 from tspo.run.explanation import explain_run, seconds_to_explain
 from tspo.run.export import export
+from tspo.run.holdout import before_the_end, finish_holdout
 from tspo.run.pooling import choose_pooled
 from tspo.run.pretrained import prepare_networks, why_unused
 from tspo.run.resources import Resources, open_resources
@@ -37,11 +39,14 @@ SHOWN_FAILURES = 5
 
 def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
     _check(request, clock, progress)
+    whole = request.data
+    if request.search.holdout:
+        request = replace(request, data=before_the_end(request, request.search.holdout))
     chosen, notice = ["pretrained"] if request.search.pretrained.is_auto else [], None
     if request.search.pooled is None:
         pooled, notice = choose_pooled(request, clock)
         request, chosen = request.with_settings(replace(request.search, pooled=pooled)), [*chosen, "pooled"]
-    with open_resources(request, chosen, clock, progress) as resources:
+    with open_resources(request, whole, chosen, clock, progress) as resources:
         resumed, folder = take_over(request.search, resources), resources.folder
         if notice and len(resources.job.series) > 1 and resumed.settings.pooled == request.search.pooled:
             progress.notice(notice)
@@ -51,8 +56,12 @@ def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
         state = RunState(dict(collection.failed), progress.notices, structure)
         answer_by_telescope(request, resources, state)
         end = _search(request, resources, resumed, state)
+        searched = {index: each.pipeline for index, each in state.answers.items()}
+        if request.search.holdout:
+            request, cut = replace(request, data=whole), request
+            finish_holdout(request, cut, resources, state, end)
         if folder and not _is_behind(resumed, state, clock):
-            _explain(request, resources, state, end)
+            _explain(request, resources, state, searched, end)
         result = make_result(request, state, "interrupted" if clock.interrupted else "complete", clock, folder)
         if folder and not _is_behind(resumed, state, clock):
             export(result, folder, is_final=True)
@@ -84,7 +93,7 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
     searchable = [index for index in state.answers if len(series[index]) > TOO_SHORT]
     end = schedule.export_seconds(series, bool(resources.folder))
     if searchable and _affords(clock, end, state):
-        if resources.folder and not resumed.earlier_evaluations and not without_answer(state):
+        if resources.folder and not (resumed.earlier_evaluations or without_answer(state) or settings.holdout):
             # From now on the folder holds a forecast, whatever becomes of this process.
             export(
                 make_result(request, state, "interrupted", clock, resources.folder), resources.folder, is_final=False
@@ -101,7 +110,8 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
         setup = SearchSetup(suited, networks, resumed.epoch, frozenset(state.broken))
         forecasters = [each.pipeline for each in state.answers.values()]
         explaining = seconds_to_explain(forecasters, _telescope_seconds(state), clock, end) if resources.folder else 0.0
-        _search_all(resources, setup, state, searchable, end + explaining, request.data.collection.many)
+        holding_out = schedule.end_keeping(schedule.HOLDOUT_SHARE, clock, end) - end if settings.holdout else 0.0
+        _search_all(resources, setup, state, searchable, end + explaining + holding_out, request.data.collection.many)
     if without_answer(state):
         complete_by_telescope(request, resources, state)
         took, searchable = clock.elapsed, [index for index in searchable if index in state.answers]
@@ -128,11 +138,13 @@ def _taking_part(networks: Sequence[Network], state: RunState) -> list[Checkpoin
     return sorted(weights, key=lambda each: -weights[each])
 
 
-def _explain(request: Request, resources: Resources, state: RunState, end: float) -> None:
+def _explain(
+    request: Request, resources: Resources, state: RunState, searched: dict[int, Forecaster], end: float
+) -> None:
     resources.progress.update("explaining", 1.0)
     pipeline = collected(request, state, [each.pipeline for each in state.answers.values()])
     state.explanation = explain_run(
-        pipeline, [*state.answers], request.search, resources.job, resources.executor, resources.clock, end
+        pipeline, searched, request.search, resources.job, resources.executor, resources.clock, end
     )
 
 

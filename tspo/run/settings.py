@@ -32,6 +32,7 @@ class SearchSettings:
     pooled: bool | None
     own: OwnModels
     warm_seeds: tuple[Seed, ...]
+    holdout: int | None = None
 
     def metric_for(self, series: Sequence[Floats], notify: Callable[[str], None] = lambda _: None) -> Metric:
         """The user's metric, or the one that suits series with these values."""
@@ -65,6 +66,7 @@ class SearchSettings:
             "pretrained": list(names) if len(names) > 1 else next(iter(names), None),
             **data.identity(),
             "pooled": self.pooled,
+            "holdout": self.holdout,
             "models": sorted(self.own),
             "warm_start": digest([seed.recipe.to_plain() for seed in self.warm_seeds]) if self.warm_seeds else None,
         }

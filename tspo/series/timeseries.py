@@ -72,6 +72,8 @@ class TimeSeries:
     doubt: float = 0.0
     # --unavailable marks these positions. They are gaps, but show that the series has not ended.
     unavailable: tuple[int, ...] = ()
+    # The last step is a gap because this value of it looked unfinished. Later values may show that it was real.
+    set_aside: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", _own(self.values))
@@ -113,7 +115,9 @@ class TimeSeries:
         covariates = (replace(each, values=each.values[: stop + futures.get(each.name, 0)]) for each in self.covariates)
         values = self.values[: min(stop, len(self) - self.filled)]
         unavailable = tuple(each for each in self.unavailable if each < stop)
-        return replace(self, values=values, covariates=(*covariates,), filled=0, unavailable=unavailable)
+        return replace(
+            self, values=values, covariates=(*covariates,), filled=0, unavailable=unavailable, set_aside=None
+        )
 
     def to_plain(self) -> dict[str, Any]:
         """The stored form: builtins that JSON can hold, with None for gaps."""
@@ -129,6 +133,7 @@ class TimeSeries:
             ],
             "notices": list(self.notices),
             **({"static": dict(self.static)} if self.static else {}),
+            **({} if self.set_aside is None else {"set_aside": self.set_aside}),
             **({"filled": self.filled} if self.filled else {}),
             **({"lent": self.lent, "doubt": self.doubt} if self.lent else {}),
             **({"unavailable": list(self.unavailable)} if self.unavailable else {}),
@@ -149,6 +154,7 @@ class TimeSeries:
             tuple(plain["notices"]),
             plain.get("static", {}),
             filled=int(plain.get("filled", 0)),
+            set_aside=plain.get("set_aside"),
             lent=int(plain.get("lent", 0)),
             doubt=float(plain.get("doubt", 0.0)),
             unavailable=tuple(map(int, plain.get("unavailable", ()))),

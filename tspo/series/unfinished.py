@@ -21,6 +21,13 @@ def without_last(series: Series, reason: str) -> Series:
     return replace(series, values=values, notices=(*series.notices, notice))
 
 
+def restored(series: TimeSeries) -> TimeSeries:
+    """Put back the last value, if it was set aside on suspicion."""
+    if series.set_aside is None:
+        return series
+    return replace(series, values=np.r_[series.values[:-1], series.set_aside], set_aside=None)
+
+
 def without_first(series: Series, reason: str) -> Series:
     """Let the series begin with its second value. That needs dates, because plain positions count from the first."""
     known = np.flatnonzero(np.isfinite(series.values))

@@ -16,6 +16,8 @@ HOME = Path("runs")
 IDENTITY = "run.json"
 JOURNAL = "journal.log"
 LOCK = ".lock"
+# An update keeps each forecast here.
+FORECASTS = "forecasts"
 # These parts of an identity are stored as digests, which would tell the user nothing, so messages name them so.
 DIGESTS = {"data": "the data", "space": "the search space", "warm_start": "the recipes of --warm-start"}
 
@@ -51,9 +53,26 @@ def run_folder(
                 f"The run in {path} cannot be resumed, because it differs in {' and '.join(differences)}. "
                 "Repeat its command, or start a new run, which --warm-start can seed with this one."
             )
+        elif (path / FORECASTS).exists():
+            raise InputError(
+                f"The run in {path} has been updated, and resuming its search would undo that. "
+                "Start a new run, which --warm-start can seed with this one."
+            )
         else:
             notify(f"Resuming the run in {path}.")
         yield path
+
+
+@contextlib.contextmanager
+def finished_run(path: Path) -> Iterator[None]:
+    """Hold the folder of a run that has written its pipeline."""
+    if not (path / "pipeline.pkl").is_file() or not (path / "summary.json").is_file():
+        raise InputError(f"{path} is not the folder of a search. Give the one that `tspo search` named under Files.")
+    with writing(path):
+        lock = (path / LOCK).open("ab")
+    with lock:
+        _lock(lock, path)
+        yield
 
 
 def _require_ours(path: Path, resume: bool) -> None:

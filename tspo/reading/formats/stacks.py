@@ -9,6 +9,7 @@ from tspo.errors import InputError
 from tspo.reading.formats.containers import RIVAL_SHARE, is_observed, merit
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Table, listed, quoted
+from tspo.reading.tables.plain import below_heading
 from tspo.reading.tables.continuation import continued, with_year
 from tspo.reading.tables.kinds import is_date_heading, kind_of
 from tspo.reading.tables.sheets import JUDGED_COLUMNS, Sheet
@@ -22,6 +23,8 @@ _MOST_CANDIDATES, _MOST_TABLES = 20_000, 200
 
 def read_sheet(sheet: Sheet, options: ReadOptions) -> Table:
     """Read the table that --sheet names by its number, or else the first that fits the options and is not small."""
+    if options.headings and (plain := below_heading(sheet, options.headings)):
+        return plain
     parts = _parts(sheet, options.date_format)
     if options.table is not None:
         if not 1 <= options.table <= len(parts):

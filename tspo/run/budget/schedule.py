@@ -35,6 +35,8 @@ LOADING_SHARE = {False: 0.5, True: 0.85}
 RECONCILING_SHARE = {False: 0.08, True: 0.25}
 # The searches of its top nodes get this share.
 TOP_SHARE = 0.3
+# With a holdout, this share is kept for forecasting the held-out steps and for the refit on all values.
+HOLDOUT_SHARE = 0.4
 # Explaining gets at most this share of the time, and this many times what Telescope took: with inputs, and without.
 EXPLAINING = {True: (0.1, 60.0), False: (0.02, 1.0)}
 # The result takes these seconds, and these for each series and each million points: without files, and with them.

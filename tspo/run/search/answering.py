@@ -62,7 +62,7 @@ class _Answers:
         return {index: answer for index, answer in found.items() if answer}
 
     def _fitted(self, index: int, forecaster: Forecaster, ensemble: Ensemble) -> Forecaster:
-        plan = replace(forecaster.plan, annotations=self._work.plans[index].annotations)
+        plan = replace(forecaster.plan, annotations=self._work.plans[index].annotations).chosen_on(forecaster.series)
         return replace(forecaster, plan=plan, members=tuple(self._work.members[it][index] for it in ensemble.recipes))
 
     def _pooled(self, index: int, block: Block | None, width_factor: float) -> Answer | None:

@@ -1,0 +1,1 @@
+"""The weekly round: backtests, updates, scores, alarms and orders."""

@@ -13,7 +13,6 @@ from tspo.evolution.history import History
 from tspo.evolution.island import ATTEMPTS, Island
 from tspo.evolution.operators import mutate_scheme
 from tspo.evolution.problem import Problem
-from tspo.evolution.space.definition import SchemeSpace
 from tspo.models.pretrained import NAME, is_pretrained
 from tspo.recipe import Recipe, Scheme
 
@@ -22,13 +21,9 @@ LEAD = 0.02
 
 
 class Archipelago:
-    """`at_random` replaces breeding by random draws, which is what evolution has to beat."""
-
-    def __init__(
-        self, problem: Problem, store: FoldForecasts, fitness: FitnessFunction, seed: int, at_random: bool
-    ) -> None:
+    def __init__(self, problem: Problem, store: FoldForecasts, fitness: FitnessFunction, seed: int) -> None:
         self._problem, self._space, self._store, self._fitness = problem, problem.genes.space, store, fitness
-        self._rng, self._at_random = random.Random(seed), at_random
+        self._rng = random.Random(seed)
         self._islands: list[Island] = []
         self._tried: set[tuple[Scheme, bool]] = set()
 
@@ -50,7 +45,7 @@ class Archipelago:
         bar = min(map(_error_of, ranked), default=0.0)
         for island in self._islands:
             is_leading = island in ranked and _error_of(island) <= bar + LEAD * abs(bar)
-            island.breed(self._rng, is_leading or not ranked, self._at_random)
+            island.breed(self._rng, is_leading or not ranked)
         every = self._space.settings.replace_scheme_every
         if every and generation % every == 0 and len(ranked) > 1:
             self._replace(ranked[-1], ranked[0])
@@ -80,19 +75,13 @@ class Archipelago:
         return island
 
     def _replace(self, worst: Island, best: Island) -> None:
-        """Replace the worst island by a mutation of the best, which inherits its individuals, or by a random one."""
-        family = self._rng.choice(self._space.schemes) if self._at_random else best.family
-        schemes = (self._varied(best.scheme, family) for _ in range(ATTEMPTS))
+        """Replace the worst island by a mutation of the best, which inherits its individuals."""
+        schemes = (mutate_scheme(best.scheme, best.family, self._problem.length, self._rng) for _ in range(ATTEMPTS))
         if scheme := next((each for each in schemes if (each, False) not in self._tried), None):
-            scored = [] if self._at_random else [one for each in best.scored for one in each]
-            heir = Island(scheme, family, self._problem.genes, self._store)
+            scored = [one for each in best.scored for one in each]
+            heir = Island(scheme, best.family, self._problem.genes, self._store)
             ancestors = [each.recipe for each in tools.selBest(scored, len(scored))]
             self._islands[self._islands.index(worst)] = self._settled(heir, ancestors, fill=False)
-
-    def _varied(self, scheme: Scheme, family: SchemeSpace) -> Scheme:
-        if self._at_random:
-            return self._problem.scheme(family.drawn(self._rng))
-        return mutate_scheme(scheme, family, self._problem.length, self._rng)
 
 
 def _error_of(island: Island) -> float:

@@ -67,18 +67,18 @@ class Island:
                 self._admit(index, individual, population)
             self._fill_at_random(index, population, size if fill or not population else 0, rng)
 
-    def breed(self, rng: random.Random, is_leading: bool, at_random: bool = False) -> None:
+    def breed(self, rng: random.Random, is_leading: bool) -> None:
         """Breed each population. One without gains rests ever longer, unless it is a leading island's main one."""
         longest = self._genes.space.settings.rest_for
         for index in range(len(self.names)):
             if self._resting[index] and not (is_leading and index == self._main):
                 self._resting[index] -= 1
                 continue
-            self.populations[index] = self._following(index, rng, at_random)
+            self.populations[index] = self._following(index, rng)
             self._fruitless[index] += 1
             self._resting[index] = min(2 ** self._fruitless[index], longest)
 
-    def _following(self, index: int, rng: random.Random, at_random: bool) -> list[Individual]:
+    def _following(self, index: int, rng: random.Random) -> list[Individual]:
         """Breed the next population from the elite, offspring by tournament, crossover and mutation, and immigrants."""
         settings, scored = self._genes.space.settings, self.scored[index]
         toolbox = base.Toolbox()
@@ -89,7 +89,7 @@ class Island:
         elite = tools.selBest(alive, min(settings.elite, settings.population // 2))
         following = [each.recipe.individuals[index] for each in elite]
         bred = settings.population - min(settings.immigrants, settings.population - len(following) - 1)
-        for _ in range(0 if at_random or not alive else 2 * bred):
+        for _ in range(2 * bred if alive else 0):
             parents = [each.recipe.individuals[index] for each in toolbox.select(k=2)]
             parents = parents if rng.random() < settings.crossover else parents[:1]
             children = toolbox.mate(*parents) if len(parents) > 1 else parents

@@ -45,13 +45,11 @@ OFFERED_FEATURES = 8
 class Evolution:
     """It holds the seeds and the best of what its islands have bred, and chooses among them."""
 
-    def __init__(
-        self, problem: Problem, store: FoldForecasts, offered: Sequence[Seed], seed: int, at_random: bool = False
-    ) -> None:
-        """`offered` are the seeds that suit the problem. `at_random` replaces breeding by random draws."""
+    def __init__(self, problem: Problem, store: FoldForecasts, offered: Sequence[Seed], seed: int) -> None:
+        """`offered` are the seeds that suit the problem."""
         self.problem, self.store = problem, store
         self.settings, self._scorer = problem.genes.space.settings, problem.scorer
-        self._seed, self._at_random = seed, at_random
+        self._seed = seed
         # `late_seeds` take no part until they are added to `seeds`, which must be before the first `ask`.
         self.seeds, self.late_seeds = ([each for each in offered if each.is_late == late] for late in (False, True))
         # These pretrained seeds have made their final forecast, so they count even if no fold has scored them.
@@ -154,7 +152,7 @@ class Evolution:
         default = combine(forecasts, weights, TRIM) if self.settings.ensemble and seeds else None
         fitness = FitnessFunction(self.store, self.split.seen, default)
         ranked = sorted(self._working_seeds(), key=lambda seed: fitness.score(seed.recipe, 0).error)
-        self._islands = Archipelago(self.problem, self.store, fitness, self._seed, self._at_random)
+        self._islands = Archipelago(self.problem, self.store, fitness, self._seed)
         self._islands.populate([seed.recipe for seed in ranked if seed.recipe.individuals[0].model != boosting.NAME])
 
     def has_stalled(self) -> bool:

@@ -12,10 +12,12 @@ from tspo.evolution.features.trees import Trees
 from tspo.evolution.features.vocabulary import Vocabulary
 from tspo.evolution.fitness import COMPLETE, DROPPED, Fitness
 from tspo.evolution.seeded import seeded
-from tspo.evolution.space.ranges import Range
+from tspo.evolution.space.definition import Space
 from tspo.features.constructed.grammar import Kind, kind_of, parse, parts_of
 from tspo.recipe import Individual, params
 
+# An individual is bred with small, quick fits. The one that is handed over gets the seed's larger ones.
+QUICK = {"rows": 15_000, "rounds": 60, "learning_rate": 0.15, "colsample_bytree": 0.5}
 # Parents come from this many of the best individuals so far, by tournaments of this size.
 PARENTS = 6
 TOURNAMENT = 3
@@ -56,19 +58,20 @@ class FeatureSet:
 
 
 class Breeder:
-    """`ranges` are those of the learner's settings. With `at_random` it draws features and never breeds them."""
+    """It starts from the learner `first`. With `at_random` it draws features and never breeds them."""
 
     def __init__(
-        self,
-        ancestors: Sequence[Individual],
-        vocabulary: Vocabulary,
-        ranges: Mapping[str, Range],
-        blocks: int,
-        seed: int,
-        at_random: bool = False,
+        self, first: Individual, vocabulary: Vocabulary, space: Space, blocks: int, seed: int, at_random: bool = False
     ) -> None:
-        self._rng, self._ranges, self._blocks, self._at_random = random.Random(seed), ranges, blocks, at_random
-        self._trees, self._ancestors = Trees(vocabulary, self._rng), ancestors
+        self._rng, self._first, self._blocks, self._at_random = random.Random(seed), first, blocks, at_random
+        self._ranges, self._size = space.models[first.model].params, space.settings.population
+        settings = dict(first.params) | QUICK
+        if settings["loss"] == "pinball":
+            # A point forecast is three times as quick as quantiles, and wants the same features.
+            settings["loss"] = "absolute"
+        quick = replace(first, params=params(settings))
+        self._trees = Trees(vocabulary, self._rng)
+        self._ancestors = [quick, replace(quick, features=vocabulary.first_features())]
         self.evaluated: list[FeatureSet] = []
         self.generation = -1
 
@@ -92,17 +95,25 @@ class Breeder:
         kept = {name: sum(each) / len(each) for name, each in found.items() if max(each) >= IDLE or _is_own(name)}
         return dict(sorted(kept.items(), key=lambda item: -item[1]))
 
+    def learner(self) -> Individual | None:
+        """Give the learner with the features that have `worths`. It is None if no individual has beaten the first."""
+        if not (ranked := self.ranked) or ranked[0] is self.evaluated[0]:
+            return None
+        kept = {name: value for name, value in self._first.params if name in (*QUICK, "loss")}
+        settings = params(dict(ranked[0].individual.params) | kept)
+        return replace(self._first, features=tuple(sorted(self.worths())), params=settings)
+
     def has_stalled(self) -> bool:
         best = self.ranked[:1]
         return self.generation - (best[0].generation if best else 0) >= PATIENCE
 
-    def ask(self, count: int) -> list[FeatureSet]:
+    def ask(self) -> list[FeatureSet]:
         self.generation += 1
         known, parents = {each.individual for each in self.evaluated}, self.ranked[:PARENTS]
         found = [] if self.generation else [FeatureSet(each, 0, "seed") for each in dict.fromkeys(self._ancestors)]
         known.update(each.individual for each in found)
-        for _ in range(ATTEMPTS * count):
-            if len(found) >= count:
+        for _ in range(ATTEMPTS * self._size):
+            if len(found) >= self._size:
                 break
             child = self._child(parents) if parents and not self._at_random else self._drawn()
             if child.individual not in known:

@@ -9,20 +9,19 @@ from tspo.evolution.features.breeder import Breeder, FeatureSet
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.definition import Seed
 from tspo.models import boosting
-from tspo.recipe import Individual, digest, params
+from tspo.preparation.panel import Panel
+from tspo.recipe import digest
 from tspo.run.context import SearchContext
 
 # Two fits serve the breeding folds. Each serves a fifth of the past, but at most this many horizons.
 BLOCKS = 2
 MOST_HORIZONS = 6
 ORIGINS_IN_A_HORIZON = 4
-# An individual is bred with small, quick fits. The one that is handed over gets the seed's larger ones.
-QUICK = {"rows": 15_000, "rounds": 60, "learning_rate": 0.15, "colsample_bytree": 0.5}
 
 
-def feature_folds(context: SearchContext, problem: Problem) -> FeatureFolds | None:
+def feature_folds(panel: Panel, problem: Problem) -> FeatureFolds | None:
     """Place them before all folds of the search, so that those judge the result fairly. None if there is no room."""
-    panel, horizon, first = context.job.panel, problem.scorer.horizon, problem.scorer.blocks[0]
+    horizon, first = problem.scorer.horizon, problem.scorer.blocks[0]
     line = panel.place(first.series)[0]
     own = [each for each in problem.scorer.blocks if panel.place(each.series)[0] == line]
     end = min(panel.start(each.series) + each.stops[0] for each in own)
@@ -38,20 +37,14 @@ class FeatureSearch:
 
     def __init__(self, context: SearchContext, problem: Problem, seed: Seed, folds: FeatureFolds, limit: float) -> None:
         self._context, self._seed, self._folds, self._limit = context, seed, folds, limit
-        self._name, individual = f"{context.name}.{digest(repr(astuple(folds)))[:8]}", seed.recipe.individuals[0]
-        settings = dict(individual.params) | QUICK
-        # A point forecast is three times as quick as quantiles, and wants the same features.
-        first = replace(
-            individual, params=params(settings | ({"loss": "absolute"} if settings["loss"] == "pinball" else {}))
-        )
-        ancestors = [first, replace(first, features=problem.vocabulary.first_features())]
-        ranges, self._size = problem.genes.space.models[boosting.NAME].params, problem.genes.space.settings.population
-        self.breeder = Breeder(ancestors, problem.vocabulary, ranges, len(folds.blocks), context.setup.settings.seed)
+        self._name = f"{context.name}.{digest(repr(astuple(folds)))[:8]}"
+        individual, space = seed.recipe.individuals[0], problem.genes.space
+        self.breeder = Breeder(individual, problem.vocabulary, space, len(folds.blocks), context.setup.settings.seed)
 
     def next_generation(self, stop: Callable[[], bool], on_result: Callable[[], None]) -> bool:
         """Evaluate one generation. It returns False if `stop` cut that short; what was finished by then counts."""
         journal, bar = self._context.journal, self.breeder.bar
-        trials = {TryFeatures(each.individual, self._folds, bar): each for each in self.breeder.ask(self._size)}
+        trials = {TryFeatures(each.individual, self._folds, bar): each for each in self.breeder.ask()}
         entries = {task: journal.recall(self._key(task)) for task in trials}
         self._context.tally.reused += sum(each is not None for each in entries.values())
         waiting = [task for task, entry in entries.items() if entry is None]
@@ -78,11 +71,6 @@ class FeatureSearch:
 
     def result(self) -> Seed | None:
         """Give the bred learner, with the seed's prior weight. It is None if no individual has beaten the seed."""
-        ranked = self.breeder.ranked
-        if not ranked or ranked[0] is self.breeder.evaluated[0]:
+        if (bred := self.breeder.learner()) is None:
             return None
-        individual = self._seed.recipe.individuals[0]
-        kept = {name: value for name, value in individual.params if name in (*QUICK, "loss")}
-        settings = params(dict(ranked[0].individual.params) | kept)
-        bred = Individual(boosting.NAME, tuple(sorted(self.breeder.worths())), settings, individual.strategy)
         return replace(self._seed, name="evolved", recipe=replace(self._seed.recipe, individuals=(bred,)))

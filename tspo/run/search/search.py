@@ -137,7 +137,7 @@ class Search:
         seed = next((each for each in scored if models_of(each.recipe) == {boosting.NAME}), None)
         if seed is None or boosting.NAME not in evolution.problem.genes.space.models:
             return False
-        if (folds := feature_folds(context, evolution.problem)) is None:
+        if (folds := feature_folds(context.job.panel, evolution.problem)) is None:
             return False
         local = [each.recipe for each in scored if not (is_global(each.recipe) or is_pretrained(each.recipe))]
         leads = evolution.error(seed.recipe) <= min(map(evolution.error, local), default=math.inf)

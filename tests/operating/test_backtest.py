@@ -63,7 +63,7 @@ def test_the_command_prints_scores_and_writes_the_table_behind_them(run, monkeyp
     status, printed, _ = command(monkeypatch, capsys, "backtest", "--series", "sales.csv", *options)
     ours = tspo.score(pd.read_parquet("table.parquet"), by_series=False).iloc[0]
     assert status == 0
-    assert f"{ours['wape']:.1%}" in printed.split("Over all")[1]
+    assert f"{ours['wape']:.1%}" in printed.split("Over 3 series")[1]
     assert all(word in printed for word in ("milk", "snaive", "coverage_95", "gain"))
 
 

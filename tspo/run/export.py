@@ -1,10 +1,11 @@
 """A result as the files of a run folder."""
 
 from pathlib import Path
+from typing import Any
 
 from tspo.errors import InputError
 from tspo.forecasting import storage
-from tspo.report.record import RECORD, Plain, write_record
+from tspo.report.record import RECORD, write_record
 from tspo.report.tables import defused, to_csv
 from tspo.run.result import RunResult
 from tspo.storage.files import write_json, write_whole
@@ -34,7 +35,7 @@ def export(result: RunResult, folder: Path, is_final: bool) -> None:
         write_report(folder, record, result.summary["notices"])
 
 
-def write_report(folder: Path, record: Plain, notices: list[str]) -> None:
+def write_report(folder: Path, record: dict[str, Any], notices: list[str]) -> None:
     from tspo.report.page import write_page
 
     try:

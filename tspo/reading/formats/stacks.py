@@ -9,9 +9,9 @@ from tspo.errors import InputError
 from tspo.reading.formats.containers import RIVAL_SHARE, is_observed, merit
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Table, listed, quoted
-from tspo.reading.tables.plain import below_heading
 from tspo.reading.tables.continuation import continued, with_year
 from tspo.reading.tables.kinds import is_date_heading, kind_of
+from tspo.reading.tables.plain import below_heading
 from tspo.reading.tables.sheets import JUDGED_COLUMNS, Sheet
 from tspo.reading.tables.structure import METADATA_ROWS, find_table
 from tspo.reading.words import TOTAL, fold

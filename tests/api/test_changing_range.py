@@ -162,7 +162,8 @@ def test_a_lent_past_is_not_added_up_scored_or_drawn(tmp_path):
     tspo.search(data, 4, 0, space=space_file(tmp_path), pooled=True, jobs=1, out=tmp_path / "run")
     report = json.loads((tmp_path / "run/report.json").read_text())
     (history,) = (each["history"] for each in report["details"] if report["series"][each["row"]]["id"] == "young")
-    assert [each for each in history["values"] if each is not None] == [50, 60]
+    exponent, *multiples = history["values"].replace("x", "").split()
+    assert [int(each) * 10.0 ** int(exponent) for each in multiples] == pytest.approx([50, 60])
 
 
 def test_a_new_product_keeps_its_own_price_and_learns_the_effect_from_its_lender():

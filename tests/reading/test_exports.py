@@ -54,6 +54,10 @@ def test_the_notice_says_how_to_read_another_table_with_the_same_header(read, re
     assert "the last is table 2" in refusal(text, sheet="#3")
 
 
+def test_a_count_that_starts_again_under_the_same_header_is_another_table(read):
+    assert read(table("Nth day,Users", STEPS, USERS) + table("Nth day,Users", STEPS, VIEWS)).values.tolist() == USERS
+
+
 def test_tables_that_continue_each_other_are_joined(read, read_all):
     months = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
     by_year = "\n".join(f"Sales {year}\n" + table("Month,Sales", months, [year] * 12) for year in (2023, 2022))
@@ -104,7 +108,7 @@ def test_an_instant_of_prometheus_is_an_update_and_its_error_is_passed_on(read_a
 
 ODD_TIMES = {
     "no year": [f"Jan {k}" for k in range(1, 15)],
-    "week": [f"Wk{k}" for k in range(1, 15)],
+    "week": [f"Week {k}" for k in range(1, 15)],
     "own words": [f"Sprint 7.{k}" for k in range(1, 15)],
     "other calendar": [f"{k} Tishri 5784" for k in range(1, 15)],
     "months": ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb"],
@@ -114,16 +118,27 @@ ODD_TIMES = {
 @pytest.mark.parametrize("kind", ODD_TIMES)
 def test_a_time_that_cannot_be_read_gets_a_notice_and_is_never_read_backward(read, refusal, kind):
     times = ODD_TIMES[kind]
-    for source in (table("When,Users", times, USERS), pd.Series(USERS, times)):
+    for source in (table("When,y", times, USERS), pd.Series(USERS, times)):
         assert f"such as {times[0]!r}, so the values were read in row order" in said(read(source))
-    for source in (table("When,Users", times[::-1], USERS[::-1]), pd.Series(USERS, times)[::-1]):
+    for source in (table("When,y", times[::-1], USERS[::-1]), pd.Series(USERS, times)[::-1]):
         assert "newest row seems to come first" in refusal(source)
     assert read(table("Users", USERS)).values.tolist() == USERS
+
+
+def test_numbers_that_are_all_dates_in_order_look_like_time_too(refusal):
+    assert "newest row" in refusal(table("When,y", [f"{k}0131" for k in range(95, 81, -1)], USERS))
 
 
 def test_a_finer_time_that_cannot_be_read_gets_a_notice(read):
     text = table("Year,Date,Users", [2020 + k // 4 for k in range(14)], ODD_TIMES["own words"], USERS)
     assert "Column 'Date' holds no full dates" in said(read(text, aggregate="sum"))
+
+
+def test_a_bad_first_period_or_an_empty_column_of_times_is_no_reason_to_misread_the_values(read):
+    assert "'about 2020001' in row 2" in said(
+        read(table("FISCPER,y", ["about 2020001", *range(2020002, 2020013)], USERS))
+    )
+    assert read(table("Period,Users", [""] * 14, USERS)).values.tolist() == USERS
 
 
 def test_an_index_of_compact_dates_orders_the_rows(read):
@@ -143,13 +158,13 @@ def either_way(form):
 @pytest.mark.parametrize(
     "text",
     [
-        *(either_way("{}/2024" + time) for time in ("", " 9:30", " 9:30 PM", "T09:30:00", " 09:30:00.000", " 09:30 UTC")),
+        *(either_way("{}/2024" + it) for it in ("", " 9:30", " 9:30 PM", "T09:30:00", " 09:30:00.000", " 09:30 UTC")),
         *(either_way(form) for form in ("Thu {}/2024", "{}/24", "{}/2024 00:00 - 01:00")),
         table("shop,Date,y", "a" * 14 + "b" * 14, DAYS * 2, USERS + VIEWS),
         lines(*zip(DAYS * 2, "a" * 14 + "b" * 14, USERS + VIEWS)),
-        table("When,y", [*pd.date_range("2024", periods=30, freq="h"), *pd.date_range("2024-01-02 06:00", periods=40, freq="15min")], range(70)),
+        table("When,y", pd.date_range("2024", periods=160, freq="15min")[np.r_[0:120:4, 120:160]], range(70)),
     ],
-)  # fmt: skip
+)
 def test_each_option_that_a_refusal_spells_out_gets_the_file_read(read_all, refusal, text):
     advice = advice_in(refusal(text))
     assert advice

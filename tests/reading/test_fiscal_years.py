@@ -77,6 +77,22 @@ def test_a_series_that_starts_late_each_calendar_year_has_no_fiscal_years(read_a
     assert b.values.tolist() == [*range(1, 13)] * 2
 
 
+@pytest.mark.parametrize(
+    ("header", "form", "frequency"),
+    [
+        ("FY,Month", "{0},{1:%b-%y}", "MS"),
+        ("FY,Month,Day", "{0},{1:%b},{1.day}", "D"),
+        ("Season,Week", "{0},{1:%V}", "W-MON"),
+        ("FY,Quarter", "{0},{1:%b}-{2:%b}", "QS"),
+    ],
+)
+def test_a_fiscal_year_may_stand_beside_other_fields(read, header, form, frequency):
+    times = pd.date_range("2021-04", "2023-03-31", freq=frequency)
+    cells = [form.format(NAMES["2021/22"](it.year - (it.month < 4)), it, it + pd.Timedelta("70D")) for it in times]
+    series = read(lines([header, "y"], *zip(cells, range(1000))))
+    assert (series.values.tolist(), series.grid.labels(0, 1)) == ([*range(len(times))], [f"{times[0]:%Y-%m-%d}"])
+
+
 def test_a_school_year_leaves_gaps_in_the_summer_and_may_be_incomplete_at_both_ends(read):
     months = ["Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun"]
     across = lines(["School year", *months], ["2010-11", *[""] * 5, *range(5)], ["2011-12", *range(5, 13), "", ""])

@@ -133,6 +133,13 @@ def test_a_collection_that_an_earlier_release_stored_needs_no_options_either(rea
     assert content(updated) == content(read_all(written(rows), **options))
 
 
+def test_a_calendar_table_is_updated_by_its_last_row(read_all, update):
+    header = "Fiscal Year,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar\n"
+    stored = read_all(header + "2021-22,1,2,3,4,5,6,7,8,9,10,11,12\n2022-23,13,14\n")
+    updated, revisions = update(stored, header + "2022-23,13,14,15,16,17,18,19,20,21,22,,\n")
+    assert (updated.series[0].values.tolist(), revisions) == ([*range(1, 23)], {})
+
+
 def test_the_stored_choices_give_way_to_a_source_of_another_form(read_all, update, workbook):
     rows = shops()
     past = [["shop", "day", "sales"], *([it.shop, f"{it.day:%d_%m_%Y}", it.sales] for it in rows[:59].itertuples())]

@@ -120,6 +120,8 @@ class Assembler:
 
     def run_side_by_side(self, groups: list[Ints]) -> bool:
         """Tell whether these groups of rows mostly have values at the same times, and no --aggregate combines them."""
+        if self.table.labels_of_series:
+            return True
         if self.dates is None or self.options.aggregate:
             return False
         values = self.numbers[self.roles.values[0]].values

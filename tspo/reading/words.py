@@ -130,6 +130,12 @@ def month_number(cell: str) -> int | None:
     return int(digits[1]) if digits else MONTHS.get(word) or ROMAN.get(word)
 
 
+def first_month(cell: str) -> int | None:
+    """Read the start of a quarter that is written like Apr-Jun."""
+    months = [MONTHS.get(word, 0) for word in re.split(r"\.? ?(?:[-–]| to ) ?", fold(cell).rstrip("."))]
+    return months[0] if len(months) == 2 and all(months) and (months[1] - months[0]) % 12 == 2 else None
+
+
 def quarter_number(cell: str) -> int | None:
     """Read a quarter that is written like Q3, 3rd quarter or III."""
     words = "|".join(("q", "t", "k", *DATE_PARTS["quarter"]))

@@ -26,6 +26,14 @@ def with_century(years: Ints) -> Ints:
     return horizon - (horizon - latest) % 100 - (latest - years) % 100
 
 
+def complete_years(years: Ints, short: Mask) -> list[str]:
+    """Give the years that are `short` their century, in place, and return the notice about it."""
+    if not short.any():
+        return []
+    years[short] = full = with_century(years[short])
+    return [f"Two-digit years were read as {' to '.join(map(str, sorted({full.min(), full.max()})))}."]
+
+
 def time_of_day(parts: Parts) -> Ints:
     """Return microseconds since midnight, or NO_TIME for an impossible time. 24:00 is the next midnight."""
     zeros = np.zeros_like(next(iter(parts.values())))
@@ -40,12 +48,10 @@ def time_of_day(parts: Parts) -> Ints:
 
 def assemble(parts: Parts) -> Dates:
     """Build the timestamps. Where years, quarters and months are mixed, all but the finest are marked as coarse."""
-    year, notices = parts["year"].copy(), []
+    year = parts["year"].copy()
     if "era" in parts:
         year += np.maximum(parts["era"], 0)
-    if "short_year" in parts and (short := parts["short_year"] == 1).any():
-        year[short] = full = with_century(year[short])
-        notices.append(f"Two-digit years were read as {' to '.join(map(str, sorted({full.min(), full.max()})))}.")
+    notices = complete_years(year, parts["short_year"] == 1) if "short_year" in parts else []
     if "part" in parts:
         parts = parts | _named_part(parts, year)
     valid = (year >= 1) & (year <= 9999)
@@ -95,6 +101,9 @@ def with_clock(days: Dates, clock: Ints) -> Dates:
     # The clocks go back on a Sunday, and such a day's times would run into those of the next.
     if (weekday(late) == SUNDAY).all() and times.min() <= times.max() - DAY <= HOUR:
         return replace(dates, ends=ends, days=days.wall)
+    if len(late) == 1 and times.min() <= times.max() - DAY - HOUR:
+        # Among days that have their own early hours, a single such time is a slip.
+        return replace(dates, wall=np.where(clock > DAY, NO_TIME, dates.wall), ends=ends)
     if times.max() > DAY:
         return noting(dates, "Times after 24:00 were read as the early hours of the next day.")
     return replace(dates, ends=ends)

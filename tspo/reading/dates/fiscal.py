@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.dates.fields import ABSENT, assemble, with_century
+from tspo.reading.dates.fields import ABSENT, Parts, assemble, complete_years
 from tspo.reading.dates.shapes import ERAS
 from tspo.reading.options import ReadOptions
 from tspo.reading.table import Cells, Dates, noting
@@ -22,10 +22,11 @@ from tspo.series.zones import NO_TIME, Ints
 PLAIN, FISCAL, SPAN, ENDING = range(4)
 # Accounting systems have up to four special periods after the twelfth, for the closing entries.
 LAST_PERIOD = 16
+_COUNTS = {"quarter": 4, "month": 12, "week": 53}
 _MARK = r"(?:fy|sy|ay|gj|wj|sj)[ '’]?"
 _YEAR = r"(?:[12]\d)?\d\d"
 _NAME = re.compile(
-    rf"(?P<mark>{_MARK})?(?P<first>{_YEAR})(?: ?[-/–] ?(?P<second>{_YEAR}))?(?: ?\(?(?:[a-z]|prov|est|\*+)\.?\)?)?"
+    rf"(?P<mark>{_MARK})?(?P<first>{_YEAR})(?: ?[-/–_ ] ?(?P<second>{_YEAR}))?(?: ?\(?(?:[a-z]|prov|est|\*+)\.?\)?)?"
 )
 _WITHIN = rf"(?P<year>{_MARK}{_YEAR}(?:[-/–]{_YEAR}(?!\d))?|[12]\d{{3}}(?: ?[-/–] ?{_YEAR})?|\d\d/\d\d)"
 _PART = r"(?P<part>[^\W\d]+\.? ?\d{0,3}|0\d\d|\d\d?月)"
@@ -86,7 +87,7 @@ def read_fiscal(cells: Cells, options: ReadOptions) -> Dates | None:
     field = next(name for name in ("month", "period", "quarter") if any(each.field == name for each in found))
     is_fine = np.array([each.field == field for each in found])
     years, namings, numbers = np.array([(it.year, it.naming, it.number) for it in found]).T
-    dates = of_parts(np.where(is_fine, years, ABSENT), int(namings[is_fine].max()), field, numbers, options)
+    dates = of_parts({"year": np.where(is_fine, years, ABSENT), field: numbers}, int(namings[is_fine].max()), options)
     coarse = (~is_fine & (years != ABSENT)) | (False if dates.coarse is None else dates.coarse)
     return replace(dates, coarse=coarse if coarse.any() else None)
 
@@ -105,37 +106,36 @@ def _whole_years(cells: Cells, options: ReadOptions) -> Dates | None:
     return assemble({"year": years, "short_year": ((years >= 0) & (years < 100)).astype(np.int64)})
 
 
-def of_parts(years: Ints, naming: int, field: str, numbers: Ints, options: ReadOptions) -> Dates:
-    """Date the months, quarters or numbered periods of years that need not begin in January.
+def of_parts(parts: Parts, naming: int, options: ReadOptions) -> Dates:
+    """Assemble dates from a year that need not begin in January, and finer fields, of which the coarsest comes first.
 
-    The rows must be in the order of the source, because that order shows in which month a year begins.
+    The rows must be in the order of the source, because that order shows when a year begins.
     """
-    notices, years = [], years.copy()
-    if (short := (years >= 0) & (years < 100)).any():
-        years[short] = full = with_century(years[short])
-        notices.append(f"Two-digit years were read as {' to '.join(map(str, sorted({full.min(), full.max()})))}.")
+    field, years = list(parts)[1], parts["year"].copy()
+    notices, numbers = complete_years(years, (years >= 0) & (years < 100)), parts[field]
     if field == "period":
         return noting(_numbered(years, numbers), *notices)
-    count = 12 if field == "month" else 4
+    count, start = _COUNTS.get(field, 0), 1
     known = (years > 0) & (years <= 9999) & (numbers >= 1) & (numbers <= count)
-    start = options.year_start or _first_part(years[known], numbers[known], count, naming)
+    if count and (naming != PLAIN or field != "week"):
+        start = options.year_start or _first_part(years[known], numbers[known], count, naming)
     if start > 1:
         is_ending = naming == ENDING or (naming == FISCAL and start > count // 2)
         years = np.where(known, years + (numbers < start) - is_ending, years)
-        first = MONTH_CODES[start - 1].title() if count == 12 else f"Q{start}"
+        first = MONTH_CODES[start - 1].title() if field == "month" else f"{field} {start}"
         which = "before the one that it names" if is_ending else "that it names first"
         remedy = "" if naming == SPAN else " If that is wrong, write the years like 2021/22."
         notices.append(f"Each year was read as starting in {first} of the year {which}.{remedy}")
     elif naming >= SPAN:
         notices.append(f"The first {field} of each fiscal year is stamped in January, whenever that year begins.")
-    return noting(replace(assemble({"year": years, field: numbers}), year_start=start), *notices)
+    return noting(replace(assemble(parts | {"year": years}), year_start=start if count else None), *notices)
 
 
 def _first_part(years: Ints, parts: Ints, count: int, naming: int) -> int:
-    """Find the month or quarter with which the years begin."""
+    """Find the month, quarter or week with which the years begin."""
     # Calendar years show themselves where their last part and the next year's first are neighbours.
     steps = np.diff(years * count + parts)
-    if not len(years) or (naming < SPAN and ((np.abs(steps) == 1) & (np.diff(years) != 0)).any()):
+    if not len(years) or (naming < SPAN and ((np.abs(steps) <= 1 + (count > 12)) & (np.diff(years) != 0)).any()):
         return 1
     distinct = pd.unique(years * 100 + parts)
     runs = [distinct[distinct // 100 == year] % 100 for year in np.unique(distinct // 100)]

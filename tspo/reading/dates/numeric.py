@@ -55,7 +55,7 @@ def _periods(column: Column, numbers: Floats, grid: Grid | None) -> Dates | None
         return None
     if numbers.max() < 3000 and not (periods % 10).any():
         return None
-    return of_parts(years.astype(np.int64), PLAIN, "period", periods.astype(np.int64), ReadOptions())
+    return of_parts({"year": years.astype(np.int64), "period": periods.astype(np.int64)}, PLAIN, ReadOptions())
 
 
 def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:
@@ -66,7 +66,7 @@ def _read(column: Column, numbers: Floats, named: bool) -> Dates | None:
         first_year, last_year = 100, 10_000
     if first_year <= low and high < last_year:
         return assemble({"year": numbers.astype(np.int64)}) if whole else _fractional_years(column, numbers)
-    if not whole and high < 13 and all(re.fullmatch(r"\d\d?\.(19\d\d|20\d\d?)", cell) for cell in column.sample):
+    if not whole and high < 54 and all(re.fullmatch(r"\d\d?\.(19\d\d|20\d\d?)", cell) for cell in column.sample):
         # A spreadsheet drops the last zero of 1.2020.
         return read_dates(as_cells(f"{number:.4f}" for number in numbers), ReadOptions())
     if whole and low > _SERIALS[0] and (compact := _compact(numbers.astype(np.int64), first_year, last_year, named)):

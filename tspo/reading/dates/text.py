@@ -15,7 +15,7 @@ from tspo.reading.dates.fiscal import read_fiscal
 from tspo.reading.dates.shapes import TO_SHAPE, fields_of, range_in
 from tspo.reading.ids import group_rows
 from tspo.reading.options import ReadOptions
-from tspo.reading.table import Cells, Dates, Typed, as_cells, noting, quoted
+from tspo.reading.table import Cells, Dates, Typed, as_cells, noting, quoted, spread
 from tspo.series.grid import month_of
 from tspo.series.origin import moment_at
 from tspo.series.zones import DAY, HOUR, MINUTE, NO_TIME, Ints, iso, offset_name
@@ -34,7 +34,7 @@ _CLEAR_LEAD = 1.5
 
 def read_dates(cells: Cells, options: ReadOptions) -> Dates:
     codes, distinct = pd.factorize(cells)
-    if options.stamps == "end":
+    if options.stamps == "end" and any(_end_of_range(cell) != cell for cell in distinct[spread(len(distinct))]):
         distinct = as_cells(map(_end_of_range, distinct))
     if options.date_format:
         dates = _by_format(distinct, options.date_format)

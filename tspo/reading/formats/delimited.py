@@ -131,11 +131,14 @@ def _sniff(lines: list[str], options: ReadOptions) -> tuple[str, tuple[str, ...]
                 return separator, ()
     filled = [line[:_SNIFFED_LETTERS] for line in lines[:_SNIFFED_LINES] if line.strip()]
     header = next((above for above, line in pairwise(filled) if _is_data(line) and not _is_data(above)), None)
+    # Rows such as "Week 9,12" have too many letters to pass for data, but the header above them has no digit.
+    if len(filled) > 1 and filled[0].count(",") == filled[1].count(",") > 0 and not re.search(r"\d", filled[0]):
+        header = filled[0]
     numbers = [line.strip() for line in filled if is_number(line.strip())]
     rows = sum(_is_data(line) and "," in line and not is_number(line.strip()) for line in filled)
     counter = _starts_with_counter(numbers)
     if len(numbers) >= max(0.7 * (len(filled) - 1), 10 * rows, 1) and not counter:
-        split = next((line for line in numbers if re.search(r"\d[, ]\d", line)), None)
+        split = next((line for line in numbers if re.search(r"(\d[, ]|^,)\d", line)), None)
         if not split or (header and len(_row(header, "," if "," in split else _BLANKS)) == 1):
             return _ONE_COLUMN, ()
         if not header and options.value_column is None:

@@ -87,7 +87,10 @@ def _parts(sheet: Sheet, date_format: str | None) -> list[Sheet]:
         is_alike = header is not None and ((cells[header] == cells[rows[at]]) & (cells[header] != "")).any()
         # A header comes again on each page, and where files were joined. A new table starts its times again.
         is_repeated = is_alike and (cells[header] == cells[rows[at]]).all()
-        if is_repeated and not (is_apart and _starts_again(cells[rows[heads + 1]], cells[rows[at + 1]], date_format)):
+        is_counted = counts[rows[at]] == 2 and cells[rows[at + 1], 0].lstrip("0") in ("", "1")
+        if is_repeated and not (
+            (is_apart or is_counted) and _starts_again(cells[rows[heads + 1]], cells[rows[at + 1]], date_format)
+        ):
             continue
         # A few rows of numbers above the first header are facts about its table.
         needed = 1 if is_alike or len(starts) > 1 else METADATA_ROWS + 1
@@ -122,9 +125,11 @@ def _heads(row: np.ndarray, below: np.ndarray, date_format: str | None) -> bool:
     if len(names) >= 3 and all(is_date_heading(name, date_format) for name in names):
         steps = np.diff([int(name) for name in names if name.isdigit()])
         return bool((np.abs(steps) == 1).all())
-    is_worded = all(kind_of(name, date_format) in ("text", "empty") or re.match(r"\d+ \w", name) for name in row)
+    is_worded = [kind_of(name, date_format) in ("text", "empty") or bool(re.match(r"\d+ \w", name)) for name in row]
+    if names and all(row[:2]) and all(is_worded[:2]) and kind_of(below[0], date_format) in ("number", "date"):
+        return True
     # A row of data may have a word in place of a number, but then it shares its other words with its neighbours.
-    return bool(names) and is_worded and not any(a and fold(a) == fold(b) for a, b in zip(row, below))
+    return bool(names) and all(is_worded) and not any(a and fold(a) == fold(b) for a, b in zip(row, below))
 
 
 def _starts_again(first: np.ndarray, again: np.ndarray, date_format: str | None) -> bool:

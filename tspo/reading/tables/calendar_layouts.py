@@ -12,7 +12,7 @@ from tspo.reading.options import ReadOptions
 from tspo.reading.table import Column, Dates, Mask, Table, as_cells, cited, listed, noting, quoted
 from tspo.reading.tables.kinds import column_kind, kind_of
 from tspo.reading.tables.part_columns import is_fiscal_years, named_parts, read_part
-from tspo.reading.words import date_part, fold, month_number, quarter_number
+from tspo.reading.words import date_part, first_month, fold, month_number, quarter_number
 from tspo.series.zones import DAY, NO_TIME
 
 # Fewer times of day than this may be separate variables.
@@ -26,10 +26,15 @@ _YEAR_HEADING = r"(?:FY ?(?:[12]\d)?\d\d|[12]\d{3}|\d\d(?=/))(?:[-/–]\d{2,4})?
 
 
 def _period_number(cell: str) -> int | None:
-    return int(found[1]) if (found := re.fullmatch(r"(?:p|period) ?(0?[1-9]|1[0-2])", fold(cell))) else None
+    return int(found[1]) if (found := re.fullmatch(r"(?:(?:p|period) ?|0(?=..))(0?[1-9]|1[0-2])", fold(cell))) else None
 
 
-_PARTS_OF_A_YEAR = (("month", month_number, 12), ("quarter", quarter_number, 4), ("period", _period_number, 12))
+_PARTS_OF_A_YEAR = (
+    ("month", month_number, 12),
+    ("quarter", quarter_number, 4),
+    ("month", first_month, 4),
+    ("period", _period_number, 12),
+)
 
 
 def is_years(column: Column) -> bool:

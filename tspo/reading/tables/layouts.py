@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tspo.errors import InputError
-from tspo.reading.dates.fiscal import named_year
+from tspo.reading.dates.fiscal import PLAIN, named_year
 from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.dates.text import read_dates
 from tspo.reading.ids import id_key
@@ -63,6 +63,10 @@ def _header_dates(table: Table, options: ReadOptions) -> tuple[list[Column], Dat
 
 def _dates_across(table: Table, options: ReadOptions) -> Table | None:
     """Read a row for each series and a column for each date, or a row for each month and a column for each year."""
+    years = [column for column in table.columns[:60] if (year := named_year(column.name)) and year.naming != PLAIN]
+    is_pair = len(years) == 2 and options.id is None and options.value_column is None
+    if is_pair and (long := periods_down(table, years, table.without(years))):
+        return long
     across, dates = _header_dates(table, options)
     if dates is None or dates.known.sum() < _fewest_steps(options):
         return None

@@ -11,7 +11,7 @@ from tspo.reading.dates.text import read_clock
 from tspo.reading.numbers import numbers_in
 from tspo.reading.table import Column, Dates, Table
 from tspo.reading.tables.kinds import column_kind
-from tspo.reading.words import END_WORDS, date_part, month_number, plain_name, quarter_number
+from tspo.reading.words import END_WORDS, date_part, first_month, month_number, plain_name, quarter_number
 from tspo.series.zones import NO_TIME, Ints
 
 _NOT_A_PART = 99_999  # No field of a date can be so large, so its row gets no time.
@@ -69,6 +69,7 @@ def read_part(table: Table, part: str, column: Column, ends: bool = False) -> In
         worded = month_number(cell) if part == "month" else quarter_number(cell) if part == "quarter" else None
         if part == "year" and (year := named_year(cell)):
             return year.year
+        worded = worded or (first_month(cell) if part == "month" else None)
         digits = re.fullmatch(r"\D{0,7}([0-9]{1,4})(?:\.0*|:00)?\D{0,4}", cell)
         if part in ("hour", "period") and (span := re.fullmatch(r"([0-2]?\d) ?[-–] ?([0-2]?\d)", cell)):
             return int(span[2]) or 24 if ends else int(span[1])
@@ -105,7 +106,7 @@ def with_worded_parts(parts: dict[str, Column], free: list[Column]) -> dict[str,
         if column is parts["year"] or column_kind(column) != "text":
             continue
         cells = column.sample
-        for part, number in (("quarter", quarter_number), ("month", month_number)):
+        for part, number in (("quarter", quarter_number), ("month", month_number), ("month", first_month)):
             found = [number(cell) for cell in cells]
             if sum(map(bool, found)) > 0.7 * len(cells) and len(set(found)) > 1:
                 return {part: column} | parts

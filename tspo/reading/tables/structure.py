@@ -84,10 +84,10 @@ def _first_data_row(sheet: Sheet, filled: Ints, profile: SheetProfile) -> int:
         if profile.key is None and len(following) and _is_numeric_header(sheet, row, filled[at + 1 :], profile):
             continue
         # A row between the header and the first good date is data with a bad date.
-        if at > 1 and profile.is_header(filled[at - 2]) and filled[at - 2] == row - 2 and profile.key is not None:
-            numbers = profile.count(row - 1, "number")
+        if at > 1 and profile.is_header(filled[at - 2]) and filled[at - 2] == row - 2:
+            key, numbers = profile.key or 0, profile.count(row - 1, "number")
             plain = all(cell[-1:].isdigit() for cell in sheet.cells[row - 1, profile.judged[profile.numeric]])
-            if numbers and plain and names_time(sheet.cells[row - 2, profile.judged[profile.key]]):
+            if numbers and plain and names_time(sheet.cells[row - 2, profile.judged[key]]):
                 return at - 1
         return at
     raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tspo.errors import InputError
-from tspo.reading.dates.fields import assemble, with_clock
+from tspo.reading.dates.fields import with_clock
 from tspo.reading.dates.fiscal import named_year, of_parts
 from tspo.reading.dates.numeric import read_numeric_dates
 from tspo.reading.dates.text import read_dates
@@ -63,7 +63,7 @@ def _find(table: Table, options: ReadOptions, free: list[Column]) -> Dates | Non
     # With --stamps end, a column of ends goes before one of starts.
     dated.sort(key=lambda it: (it.name != "ds", not (options.stamps == "end" and names_an_end(it)), it not in named))
     parts = _from_parts(table, _parts_in(free), free, options)
-    if parts and dated and dated[0] in parts.columns:
+    if parts and dated and dated[0] is parts.columns[0] and is_fiscal_years(dated[0]):
         return parts
     if dated and variety[dated[0]] > 1 and (time := _single(table, dated[0], free, options)):
         notice = f"The time was taken from column {table.label(dated[0])}; --time-column chooses another."
@@ -204,12 +204,9 @@ def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], opti
     if chain in chains[:2]:
         chain += tuple(name for name in ("hour", "minute", "second") if name in arrays and "hour" in arrays)
     used = [parts[name] for name in ("year", *chain)]
-    if chain[0] in ("month", "quarter", "period") and len(chain) == 1:
-        dates = of_parts(arrays["year"], naming_of(parts["year"]), chain[0], arrays[chain[0]], options)
-        return replace(dates, columns=used)
     # Hours without minutes may be numbered steps, which are added to the dates afterwards.
     fields = {name: arrays[name] for name in ("year", *(chain[:-1] if chain[-1] == "hour" else chain))}
-    dates = replace(assemble(fields | {"short_year": np.where(arrays["year"] < 100, 1, 0)}), columns=used)
+    dates = replace(of_parts(fields, naming_of(parts["year"]), options), columns=used)
     if chain[-1] == "hour":
         found = (
             with_periods(table, dates, used[-1:], options) if arrays["hour"].max() > 25 or options.day_steps else None

@@ -6,7 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from tspo.errors import InputError
-from tspo.reading.table import Column, Dates, Table, quoted
+from tspo.reading.dates.numeric import read_numeric_dates
+from tspo.reading.placement.placing import FEW_STAMPS
+from tspo.reading.table import Column, Dates, Table, as_cells, quoted
 from tspo.reading.tables.kinds import column_kind
 from tspo.reading.tables.time_columns import UNREADABLE
 from tspo.reading.words import MONTHS, WEEKDAYS, fold, names_time
@@ -42,6 +44,10 @@ def _resembles_time(column: Column) -> bool:
         return False
     if any(map(names_time, column.names)) or (kind := column_kind(column)) in ("date", "clock"):
         return True
+    if kind == "number" and all(re.fullmatch(r"[0-9]{6}([0-9]{2})?", cell) for cell in cells):
+        # Numbers such as 990131 are no amounts if they are all dates, and in order.
+        dates = read_numeric_dates(Column("", as_cells(cells)), np.array(cells, dtype=float), named=True)
+        return dates is not None and len(cells) >= FEW_STAMPS and len(set(np.sign(np.diff(dates.wall)))) == 1
     numbered = sum(bool(_numbers(cell)) or fold(cell) in WEEKDAYS for cell in cells)
     return kind == "text" and 2 * numbered > len(cells) and len(set(cells)) > 2
 

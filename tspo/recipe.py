@@ -37,7 +37,8 @@ class Inputs:
     `by_name` gives each holiday its own effect even in a scheme that does not diagnose. `events` have a series' id or
     none, a name, and a span of time like those `ignored`: microseconds on the wall clock, or positions without dates.
     With `is_partial`, the events of the other series were left out. `stamps` is the option of that name. With
-    `is_shared`, a diagnosis starts from the effects that all series of the collection show.
+    `is_shared`, a diagnosis starts from the effects that all series of the collection show. `floor` and `cap` are the
+    limits that the user has given.
     """
 
     ahead: tuple[str, ...] = ()
@@ -49,6 +50,8 @@ class Inputs:
     is_partial: bool = False
     stamps: str | None = None
     is_shared: bool = False
+    floor: float | None = None
+    cap: float | None = None
 
     def __bool__(self) -> bool:
         """Whether any of them has an effect to learn."""
@@ -67,6 +70,7 @@ class Inputs:
         later = {name: getattr(self, name) for name in ("by_name", "is_partial", "stamps", "is_shared")}
         spans = {"events": list(map(list, self.events)), "ignored": list(map(list, self.ignored))}
         plain = {"ahead": list(self.ahead), "lagged": list(self.lagged), "holidays": self.holidays}
+        plain |= {name: value for name in ("floor", "cap") if (value := getattr(self, name)) is not None}
         return plain | {name: value for name, value in (later | spans).items() if value}
 
     @classmethod

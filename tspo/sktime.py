@@ -25,7 +25,7 @@ class TspoForecaster(BaseForecaster):
     Parameters
     ----------
     method : str, default="search"
-    generations, time_budget, space, jobs, seed, pretrained : as in `tspo.search`
+    generations, time_budget, space, jobs, seed, pretrained, keep_last : as in `tspo.search`
 
     Examples
     --------
@@ -57,6 +57,7 @@ class TspoForecaster(BaseForecaster):
         jobs: int = 1,
         seed: int = 0,
         pretrained: str | None = "auto",
+        keep_last: bool = False,
     ) -> None:
         self.method = method
         self.generations = generations
@@ -65,6 +66,7 @@ class TspoForecaster(BaseForecaster):
         self.jobs = jobs
         self.seed = seed
         self.pretrained = pretrained
+        self.keep_last = keep_last
         super().__init__()
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None = None, fh: Any = None) -> "TspoForecaster":
@@ -101,17 +103,17 @@ class TspoForecaster(BaseForecaster):
 
     def _data(self, horizon: int | None) -> tuple[Any, dict[str, Any]]:
         """Return the past and its options. Only `predict` gets the covariates' future, so their last row stands in."""
-        past = self._past[: self._past.last_valid_index()] if self._past.hasnans else self._past
+        past = self._past.loc[: self._past.last_valid_index()]
         frame = pd.DataFrame({"y": past.to_numpy(dtype=float)})
         if self._covariates is not None:
             frame = pd.concat([frame, self._numbered(self._covariates.reindex(past.index))], axis=1)
         is_dated = isinstance(past.index, pd.DatetimeIndex | pd.PeriodIndex)
         frame.index = past.index if is_dated else frame.index
         if self._covariates is None:
-            return frame["y"], {}
+            return frame["y"], {"keep_last": self.keep_last}
         names = list(frame.columns[1:])
         future = frame[names].iloc[[-1] * (horizon or 48)].reset_index(drop=True)
-        return frame, {"value_column": "y", "covariates": names, "future": future}
+        return frame, {"value_column": "y", "covariates": names, "future": future, "keep_last": self.keep_last}
 
     @staticmethod
     def _numbered(covariates: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from constructed import dated, noise, seasonal
 
@@ -31,3 +32,11 @@ def test_the_forecaster_uses_the_future_of_x():
     sales = 100 + 20 * promo["promo"] + 0.5 * noise(210)
     forecaster = TspoForecaster(method="telescope").fit(sales[:200], promo[:200])
     assert forecaster.predict(range(1, 11), promo[200:]).to_numpy() == pytest.approx(sales[200:].to_numpy(), abs=2)
+
+
+@pytest.mark.parametrize("missing", [0, 7, 19])
+def test_a_missing_value_under_a_range_index_does_not_move_the_forecast(missing):
+    series = pd.Series(np.tile([10.0, 20, 30, 40], 5))
+    series[missing] = np.nan
+    forecaster = TspoForecaster(method="naive").fit(series)
+    assert forecaster.predict([1]).to_dict() == {20: 30 if missing == 19 else 40}

@@ -14,6 +14,7 @@ from tspo.evaluation.tasks import Candidate, candidates_of
 from tspo.executors.base import LATE, Outcome
 from tspo.executors.broken import packages_of
 from tspo.models.registry import MODELS
+from tspo.preparation.stages.saturation import transform_of
 from tspo.recipe import Individual, Recipe
 
 
@@ -80,7 +81,7 @@ class FoldForecasts:
             if result.offsets is None:
                 result.offsets = np.full((*result.forecasts.shape, len(GRID)), np.nan)
             result.offsets[rows] = forecasts.offsets
-        result.transforms |= {block: BoxCox(*numbers) for block, numbers in zip(blocks, transforms)}
+        result.transforms |= {block: transform_of(numbers) for block, numbers in zip(blocks, transforms)}
         result.is_complete = len(result.transforms) == len(self.scorer.blocks)
         if result.is_complete:
             self._worked.add(model)

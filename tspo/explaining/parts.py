@@ -87,7 +87,7 @@ def _stripped(
     series, plans = list(panel), [each.plan for each in pipeline.forecasters]
     for name in names:
         series = [
-            held_at(each, name, value, len(each) - (_lag(preparation, name) if name in plan.inputs.lagged else 0))
+            held_at(each, name, value, len(each) - _lag(preparation, plan, name))
             if name in covariates_of(plan)
             else each
             for each, plan, preparation, value in zip(series, plans, preparations, _baselines(pipeline, name))
@@ -102,7 +102,8 @@ def _stripped(
 
 
 def _has_holidays(plan: Plan) -> bool:
-    return bool(plan.inputs.holidays or plan.annotations.dates or plan.annotations.closures.occasions)
+    found = plan.annotations
+    return bool(plan.inputs.holidays or found.dates or found.rhythms or found.closures.occasions)
 
 
 def needs_members(plan: Plan) -> bool:
@@ -110,8 +111,10 @@ def needs_members(plan: Plan) -> bool:
     return bool(plan.inputs) or _has_holidays(plan)
 
 
-def _lag(preparation: Preparation, name: str) -> int:
-    return next((each.lag for each in preparation.effects if each.name == name), LATEST)
+def _lag(preparation: Preparation, plan: Plan, name: str) -> int:
+    """This many of a covariate's latest values act on the forecast alone, and on no step of the past."""
+    lags = [each.lag for each in preparation.effects if each.name == name]
+    return min(lags, default=LATEST if name in plan.inputs.lagged else 0)
 
 
 def _baselines(pipeline: CollectionForecaster, name: str) -> Floats:

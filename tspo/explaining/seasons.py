@@ -65,8 +65,10 @@ def _usual_past(series: TimeSeries, ordinary: TimeSeries, preparation: Preparati
     """As it would have been without shocks, holidays and events, and with the covariates at their baselines."""
     assert preparation.diagnosis
     diagnosis, start, stop = replace(preparation.diagnosis, short_seasons=()), preparation.start, preparation.stop
+    if diagnosis.counter:
+        return fill_gaps(series.values[:stop])[start:]
     past = diagnosis.cleaned(series, start, stop)[0]
-    if restore := replace(diagnosis, occasions=(), shifts=None).restoring(ordinary, stop, 1, True):
+    if restore := replace(diagnosis, occasions=(), shifts=None, pattern=None).restoring(ordinary, stop, 1, True):
         past = restore(past)
     closed = replace(diagnosis.closures, levels=(), occasions=()).mask(series, diagnosis.inputs, start, stop)
     return np.where(closed, 0.0, past)

@@ -72,7 +72,8 @@ class AheadColumns:
 
 def _input_of(feature: str, past: Component, start: int, stop: int) -> Floats:
     if (name := feature.split(":", 2)[2]) == EFFECTS:
-        return total_effect(tuple(each for each in past.effects if not each.lag), past.inputs, start, stop)[:, None]
+        ahead = tuple(each for each in past.effects if each.name not in past.inputs.lagged)
+        return total_effect(ahead, past.inputs, start, stop)[:, None]
     return past.inputs.columns(name, 0, start, stop)
 
 
@@ -117,7 +118,7 @@ def time_columns(features: Sequence[str], past: Component, start: int, horizon: 
 
 def features_of(features: Sequence[str], past: Component) -> tuple[str, ...]:
     """Expand the groups for this past. The group "covariates" holds only those that showed an effect."""
-    covariates = tuple(covariate_feature(each.name, each.lag) for each in past.effects)
+    covariates = tuple(dict.fromkeys(covariate_feature(each.name, each.lag) for each in past.effects))
     length = len(past.values)
     return expand(features, Shape(length, past.periods, calendar_fields(past.grid, length), covariates=covariates))
 

@@ -86,6 +86,9 @@ class Dataset:
         if self.holidays and not all(each.scheme.diagnose for each in recipes):
             recipes = [bind(each, None, replace(each.scheme.inputs, by_name=True)) for each in recipes]
         bounds = plan.bounds.of_total() if is_total(series, self.collection.levels) else plan.bounds
+        floor = None if isinstance(bounds.floor, str) else bounds.floor
+        schemes = [replace(it.scheme, inputs=replace(it.scheme.inputs, floor=floor, cap=bounds.cap)) for it in recipes]
+        recipes = [replace(recipe, scheme=scheme) for recipe, scheme in zip(recipes, schemes)]
         return replace(plan, ensemble=replace(plan.ensemble, recipes=tuple(recipes)), bounds=bounds)
 
     def with_stretches(self, inputs: Inputs, series: TimeSeries) -> Inputs:

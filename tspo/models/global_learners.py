@@ -19,12 +19,14 @@ from tspo.models.linear import RIDGE_LIBRARY, fit_ridge
 from tspo.preparation.component import Component
 from tspo.preparation.panel import Peers
 from tspo.preparation.stages.baseline import covered, fill_expected
-from tspo.preparation.stages.calendar.steps import ignored
+from tspo.preparation.stages.calendar.steps import EVENT, ignored
 from tspo.preparation.stages.inputs import names_of
 from tspo.recipe import Scheme
 
 # A target further out than this many units is a structural break, which no window predicts.
 CLIP = 12.0
+# A slow seller's sales are many times their mean, so a rate may be higher. Beyond this, a Poisson loss diverges.
+RATE_CLIP = 30.0
 # A series of up to this many values, among others twice as long, gets a learner trained on equally short windows.
 SHORT = 32
 # Recent rows are most like the forecast, so half of the origins lie within this many horizons of the cut-off.
@@ -93,15 +95,17 @@ class GlobalLearner(Model):
         panel, line, inputs = peers.panel, peers.line, peers.scheme.inputs
         data = panel.shared((PanelData, line, inputs.ignored), lambda: PanelData(panel, panel.timelines[line], inputs))
         trained = panel.shared(self._key(peers), lambda: self._train(data, peers.scheme), TRAINED_BYTES)
-        owns, launches = zip(*(_usual_course(past.peers) for past in pasts))
+        owns, launches = zip(*map(_usual_course, pasts))
         place, step = np.divmod(np.arange(len(pasts) * horizon), horizon)
         first = np.array(launches)[place]
         series, values = np.array([panel.place(past.peers.index)[1] for past in pasts]), Values(owns)
         cancelled = [past.peers.series.cancelled for past in pasts]
         rows = PanelRows(values, place, series[place], first, values.lengths[place], step, cancelled)
         level, unit = level_and_unit(trained.layout, rows)
-        made = unit * trained.predict(make_table(data, trained.layout, rows)) + (0 if trained.is_rate else level)
-        return np.array([past.peers.transform.apply(row) for past, row in zip(pasts, made.reshape(-1, horizon))])
+        learned = trained.predict(make_table(data, trained.layout, rows))
+        made = unit * np.minimum(learned, RATE_CLIP) if trained.is_rate else unit * learned + level
+        ahead = [_with_own_events(past, row, past.peers.stop, 1) for past, row in zip(pasts, made.reshape(-1, horizon))]
+        return np.array([past.peers.transform.apply(row) for past, row in zip(pasts, ahead)])
 
     def _key(self, peers: Peers) -> tuple[object, ...]:
         line, scheme = peers.line, peers.scheme
@@ -137,7 +141,10 @@ class GlobalLearner(Model):
         usable = np.isfinite(truth) & (unit > 0)
         if usable.sum() < FEWEST_ROWS:
             return _Trained(layout, lambda table: np.zeros(len(table)))
-        amounts = truth if loss == "poisson" else np.clip(truth - level, -CLIP * unit, CLIP * unit)
+        if loss == "poisson":
+            amounts = np.minimum(truth, RATE_CLIP * unit)
+        else:
+            amounts = np.clip(truth - level, -CLIP * unit, CLIP * unit)
         target = amounts[usable] / unit[usable]
         # Errors count as MASE counts them: relative to how much the series moves.
         changes = replace(rows, first=0 * rows.first, origin=seen[rows.series]).mean(length, "changes")
@@ -147,9 +154,25 @@ class GlobalLearner(Model):
         return _Trained(layout, self.train(table, target, weights, loss), loss == "poisson")
 
 
-def _usual_course(peers: Peers) -> tuple[Floats, int]:
-    """Return a series' past with its shocks filled in, so that they do not come back, and its launch."""
-    values, annotations = peers.series.values[: peers.stop], peers.annotations()
+def _with_own_events(past: Component, values: Floats, start: int, sign: int) -> Floats:
+    """Add to values from `start` the effects of events that name this series, or with `sign` -1 take them out.
+
+    A learner sees too few rows of one series to learn them, so they are those that the series' diagnosis has found.
+    """
+    series, inputs = past.peers.series, past.peers.scheme.inputs
+    if past.restoration is None or not (own := tuple(each for each in inputs.events if each[0])):
+        return values
+    for each in past.restoration.diagnosis.occasions:
+        events = (each.ahead(series) if sign > 0 else each).only([key[0] == EVENT for key in each.keys])
+        curve = events.curve(series, replace(inputs, events=own), start, start + len(values))
+        values = np.where(curve == 0, values, each.scale.invert(each.scale.apply(values) + sign * curve))
+    return values
+
+
+def _usual_course(past: Component) -> tuple[Floats, int]:
+    """Return a series' past without its own events and its shocks, so that they do not come back, and its launch."""
+    peers, annotations = past.peers, past.peers.annotations()
+    values = _with_own_events(past, peers.series.values[: peers.stop], 0, -1)
     surprises = covered(annotations.shocks, 0, peers.stop) | ignored(peers.series, peers.scheme.inputs, 0, peers.stop)
     if surprises.any() and np.isfinite(values[~surprises]).any():
         values = fill_expected(np.where(surprises, np.nan, values), annotations.periods)

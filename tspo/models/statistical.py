@@ -197,7 +197,10 @@ class Smoothing(Model):
         self._theta_weight = 0.5
         for model in (self._ets, self._theta):
             model.fit(past, horizon)
-        if len(past.values) >= MIN_LENGTH:
+        if past.restoration and past.restoration.diagnosis.sells_slowly:
+            # Theta forgets a tenth of its level at each step, so a few zeros in a row would halve the forecast.
+            self._theta_weight = 0.0
+        elif len(past.values) >= MIN_LENGTH:
             ets, theta = (
                 np.mean((each.in_sample(past.values) - past.values)[2:] ** 2) + 1e-300
                 for each in (self._ets, self._theta)

@@ -11,6 +11,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from tspo.preparation.panel import Panel
 from tspo.preparation.stages.baseline import deviation, finite_median
+from tspo.preparation.stages.counters import find_counter
 from tspo.preparation.stages.diagnosis import HISTORY, diagnose
 from tspo.recipe import Inputs
 from tspo.series import Collection, Grid, TimeSeries
@@ -81,7 +82,7 @@ def _falls_alone(
     if _depth(_towards(series.values, end), periods) < SUSPECT:
         return False
     found = diagnose(series, 0, len(series) - 1, inputs_of(series), given, finds=True)
-    if end == FIRST and found.start:
+    if found.counter or (end == FIRST and found.start):
         return False
     values, known = found.cleaned(series, found.start, len(series))
     return bool(known[end]) and _depth(_towards(values, end), [*periods, *found.periods]) >= DEPTHS[end]
@@ -91,7 +92,7 @@ def _fall_together(members: Sequence[TimeSeries], end: int, given: tuple[int, ..
     """An export cuts all its series short, and their mean shows that even where each is too noisy to."""
     pasts = [_towards(each.values, end) for each in members]
     pasts = [each / np.nanmean(each) for each in pasts if np.nanmin(each) >= 0 < np.nanmax(each)]
-    if len(pasts) < MIN_TOGETHER:
+    if len(pasts) < MIN_TOGETHER or find_counter(members[0], 0, len(members[0])):
         return False
     length = int(np.median([len(each) for each in pasts]))
     table = np.array([each[-length:] for each in pasts if len(each) >= length])

@@ -20,6 +20,7 @@ from tspo.preparation.stages.decompositions import NOISY, SEASONAL, decompositio
 from tspo.preparation.stages.diagnosis import HISTORY, HISTORY_LIMIT, Diagnosis, diagnose, history_of
 from tspo.preparation.stages.inputs import InputColumns
 from tspo.preparation.stages.restoring import Restoration
+from tspo.preparation.stages.saturation import fit_saturation
 from tspo.recipe import Inputs, Scheme
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps, fill_to_forecast
@@ -62,6 +63,8 @@ def _despiked(values: Floats, scheme: Scheme, cycle: int) -> Floats:
 
 def _transform(values: Floats, scheme: Scheme, cycle: int) -> BoxCox:
     values = _despiked(values, scheme, cycle)
+    if saturation := fit_saturation(values, cycle, scheme.inputs.floor, scheme.inputs.cap):
+        return saturation
     if scheme.transform == "none" or is_intermittent(values):
         return fit_scale(values)
     return fit_boxcox(values, cycle, POWERS[scheme.transform])
@@ -171,7 +174,11 @@ class Workbench:
         start = max(diagnosis.start, stop - max(history_of(diagnosis.periods), scheme.points))
         has_none = scheme.periods == (1,) or (diagnosis.short_seasons and not diagnosis.periods)
         cycle = 1 if has_none else cycle_of(series, diagnosis.periods, stop - start)
-        transform = _transform(self._cleaned(diagnosis, series, start, stop, scheme.regress), scheme, cycle)
+        # Left to choose, a slow seller gets no transform, so that its forecasts add up to what it sells.
+        wanted = (
+            replace(scheme, transform="none") if diagnosis.sells_slowly and scheme.transform == "boxcox" else scheme
+        )
+        transform = _transform(self._cleaned(diagnosis, series, start, stop, scheme.regress), wanted, cycle)
         periods = tuple(period for period in diagnosis.periods if 2 * period <= stop - start)
         found = diagnosis.effects.effects if diagnosis.effects else ()
         return Preparation(start, stop, periods, cycle, transform, found, asked, diagnosis, is_local)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from tspo.preparation.stages.baseline import Mask, Span, covered, runs
-from tspo.preparation.stages.calendar.almanac import date_words
+from tspo.preparation.stages.calendar.almanac import date_words, lacking_holidays, years_of
 from tspo.preparation.stages.calendar.clock import local_positions
+from tspo.preparation.stages.calendar.rhythms import rhythm_words
 from tspo.preparation.stages.calendar.steps import EVENT, Steps, ignored
 from tspo.preparation.stages.closed_times import closed_times
-from tspo.preparation.stages.closures import Closures
+from tspo.preparation.stages.closures import Closures, cycles_of
 from tspo.preparation.stages.diagnosis import Diagnosis
 from tspo.reading.table import listed, quoted
 from tspo.recipe import Inputs, Scheme
@@ -28,7 +29,8 @@ MIN_ORIGINS = 6
 class Annotations:
     """`launch`, `shocks` and the `shifts` of level are positions. `periods` are the seasons in use.
 
-    `dates` are the recurring ones, in words. `idle_events` have shown no effect.
+    `dates` are the recurring ones and `rhythms` those of the calendar, in words. `idle_events` have shown no effect.
+    `patterns` are those of the shifts at which the seasonal pattern changed. A `counter` starts anew after this span.
     """
 
     launch: int = 0
@@ -38,6 +40,9 @@ class Annotations:
     periods: tuple[int, ...] = ()
     dates: tuple[str, ...] = ()
     idle_events: tuple[str, ...] = ()
+    rhythms: tuple[str, ...] = ()
+    patterns: tuple[int, ...] = ()
+    counter: str = ""
 
     def to_plain(self) -> dict[str, Any]:
         return json.loads(json.dumps(asdict(self)))
@@ -52,6 +57,9 @@ class Annotations:
             tuple(map(int, plain["periods"])),
             tuple(map(str, plain["dates"])),
             tuple(map(str, plain["idle_events"])),
+            tuple(map(str, plain.get("rhythms", ()))),
+            tuple(map(int, plain.get("patterns", ()))),
+            str(plain.get("counter", "")),
         )
 
     def surprises(self, series: TimeSeries, inputs: Inputs) -> list[Span]:
@@ -116,11 +124,19 @@ class Annotations:
                 f"Taken for a shock that happened once, and kept out of the season and the intervals: {listed(spans)}. "
                 "If it will come again, name it with --events."
             )
-        if changes := listed([at(each) for each in self.shifts]):
+        if changes := listed([at(each) for each in self.shifts if each not in self.patterns]):
             notices.append(f"The level changed at {changes} and stayed there, so the forecast follows the new level.")
-        if self.closures:
-            closed = listed(self._closed_words(series))
-            notices.append(f"The series was taken for closed {closed}; its forecast is 0 then.")
+        if self.patterns:
+            notices.append(f"The pattern changed around {at(self.patterns[-1])}, so the forecast follows the new one.")
+        if self.counter:
+            notices.append(f"The series adds up and starts anew each {self.counter}, so what it adds was forecast.")
+        if self.rhythms:
+            notices.append(f"The series follows {listed(self.rhythms)}, so the forecast does too.")
+        if scheme.inputs.holidays:
+            first, last = years_of(Steps.of(series.grid, 0, len(series) + horizon).days[1])
+            notices += lacking_holidays(scheme.inputs.holidays, first + 1, last - 1)
+        if closed := self._closed_words(series):
+            notices.append(f"The series was taken for closed {listed(closed)}; its forecast is 0 then.")
         if self.dates:
             notices.append(f"The series stands out on {listed(self.dates)}, so the forecast does too.")
         if self.idle_events:
@@ -135,6 +151,9 @@ class Annotations:
     def _closed_words(self, series: TimeSeries) -> list[str]:
         closures = self.closures
         words = [*closed_times(closures.cycle, closures.hours, series.grid.step)] if closures.hours else []
+        if closures.after:
+            lately = closed_times(cycles_of(series.grid)[0], closures.after, series.grid.step)
+            words += [f"lately {each}" for each in lately if each not in words]
         for name, level in closures.levels:
             words.append(f"where {quoted(name)} is {quoted(level) if isinstance(level, str) else format(level, 'g')}")
         for kind, name, offset in closures.occasions:
@@ -172,14 +191,25 @@ def annotations_of(diagnosis: Diagnosis, series: TimeSeries, is_local: bool) -> 
         return np.searchsorted(local, positions).tolist()
 
     shocks = tuple((first, last) for first, last in placed(diagnosis.shocks))
-    shifts = tuple(placed([at for at, _ in diagnosis.shifts.jumps])) if diagnosis.shifts else ()
+    jumps = placed([at for at, _ in diagnosis.shifts.jumps]) if diagnosis.shifts else []
+    patterns = placed([diagnosis.pattern.at]) if diagnosis.pattern else []
+    if diagnosis.closures.since is not None:
+        patterns.append(int(np.argmax(Steps.of(series.grid, 0, len(series)).begins >= diagnosis.closures.since)))
     active = {
         key[:2] for keys in (diagnosis.closures.occasions, *(each.keys for each in diagnosis.occasions)) for key in keys
     }
     idle = tuple(name for name in diagnosis.inputs.events_of(series.id) if (EVENT, name) not in active)
-    dates = tuple(map(date_words, diagnosis.dates))
     return Annotations(
-        placed([diagnosis.launch])[0], shocks, shifts, diagnosis.closures, diagnosis.all_periods, dates, idle
+        launch=placed([diagnosis.launch])[0],
+        shocks=shocks,
+        shifts=tuple(sorted({*jumps, *patterns})),
+        closures=Closures() if diagnosis.counter else diagnosis.closures,
+        periods=diagnosis.all_periods,
+        dates=tuple(map(date_words, diagnosis.dates)),
+        idle_events=idle,
+        rhythms=tuple(dict.fromkeys(map(rhythm_words, diagnosis.rhythms))),
+        patterns=tuple(sorted(set(patterns))),
+        counter=diagnosis.counter.span if diagnosis.counter else "",
     )
 
 

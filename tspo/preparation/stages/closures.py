@@ -8,8 +8,9 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 from tspo.preparation.stages.baseline import Mask, Span, runs
-from tspo.preparation.stages.calendar.almanac import Key, holiday_days, years_of
+from tspo.preparation.stages.calendar.almanac import WORKING_WEEKEND, Key, holiday_days, years_of
 from tspo.preparation.stages.calendar.steps import EVENT, Steps, is_coarse, takes_place
+from tspo.preparation.stages.patterns import MIN_YEARS, find_change
 from tspo.recipe import Inputs
 from tspo.series import Grid, TimeSeries
 from tspo.series.grid import month_of
@@ -35,21 +36,33 @@ MONTHS = 12
 class Closures:
     """These say when a series is 0. `hours` are spans in a `cycle`: a day or a week in microseconds, or twelve months.
 
-    `levels` pairs a covariate with one of its values or categories.
+    `levels` pairs a covariate with one of its values or categories. Where the opening hours have changed, further
+    spans of the week or year are closed `before` the time `since` on the wall clock, and others `after` it. The hours
+    do not hold on the `exceptions`.
     """
 
     cycle: int = WEEK
     hours: tuple[Span, ...] = ()
     levels: tuple[tuple[str, float | str], ...] = ()
     occasions: tuple[Key, ...] = ()
+    since: int | None = None
+    before: tuple[Span, ...] = ()
+    after: tuple[Span, ...] = ()
+    exceptions: tuple[Key, ...] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.hours or self.levels or self.occasions)
+        return bool(self.hours or self.levels or self.occasions or self.before or self.after)
 
     def mask(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Mask:
         closed = np.zeros(stop - start, dtype=bool)
         if self.hours:
             closed |= _within(self.hours, _places(series.grid, start, stop, self.cycle))
+        if self.since is not None:
+            places = _places(series.grid, start, stop, cycles_of(series.grid)[0])
+            is_later = Steps.of(series.grid, start, stop).begins >= self.since
+            closed |= np.where(is_later, _within(self.after, places), _within(self.before, places))
+        if self.exceptions:
+            closed &= ~Steps.of(series.grid, start, stop).columns(self.exceptions, inputs, series.id).any(axis=1)
         for covariate in series.covariates:
             for name, level in self.levels:
                 closed |= name == covariate.name and _has_level(covariate, level, start, stop)
@@ -64,12 +77,16 @@ class Closures:
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Closures":
-        return cls(
-            int(plain["cycle"]),
-            tuple((int(first), int(last)) for first, last in plain["hours"]),
-            tuple((str(name), level if isinstance(level, str) else float(level)) for name, level in plain["levels"]),
-            tuple((str(kind), str(name), int(number)) for kind, name, number in plain["occasions"]),
-        )
+        def spans(name: str) -> tuple[Span, ...]:
+            return tuple((int(first), int(last)) for first, last in plain.get(name, ()))
+
+        def keys(name: str) -> tuple[Key, ...]:
+            return tuple((str(kind), str(word), int(number)) for kind, word, number in plain.get(name, ()))
+
+        levels = tuple((str(name), it if isinstance(it, str) else float(it)) for name, it in plain["levels"])
+        since = None if plain.get("since") is None else int(plain["since"])
+        changed = since, spans("before"), spans("after")
+        return cls(int(plain["cycle"]), spans("hours"), levels, keys("occasions"), *changed, keys("exceptions"))
 
 
 def find_launch(values: Floats) -> int:
@@ -97,10 +114,10 @@ def find_closures(
     if sold.sum() < MIN_SALES or (usable & (values < 0)).any() or sold[usable].all():
         return Closures()
     grid, stop = series.grid, start + len(values)
-    cycle, hours, shut = _opening_hours(grid, start, usable, sold)
-    zero &= ~shut
+    regular = _regular_closures(series, start, inputs, usable, sold)
+    zero &= ~regular.mask(series, inputs, start, stop)
     if not zero.any():
-        return Closures(cycle, hours)
+        return regular
     # Each entry has a candidate, its steps, and how many like it were tried.
     tried: list[tuple[Any, Mask, int]] = []
     for covariate in [each for each in series.covariates if each.name in inputs.ahead]:
@@ -127,14 +144,41 @@ def find_closures(
         if count >= (2 if is_around else 1) and tries * rate**count < RISK:
             kept.append(what)
             explained |= mask
-    return Closures(cycle, hours, *(tuple(each for each in kept if len(each) == size) for size in (2, 3)))
+    levels, occasions = (tuple(each for each in kept if len(each) == size) for size in (2, 3))
+    return replace(regular, levels=levels, occasions=occasions)
 
 
-def _opening_hours(grid: Grid, start: int, usable: Mask, sold: Mask) -> tuple[int, tuple[Span, ...], Mask]:
-    """Return the cycle, its spans in which nothing was ever sold or recorded, and their steps."""
+def _regular_closures(series: TimeSeries, start: int, inputs: Inputs, usable: Mask, sold: Mask) -> Closures:
+    """Find the opening hours, and their latest change. Weekends that a country works on stand apart."""
+    grid, exceptions = series.grid, tuple[Key, ...]()
+    if not (cycles := cycles_of(grid)):
+        return Closures()
+    steps = Steps.of(grid, start, start + len(sold))
+    if inputs.holidays and not is_coarse(grid):
+        is_worked = steps.columns([WORKING_WEEKEND], inputs, series.id)[:, 0] > 0
+        if (is_worked & sold).any():
+            exceptions, usable = (WORKING_WEEKEND,), usable & ~is_worked
+    found = Closures(*_opening_hours(grid, start, usable, sold, cycles), exceptions=exceptions)
+    period = len(np.unique(_places(grid, start, start + len(sold), cycles[0])))
+    if (
+        at := find_change((sold | ~usable).astype(float), period, MIN_YEARS if is_coarse(grid) else MIN_CYCLES)
+    ) is None:
+        return found
+    before = _opening_hours(grid, start, usable[:at], sold[:at], cycles[:1])[1]
+    after = _opening_hours(grid, start + at, usable[at:], sold[at:], cycles[:1])[1]
+    return found if before == after else replace(found, since=int(steps.begins[at]), before=before, after=after)
+
+
+def cycles_of(grid: Grid) -> list[int]:
+    """List the cycles in which a series on this grid may have opening hours, the longest first."""
     is_monthly = grid.clock == "months" and len(grid.month_days) == 1
     cycles = [MONTHS] if is_monthly else [] if grid.frequency is None or is_coarse(grid) else [WEEK, DAY]
-    for cycle in [each for each in cycles if each > grid.step and each % grid.step == 0]:
+    return [each for each in cycles if each > grid.step and each % grid.step == 0]
+
+
+def _opening_hours(grid: Grid, start: int, usable: Mask, sold: Mask, cycles: list[int]) -> tuple[int, tuple[Span, ...]]:
+    """Return the cycle, and its spans in which nothing was ever sold or recorded."""
+    for cycle in cycles:
         places, slots = np.unique(_places(grid, start, start + len(sold), cycle), return_inverse=True)
         counted = usable & (np.arange(len(sold)) >= len(sold) - MAX_CYCLES * len(places))
         counts = np.bincount(slots, counted)
@@ -146,9 +190,8 @@ def _opening_hours(grid: Grid, start: int, usable: Mask, sold: Mask) -> tuple[in
         spans = [(a, b) for a, b in runs(closed) if len(places) * rate ** counts[a:b].sum() < RISK]
         # Where open hours are often empty, those at the edges of a closed run may be empty by chance.
         if spans and rate ** counts[closed].min() < RISK * 5:
-            hours = tuple((int(places[a]), int(places[b - 1]) + 1) for a, b in spans)
-            return cycle, hours, _within(hours, places[slots])
-    return WEEK, (), np.zeros_like(sold)
+            return cycle, tuple((int(places[a]), int(places[b - 1]) + 1) for a, b in spans)
+    return WEEK, ()
 
 
 def _within(spans: Sequence[Span], places: Ints) -> Mask:

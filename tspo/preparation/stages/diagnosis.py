@@ -9,13 +9,16 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from telescope_core.periods import MAX_PERIODS, find_periods
-from tspo.preparation.stages.baseline import Mask, Span, covered, fill_expected, relative_scale
+from tspo.preparation.stages.baseline import Mask, Span, covered, fill_expected, has_scattered_zeros, relative_scale
 from tspo.preparation.stages.calendar.almanac import MONTHLY, YEARLY, Key
-from tspo.preparation.stages.calendar.occasions import STRONG, Occasions, fit_occasions
+from tspo.preparation.stages.calendar.occasions import Occasions, fit_occasions
+from tspo.preparation.stages.calendar.rhythms import RHYTHMS
 from tspo.preparation.stages.calendar.steps import Steps, ignored, is_coarse, require_dates, short_cycle
 from tspo.preparation.stages.closures import Closures, find_closures, find_launch
+from tspo.preparation.stages.counters import Counter, find_counter
 from tspo.preparation.stages.effects import ScaledEffects, fit_scaled_effects
 from tspo.preparation.stages.inputs import InputColumns, names_of
+from tspo.preparation.stages.patterns import NewPattern, find_change, fit_pattern, watched_cycles
 from tspo.preparation.stages.shocks import DEPTH, DEPTH_WITHIN_DAYS, Shifts, adjusted_robustly, find_shifts, find_shocks
 from tspo.preparation.stages.short_seasons import COMPARED_CYCLES, FEW_CYCLES, ShortSeason, fit_short_season, repeats
 from tspo.recipe import Inputs
@@ -49,6 +52,7 @@ class Diagnosis:
     """It covers the positions from `start` to before `stop`. `periods` are those left to the models, strongest first.
 
     `launch` is where the zeros before the history end, or 0. `effects` are what the series adds to the `shared` ones.
+    In a `counter`, all the other findings are about its amounts.
     """
 
     inputs: Inputs
@@ -63,6 +67,9 @@ class Diagnosis:
     occasions: tuple[Occasions, ...] = ()
     short_seasons: tuple[ShortSeason, ...] = ()
     shared: ScaledEffects | None = None
+    pattern: NewPattern | None = None
+    counter: Counter | None = None
+    sells_slowly: bool = False
 
     @property
     def all_periods(self) -> tuple[int, ...]:
@@ -72,6 +79,10 @@ class Diagnosis:
     def dates(self) -> list[Key]:
         return [key for each in self.occasions for key in each.keys if key[0] in YEARLY + MONTHLY]
 
+    @property
+    def rhythms(self) -> list[Key]:
+        return [key for each in self.occasions for key in each.keys if key[0] in RHYTHMS]
+
     def left_out(self, series: TimeSeries, start: int, stop: int) -> Mask:
         """Mark the steps that say nothing about the series' usual course."""
         closed = self.closures.mask(series, self.inputs, start, stop) & ~(series.values[start:stop] > 0)
@@ -79,7 +90,10 @@ class Diagnosis:
 
     def cleaned(self, series: TimeSeries, start: int, stop: int, regress: bool = True) -> tuple[Floats, Mask]:
         """Return the series without the findings and without gaps, and mark which of its values were observed."""
+        series = self.counter.amounts(series) if self.counter else series
         values, left_out = series.values[start:stop], self.left_out(series, start, stop)
+        if regress and self.effects:
+            left_out[: max(self.effects.since - start, 0)] = True
         for scale, curve, limit in self._layers(series, start, stop, stop, regress):
             values = scale.invert(scale.apply(values) - curve)
             if (strong := np.abs(curve) > limit).mean() <= MAX_FILLED:
@@ -99,9 +113,12 @@ class Diagnosis:
         def restore(values: Floats) -> Floats:
             for scale, curve, _ in reversed(layers):
                 values = scale.invert(scale.apply(values) + curve)
-            return values
+            if self.counter is None:
+                return values
+            closed = self.closures.ahead(series, self.inputs, stop, steps)
+            return self.counter.added_up(np.where(closed, 0, values), series, stop)
 
-        return restore if layers else None
+        return restore if layers or self.counter else None
 
     def _layers(
         self, series: TimeSeries, start: int, end: int, stop: int, regress: bool
@@ -110,8 +127,8 @@ class Diagnosis:
         for effects in filter(None, (self.shared, self.effects if regress else None)):
             yield effects.scale, effects.curve(InputColumns(series, self.inputs, self.stop, stop), start, end), np.inf
         for each in self.occasions:
-            yield each.scale, each.curve(series, self.inputs, start, end), STRONG * each.noise
-        for layer in filter(None, (self.shifts, *self.short_seasons)):
+            yield each.scale, each.curve(series, self.inputs, start, end), each.limit
+        for layer in filter(None, (self.pattern, self.shifts, *self.short_seasons)):
             yield layer.scale, layer.curve(start, end), np.inf
 
 
@@ -129,6 +146,8 @@ def diagnose(
     Without `finds`, it holds only what the user has named.
     """
     require_dates(series.grid, inputs)
+    counter = find_counter(series, max(first, stop - HISTORY), stop) if finds else None
+    series = counter.amounts(series) if counter else series
     found = replace(_extent(series, max(first, stop - HISTORY_LIMIT), stop, inputs, finds), shared=shared)
     start, calendar = found.start, [round(each) for each in series.grid.natural_periods]
     usable = ~ignored(series, inputs, start, stop)
@@ -150,6 +169,8 @@ def diagnose(
     found = _with_effects(with_periods(found), series)
     values = found.cleaned(series, start, stop)[0]
     finds_patterns = finds and not is_intermittent(values) and bool(np.ptp(values))
+    if finds_patterns and (changed := _with_new_pattern(found, series, values)) is not found:
+        found = with_periods(changed)
     if finds_patterns and (surprised := _with_surprises(found, series, given)) is not found:
         found = with_periods(surprised)
     if (found := _with_occasions(found, series, finds_patterns)).occasions:
@@ -157,9 +178,13 @@ def diagnose(
             closures = find_closures(series.values[start:stop], usable, series, start, inputs, found.dates)
             found = replace(found, closures=closures)
         found = with_periods(found)
-    if found.shocks or found.shifts or found.occasions:
+    if found.shocks or found.shifts or found.occasions or found.pattern:
         found = _with_effects(found, series)
-    return _with_short_seasons(found, series, calendar if given is None and finds_patterns else []) if finds else found
+    if finds:
+        found = _with_short_seasons(found, series, calendar if given is None and finds_patterns else [])
+        usual = series.values[start:stop][~found.left_out(series, start, stop)]
+        found = replace(found, counter=counter, sells_slowly=has_scattered_zeros(usual[np.isfinite(usual)]))
+    return found
 
 
 def _extent(series: TimeSeries, start: int, stop: int, inputs: Inputs, finds: bool) -> Diagnosis:
@@ -178,6 +203,15 @@ def _with_effects(found: Diagnosis, series: TimeSeries) -> Diagnosis:
     columns = InputColumns(series, found.inputs, stop, stop)
     effects = fit_scaled_effects(values, known, start, found.periods or short_cycle(series.grid), columns)
     return replace(found, effects=effects)
+
+
+def _with_new_pattern(found: Diagnosis, series: TimeSeries, cleaned: Floats) -> Diagnosis:
+    for period, least in watched_cycles(series.grid, found.periods).items():
+        drifts = is_coarse(series.grid) and period not in series.grid.natural_periods
+        if (at := find_change(cleaned, period, least, drifts)) is not None:
+            values, known = found.cleaned(series, found.start, found.stop)
+            return replace(found, pattern=fit_pattern(np.where(known, values, np.nan), found.start, at, period))
+    return found
 
 
 def _adjusted(found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | None) -> tuple[int, BoxCox, Floats] | None:

@@ -14,7 +14,8 @@ from telescope_core.fourier import fourier_terms
 from tspo.preparation.stages.baseline import Mask, deviation, phase_means, relative_scale
 from tspo.preparation.stages.calendar.steps import ignored
 from tspo.preparation.stages.closures import find_launch
-from tspo.preparation.stages.inputs import InputColumns
+from tspo.preparation.stages.delays import FADED, Delays, faded
+from tspo.preparation.stages.inputs import HOLIDAY, InputColumns
 from tspo.recipe import Inputs
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
@@ -24,6 +25,10 @@ from tspo.series.zeros import is_intermittent
 RISK = 0.002
 # Each further lag costs a regression, and makes the test stricter.
 MAX_LAG = 60
+# An input may act at several delays. This many in all bound the time of the search for them.
+MAX_DELAYS = 12
+# Some delay of an input always moves with the weather or the year. A real one also explains this share of the changes.
+DELAY_GAIN = 0.05
 # A numeric covariate's effect may bend at these quantiles: demand rises with the heat and with the cold.
 KNOTS = (0.2, 0.5, 0.8)
 # With fewer rows, too few lie beyond the outer knots to give a slope there.
@@ -34,30 +39,49 @@ MIN_SHAPED_CYCLE, SHAPE_HARMONICS = 12, 4
 LEVEL_CYCLES, LEVEL_POINTS = 4, 25
 # Effects move from the likeliest scale to another only if that cuts the error to this share, and so not by chance.
 CLEAR_GAIN = 0.97
+# Demand usually is a power of the price. That form wins unless another is better by this many squared deviations.
+POWER_PRIOR = 4.0
 # Shared effects need a few series of some length to estimate their variance, and a few hundred are enough.
 MIN_SERIES, MAX_SERIES, MIN_LENGTH = 4, 300, 12
 
 # A term is a covariate and one of its categories, which is "" for a number.
 Term = tuple[str, str]
 Slopes = dict[Term, float]
+# An input has one effect at most for each timing: its name, a lag and a half-life.
+Timing = tuple[str, int, int]
 
 
 @dataclass(frozen=True)
 class Effect:
-    """This is the effect of one input. `cycle` is the period over which it varies, or 0."""
+    """This is the effect of one input. `cycle` is the period over which it varies, or 0.
+
+    It sets in after `lag` steps, and with a `half_life` it fades over the steps that follow. With `curve`, it goes by
+    that transform of the input.
+    """
 
     name: str
     lag: int
     knots: tuple[float, ...] = ()
     cycle: int = 0
     weights: tuple[float, ...] = ()
+    half_life: int = 0
+    curve: BoxCox | None = None
+
+    @property
+    def timing(self) -> Timing:
+        return self.name, self.lag, self.half_life
 
     def basis(self, columns: InputColumns, start: int, end: int) -> Floats:
-        table = columns.columns(self.name, self.lag, start, end)
+        table = faded(lambda first: columns.columns(self.name, self.lag, first, end), start, self.half_life)
+        table = self.curve.apply(table) if self.curve else table
         parts = [table, *(np.maximum(table - knot, 0) for knot in self.knots)]
         for order in range(1, SHAPE_HARMONICS + 1 if self.cycle else 0):
             parts.append(table[:, :1] * fourier_terms(np.arange(start, end), self.cycle, order))
         return np.hstack(parts)
+
+
+# Each option has its columns without level and season, and the number of lags that it was chosen from.
+Options = dict[Effect, tuple[Floats, int]]
 
 
 def total_effect(effects: tuple[Effect, ...], columns: InputColumns, start: int, end: int) -> Floats:
@@ -66,11 +90,15 @@ def total_effect(effects: tuple[Effect, ...], columns: InputColumns, start: int,
 
 @dataclass(frozen=True)
 class ScaledEffects:
-    """These effects add up on `scale`. They count from their `usual` sum, so that the series keeps its level."""
+    """These effects add up on `scale`. They count from their `usual` sum, so that the series keeps its level.
+
+    The steps before position `since` answer to inputs from before the series, which nobody knows.
+    """
 
     effects: tuple[Effect, ...]
     scale: BoxCox
     usual: float
+    since: int = 0
 
     def curve(self, columns: InputColumns, start: int, end: int) -> Floats:
         return total_effect(self.effects, columns, start, end) - self.usual
@@ -83,19 +111,37 @@ def fit_scaled_effects(
     reference = fit_scale(values) if is_intermittent(values) else fit_boxcox(values, min(periods, default=1))
     if not (effects := fit_effects(reference.apply(values), known, start, periods, columns)):
         return None
+    reach = max(0 if each.name in columns.lagged else each.lag + FADED * each.half_life for each in effects)
+    if (skipped := min(reach, len(values) // 8) - start) > 0:
+        later = fit_scaled_effects(values[skipped:], known[skipped:], start + skipped, periods, columns)
+        return later and replace(later, since=max(later.since, start + skipped))
     seasons, end = _repeated_seasons(periods, len(values)), start + len(values)
 
     def irregular(rest: Floats) -> Floats:
         return _irregular(rest[:, None], seasons)[:, 0]
 
-    options: list[tuple[float, ScaledEffects]] = []
-    tables = [_irregular(each.basis(columns, start, end), seasons)[known] for each in effects]
-    for scale in dict.fromkeys([reference, relative_scale(values), fit_scale(values)]):
-        refitted = _weighted(effects, tables, irregular(scale.apply(values))[known])
+    def table_of(effect: Effect) -> Floats:
+        return _irregular(effect.basis(columns, start, end), seasons)[known]
+
+    def tried(forms: dict[Effect, Floats], scale: BoxCox, handicap: float) -> tuple[float, ScaledEffects]:
+        refitted = _weighted(tuple(forms), list(forms.values()), irregular(scale.apply(values))[known])
         curve = total_effect(refitted, columns, start, end)
         usual = float(np.median(curve[known]))
         error = misfit(values, curve - usual, scale, reference, irregular)[known].mean()
-        options.append((error if options else error * CLEAR_GAIN, ScaledEffects(refitted, scale, usual)))
+        return error * handicap, ScaledEffects(refitted, scale, usual)
+
+    forms, relative = {each: table_of(each) for each in effects}, relative_scale(values)
+    scales = dict.fromkeys([reference, relative, fit_scale(values)])
+    options = [tried(forms, scale, CLEAR_GAIN if scale == reference else 1) for scale in scales]
+    for price in effects if relative.power == 0 else ():
+        table = price.basis(columns, start, end)
+        # A price is a positive number whose rise lowers the series.
+        if table[:, 0].min() > 0 and np.cov(table[:, 0], table @ price.weights)[0, 1] < 0 and not price.cycle:
+            power = replace(price, knots=(), curve=fit_boxcox(table[:, 0], 1, 0.0))
+            others = {each: own for each, own in forms.items() if each != price} | {power: table_of(power)}
+            handicap = CLEAR_GAIN * np.exp(-(POWER_PRIOR + 2 * len(price.knots)) / (2 * known.sum()))
+            options.append(tried(others, relative, handicap))
+            forms = others if options[-1][0] == min(error for error, _ in options) else forms
     return min(options, key=lambda option: option[0])[1]
 
 
@@ -122,7 +168,8 @@ def fit_effects(
         return _irregular(table, seasons)[known]
 
     target = irregular(values[:, None])[:, 0]
-    options: dict[Effect, tuple[Floats, int]] = {}
+    options: Options = {}
+    delays: dict[str, Delays] = {}
     for name in columns.names:
         lags = range(1, min(MAX_LAG, len(values) // 4) + 1) if name in columns.lagged else range(1)
         if not lags or _repeats_a_season(columns.columns(name, lags[0], start, end), known, seasons):
@@ -130,13 +177,40 @@ def fit_effects(
         lag = min(lags, key=lambda lag: _fit([irregular(columns.columns(name, lag, start, end))], target)[1].var())
         for effect in _forms(Effect(name, lag), columns.columns(name, lag, start, end), seasons):
             options[effect] = irregular(effect.basis(columns, start, end)), len(lags)
-    chosen: dict[str, Effect] = {}
-    while options:
-        chances = {effect: _p_value(effect, chosen, options, target) for effect in options}
-        if chances[best := min(chances, key=chances.__getitem__)] > RISK:
-            break
-        chosen[best.name] = best
-    return _weighted(tuple(chosen.values()), [options[each][0] for each in chosen.values()], target)
+        if name != HOLIDAY:
+            delays[name] = Delays(_irregular(columns.columns(name, 0, start, end), seasons), known, lags[0])
+
+    def likeliest_delays(chosen: dict[Timing, Effect], may_fade: bool) -> list[Effect]:
+        tables, offered = [options[each][0] for each in chosen.values()], []
+        used = np.linalg.qr(np.hstack([np.empty((len(target), 0)), *tables]))[0]
+        for name, each in delays.items() if len(chosen) < len(delays) + MAX_DELAYS else ():
+            lag, half_life = each.likeliest(target, used, may_fade)
+            if (effect := Effect(name, lag, half_life=half_life)).timing not in chosen:
+                if effect not in options:
+                    options[effect] = irregular(effect.basis(columns, start, end)), len(each.timings)
+                if _explains_changes(options[effect][0], tables, target):
+                    offered.append(effect)
+        return offered
+
+    def stepwise(may_fade: bool) -> list[Effect]:
+        chosen: dict[Timing, Effect] = {}
+        while best := (
+            _significant(plain, chosen, options, target)
+            or _significant(likeliest_delays(chosen, may_fade), chosen, options, target)
+        ):
+            chosen[best.timing] = best
+        return list(chosen.values())
+
+    def bic(effects: list[Effect]) -> float:
+        weights, errors = _fit([options[each][0] for each in effects], target)
+        return float(len(target) * np.log(errors @ errors + 1e-300) + len(weights) * np.log(len(target)))
+
+    plain = list(options)
+    effects = stepwise(may_fade=True)
+    if any(each.half_life for each in effects):
+        # An effect that fades often wins the first step where a few plain lags would fit better in the end.
+        effects = min(effects, stepwise(may_fade=False), key=bic)
+    return _weighted(tuple(effects), [options[each][0] for each in effects], target)
 
 
 def shared_slopes(pasts: Sequence[tuple[TimeSeries, int]], inputs: Inputs, history: int) -> Slopes:
@@ -225,14 +299,26 @@ def _forms(plain: Effect, table: Floats, seasons: list[int]) -> list[Effect]:
     return [plain]
 
 
-def _p_value(
-    effect: Effect, chosen: dict[str, Effect], options: dict[Effect, tuple[Floats, int]], target: Floats
-) -> float:
+def _explains_changes(table: Floats, others: list[Floats], target: Floats) -> bool:
+    changes = [np.diff(each, axis=0) for each in (table, *others)]
+    old, new = (_fit(each, np.diff(target))[1] for each in (changes[1:], changes))
+    return bool(new @ new < (1 - DELAY_GAIN) * (old @ old))
+
+
+def _significant(
+    offered: Sequence[Effect], chosen: dict[Timing, Effect], options: Options, target: Floats
+) -> Effect | None:
+    """Return the effect that adds most to the chosen ones, if it is significant."""
+    chances = {effect: _p_value(effect, chosen, options, target) for effect in offered}
+    return min((each for each in chances if chances[each] <= RISK), key=chances.__getitem__, default=None)
+
+
+def _p_value(effect: Effect, chosen: dict[Timing, Effect], options: Options, target: Floats) -> float:
     """Run an F test of adding this effect, or of giving it to an input in place of its linear one."""
     from scipy.special import fdtrc
 
     before = [options[each][0] for each in chosen.values()]
-    after = [options[each][0] for each in (chosen | {effect.name: effect}).values()]
+    after = [options[each][0] for each in (chosen | {effect.timing: effect}).values()]
     sizes = [sum(int(table.any(axis=0).sum()) for table in each) for each in (before, after)]
     added, free = sizes[1] - sizes[0], len(target) - sizes[1] - 2
     if added <= 0 or free < 5:

@@ -8,6 +8,7 @@ from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from tspo.combining.distribution import Distribution
 from tspo.preparation.stages.calendar.clock import local_positions
+from tspo.preparation.stages.closures import Closures
 from tspo.preparation.stages.diagnosis import Diagnosis
 from tspo.series import Grid, TimeSeries
 
@@ -34,7 +35,9 @@ class Restoration:
             forecast = forecast.through(
                 lambda part: (transform.apply(restore(transform.invert(part.T + others))) - others).T
             )
-        closed = self.diagnosis.closures.ahead(self.series, self.diagnosis.inputs, self.stop, steps)
+        # A counter stands still while it is closed, and does not fall to zero.
+        closures = Closures() if self.diagnosis.counter else self.diagnosis.closures
+        closed = closures.ahead(self.series, self.diagnosis.inputs, self.stop, steps)
         point = np.where(closed, transform.apply(np.zeros(1)) if self.is_first else 0, forecast.point)
         offsets = None if forecast.offsets is None else np.where(closed[:, None], 0, forecast.offsets)
         if self.elapsed is None:

@@ -2,8 +2,8 @@
 
 import re
 import zlib
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +20,12 @@ Key = tuple[str, str, int]
 # Shopping and travel gather in the week around a holiday, so it may affect this many days on each side.
 REACH = 7
 USUAL_WEEKEND = (5, 6)
+# Some countries, such as China, make up for bridging days by working on a weekend.
+WORKING_WEEKEND = ("holidays", "working weekend", 0)
+# The library knows every calendar in these years, so they show how many holidays a year should have.
+RECENT_YEARS = range(2021, 2026)
+# A holiday of at least this share of a country's parts is one that users expect in the country's calendar.
+MOST_PARTS = 2 / 3
 NO_DAY = -(10**9)
 YEARLY = ("date", "weekday of a month", "easter", "thanksgiving")
 MONTHLY = ("day", "month end", "working day before", "working day after", "weekday")
@@ -27,7 +33,7 @@ MONTHLY = ("day", "month end", "working day before", "working day after", "weekd
 EASTER_DAYS = np.arange(-52, 61)
 THANKSGIVING_DAYS = np.arange(-1, 5)
 _LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="M8[D]")
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _ORDINALS = ("first", "second", "third", "fourth", "last")
 
 
@@ -72,14 +78,56 @@ def years_of(days: Ints) -> tuple[int, int]:
 def _holiday_dates(code: str, first: int, last: int) -> tuple[Ints, list[str]]:
     """Return the days of these years' holidays in ascending order, and their names."""
     named = sorted(_calendar(code, first, last).items())
-    return np.array([day for day, _ in named], dtype="M8[D]").view(np.int64), [name for _, name in named]
+    return _days([day for day, _ in named]), [_plain_name(name) for _, name in named]
+
+
+def _days(dates: Iterable[Any]) -> Ints:
+    return np.array(sorted(dates), dtype="M8[D]").view(np.int64)
+
+
+def _plain_name(name: str) -> str:
+    """A holiday is the same one whether or not its date is estimated, and whichever date it was moved from."""
+    return re.sub(r" \([^)]*\d[^)]*\)| \(estimated\)|, estimated", "", name)
 
 
 def working_days(inputs: Inputs, first: Ints, last: Ints, with_holidays: bool) -> Ints:
     """Count the working days from each `first` to each `last` day, both included."""
-    days = _holiday_dates(inputs.holidays, *years_of(last))[0] if inputs.holidays and with_holidays else first[:0]
+    days = worked = first[:0]
+    if inputs.holidays and with_holidays:
+        days = _holiday_dates(inputs.holidays, *years_of(last))[0]
+        worked = days_of(WORKING_WEEKEND, inputs.holidays, years_of(last))
     is_working = [day not in weekend_of(inputs) for day in range(7)]
-    return np.busday_count(first.view("M8[D]"), (last + 1).view("M8[D]"), is_working, days.view("M8[D]"))
+    usual = np.busday_count(first.view("M8[D]"), (last + 1).view("M8[D]"), is_working, days.view("M8[D]"))
+    return usual + np.searchsorted(worked, last, "right") - np.searchsorted(worked, first)
+
+
+def lacking_holidays(code: str, first: int, last: int) -> list[str]:
+    """Give a notice for each thing that this calendar lacks in these years, by the library's own data."""
+    counts = Counter(day.year for day in _calendar(code, min(first, RECENT_YEARS[0]), max(last, RECENT_YEARS[-1])))
+    usual, notices = np.median([counts[each] for each in RECENT_YEARS]), []
+    if years := [each for each in range(first, last + 1) if 2 * counts[each] <= usual]:
+        span = f"{len(years)} of the years from {years[0]} to {years[-1]}" if years[1:] else str(years[0])
+        notices.append(f"The calendar {code} has few or no holidays for {span}. Give those that matter with --events.")
+    if "-" not in code and (names := _regional_holidays(code)):
+        parts = ", ".join(f"{code.upper()}-{each}" for each in _calendar(code, last, last).subdivisions[:3])
+        notices.append(
+            f"The calendar {code} lacks {', '.join(names)}, which most of the country keeps. "
+            f"Name a part of it with --holidays, such as {parts}."
+        )
+    return notices
+
+
+@lru_cache(maxsize=64)
+def _regional_holidays(country: str) -> list[str]:
+    """Name the holidays that most parts of a country have, and that the calendar of the whole lacks."""
+    year = RECENT_YEARS[-1]
+    whole, names = _calendar(country, year, year), defaultdict(list)
+    for part in whole.subdivisions:
+        for day, name in _calendar(f"{country}-{part}", year, year).items():
+            if day not in whole:
+                names[day].append(_plain_name(name))
+    kept = [names[day] for day in sorted(names) if len(names[day]) >= MOST_PARTS * len(whole.subdivisions)]
+    return [Counter(each).most_common(1)[0][0] for each in kept]
 
 
 def pooled_holidays(grid: Grid, code: str, start: int, end: int) -> Floats:
@@ -123,12 +171,13 @@ def holiday_days(code: str, first: int, last: int) -> Mapping[Key, Ints]:
         if calendar.is_weekend(date) if hasattr(calendar, "is_weekend") else date.weekday() in calendar.weekend:
             resting.append(day)
         for name in calendar.get_list(date):
-            named[re.sub(r" \([^)]*\d[^)]*\)| \(estimated\)|, estimated", "", name)].append(day)
+            named[_plain_name(name)].append(day)
     every = np.unique(np.array([day for days in named.values() for day in days], dtype=np.int64))
     found = {
         ("holidays", "working day", 0): np.setdiff1d(every, resting),
         ("holidays", "weekend", 0): np.intersect1d(every, resting).astype(np.int64),
         **{("holidays", "", offset): np.setdiff1d(every + offset, every) for offset in (-1, 1)},
+        WORKING_WEEKEND: _days(calendar.weekend_workdays),
     }
     for name in sorted(named):
         days = np.unique(named[name])
@@ -185,7 +234,7 @@ def days_of(key: Key, code: str | None, years: tuple[int, int]) -> Ints:
 
 def date_words(key: Key) -> str:
     kind, _, index = key
-    weekday = f"the {_ORDINALS[index % 35 // 7]} {_WEEKDAYS[index % 7]} of"
+    weekday = f"the {_ORDINALS[index % 35 // 7]} {WEEKDAYS[index % 7]} of"
     if kind == "date":
         date = _LEAP_YEAR[index].item()
         return f"{date.day} {MONTH_CODES[date.month - 1].title()}"

@@ -1,4 +1,4 @@
-"""This stage estimates the effects of holidays, events and recurring dates, which are all called occasions.
+"""This stage estimates the effects of holidays, events, recurring dates and rhythms, which are all called occasions.
 
 All holidays share an effect. One of them gets its own on top, and so does each day around it, as far as the past
 shows a difference. In steps shorter than a day, an effect has a value for each hour.
@@ -14,7 +14,9 @@ from telescope_core.boxcox import BoxCox, fit_scale
 from tspo.preparation.stages.baseline import Mask, deviation, irregular, relative_scale
 from tspo.preparation.stages.calendar.almanac import REACH, Key, holiday_days, years_of
 from tspo.preparation.stages.calendar.dates import find_dates
+from tspo.preparation.stages.calendar.rhythms import COUNT, COURSES, RHYTHMS, counts, courses, is_steady
 from tspo.preparation.stages.calendar.steps import EVENT, Steps, is_coarse, is_labelled_by_end, takes_place
+from tspo.preparation.stages.closures import MONTHS
 from tspo.preparation.stages.effects import CLEAR_GAIN, misfit
 from tspo.recipe import Inputs
 from tspo.series import TimeSeries
@@ -22,6 +24,8 @@ from tspo.series.zones import DAY, HOUR, WEEK
 
 # The chance of accepting a false effect is smaller where there are many candidates, and none is likely beforehand.
 LIKELY_RISK, NAMED_RISK, OTHER_RISK = 0.05, 0.01, 0.0005
+# Working days and days off are likelier to matter than the other counts of days.
+WORKING_RISK = 0.002
 # The level is a moving mean over this many days or other steps, so that a holiday's week hardly moves it.
 LEVEL_DAYS, LEVEL_STEPS = 29, 13
 # A shorter past cannot tell an effect from the weekday and the level.
@@ -40,26 +44,31 @@ MAX_TAIL, TAIL_POWER = 2.0, 4
 class Occasions:
     """`weights` has a row for each key, on `scale`; with `by_day`, a column for each hour.
 
-    `noise` is the deviation of what they left, and `at_end` is as for `Steps.of`.
+    An effect beyond `limit` drowns what else its step could tell. `at_end` is as for `Steps.of`. The effects count from
+    the `usual` value of each key, so that a rhythm leaves the series at its level.
     """
 
     keys: tuple[Key, ...]
     weights: Floats
     scale: BoxCox
-    noise: float
+    limit: float
     by_day: bool
     at_end: bool
+    usual: Floats
 
     def ahead(self, series: TimeSeries) -> "Occasions":
         """Remove the effects of the occasions that are cancelled in this series' forecast."""
-        return replace(self, weights=np.where([[takes_place(key, series)] for key in self.keys], self.weights, 0))
+        return self.only([takes_place(key, series) for key in self.keys])
+
+    def only(self, is_kept: Sequence[bool]) -> "Occasions":
+        return replace(self, weights=np.where(np.array(is_kept)[:, None], self.weights, 0))
 
     def curve(self, series: TimeSeries, inputs: Inputs, start: int, stop: int) -> Floats:
         steps = Steps.of(series.grid, start, stop, self.at_end)
         if not self.by_day:
-            return steps.columns(self.keys, inputs, series.id) @ self.weights[:, 0]
+            return (steps.columns(self.keys, inputs, series.id) - self.usual) @ self.weights[:, 0]
         days, rows = np.unique(steps.begins // DAY, return_inverse=True)
-        table = Steps.of_days(days).columns(self.keys, inputs, series.id) @ self.weights
+        table = (Steps.of_days(days).columns(self.keys, inputs, series.id) - self.usual) @ self.weights
         return table[rows, steps.begins % DAY // HOUR]
 
 
@@ -82,9 +91,9 @@ class _Past:
 def fit_occasions(
     values: Floats, known: Mask, series: TimeSeries, start: int, inputs: Inputs, periods: Sequence[int], finds: bool
 ) -> tuple[Occasions, ...]:
-    """`values` have no gaps, and begin at position `start`. With `finds`, it also looks for recurring dates."""
+    """`values` have no gaps, and begin at position `start`. With `finds`, it also looks for dates and rhythms."""
     grid, stop, events = series.grid, start + len(values), inputs.events_of(series.id)
-    finds = finds and grid.clock != "months" and grid.step <= WEEK
+    finds = finds and (grid.step < MONTHS if grid.clock == "months" else grid.step <= WEEK)
     if grid.frequency is None or not (finds or events or inputs.holidays) or known.sum() < MIN_STEPS:
         return ()
     time, keys = np.arange(start, stop), [(EVENT, name, 0) for name in events]
@@ -99,20 +108,20 @@ def fit_occasions(
             for at_end in ([custom, not custom] if is_open and (events or inputs.holidays) else [custom])
         ]
         fits = list(filter(None, (_fit(past, keys, inputs, series.id, finds) for past in pasts)))
-        fits.sort(key=lambda fit: fit[1] * (CLEAR_GAIN if fit[0].at_end == custom else 1))
-        return tuple(fit[0] for fit in fits[:1])
-    steps, found = Steps.of(grid, start, stop), []
+        fits.sort(key=lambda fit: fit[1] * (CLEAR_GAIN if fit[0][0].at_end == custom else 1))
+        return fits[0][0] if fits else ()
+    steps, found = Steps.of(grid, start, stop), list[Occasions]()
     days = _by_day(values, known, steps, grid.step)
     timed = [key for key in keys if days is None or (grid.step < DAY and np.any(np.array(events[key[1]]) % DAY))]
     if timed:
         seasons = [period for period in periods if 3 * period <= len(values)]
         past = _Past(values[:, None], known, steps, [time % p for p in seasons], 4 * min(seasons, default=6) + 1)
         if fit := _fit(past, timed, replace(inputs, holidays=None), series.id, False):
-            found.append(fit[0])
-            values = fit[0].scale.invert(fit[0].scale.apply(values) - fit[0].curve(series, inputs, start, stop))
+            found.append(first := fit[0][0])
+            values = first.scale.invert(first.scale.apply(values) - first.curve(series, inputs, start, stop))
             days = _by_day(values, known, steps, grid.step)
     if days and (fit := _fit(days, [key for key in keys if key not in timed], inputs, series.id, finds)):
-        found.append(fit[0])
+        found += fit[0]
     return tuple(found)
 
 
@@ -135,8 +144,8 @@ def _by_day(values: Floats, known: Mask, steps: Steps, step: int) -> _Past | Non
 
 def _fit(
     past: _Past, events: Sequence[Key], inputs: Inputs, series_id: str | None, finds: bool
-) -> tuple[Occasions, float] | None:
-    """Return the effects and the squared error that they leave, or None if none is significant."""
+) -> tuple[tuple[Occasions, ...], float] | None:
+    """Return the effects, with those of rhythms apart, and the squared error that they leave; or None without any."""
     from scipy.special import fdtri
 
     keys, relative = list(events), relative_scale(past.values)
@@ -144,13 +153,15 @@ def _fit(
         named = holiday_days(inputs.holidays, *years_of(past.steps.begins // DAY))
         is_daily = past.steps.ends[0] - past.steps.begins[0] == DAY
         keys += [key for key in named if is_daily or key[0] != "holiday" or abs(key[2]) in (0, 1, REACH)]
-    scaled = relative.apply(past.values)
-    keys += find_dates(scaled, past.known, past.steps) if finds else []
+    keys += _candidates(past, relative.apply(past.values), inputs) if finds else []
     columns = past.steps.columns(keys, inputs, series_id)
     seen = np.flatnonzero(columns[past.known].any(axis=0))
     if not len(seen):
         return None
     keys, columns = [keys[index] for index in seen], columns[:, seen]
+    is_rhythm = np.array([key[0] in RHYTHMS for key in keys])
+    usual = np.where(is_rhythm, columns[past.known].mean(axis=0), 0)
+    columns = columns - usual
     table = past.irregular(columns)
     # A column that the season and the level all but explain cannot be told from them.
     table[:, (table**2).sum(axis=0) <= 0.01 * (columns[past.known] ** 2).sum(axis=0)] = 0
@@ -158,7 +169,9 @@ def _fit(
     risks, options = np.array([_risk(key) for key in keys]), []
     for scale in dict.fromkeys([relative, fit_scale(past.values.ravel())]):
         target = past.irregular(scale.apply(past.values))
-        caution = np.where(risks < LIKELY_RISK, _caution(columns, target, past.known), 1)
+        caution = np.ones(len(keys))
+        caution[~is_rhythm] = _caution(columns[:, ~is_rhythm], target, past.known)
+        caution[risks >= LIKELY_RISK] = 1
         chosen, gains = _select(table, target, fdtri(1, max(free, 1), 1 - risks) * caution, free)
         if not chosen:
             break
@@ -176,11 +189,29 @@ def _fit(
     noise = float(np.sqrt(left / free / weights.shape[1]))
     if past.hours is not None:
         weights = np.array([np.interp(np.arange(24), past.hours, row) for row in weights])
-    kept = tuple(keys[index] for index in chosen)
-    return Occasions(kept, weights, scale, noise, past.hours is not None, past.at_end), shares[-1]
+    found = []
+    for part, limit in ((~is_rhythm[chosen], STRONG * noise), (is_rhythm[chosen], np.inf)):
+        if len(own := np.array(chosen)[part]):
+            kept, by_day = tuple(keys[index] for index in own), past.hours is not None
+            found.append(Occasions(kept, weights[part], scale, limit, by_day, past.at_end, usual[own]))
+    return tuple(found), shares[-1]
+
+
+def _candidates(past: _Past, scaled: Floats, inputs: Inputs) -> list[Key]:
+    """List the recurring dates and the rhythms that are worth a test."""
+    first, last = past.steps.days
+    if (last - first).max() >= 7:
+        return counts()
+    keys, target = find_dates(scaled, past.known, past.steps), past.irregular(scaled.mean(axis=1, keepdims=True))[:, 0]
+    for span in COURSES:
+        if is_steady(span, first, past.irregular(past.steps.columns(courses(span), inputs, None)), target):
+            keys += courses(span)
+    return keys
 
 
 def _risk(key: Key) -> float:
+    if key[0] == COUNT and key[1] in ("working days", "days off"):
+        return WORKING_RISK
     if key[0] in (EVENT, "holidays"):
         return LIKELY_RISK if key[2] == 0 else NAMED_RISK
     return NAMED_RISK if key[0] == "holiday" and key[2] == 0 else OTHER_RISK

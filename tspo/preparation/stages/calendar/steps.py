@@ -9,13 +9,14 @@ from telescope_core.arrays import Floats, Ints
 from tspo.errors import InputError
 from tspo.preparation.stages.baseline import Mask
 from tspo.preparation.stages.calendar.almanac import Key, days_of, years_of
+from tspo.preparation.stages.calendar.rhythms import RHYTHMS, rhythm_column
 from tspo.recipe import Inputs
 from tspo.series import Grid, TimeSeries
 from tspo.series.grid import LAST_DAY, month_of, month_start, weekday
 from tspo.series.zones import DAY, WEEK
 
 EVENT = "event"
-# Among a series' cancelled occasions, this stands for all holidays and recurring dates.
+# Among a series' cancelled occasions, this stands for all holidays, recurring dates and rhythms.
 HOLIDAYS = ("holidays", "")
 # A calendar's cycle of up to this length is assumed even where the periodogram is in doubt, since it costs little.
 SHORT_CYCLE = 12
@@ -63,13 +64,15 @@ class Steps:
         return np.minimum(total / (self.ends - self.begins), 1)
 
     def columns(self, keys: Sequence[Key], inputs: Inputs, series_id: str | None) -> Floats:
-        """An event's column has the share of each step that it covers. Any other counts its days in each step."""
+        """An event's column has the share of each step that it covers. A holiday's or date's counts its days."""
         first, last = self.days
         table, years = np.zeros((len(first), len(keys))), years_of(first)
         events = inputs.events_of(series_id) if any(key[0] == EVENT for key in keys) else {}
         for index, key in enumerate(keys):
             if key[0] == EVENT:
                 table[:, index] = self.share_in(events.get(key[1], ()))
+            elif key[0] in RHYTHMS:
+                table[:, index] = rhythm_column(key, inputs, first, last)
             else:
                 days = days_of(key, inputs.holidays, years)
                 table[:, index] = np.searchsorted(days, last, side="right") - np.searchsorted(days, first)

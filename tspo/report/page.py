@@ -166,5 +166,5 @@ def _figures(row: Plain, is_upgraded: bool) -> Plain:
     numbers = {name: miss.get(name) for name in ("size", "share", "gain")} | {"bias": score.get("bias")}
     flags = {"alarm": alarm_of(row), "losing": answers.loses_to_rule(row), "wide": answers.misses_widely(row)}
     flags["untested"] = not miss and not is_upgraded
-    short = {name: float(f"{each:.5g}") for name, each in numbers.items() if each is not None}
+    short = {name: float(f"{each:.8g}") for name, each in numbers.items() if each is not None}
     return short | {"flags": [name for name, is_set in flags.items() if is_set]}

@@ -80,15 +80,15 @@ def amount(record: Plain, row: Plain, times: Times) -> list[str]:
 def comparison(total: float, previous: float | None, times: Times) -> list[str]:
     """Set a total against that of as many steps before it."""
     facts = [f"{number(total / times.horizon)} {times.a_step} on average"] if times.horizon > 1 else []
-    if previous is not None:
-        last = f"in the last {times.steps(times.horizon) if times.horizon > 1 else times.step}"
-        if min(previous, total) <= 0:
-            facts.append(f"after {number(previous)} {last}")
-        elif abs(change := total / previous - 1) <= MIN_GAIN:
-            facts.append(f"as much as {last}")
-        else:
-            facts.append(f"{percent(abs(change))} {'more' if change > 0 else 'less'} than {last}")
-    return [f"That is {', and '.join(facts)}."] if facts else []
+    last = f"the last {times.steps(times.horizon) if times.horizon > 1 else times.step}"
+    # A change in percent means nothing from zero, or across it.
+    if previous is not None and previous > 0 and total >= 0:
+        change = total / previous - 1
+        how = f"{percent(abs(change))} {'more' if change > 0 else 'less'} than"
+        how = how if abs(change) > MIN_GAIN else "as much as"
+        return [f"That is {', and '.join([*facts, f'{how} in {last}'])}."]
+    found = [f"That is {each}." for each in facts]
+    return found if previous is None else [*found, f"It was {number(previous)} in {last}."]
 
 
 def missed_by(size: float | None, share: float | None) -> str:
@@ -161,9 +161,8 @@ def held_out(record: Plain) -> list[str]:
     if not (held := record["holdout"]) or "forecast" not in held:
         return []
     steps = times_of(record["series"][0]).steps(held["steps"])
-    first, *rest = _scored(
-        f"On the {steps} kept out of the search, the forecasts", held["forecast"], not record["many"]
-    )
+    subject = f"On the {steps} kept out of the search, the forecasts"
+    first, *rest = _scored(subject, held["forecast"], has_units=not record["many"])
     if (gain := held.get("snaive", {}).get("gain")) is not None:
         rest.insert(0, f"That is {compared(gain, 'repeating the last season')}.")
     return [" ".join([first, *rest])]

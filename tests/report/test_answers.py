@@ -121,3 +121,14 @@ def test_constructed_inputs_are_shown_with_their_worth(one, report_of):
     features = [{"feature": "x", "phrase": "the lift on the last 8 steps that agree in '<b>'", "worth": 0.123}]
     page = report_of(record_of(one) | {"constructed_features": features})
     assert "agree in '<b>'12%" in words(page, '<div class="constructed">(.*?)</table>')
+
+
+def test_the_miss_on_the_held_out_steps_is_in_the_page_and_the_terminal(tmp_path):
+    result = tspo.search(seasonal(48), 4, generations=0, holdout=4, space=space_file(tmp_path), out=tmp_path / "run")
+    ours, naive = result.summary["holdout"]["scores"]
+    sentence = (
+        f"On the 4 months kept out of the search, the forecasts missed by {ours['mae']:#.2g}, or {ours['wape']:.1%}. "
+        f"That is {1 - ours['mae'] / naive['mae']:.0%} less error than repeating the last season."
+    )
+    assert sentence in said(result.folder / "report.html", "sureness")
+    assert sentence in summary_text(result._run)

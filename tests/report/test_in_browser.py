@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import numpy as np
 import pandas as pd
 import pytest
-from constructed import ROOT, dated, noise, wave
+from constructed import ROOT, dated, noise, seasonal, wave
 from report.pages import numbers, record_of, with_many_series
 
 import tspo
@@ -240,6 +240,36 @@ def test_a_hierarchy_is_walked_from_its_top_on_a_phone_and_agrees_with_itself(br
         browser.open(tree.folder / "report.html", fragment=link(series))
         seen.append([values(browser), browser.texts(".amount .said"), browser.texts(".sureness .said p")[:2]])
     assert seen[0] == seen[1]
+
+
+def test_an_updated_run_shows_its_past_forecasts_and_puts_an_alarm_first(browser, command, many, tmp_path):
+    run = shutil.copytree(many.folder, tmp_path / "run")
+    later = seasonal(44)[40:].rename_axis("ds").reset_index()
+    rows = [
+        later.assign(unique_id=name, y=later["y"] * (3 if name == "calm" else 1)) for name in ("calm", MARKUP, "$a^$")
+    ]
+    pd.concat(rows).to_csv(tmp_path / "new.csv", index=False)
+    (tmp_path / "overrides.csv").write_text(f"unique_id,ds,value,reason\ncalm,2004-10-01,777,{MARKUP}\n")
+    status, _, message = command(
+        "update", run, "--series", tmp_path / "new.csv", "--overrides", tmp_path / "overrides.csv"
+    )
+    assert status == 0, message
+    browser.open(run / "report.html", width=375)
+    assert browser.texts(".listed li")[0] == "calm Alarm: the forecasts were too low."
+    browser.click(".listed a", "calm")
+    made, actual = many.forecast.query("unique_id == 'calm'")["forecast"].to_numpy(), rows[0]["y"].to_numpy()
+    ((span, *sums, miss),) = browser.rows(".reached")[1:]
+    assert (span, miss) == ("2004-05 to 2004-08", f"{1 - made.sum() / actual.sum():.0%} too low")
+    assert numbers(" ".join([sums[0], sums[-1]])) == pytest.approx([made.sum(), actual.sum()], abs=0.51)
+    assert f"the real forecasts missed by {np.abs(made - actual).mean():.0f}," in browser.texts(".sureness .said")[0]
+    browser.tab_to(".sureness .drawn .chart > svg")
+    read = dict(each.rsplit(" ", 1) for each in browser.texts(".sureness .drawn .readout span"))
+    assert float(read["forecast as it was made"]) == pytest.approx(made[0], abs=0.051)
+    assert float(read["what happened"]) == pytest.approx(actual[0], abs=0.051)
+    assert browser.rows(".values")[2][0] == "2004-10 overridden"
+    assert values(browser)[1][0] == 777
+    assert "Leaderboard" in browser.texts("h3")
+    assert_sound(browser, {FORECAST, "Past forecasts against what happened"})
 
 
 @pytest.mark.parametrize(

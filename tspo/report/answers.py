@@ -36,7 +36,7 @@ MIN_PART = 0.01
 MIN_CHANGE = 0.03
 # Longer or more notices would bury the page, and summary.json has them in full.
 MAX_NOTICE, MAX_NOTICES = 600, 10
-SEARCH_DUE = "A new search is due. Run tspo search on the latest data."
+SEARCH_DUE = "A new search is due. With --warm-start RUN, it starts from this one's pipelines."
 NOTHING = "Nothing in the tests calls for attention."
 NOT_KEPT = "The release that made this run did not keep"
 
@@ -179,7 +179,7 @@ def since_the_search(track: Plain, scores: Plain, has_units: bool) -> list[str]:
 
 
 def _attention(record: Plain, row: Plain, times: Times) -> list[str]:
-    found = [f"Alarm: {clipped(alarm, MAX_NOTICE)}"] if (alarm := alarm_of(row)) else []
+    found = [f"Alarm: {clipped(alarm, MAX_NOTICE)}."] if (alarm := alarm_of(row)) else []
     if not record["many"] and record["track"] and record["track"]["is_search_due"]:
         found.append(SEARCH_DUE)
     if loses_to_rule(row):
@@ -198,6 +198,10 @@ def _reasons(record: Plain, row: Plain, times: Times, detail: Plain | None) -> l
     if patterns := [f"a {times.pattern(each)}" for each in sorted(row["periods"])]:
         found.append(f"The series has {joined(patterns)}.")
     found += [clipped(each, MAX_NOTICE) for each in row["findings"]]
+    if row["overrides"]:
+        reasons = [f"“{clipped(each)}”" for each in dict.fromkeys(each for _, each in row["overrides"]) if each]
+        why = f", for {joined(reasons[:MAX_NOTICES])}" if reasons else ""
+        found.insert(0, f"Your overrides changed {times.steps(len(row['overrides']))} of it{why}.")
     if "same_as" in row:
         found.append(f"It has only one part, so it is the same as “{clipped(record['series'][row['same_as']]['id'])}”.")
     found = found or ["The forecast continues the course of the series."]

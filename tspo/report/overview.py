@@ -125,7 +125,7 @@ def _costliest(rows: Sequence[Plain], worst: Sequence[Plain]) -> list[str]:
 
 def _remark(row: Plain) -> str:
     if alarm := alarm_of(row):
-        return f"Alarm: {clipped(alarm, MAX_NOTICE)}"
+        return f"Alarm: {clipped(alarm, MAX_NOTICE)}."
     worse = f", which is worse than {rule_of(row)}" if loses_to_rule(row) else ""
     return f"It typically missed by {missed_by(row['miss']['size'], row['miss']['share'])}{worse}."
 

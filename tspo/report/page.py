@@ -29,7 +29,20 @@ SCRIPTS = ("dom.js", "chart.js", "forecast.js", "overview.js", "report.js")
 # Data of more bytes than this is deflated, which makes it about a fifth as large. Less stays readable in the file.
 MAX_PLAIN_BYTES = 1_000_000
 # The browser needs these fields of a row as they are.
-_SHOWN = ("id", "length", "total", "previous", "range", "past", "at", "columns", "closed", "made", "parent")
+_SHOWN = (
+    "id",
+    "length",
+    "total",
+    "previous",
+    "range",
+    "past",
+    "at",
+    "columns",
+    "closed",
+    "overrides",
+    "made",
+    "parent",
+)
 
 
 def write_report(folder: Path) -> Path:

@@ -173,8 +173,10 @@ def _rows(pipeline: CollectionForecaster, forecasts: Sequence[Forecast], table: 
         if parent >= 0 and children[parent] == 1:
             same[parent] = same[place]
     rows = []
-    for place, (forecast, (_, columns)) in enumerate(zip(forecasts, panels_of(pipeline.forecasters, table))):
+    for place, (forecast, (own, columns)) in enumerate(zip(forecasts, panels_of(pipeline.forecasters, table))):
         row = row_of(pipeline.forecasters[same[place]], forecast, columns, len(forecasts))
+        ahead = range(row["length"], row["length"] + row["horizon"])
+        row["overrides"] = [[each.position, each.reason] for each in own.overrides if each.position in ahead]
         rows.append(row if same[place] == place else row | {"same_as": same[place]})
     for row, parent in zip(rows, parents_of(pipeline.series, hierarchy.levels).tolist() if hierarchy else ()):
         row["parent"] = parent
@@ -185,7 +187,7 @@ def _by_forecaster(scores: Sequence[Plain]) -> dict[str, Plain]:
     found = {}
     for score in scores:
         names = [name for name in score if name in ("values", "mae", "wape", "bias", "gain") or "coverage_" in name]
-        alarm = (score["reason"] or "Its latest forecasts were off.") if score.get("alarm") else None
+        alarm = (score["reason"] or "the forecasts were off") if score.get("alarm") else None
         found[score["forecaster"]] = {name: finite(score[name]) for name in names} | {"alarm": alarm}
     return found
 

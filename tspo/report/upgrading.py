@@ -41,7 +41,7 @@ def _row(old: Plain, record: Plain) -> Plain:
     source = "telescope" if old["metric"] is None else "shared" if is_shared else "own"
     names = ("id", "name", "length", "metric", "expected", "references", "parent", "uncertainty")
     kept = {name: old[name] for name in names if name in old}
-    lists: Plain = {name: [] for name in ("closed", "periods", "findings", "notices")}
+    lists: Plain = {name: [] for name in ("closed", "overrides", "periods", "findings", "notices")}
     return kept | lists | {"source": source, "total": old.get("sum"), "previous": None, "miss": None}
 
 

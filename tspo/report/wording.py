@@ -15,7 +15,9 @@ def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "–"
     if value and 1e-4 <= abs(value) < 1e15:
-        return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+        # Rounding may add a digit before the point, as from 0.997 to 1.0.
+        power = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+        return f"{value:,.{max(digits - 1 - power, 0)}f}"
     return f"{value:.{digits - 1}e}" if value else "0"
 
 

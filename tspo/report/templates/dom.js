@@ -56,7 +56,7 @@ function fixed(value, decimals) {
 
 // These two write numbers as the sentences do.
 function number(value, digits = 3) {
-  return fixed(value ?? NaN, value ? digits - 1 - Math.floor(Math.log10(Math.abs(value))) : 0);
+  return fixed(value ?? NaN, value ? digits - 1 - Math.floor(Math.log10(Math.abs(value.toPrecision(digits)))) : 0);
 }
 
 function percent(share) {

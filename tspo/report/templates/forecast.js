@@ -65,10 +65,16 @@ function listValues(parent, row) {
     if (index === steps.length && !row.range) return "";
     return isClosed(index) ? "closed" : `${value(`lo_${level}`, index)} to ${value(`hi_${level}`, index)}`;
   };
-  const when = (index) => (index < steps.length ? dated(labels.get(steps[index])) : "Total");
+  const overrides = new Map(row.overrides);
+  const when = (cell, index) => {
+    add(cell, "time", index < steps.length ? dated(labels.get(steps[index])) : "Total");
+    if (!overrides.has(steps[index])) return;
+    cell.append(" ");
+    add(cell, "mark", "overridden", { class: "overridden", title: overrides.get(steps[index]) });
+  };
   const scroller = addScroller(parent, "The forecast's values", "values");
   const table = addTable(scroller, [
-    { name: "When", fill: (cell, index) => add(cell, "time", when(index)) },
+    { name: "When", fill: when },
     { name: "Forecast", text: (index) => value("forecast", index) },
     ...row.levels.map((level, rank) => ({ name: `${level}% range`, text: (index) => range(level, index), isExtra: rank > 0 })),
     ...quantileNames(row).map((name) => ({ name: `Quantile ${name.slice(2)}`, text: (index) => value(name, index) })),
@@ -83,8 +89,8 @@ function drawPastForecasts(parent, row) {
   const traces = [
     ...(low && level ? [{ kind: "band", name: `${level}% range`, colour: tint(90), at, low, values: high }] : []),
     line("what happened", INK, row.past.at, row.past.values),
-    line("forecast as it was made", BLUE, at, point),
     ...(overridden ? [line("with your overrides", ORANGE, at, overridden, "dashed")] : []),
+    line("forecast as it was made", BLUE, at, point),
   ];
   const first = Math.max(at - Math.max(row.horizon, 3), positions(row.past.at, 1)[0]);
   add(parent, "h3", "Past forecasts against what happened");

@@ -106,7 +106,8 @@ class Scheme:
 
     @cached_property
     def key(self) -> str:
-        return digest(self.to_plain())
+        """The limits are the same throughout a run. They are left out, because released journals know none."""
+        return digest(replace(self, inputs=replace(self.inputs, floor=None, cap=None)).to_plain())
 
     def to_plain(self) -> dict[str, Any]:
         periods = None if self.periods is None else list(self.periods)

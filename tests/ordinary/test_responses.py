@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from constructed import dated, noise
+from constructed import airline, dated, noise
 from shops import miss, noisy, search
 
 import tspo
@@ -57,6 +57,11 @@ def test_a_series_slows_on_as_it_nears_a_limit(run, course, limits):
     time = np.linspace(-1.5, 4.5, 72)
     table = run(dated(course(time + 0.04 * noise(72)))[:48], 24, **limits)
     assert np.abs(table["forecast"] - course(time[48:])).mean() < 0.7
+
+
+def test_a_cap_does_not_slow_a_series_that_shows_no_sign_of_it():
+    free, capped = (tspo.forecast(airline(), 12, **cap)["forecast"] for cap in ({}, {"cap": 700}))
+    assert capped.tolist() == pytest.approx(free.clip(upper=700).tolist())
 
 
 def test_a_straight_rise_runs_into_its_cap():

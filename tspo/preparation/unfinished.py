@@ -27,8 +27,11 @@ DEPTHS = {FIRST: 5.0, LAST: 3.5}
 SUSPECT = 2.5
 # In a series that has this share of falls nearly as deep, such a fall is ordinary.
 ORDINARY, NEARLY = 0.03, 0.75
-# The expected value goes by this many latest values, and by its place in this many earlier cycles.
-LATEST, CYCLES = 3, 5
+# The expected value goes by few latest values if the level moves, or by more if they are noisy. Its season goes by
+# this many cycles.
+WINDOWS, CYCLES = (3, 9), 5
+# Errors are ratios to this power, which is nearly the logarithm but allows a zero.
+POWER = 0.25
 # The deviation is measured on at least so many of the latest errors, and at most so many.
 MIN_ERRORS, MAX_ERRORS = 5, 200
 # Fewer series than this do not bear each other out.
@@ -112,33 +115,35 @@ def _depth(values: Floats, periods: Sequence[int]) -> float:
     if not (values[-1] < MAX_SHARE * before).any() or (values < 0).any():
         return 0.0
     # A season that is too young to measure the errors by may still show that the value is low each time.
-    tried = [_errors(values, period) for period in (0, *periods)]
-    if any(each[-1] > MAX_SHARE**0.5 - 1 for each in tried[1:] if np.isfinite(each).sum() <= MIN_ERRORS):
+    plain, *seasonal = ([_errors(values, period, window) for window in WINDOWS] for period in (0, *periods))
+    if any(each[-1] > MAX_SHARE**POWER - 1 for each, _ in seasonal if np.isfinite(each).sum() <= MIN_ERRORS):
         return 0.0
-    tried = [each for each in tried if np.isfinite(each).sum() > MIN_ERRORS]
+    tried = [each for pair in (plain, *seasonal) for each in pair if np.isfinite(each[:-1]).sum() >= MIN_ERRORS]
     if not tried:
         return 0.0
-    errors = min(tried, key=lambda each: deviation(each[:-1][np.isfinite(each[:-1])]))
+    # A trend makes all errors lean to one side.
+    centred = [each - finite_median(each[:-1]) for each in tried]
+    errors = min(centred, key=lambda each: deviation(each[:-1][np.isfinite(each[:-1])]))
     earlier, fall = errors[:-1][np.isfinite(errors[:-1])], -errors[-1]
-    is_large = fall > 1 - MAX_SHARE**0.5
+    is_large = fall > 1 - MAX_SHARE**POWER
     is_lone = np.isfinite(values[-2]) and not -errors[-2] > fall / 2
     is_rare = np.mean(-earlier > NEARLY * fall) <= ORDINARY
     # Few errors give a rough deviation, so the value must then lie further out.
-    doubt = 1 + LATEST / len(earlier)
+    doubt = 1 + MIN_ERRORS / len(earlier) / 2
     return float(fall / max(deviation(earlier) * doubt, 1e-9)) if is_large and is_lone and is_rare else 0.0
 
 
-def _errors(values: Floats, period: int) -> Floats:
-    """Compare the latest values with what those before them suggest, by the square roots, which suit counts too.
+def _errors(values: Floats, period: int, window: int) -> Floats:
+    """Compare the latest values with what those before them suggest.
 
-    Each of the steps just before a value suggests itself, times the rise from its place to the value's in earlier
+    Each of the `window` steps before a value suggests itself, times the rise from its place to the value's in earlier
     cycles. An error is NaN where nothing above zero was expected.
     """
-    padded = np.r_[np.full(LATEST + CYCLES * period, np.nan), values]
+    padded = np.r_[np.full(window + CYCLES * period, np.nan), values]
     at = np.arange(len(padded) - len(values), len(padded))[-MAX_ERRORS:]
-    recent = at - np.arange(1, LATEST + 1)[:, None]
+    recent = at - np.arange(1, window + 1)[:, None]
     with np.errstate(all="ignore"):
         back = period * np.arange(1, CYCLES + 1)[:, None, None]
         rises = finite_median(padded[at - back] / padded[recent - back]) if period else 1.0
         expected = finite_median(padded[recent] * rises)
-        return np.sqrt(padded[at] / np.where(expected > 0, expected, np.nan)) - 1
+        return (padded[at] / np.where(expected > 0, expected, np.nan)) ** POWER - 1

@@ -12,6 +12,8 @@ from telescope_core.boxcox import BoxCox
 
 # It is near a limit once it has come more than this share of the way there.
 NEAR = 0.5
+# It has slowed if, from one of this many parts of its past to the next, its last move is this share of its largest.
+PARTS, SLOWED = 6, 0.85
 # The scale is used only if a straight line on it leaves at most this share of the squared error of a plain line.
 CLEAR_GAIN = 0.7
 # A limit that the values touch is moved out by this share of their range, because the scale never reaches it.
@@ -63,7 +65,8 @@ def fit_saturation(values: Floats, cycle: int, floor: float | None, cap: float |
     latest = level[-3:].mean()
     nears_floor = floor is not None and latest - floor < NEAR * (level.max() - floor)
     nears_cap = cap is not None and cap - latest < NEAR * (cap - level.min())
-    if not (nears_floor or nears_cap) or not np.ptp(level):
+    moves = np.abs(np.diff([part.mean() for part in np.array_split(level, PARTS)]))
+    if not (nears_floor or nears_cap) or moves[-1] >= SLOWED * moves.max():
         return None
     # A share has an S-shaped course between both limits, and a decay knows only the one that it nears.
     lowest, highest = (0.0 if floor is None else floor), (math.inf if cap is None else cap)

@@ -20,8 +20,10 @@ decomposition = "none"
 [models.global-boosting]
 weight = 0
 [[seeds]]
-name = "telescope"
+name = "naive"
 weight = 1.0
+scheme = { regress = false }
+individuals = [{ model = "naive" }]
 [[seeds]]
 name = "constructed"
 weight = 4.0

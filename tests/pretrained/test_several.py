@@ -234,3 +234,17 @@ def test_a_third_family_takes_one_class_and_one_line(tmp_path, monkeypatch):
 def test_a_wrong_list_of_models_is_refused(given):
     with pytest.raises(tspo.InputError, match=r"--pretrained (must be|takes up to)"):
         search(seasonal(), pretrained=given)
+
+
+def test_a_learner_starts_from_a_pretrained_forecast_and_learns_what_that_lacks(tmp_path):
+    """The tiny model reads no covariate, so only the learner can know of the promotions."""
+    promo = (np.random.default_rng(0).random(206) < 0.3).astype(int)
+    truth = 100 + 40 * promo
+    shop = pd.DataFrame({"y": np.r_[(truth + noise(206))[:200], [np.nan] * 6], "promo": promo})
+    learner = """{ model = "global-boosting", params = { start = "pretrained" }, features = ['input("promo")'] }"""
+    text = '[models.naive]\n[[schemes]]\ndecomposition = "none"\n[[seeds]]\nname = "corrected"\nweight = 1.0\n'
+    space = space_file(tmp_path, f"{text}scheme = {{ regress = false }}\nindividuals = [{learner}]")
+    result = search(shop, generations=0, space=space, population=2, covariates="promo")
+    assert "global-boosting (after chronos-bolt-tiny" in repr(result.pipeline)
+    assert names(result) == [TINY]
+    assert result.forecast["forecast"].to_numpy() == pytest.approx(truth[200:], abs=8)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +18,12 @@ MAX_SHORT_FOLDS = 48
 SHORT_HORIZON = 8
 MIN_PAST = 8
 FEWEST_VALUES = 3
-# In a pooled search the series supply the variety, so each brings few folds and one fit. With three, the fold that is
-# kept from evolution is the middle one of every series, a time that evolution has seen in none.
+# In a pooled search the series supply the variety, so each brings few folds and one fit. They come in threes, so that
+# the folds that are kept from evolution are the same times in every series.
 POOLED_FOLDS = 3
+# Few series bring more threes: enough for this many in all, but at most this many each, and a quarter of their past.
+POOLED_THREES = 16
+MOST_THREES = 4
 
 
 @dataclass(frozen=True)
@@ -101,13 +104,19 @@ class CommonFolds:
     horizon: int
     blocks: dict[int, Block]
 
+    def latest(self, count: int) -> "CommonFolds":
+        return replace(self, blocks={index: replace(it, stops=it.stops[-count:]) for index, it in self.blocks.items()})
+
 
 def common_folds(panel: Panel, indexes: Sequence[int], horizon: int) -> CommonFolds:
     """Folds at a few dates that all series on a timeline share, for those that have a past and a truth at each.
 
     The last date lies a horizon before the end that half of them reach.
     """
-    horizon, count = validation_horizon(int(np.median([len(panel[each]) for each in indexes])), horizon), POOLED_FOLDS
+    typical = int(np.median([len(panel[each]) for each in indexes]))
+    horizon = validation_horizon(typical, horizon)
+    threes = min(-(-POOLED_THREES // len(indexes)), MOST_THREES, typical // (4 * POOLED_FOLDS * horizon))
+    count = POOLED_FOLDS * max(threes, 1)
     lines: dict[int, list[int]] = defaultdict(list)
     for index in indexes:
         lines[panel.place(index)[0]].append(index)

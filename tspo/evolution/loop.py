@@ -38,6 +38,8 @@ PATIENCE = 20
 GAIN = 0.002
 # Evolution gets this many generations to find a gain before it may be judged futile.
 FUTILE_AFTER = 12
+# A pooled search keeps folds from evolution if each series has this many windows that do not overlap.
+MIN_POOLED_WINDOWS = 2.5
 # The islands may draw this many of the best constructed features.
 OFFERED_FEATURES = 8
 
@@ -61,7 +63,9 @@ class Evolution:
         self.worths: dict[str, float] = {}
         self.references = {"telescope": problem.recipe(TELESCOPE), "snaive": problem.recipe(SEASONAL_NAIVE)}
         everything = Split(self._scorer.rows, self._scorer.rows[:0])
-        self.split = split_folds(self._scorer) if self.settings.ensemble else everything
+        # Where a pooled search's folds overlap, those that are kept from evolution would share their truth with others.
+        overlaps = problem.is_pooled and self._scorer.windows(self._scorer.block_rows[0]) < MIN_POOLED_WINDOWS
+        self.split = split_folds(self._scorer) if self.settings.ensemble and not overlaps else everything
         self.logbook = tools.Logbook()
         self._hall = tools.HallOfFame(HALL_OF_FAME)
         self._niches: dict[tuple[str, ...], Scored] = {}
@@ -127,7 +131,7 @@ class Evolution:
             if keys[0] not in self.history and self.store.is_complete(seed.recipe):
                 self.history.add(keys[0], 0, (), "seed", recipe_line(seed.recipe), self.error(seed.recipe), "search")
 
-    def adopt(self, breeder: Breeder, bred: Seed | None) -> None:
+    def adopt(self, breeder: Breeder, bred: Sequence[Seed]) -> None:
         """Take over what a search for constructed features has found. The other models may now draw its best."""
         self.record_seeds()
         complete = set(breeder.ranked)
@@ -135,7 +139,7 @@ class Evolution:
             line = f"{each.individual.model} on {feature_words(each.individual.features)}"
             error = each.error if each in complete else np.inf
             self.history.add(each, each.generation, each.parents, each.change, line, error, "breeding")
-        self.bred, self.worths = [bred] if bred else [], breeder.worths()
+        self.bred, self.worths = list(bred), breeder.worths()
         offered = [each for each in self.worths if not own_features(Individual("", (each,)))][:OFFERED_FEATURES]
         self.problem = replace(self.problem, genes=replace(self.problem.genes, constructed=tuple(offered)))
 

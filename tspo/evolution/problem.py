@@ -58,9 +58,13 @@ class Problem:
     inputs: Inputs
     vocabulary: Vocabulary
     is_intermittent: bool
-    is_pooled: bool = False
+    common: CommonFolds | None = None
     has_peers: bool = False
     are_counts: bool = False
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.common is not None
 
     def scheme(self, scheme: Scheme) -> Scheme:
         return self.recipe(Recipe(scheme, ())).scheme
@@ -236,7 +240,7 @@ def define_problem(
         inputs,
         vocabulary,
         is_sparse,
-        bool(common),
+        common,
         has_peers,
         is_counted,
     )

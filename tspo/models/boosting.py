@@ -13,11 +13,14 @@ from tspo.combining.distribution import Distribution, from_quantiles, stack
 from tspo.errors import InputError
 from tspo.features.constructed.columns import column
 from tspo.features.constructed.grammar import Kind, is_constructed, kind_of, parse
+from tspo.features.constructed.pretrained import from_few_origins, pretrained_column
 from tspo.features.constructed.source import Source, Targets
 from tspo.features.constructed.table import ahead_of, pupils_of, sampled, teacher_of
 from tspo.models.base import Model, Options
 from tspo.models.learners import xgboost_settings
+from tspo.models.pretrained import checkpoint_of
 from tspo.preparation.component import Component
+from tspo.pretrained.loading import describe
 from tspo.recipe import Individual
 
 NAME = "global-boosting"
@@ -46,6 +49,7 @@ class Boosting(Model):
     """Its `features` are constructed ones. Levels among them are divided by the mean of the last `window` values.
 
     A `window` of 0 suits itself to the calendar. It learns what is left after the feature `start`, if there is one.
+    The start "pretrained" is the forecast of the model `checkpoint`.
     The weight of a row halves with each `memory` of its age, as a share of the past. What it has learned is kept by the
     panel, as for any global learner.
     """
@@ -58,6 +62,8 @@ class Boosting(Model):
         "loss": ("absolute", "squared", "pinball"),
         "window": 0,
         "start": "",
+        "checkpoint": "",
+        "revision": "",
         "memory": 1.0,
         "rows": 15_000,
         "rounds": 60,
@@ -69,11 +75,17 @@ class Boosting(Model):
 
     def __init__(self, individual: Individual, seed: int) -> None:
         super().__init__(individual, seed)
-        self.gives_quantiles = self.params["loss"] == "pinball"
+        self.gives_quantiles, self._device = self.params["loss"] == "pinball", "auto"
+
+    @classmethod
+    def libraries(cls, individual: Individual) -> set[str]:
+        checkpoint = checkpoint_of(individual)
+        return {cls.library, *(describe(checkpoint).modules if checkpoint else ())}
 
     def fit(self, past: Component, horizon: int) -> None:
         if past.peers.scheme.decomposition != "none":
             raise InputError(f"The model {NAME!r} forecasts a whole series. Use no decomposition.")
+        self._device = past.device
         self._time, self.max_horizon = None if past.peers.is_final else past.peers.time(past.peers.stop), horizon
 
     @classmethod
@@ -113,16 +125,20 @@ class Boosting(Model):
         for place, each in enumerate(features):
             columns[:, place] = np.clip(of(each) / unit if kind_of(each) == Kind.LEVEL else of(each), -1e30, 1e30)
         start = level
-        if given := self.params["start"]:
+        if checkpoint := checkpoint_of(self.individual):
+            start = pretrained_column(source, targets, checkpoint, self._device)
+            columns = np.column_stack([columns, start / unit]).astype(np.float32)
+        elif given := self.params["start"]:
             start = of(given) * level if kind_of(given) == Kind.FACTOR else of(given)
-            start = np.where(np.isnan(start), level, np.clip(start, level - CLIP * unit, level + CLIP * unit))
-        return Table(columns, start, unit)
+        limited = np.clip(start, level - CLIP * unit, level + CLIP * unit)
+        return Table(columns, np.where(np.isnan(limited), level, limited), unit)
 
     def train(self, source: Source) -> Any:
         """Return the booster, or None where there is too little to learn from."""
         import xgboost
 
         targets, loss = sampled(source, self.params["rows"], self.seed), self.params["loss"]
+        targets = from_few_origins(source, targets) if checkpoint_of(self.individual) else targets
         table = self.table(source, targets)
         target = np.clip((source.values[targets.row, targets.target] - table.start) / table.unit, -CLIP, CLIP)
         if (usable := np.isfinite(target)).sum() < FEWEST_ROWS or not table.columns.size:

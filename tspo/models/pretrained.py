@@ -44,9 +44,14 @@ TUNING_PASSES = 3
 UNALIGNED_SHARE = 0.25
 
 
+def needs_network(individual: Individual) -> bool:
+    """Tell whether it is a pretrained model, or a learner that starts from the forecast of one."""
+    return NAME in (individual.model, dict(individual.params).get("start"))
+
+
 def checkpoint_of(individual: Individual) -> Checkpoint | None:
     given = dict(individual.params)
-    if individual.model != NAME or not given.get("checkpoint"):
+    if not (needs_network(individual) and given.get("checkpoint")):
         return None
     return Checkpoint(str(given["checkpoint"]), str(given.get("revision", "")))
 

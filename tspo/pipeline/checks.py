@@ -8,7 +8,7 @@ from tspo.features.constructed.grammar import Kind, is_constructed, kind_of
 from tspo.features.constructed.own import PREFIX
 from tspo.features.ids import GROUPS, is_feature
 from tspo.models import boosting
-from tspo.models.pretrained import is_untuned
+from tspo.models.pretrained import is_untuned, needs_network
 from tspo.models.registry import MODELS, OwnModels, learns_across, model_class, own_features
 from tspo.preparation.stages.decompositions import DECOMPOSITIONS, decomposition_of
 from tspo.recipe import HISTORIES, STRATEGIES, TARGETS, TRANSFORMS, Individual, Recipe, Scheme
@@ -74,8 +74,10 @@ def check_individual(individual: Individual, own: OwnModels) -> None:
         if is_constructed(feature) and learns_across(individual.model) and individual.model != boosting.NAME:
             raise InputError(f"{individual.model!r} takes no constructed feature. Give {feature} to {boosting.NAME!r}.")
     start = dict(individual.params).get("start") if individual.model == boosting.NAME else None
-    if start and kind_of(str(start)) not in (Kind.LEVEL, Kind.FACTOR):
-        raise InputError(f"start must be a constructed feature that gives a level or a factor; got {start!r}.")
+    if start and not needs_network(individual) and kind_of(str(start)) not in (Kind.LEVEL, Kind.FACTOR):
+        raise InputError(
+            f"start must be pretrained, or a constructed feature that gives a level or a factor; got {start!r}."
+        )
     for name in sorted(own_features(individual) - own.keys()):
         shown = repr(name.removeprefix(PREFIX))
         raise InputError(f"Your feature {shown} was not given. From Python, pass it as features={{{shown}: function}}.")

@@ -141,6 +141,8 @@ def _pretrained_genes(individual: Individual) -> list[str]:
         "fine-tuned" if individual.adapter else "",
         f"with {feature_words(individual.features)}" if individual.features else "",
     ]
+    if individual.model != "pretrained":
+        words = [f"after {words[0]}"]
     return words if checkpoint_of(individual) else []
 
 

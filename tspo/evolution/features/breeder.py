@@ -14,12 +14,17 @@ from tspo.evolution.fitness import COMPLETE, DROPPED, Fitness
 from tspo.evolution.seeded import seeded
 from tspo.evolution.space.definition import Space
 from tspo.features.constructed.grammar import Kind, kind_of, parse, parts_of
-from tspo.recipe import Individual, params
+from tspo.models.boosting import Boosting
+from tspo.recipe import Individual, params, with_defaults
 
-# An individual is bred with small, quick fits. The one that is handed over gets the seed's larger ones.
+# An individual is bred with small, quick fits. The result gets the seed's fits, or large ones if there is time.
+# Those lower the error by about 3%, and take this many times as long.
 QUICK = {"rows": 15_000, "rounds": 60, "learning_rate": 0.15, "colsample_bytree": 0.5}
-# Parents come from this many of the best individuals so far, by tournaments of this size.
-PARENTS = 6
+LARGE = {"rows": 100_000, "rounds": 300, "learning_rate": 0.07}
+LARGE_IN_SEEDS = 6.0
+# Parents come from this many of the best individuals with the seed's settings, and this many of the best with others.
+# Other settings often win on the breeding folds and lose after them, so they must not take over the population.
+PARENTS, RETUNED_PARENTS = 5, 2
 TOURNAMENT = 3
 # Each part of each feature counts as this share of the error, so that an idle one does not stay.
 SIZE_PENALTY = 1e-4
@@ -28,11 +33,12 @@ RACE_MARGIN = 0.02
 # A child gets this many new features, and the first generation this many random ones.
 NEW_FEATURES = (3, 6, 10)
 FIRST_FEATURES = 12
-MAX_FEATURES = 60
+# The seed's features always stay, for the rare occasions that the breeding folds may lack. This many may join them.
+MAX_BRED = 24
 # A feature whose absence would raise the error by less than this share is dropped half of the time.
 IDLE = 5e-4
 # A child is made in each of these ways this often.
-CHANGES = {"new features": 3.0, "varied features": 3.0, "crossover": 1.5, "new start": 1.2, "new settings": 1.5}
+CHANGES = {"new features": 3.0, "varied features": 3.0, "crossover": 1.5, "new start": 0.5, "new settings": 0.8}
 # After this many tries at a new individual, a small vocabulary is taken to hold no more.
 ATTEMPTS = 8
 # Breeding has stalled when this many generations have brought no better individual.
@@ -71,7 +77,7 @@ class Breeder:
             settings["loss"] = "absolute"
         quick = replace(first, params=params(settings))
         self._trees = Trees(vocabulary, self._rng)
-        self._ancestors = [quick, replace(quick, features=vocabulary.first_features())]
+        self._ancestor = quick
         self.evaluated: list[FeatureSet] = []
         self.generation = -1
 
@@ -81,36 +87,46 @@ class Breeder:
         complete = [each for each in self.evaluated if len(each.errors) == self._blocks]
         return list(tools.selBest(complete, len(complete)))
 
+    def _best(self, is_retuned: bool) -> list[FeatureSet]:
+        kind = [each for each in self.ranked if (each.individual.params != self._ancestor.params) == is_retuned]
+        return kind[: RETUNED_PARENTS if is_retuned else PARENTS]
+
     @property
     def bar(self) -> float:
-        return (1 + RACE_MARGIN) * ranked[0].errors[0] if (ranked := self.ranked) else math.inf
+        return (1 + RACE_MARGIN) * best[0].errors[0] if (best := self._best(is_retuned=False)) else math.inf
 
     def worths(self) -> dict[str, float]:
         """Give each feature that is worth something to one of the best individuals, with its mean worth to those.
 
         One learner with all these features forecasts as well as the mean of theirs, and better than the best alone.
         """
-        best = self.ranked[:PARENTS]
+        best = self._best(is_retuned=False)
         found = {name: [it.worths[name] for it in best if name in it.worths] for each in best for name in each.worths}
         kept = {name: sum(each) / len(each) for name, each in found.items() if max(each) >= IDLE or _is_own(name)}
         return dict(sorted(kept.items(), key=lambda item: -item[1]))
 
-    def learner(self) -> Individual | None:
-        """Give the learner with the features that have `worths`. It is None if no individual has beaten the first."""
-        if not (ranked := self.ranked) or ranked[0] is self.evaluated[0]:
+    def learner(self, is_large: bool = False) -> Individual | None:
+        """Give the seed with the features that have `worths` too. It is None if no such features have beaten it."""
+        if not (best := self._best(is_retuned=False)) or best[0] is self.evaluated[0]:
             return None
-        kept = {name: value for name, value in self._first.params if name in (*QUICK, "loss")}
-        settings = params(dict(ranked[0].individual.params) | kept)
-        return replace(self._first, features=tuple(sorted(self.worths())), params=settings)
+        settings = params(dict(self._first.params) | (LARGE if is_large else {}))
+        return replace(_with_features(self._first, [*self._first.features, *self.worths()]), params=settings)
+
+    def retuned(self) -> Individual | None:
+        """Give the fittest individual, with the seed's size of fit, if it has other settings than the seed."""
+        if not (best := self._best(is_retuned=True)) or best[0] is not self.ranked[0]:
+            return None
+        size = {name: value for name, value in self._first.params if name in (*QUICK, "loss")}
+        return replace(best[0].individual, params=params(dict(best[0].individual.params) | size))
 
     def has_stalled(self) -> bool:
-        best = self.ranked[:1]
+        best = self._best(is_retuned=False)
         return self.generation - (best[0].generation if best else 0) >= PATIENCE
 
     def ask(self) -> list[FeatureSet]:
         self.generation += 1
-        known, parents = {each.individual for each in self.evaluated}, self.ranked[:PARENTS]
-        found = [] if self.generation else [FeatureSet(each, 0, "seed") for each in dict.fromkeys(self._ancestors)]
+        known, parents = {each.individual for each in self.evaluated}, [*self._best(False), *self._best(True)]
+        found = [] if self.generation else [FeatureSet(self._ancestor, 0, "seed")]
         known.update(each.individual for each in found)
         for _ in range(ATTEMPTS * self._size):
             if len(found) >= self._size:
@@ -131,13 +147,14 @@ class Breeder:
         self.evaluated.append(scored)
 
     def _drawn(self) -> FeatureSet:
-        first = self._ancestors[0]
+        first = self._ancestor
         features = [*first.features, *(self._trees.drawn() for _ in range(FIRST_FEATURES))]
         return FeatureSet(_with_features(first, features), self.generation, "random features")
 
     def _child(self, parents: list[FeatureSet]) -> FeatureSet:
         rng, trees = self._rng, self._trees
-        mother, father = seeded(tools.selTournament, rng)(parents, 2, TOURNAMENT)
+        is_retuned = rng.choice(parents).individual.params != self._ancestor.params
+        (mother,), father = seeded(tools.selTournament, rng)(self._best(is_retuned), 1, TOURNAMENT), rng.choice(parents)
         change = rng.choices([*CHANGES], [*CHANGES.values()])[0]
         individual, settings = mother.individual, dict(mother.individual.params)
         useful = [each for each in individual.features if mother.worths[each] >= IDLE] or list(individual.features)
@@ -152,10 +169,6 @@ class Breeder:
             ]
         elif change == "crossover":
             added = [each for each in father.individual.features if father.worths[each] >= IDLE]
-            settings = {
-                name: rng.choice([value, dict(father.individual.params).get(name, value)])
-                for name, value in settings.items()
-            }
         elif change == "new start":
             starts = [
                 (each, chance**2) for each, chance in zip(useful, chances) if kind_of(each) in (Kind.LEVEL, Kind.FACTOR)
@@ -165,14 +178,15 @@ class Breeder:
         elif self._ranges:
             name = rng.choice(sorted(self._ranges))
             settings[name] = self._ranges[name].move(settings.get(name), rng)
-        kept = [
-            each for each in individual.features if not added or each in useful or _is_own(each) or rng.random() < 0.5
-        ]
-        kept.sort(key=lambda each: (not _is_own(each), -mother.worths[each]))
-        added = [each for each in dict.fromkeys(added) if each not in kept][: MAX_FEATURES // 2]
-        child = replace(
-            _with_features(individual, [*kept[: MAX_FEATURES - len(added)], *added]), params=params(settings)
-        )
+        bred = [each for each in individual.features if each not in self._first.features]
+        kept = [each for each in bred if not added or each in useful or rng.random() < 0.3]
+        kept.sort(key=lambda each: -mother.worths[each])
+        added = [each for each in dict.fromkeys(added) if each not in individual.features][: MAX_BRED // 2]
+        features = [*self._first.features, *kept[: MAX_BRED - len(added)], *added]
+        # A setting at its default is left out, so that equal individuals are equal as data.
+        usual = with_defaults(Boosting.options, self._ancestor.params)
+        changed = {name: value for name, value in settings.items() if value != usual[name]}
+        child = replace(_with_features(individual, features), params=params(dict(self._ancestor.params) | changed))
         return FeatureSet(child, self.generation, change, (mother, father) if change == "crossover" else (mother,))
 
 

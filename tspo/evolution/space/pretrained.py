@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from tspo.evolution.space.definition import Seed, Space
 from tspo.evolution.space.ranges import Choice
-from tspo.models.pretrained import NAME, checkpoint_of, checkpoint_params, is_pretrained, is_untuned
+from tspo.models.pretrained import NAME, checkpoint_of, checkpoint_params, is_pretrained, is_untuned, needs_network
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.pretrained.families.base import Traits
 from tspo.recipe import Individual, Recipe, params
@@ -44,7 +44,7 @@ def prior_of(seed: Seed, networks: Sequence[Network], has_inputs: bool) -> float
 
 
 def has_pretrained(space: Space) -> bool:
-    return NAME in space.models or any(is_pretrained(seed.recipe) for seed in space.seeds)
+    return NAME in space.models or any(needs_network(each) for seed in space.seeds for each in seed.recipe.individuals)
 
 
 def with_pretrained_of(space: Space, other: Space) -> Space:
@@ -66,7 +66,7 @@ def seeds_for(seeds: Sequence[Seed], networks: Sequence[Network]) -> tuple[Seed,
     """Copy each pretrained seed for every network and split its weight, unless the seed names one of them."""
     found = []
     for seed in seeds:
-        if not is_pretrained(seed.recipe):
+        if not any(map(needs_network, seed.recipe.individuals)):
             found.append(seed)
             continue
         named = [network for each in seed.recipe.individuals if (network := network_of(each, networks))]
@@ -80,6 +80,11 @@ def _adopted(recipe: Recipe, network: Network) -> Recipe:
 
     An adapter is dropped, because it may have learned from the very values that are to score it.
     """
+    if not is_pretrained(recipe):
+        named = checkpoint_params(network.checkpoint)
+        return replace(
+            recipe, individuals=tuple(replace(it, params=params(dict(it.params) | named)) for it in recipe.individuals)
+        )
     scheme = replace(recipe.scheme, regress=recipe.scheme.regress or not network.traits.takes_covariates)
     individuals = (
         replace(network.adopted(each), adapter="") if each.model == NAME else each for each in recipe.individuals

@@ -62,9 +62,9 @@ ANSWER_SECONDS = 0.003
 TUNING_SHARE = 0.35
 LATEST_TUNING = 0.8
 # Breeding features gets this share of the time left: if their learner leads the models of single series, and if not.
-BREEDING_SHARE = {True: 0.85, False: 0.35}
-# Scoring and refitting what was bred takes this many times as long as it did for its seed.
-BRED_IN_SEEDS = 2.0
+BREEDING_SHARE = {True: 0.9, False: 0.5}
+# What was bred gets large fits if scoring and refitting those takes at most this share of the time left.
+BRED_SHARE = 0.55
 
 
 class OutOfTime(Exception):
@@ -162,9 +162,12 @@ class Allowance:
         seconds = TUNING_SHARE * self.seconds
         return seconds if self.is_timed and seconds <= LATEST_TUNING * self.left else 0.0
 
-    def breeding_is_over(self, leads: bool, seed_seconds: float) -> Callable[[], bool]:
-        """Give a function that says when to stop breeding features, whose seed took these seconds with its refit."""
-        end = (1 - BREEDING_SHARE[leads]) * self.left + BRED_IN_SEEDS * seed_seconds if self.is_timed else 0.0
+    def affords_bred(self, seconds: float) -> bool:
+        return seconds <= BRED_SHARE * self.left
+
+    def breeding_is_over(self, leads: bool, seconds: float) -> Callable[[], bool]:
+        """Give a function that says when to stop breeding features, whose results will then need these seconds."""
+        end = seconds + (1 - BREEDING_SHARE[leads]) * (self.left - seconds) if self.is_timed else 0.0
         return lambda: self.clock.interrupted or self.left <= end
 
     def affords_final(self, recipe: Recipe) -> bool:

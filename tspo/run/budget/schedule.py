@@ -15,8 +15,10 @@ from tspo.series import TimeSeries
 # A search needs at least this long, for its workers must start, and this many times what Telescope took.
 MIN_SEARCH_SECONDS = 1.5
 MIN_SEARCH_TELESCOPES = 3.0
-# With less time than this for each, a short and a long series would not get through their seeds alone.
+# With less time than this for each, a short and a long series would not get through their seeds alone. With pretrained
+# models they need this many times as much, or those must read shorter contexts.
 SECONDS_EACH = {True: 3.0, False: 10.0}
+PRETRAINED_IN_SEEDS = 8.0
 # A pooled search puts Telescope off if that would take this share of the time.
 TELESCOPE_SHARE = 0.1
 # A cluster that gives no result for this share of the time, or these seconds, is left to its other users.

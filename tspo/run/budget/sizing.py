@@ -115,17 +115,22 @@ class Sizing:
         scoring = {index: annotated(self.plans[index], job.bench(index)) for index in sorted(sample)}
         metric = self._metric(scoring)
 
-        def problem_on(indexes: list[int]) -> Problem | None:
+        def problem_on(indexes: list[int], folds: CommonFolds) -> Problem | None:
             plans = {index: scoring[index] for index in sorted(indexes)}
-            return define_problem(job, plans, setup.settings.space, metric, common, setup.networks)
+            return define_problem(job, plans, setup.settings.space, metric, folds, setup.networks)
 
-        if not sample or (problem := problem_on(sample)) is None:
+        if not sample or (problem := problem_on(sample, common)) is None:
             return None
         seeds = self._seeds(problem)
         if setup.networks:
-            folds = self._affordable_folds(problem, seeds, len(problem.scorer.rows), FEWEST_SERIES * POOLED_FOLDS)
-            if (fewer := self._decide("pretrained-sample", folds // POOLED_FOLDS)) < len(problem.scorer.blocks):
-                problem = problem_on(sample[:fewer]) or problem
+            folds = self._affordable_folds(
+                problem, seeds, len(problem.scorer.rows), min(FEWEST_SERIES, len(sample)) * POOLED_FOLDS
+            )
+            threes, series = self._decide("pretrained-sample", folds // POOLED_FOLDS), len(problem.scorer.blocks)
+            if threes * POOLED_FOLDS < len(problem.scorer.rows):
+                # Each series gives up its earlier folds before any is left out.
+                fewer = common.latest(POOLED_FOLDS * max(threes // series, 1))
+                problem = problem_on(sample[:threes] if threes < series else sample, fewer) or problem
         return problem, seeds
 
     def _affordable_folds(self, problem: Problem, seeds: Sequence[Seed], usual: int, fewest: int) -> int:

@@ -55,7 +55,8 @@ def _of_evolution(
     if not (weight := _weight(ensemble, evolved)):
         forecast = min(map(evolution.store.forecast, evolved), key=lambda each: scorer.error(each, split.seen))
     folds = {"seen": split.seen, "held_out": split.held_out}
-    if [each for each in evolved if each in ensemble.recipes or not weight] == [seed.recipe for seed in evolution.bred]:
+    bred = {seed.recipe for seed in evolution.bred if seed.weight}
+    if {each for each in evolved if each in ensemble.recipes or not weight} == bred:
         # Features are bred on earlier folds, so all of these were kept from them.
         folds = {"seen": scorer.rows[:0], "held_out": scorer.rows}
     return {"weight": weight} | {name: _compared(scorer, start, forecast, rows) for name, rows in folds.items()}

@@ -17,6 +17,8 @@ from tspo.run.context import SearchContext
 BLOCKS = 2
 MOST_HORIZONS = 6
 ORIGINS_IN_A_HORIZON = 4
+# The bred learner is usually the better one, so its prior weight is this many times its seed's.
+BRED_PRIOR = 1.5
 
 
 def feature_folds(panel: Panel, problem: Problem) -> FeatureFolds | None:
@@ -69,8 +71,11 @@ class FeatureSearch:
             tally.failures[f"{boosting.NAME}: {entry['error']}"] += 1
         self.breeder.tell(trial, entry["value"])
 
-    def result(self) -> Seed | None:
-        """Give the bred learner, with the seed's prior weight. It is None if no individual has beaten the seed."""
-        if (bred := self.breeder.learner()) is None:
-            return None
-        return replace(self._seed, name="evolved", recipe=replace(self._seed.recipe, individuals=(bred,)))
+    def results(self, is_large: bool) -> list[Seed]:
+        """Give the bred learners as seeds. One with other settings has no prior weight, and must prove itself."""
+        weights = {self.breeder.learner(is_large): BRED_PRIOR * self._seed.weight, self.breeder.retuned(): 0.0}
+        return [
+            replace(self._seed, name="evolved", recipe=replace(self._seed.recipe, individuals=(each,)), weight=weight)
+            for each, weight in weights.items()
+            if each is not None
+        ]

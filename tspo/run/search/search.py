@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from tspo.errors import InputError
-from tspo.evaluation.folds import CommonFolds, common_folds
+from tspo.evaluation.folds import common_folds
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import ListWindowFeatures, candidates_of
+from tspo.evolution.features.breeder import LARGE_IN_SEEDS
 from tspo.evolution.loop import Evolution
 from tspo.evolution.problem import Problem
 from tspo.evolution.space.choosing import models_of
@@ -17,7 +18,7 @@ from tspo.evolution.space.definition import Seed
 from tspo.forecasting.borrowing import is_global
 from tspo.forecasting.forecaster import Forecaster
 from tspo.models import boosting
-from tspo.models.pretrained import is_pretrained, is_untuned
+from tspo.models.pretrained import checkpoints_of, is_pretrained, is_untuned
 from tspo.pretrained.families.base import TORCH
 from tspo.run.budget.allowance import SEED_SHARE, TSFRESH_FROM_SECONDS, Allowance, OutOfTime
 from tspo.run.budget.sizing import Sizing, is_forecast_first
@@ -47,7 +48,7 @@ def search_series(
     if (fitted := sizing.fitted()) is None:
         return SearchOutcome({}, 0, context.tally)
     problem, seeds = fitted
-    return Search(context, problem, seeds, telescopes, sizing.allowance(problem), common).run(on_seeded)
+    return Search(context, problem, seeds, telescopes, sizing.allowance(problem)).run(on_seeded)
 
 
 class Search:
@@ -58,7 +59,6 @@ class Search:
         seeds: Sequence[Seed],
         telescopes: dict[int, Forecaster],
         allowance: Allowance,
-        common: CommonFolds | None,
     ) -> None:
         settings, store = context.setup.settings, FoldForecasts(problem.scorer)
         self._context, self._allowance = context, allowance
@@ -66,7 +66,7 @@ class Search:
         self._evaluator.on_result = self._on_result
         self._evolution = Evolution(problem, store, seeds, settings.seed)
         self._refitter = Refitter(
-            context, self._evolution, allowance, self._evaluator.refit_seconds, telescopes, common
+            context, self._evolution, allowance, self._evaluator.refit_seconds, telescopes, problem.common
         )
         self._evolving_since, self._bred, self._is_timed_out = 0.0, 0, False
 
@@ -134,7 +134,8 @@ class Search:
         """Breed features for the seed that learns from constructed ones. It returns whether that seed leads."""
         evolution, context, store = self._evolution, self._context, self._evaluator.store
         scored = [each for each in evolution.seeds if store.is_complete(each.recipe)]
-        seed = next((each for each in scored if models_of(each.recipe) == {boosting.NAME}), None)
+        learners = [each for each in scored if models_of(each.recipe) == {boosting.NAME}]
+        seed = next((each for each in learners if not checkpoints_of(each.recipe)), None)
         if seed is None or boosting.NAME not in evolution.problem.genes.space.models:
             return False
         if (folds := feature_folds(context.job.panel, evolution.problem)) is None:
@@ -142,7 +143,10 @@ class Search:
         local = [each.recipe for each in scored if not (is_global(each.recipe) or is_pretrained(each.recipe))]
         leads = evolution.error(seed.recipe) <= min(map(evolution.error, local), default=math.inf)
         seconds = store.seconds(seed.recipe) + self._evaluator.refit_seconds(seed.recipe)
-        is_over, wanted = self._allowance.breeding_is_over(leads, seconds), context.setup.settings.generations
+        is_large = self._allowance.affords_bred(LARGE_IN_SEEDS * seconds)
+        is_large = context.journal.decide(f"decision/{context.label}/features/large", is_large)
+        is_over = self._allowance.breeding_is_over(leads, (1 + (LARGE_IN_SEEDS if is_large else 1)) * seconds)
+        wanted = context.setup.settings.generations
         search = FeatureSearch(context, evolution.problem, seed, folds, self._allowance.limit)
         while search.next_generation(is_over, lambda: self._show_features(search)):
             self._bred = generation = search.breeder.generation
@@ -152,7 +156,7 @@ class Search:
             if is_done and not self._has_bred(generation + 1):
                 break
         self._is_timed_out = is_over() or wanted is not None
-        evolution.adopt(search.breeder, search.result())
+        evolution.adopt(search.breeder, search.results(is_large))
         self._evaluator.evaluate([each for seed in evolution.bred for each in candidates_of(seed.recipe)], 1.0)
         if self._allowance.is_timed:
             self._refitter.secure()

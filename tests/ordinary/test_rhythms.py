@@ -39,6 +39,12 @@ def test_a_course_through_each_month_or_quarter_goes_on(run, span, power):
     assert miss(run(noisy(truth)[:-45], 45), truth) < 0.025
 
 
+def test_one_odd_quarter_is_not_put_down_to_its_extra_sunday():
+    quarters = noisy(monthly(72).resample("QS").sum().shift(-16, "QS"))
+    quarters["2012-07-01"] *= 1.3
+    assert "number of" not in said(tspo.forecast(quarters, 4))
+
+
 def test_one_busy_december_is_no_course_of_every_month():
     truth = daily("2021", "2023-10-31")
     truth *= 1 + (truth.index.month == 12) * truth.index.day.to_numpy() / 15

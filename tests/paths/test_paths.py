@@ -104,9 +104,10 @@ def test_the_paths_of_a_hierarchy_add_up_and_keep_each_nodes_quantiles():
 
 
 def test_a_slow_seller_has_about_the_total_of_its_poisson_rate():
-    pipeline = fitted(dated(np.random.default_rng(0).poisson(0.3, 400), "D"), 28)
+    sales = dated(np.random.default_rng(0).poisson(0.3, 400), "D")
+    pipeline = fitted(sales, 28)
     total, paths = pipeline.total(level=90), pipeline.sample()
-    assert total[["lo_90", "hi_90"]].iloc[0].tolist() == pytest.approx(poisson.interval(0.9, 0.3 * 28), abs=4)
+    assert total[["lo_90", "hi_90"]].iloc[0].tolist() == pytest.approx(poisson.interval(0.9, sales.mean() * 28), abs=4)
     assert paths.mean(axis=1).to_numpy() == pytest.approx(pipeline.predict()["forecast"], rel=0.05)
     assert (paths % 1 == 0).all(axis=None)
 

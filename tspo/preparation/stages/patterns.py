@@ -19,6 +19,8 @@ MAX_CYCLES = 52
 NEAR = 8
 # They must differ by this F ratio, and a cycle of one must lie this many of its deviations from the other.
 MIN_RATIO, MIN_DISTANCE = 8.0, 4.0
+# A few short cycles reach that ratio by chance, so it must also be significant at this risk.
+RISK = 0.0005
 # Up to this share of the cycles on either side may resemble the other side more, as a week with a holiday may.
 STRAYS = 0.1
 # With fewer steps, too little is left of a pattern once its level and slope are gone.
@@ -89,12 +91,16 @@ def _shapes(values: Floats, period: int) -> Floats:
 
 def _differ(earlier: Floats, later: Floats) -> bool:
     """Tell whether two runs of cycles differ by far more than their cycles do, and have not drifted apart."""
+    from scipy.special import fdtri
+
     sides = earlier[-NEAR:], later[:NEAR]
     old, new = (each.mean(axis=0) for each in sides)
     change, weight = new - old, sum(1 / len(each) for each in sides)
     # The noisier side counts, so that two unusual years do not pass for a pattern.
     noise = max(float(np.median(((each - each.mean(axis=0)) ** 2).sum(axis=1))) / (1 - 1 / len(each)) for each in sides)
-    if change @ change <= MIN_RATIO * weight * noise + 1e-12:
+    free = len(change) - 2
+    least = max(MIN_RATIO, fdtri(free, free * (sum(map(len, sides)) - 2), 1 - RISK))
+    if change @ change <= least * weight * noise + 1e-12:
         return False
     # Each cycle lies somewhere on the way from the old pattern, at 0, to the new one, at 1.
     before, after = ((each - old) @ change / (change @ change) for each in (earlier, later))

@@ -26,6 +26,8 @@ from tspo.series.zones import DAY, HOUR, WEEK
 LIKELY_RISK, NAMED_RISK, OTHER_RISK = 0.05, 0.01, 0.0005
 # Working days and days off are likelier to matter than the other counts of days.
 WORKING_RISK = 0.002
+# A count of days that has more than this share of its variation in one step would merely explain that step's noise.
+MAX_LEVERAGE = 0.25
 # The level is a moving mean over this many days or other steps, so that a holiday's week hardly moves it.
 LEVEL_DAYS, LEVEL_STEPS = 29, 13
 # A shorter past cannot tell an effect from the weekday and the level.
@@ -201,7 +203,8 @@ def _candidates(past: _Past, scaled: Floats, inputs: Inputs) -> list[Key]:
     """List the recurring dates and the rhythms that are worth a test."""
     first, last = past.steps.days
     if (last - first).max() >= 7:
-        return counts()
+        squares = past.irregular(past.steps.columns(counts(), inputs, None)) ** 2
+        return [key for key, each in zip(counts(), squares.T) if each.max() < MAX_LEVERAGE * each.sum()]
     keys, target = find_dates(scaled, past.known, past.steps), past.irregular(scaled.mean(axis=1, keepdims=True))[:, 0]
     for span in COURSES:
         if is_steady(span, first, past.irregular(past.steps.columns(courses(span), inputs, None)), target):

@@ -69,7 +69,7 @@ def test_a_search_adds_up_and_so_do_its_pickle_its_recipe_and_its_refit(tmp_path
 def test_floor_and_cap_hold_for_the_leaves_and_their_sums_for_the_totals():
     table = tspo.forecast(trips(), 4, floor=1, cap=100, **LEVELS)
     total = table[table["unique_id"] == "Total"]
-    assert total["lo_80"].mean() > 100
+    assert total["forecast"].min() > 100
     assert ((total["hi_95"] - total["lo_95"]) < 0.6 * total["forecast"]).all()
     assert table[table["unique_id"] == "ACT"]["hi_95"].max() == 100
     leaves = table[table["unique_id"].str.contains("/")]["forecast"]

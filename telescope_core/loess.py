@@ -1,6 +1,7 @@
 """This is STL's loess without robustness weights. All inner windows then have the same weights, so it is a filter."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,7 +23,7 @@ def smooth(values: Floats, window: int, degree: int) -> Floats:
     at = at if at[-1] == length - 1 else np.r_[at, length - 1]
     if not len(inside):
         return _interpolated(estimate(values, at, window, degree), at)
-    kernel = _weights(np.array([half]), 0, window, length, 0)[0]
+    kernel = _weights((half,), 0, window, length, 0)[0]
     windows = sliding_window_view(values, window, axis=-1)[..., inside[0] - half : inside[-1] - half + 1 : jump, :]
     ends = [estimate(values, each, window, degree) for each in (at[at < inside[0]], at[at > inside[-1]])]
     return _interpolated(np.concatenate([ends[0], windows @ kernel, ends[1]], axis=-1), at)
@@ -33,13 +34,17 @@ def estimate(values: Floats, at: Ints, window: int, degree: int) -> Floats:
     length = values.shape[-1]
     size, is_early = min(window, length), 2 * at < length
     sides = [(at[is_early], 0), (at[~is_early], length - size)]
-    parts = [values[..., left : left + size] @ _weights(own, left, window, length, degree).T for own, left in sides]
+    parts = [
+        values[..., left : left + size] @ _weights((*own.tolist(),), left, window, length, degree).T
+        for own, left in sides
+    ]
     return np.concatenate(parts, axis=-1)
 
 
-def _weights(at: Ints, left: int, window: int, length: int, degree: int) -> Floats:
+@lru_cache(maxsize=64)
+def _weights(at: tuple[int, ...], left: int, window: int, length: int, degree: int) -> Floats:
     """Return a row of tricube weights for each position. If the degree is 1, they are tilted so as to fit a line."""
-    offsets = np.arange(left, left + min(window, length), dtype=float) - at[:, None]
+    offsets = np.arange(left, left + min(window, length), dtype=float) - np.array(at)[:, None]
     reach = np.maximum(-offsets[:, :1], offsets[:, -1:]) + max(window - length, 0) // 2
     distance = np.abs(offsets) / reach
     near = 1 - distance * distance * distance

@@ -13,8 +13,6 @@ PERIODIC = 0
 PASSES = 2
 # This is the number of inner loops that the STL paper advises without robustness weights.
 INNER_LOOPS = 2
-# From this length on, filters are faster than statsmodels, which works out each window's weights anew.
-LONG = 1_000
 
 
 def decompose(
@@ -46,11 +44,16 @@ def continue_season(season: Floats, period: int, horizon: int) -> Floats:
     return np.resize(season[-period:], horizon)
 
 
+def windows(length: int, period: int, span: int, trend_share: float) -> tuple[int, int, int]:
+    """Give the windows of the season, the trend and the low-pass filter."""
+    seasonal = _odd(span or 10 * length)
+    return seasonal, _odd(max(1.5 * period / (1 - 1.5 / seasonal), trend_share * length, period + 1)), _odd(period + 1)
+
+
 def _stl(values: Floats, period: int, span: int, robust: bool, trend_share: float) -> tuple[Floats, Floats]:
-    seasonal = _odd(span or 10 * len(values))
-    trend = _odd(max(1.5 * period / (1 - 1.5 / seasonal), trend_share * len(values), period + 1))
-    low_pass = _odd(period + 1)
-    if len(values) >= LONG and not robust:
+    seasonal, trend, low_pass = windows(len(values), period, span, trend_share)
+    if not robust:
+        # This gives statsmodels' result without its import, which takes a second, and is faster on long series.
         return _filtered(values, period, seasonal, trend, low_pass)
     from statsmodels.tsa.seasonal import STL
 
@@ -61,11 +64,11 @@ def _stl(values: Floats, period: int, span: int, robust: bool, trend_share: floa
         trend=trend,
         low_pass=low_pass,
         seasonal_deg=0,
-        robust=robust,
+        robust=True,
         seasonal_jump=loess.jump_of(seasonal),
         trend_jump=loess.jump_of(trend),
         low_pass_jump=loess.jump_of(low_pass),
-    ).fit(inner_iter=1 if robust else INNER_LOOPS, outer_iter=3 if robust else 0)
+    ).fit(inner_iter=1, outer_iter=3)
     return np.asarray(fitted.trend), np.asarray(fitted.seasonal)
 
 

@@ -9,8 +9,8 @@ from tspo.version import __version__
 if TYPE_CHECKING:
     from tspo.api.backtesting import backtest
     from tspo.api.benchmarking import benchmark
-    from tspo.api.forecasting import forecast, load
-    from tspo.api.pipeline import Pipeline
+    from tspo.api.forecasting import forecast
+    from tspo.api.pipeline import Pipeline, load
     from tspo.api.result import SearchResult
     from tspo.api.searching import search
     from tspo.api.training import train
@@ -41,7 +41,7 @@ _HOMES = {
     "backtest": "tspo.api.backtesting",
     "benchmark": "tspo.api.benchmarking",
     "forecast": "tspo.api.forecasting",
-    "load": "tspo.api.forecasting",
+    "load": "tspo.api.pipeline",
     "read_series": "tspo.reading.collection",
     "score": "tspo.operating.scores",
     "search": "tspo.api.searching",

@@ -92,6 +92,18 @@ def test_a_delisted_product_gets_no_forecast_and_keeps_its_past_for_a_return(sea
     assert back.query("unique_id == 'milk'")["forecast"].mean() == pytest.approx(LEVELS["milk"], rel=0.1)
 
 
+def test_a_product_without_the_future_of_its_covariate_costs_the_others_nothing(tmp_path):
+    def known(count):
+        table = weeks(TABLE, 0, count + HORIZON).assign(aisle=lambda it: it.index % 3)
+        return table.assign(y=table["y"].where(table["ds"] < WEEKS[count]))
+
+    pipeline = search(known(SEARCHED), tmp_path, id_column="sku", covariates="aisle").pipeline
+    with pytest.warns(tspo.TspoWarning, match="'milk': no forecast. Its covariates are not known"):
+        updated = pipeline.update(known(SEARCHED + 1).query("sku != 'milk'"))
+    assert set(updated.predict()["unique_id"]) == {"007", "=bread"}
+    assert set(updated.update(known(SEARCHED + 2)).predict()["unique_id"]) == set(LEVELS)
+
+
 def test_events_of_an_update_join_those_of_the_search(tmp_path):
     shop, days = TABLE[TABLE["sku"] == "milk"][["ds", "y"]], WEEKS[[20, 45, 71, 90, SEARCHED + 2]]
     shop = shop.assign(y=shop["y"] * (1 + shop["ds"].isin(days)))

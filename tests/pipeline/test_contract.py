@@ -99,13 +99,19 @@ def test_no_look_ahead(pipeline):
     assert not looks_ahead(pipeline)
 
 
-def test_no_look_ahead_in_folds_that_share_a_fit(pipeline):
+def folds_look_ahead(pipeline):
+    """A search's workers hold the whole series, and its folds share a fit."""
+
     def forecasts(series):
         job = Job(read_collection(series, ReadOptions()).series, 0, {})
         candidates = candidates_of(forecaster_of(pipeline).plans[None].ensemble.recipes[0])
         return np.array([Evaluate(each, (Block((54, 60, 66)),), 6)(job)[0].point for each in candidates])
 
-    assert np.array_equal(forecasts(gappy())[:, :2], forecasts(altered_from(gappy(), 60))[:, :2])
+    return not np.array_equal(forecasts(gappy())[:, :2], forecasts(altered_from(gappy(), 60))[:, :2])
+
+
+def test_no_look_ahead_in_folds_that_share_a_fit(pipeline):
+    assert not folds_look_ahead(pipeline)
 
 
 @pytest.mark.parametrize("method", ["telescope", "telescope-paper"])
@@ -123,7 +129,7 @@ def test_the_check_fails_when_the_series_is_decomposed_before_the_split(decompos
 
     monkeypatch.setattr(Workbench, "components", leaking)
     individuals = [{"model": "drift"}] + [{"model": "naive"}] * (len(DECOMPOSITIONS[decomposition](()).names) - 1)
-    assert looks_ahead(recipe(tmp_path, individuals, decomposition=decomposition))
+    assert folds_look_ahead(recipe(tmp_path, individuals, decomposition=decomposition))
 
 
 @pytest.mark.parametrize("name", DECOMPOSITIONS)

@@ -109,26 +109,18 @@ def test_workers_answer_for_every_series_and_name_each_library_once(without, mon
     assert table["forecast"].between(50, 700).sum() == 4 * (7 if "--hierarchy" in options else 4)
 
 
-def test_a_search_goes_on_without_telescope_and_takes_it_up_when_resumed_with_the_library_mended(without, tmp_path):
-    libraries, options = ["catboost", "numba"], ["--series", AIRLINE, "--generations", 0, "--jobs", 1]
-    said = without(libraries, *search(*options)).stderr
-    assert (named(said).count("numba"), said.count("seasonal naive takes its place")) == (1, 1)
-    assert "telescope" not in summary_in(tmp_path)["validation"]["reference_errors"]
-    assert (tmp_path / "run" / "report.html").exists()
+def test_a_search_takes_up_a_mended_library_when_it_is_resumed(without, tmp_path):
+    options = ["--series", AIRLINE, "--generations", 0, "--jobs", 1]
+    without(OPTIONAL, *search(*options))
+    assert "xgboost" not in summary_in(tmp_path)["seconds_by_model"]
     without(["catboost", "pyts", "tsfresh"], *search(*options, "--resume"))
-    assert summary_in(tmp_path)["validation"]["reference_errors"]["telescope"] > 0
+    assert "xgboost" in summary_in(tmp_path)["seconds_by_model"]
 
 
-def test_telescope_needs_neither_xgboost_nor_scikit_learn(without):
-    done = without(["xgboost", "sklearn"], *forecast("--series", AIRLINE))
+def test_telescope_needs_no_modelling_library(without):
+    done = without(["xgboost", "sklearn", "statsmodels", "statsforecast", "numba"], *forecast("--series", AIRLINE))
     assert done.stderr == ""
     np.testing.assert_allclose(points(done), tspo.forecast(AIRLINE)["forecast"])
-
-
-def test_seasonal_naive_stands_in_for_telescope(without):
-    done = without(["statsmodels"], *forecast("--series", AIRLINE))
-    assert (named(done.stderr), "seasonal naive takes its place" in done.stderr) == (["statsmodels"], True)
-    np.testing.assert_allclose(points(done), airline()[-12:])
 
 
 @pytest.mark.parametrize(
@@ -165,8 +157,9 @@ def stored(path, weights, data=AIRLINE, **reading):
 
 def test_a_pickle_gives_its_stored_forecast_and_fits_its_other_members(without, tmp_path):
     pipeline, last_year = stored(tmp_path / "p.pkl", {None: {"xgboost": 0.6, "snaive": 0.4}}), airline()[-12:]
-    done = without(["xgboost"], *forecast("--pipeline", "p.pkl"))
+    done = without(["xgboost"], *forecast("--pipeline", "p.pkl", "--horizon", 12))
     assert named(done.stderr) == []
+    assert without(["numpy", "pandas"], *forecast("--pipeline", "p.pkl")).stdout == done.stdout
     np.testing.assert_allclose(points(done), pipeline.predict()["forecast"])
     assert np.abs(points(done) - last_year).max() > 1
     for options, years in ((["--series", AIRLINE], 1), (["--horizon", 24], 2)):

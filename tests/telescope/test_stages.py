@@ -1,4 +1,4 @@
-from unittest import mock
+import math
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from constructed import airline, dated, noise, wave
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
+from statsmodels.tsa.seasonal import STL
 
 import tspo
 from telescope_core import stl
@@ -52,15 +53,17 @@ def test_telescope_without_a_season_follows_the_trend(method):
 
 
 @given(
-    length=st.integers(1_000, 4_000),
-    period=st.sampled_from([2, 7, 24, 168, 365, 500]),
+    cycles=st.integers(2, 40),
+    period=st.sampled_from([2, 7, 12, 24, 168]),
     span=st.sampled_from([0, 3, 5, 11, 21]),
     trend_share=st.sampled_from([0.0, 0.5, 1.2]),
 )
-def test_the_filters_for_long_series_equal_the_stl_of_statsmodels(length, period, span, trend_share):
+def test_the_filters_equal_the_stl_of_statsmodels(cycles, period, span, trend_share):
+    length = cycles * period + cycles % period
     values = np.random.default_rng(length).normal(size=length).cumsum() + 5 * np.sin(np.arange(length) * 6.28 / period)
     trend, seasons = stl.decompose(values, [period], span, trend_share=trend_share)
-    with mock.patch.object(stl, "LONG", np.inf):
-        expected = stl.decompose(values, [period], span, trend_share=trend_share)
-    assert trend == pytest.approx(expected[0], abs=1e-8)
-    assert seasons[period] == pytest.approx(expected[1][period], abs=1e-8)
+    windows = dict(zip(("seasonal", "trend", "low_pass"), stl.windows(length, period, span, trend_share)))
+    jumps = {f"{name}_jump": math.ceil(each / 10) for name, each in windows.items()}
+    expected = STL(values, period, seasonal_deg=0, **windows, **jumps).fit(inner_iter=2, outer_iter=0)
+    assert trend == pytest.approx(expected.trend, abs=1e-8)
+    assert seasons[period] == pytest.approx(expected.seasonal, abs=1e-8)

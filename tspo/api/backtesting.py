@@ -9,9 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from tspo.api.forecasting import load
 from tspo.api.options import read_data, whole_number, with_bounds
-from tspo.api.pipeline import Pipeline, forecaster_of
+from tspo.api.pipeline import Pipeline, forecaster_of, load
 from tspo.errors import InputError
 from tspo.evaluation.folds import Validation
 from tspo.evolution.space.choosing import Names
@@ -27,9 +26,9 @@ from tspo.operating.backtesting import Backtest, Fit
 from tspo.operating.scores import KEYS, OURS
 from tspo.pipeline.telescope import TELESCOPE
 from tspo.pretrained.choice import Pretrained, choose_pretrained, refuse_for_stored
-from tspo.report.tables import check_table_file, write_table
 from tspo.series import Collection, TimeSeries, check_horizon
 from tspo.storage.inputs import refuse_overwriting, sources_of
+from tspo.writing import check_table_file, write_table
 
 
 def backtest(

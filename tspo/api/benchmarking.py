@@ -18,8 +18,8 @@ from tspo.executors.clock import parse_budget
 from tspo.methods.registry import NAMES, PRETRAINED, Method, find_method
 from tspo.pretrained.choice import Pretrained, choose_pretrained
 from tspo.progress import showing
-from tspo.report.tables import check_table_file, write_table
 from tspo.series import check_horizon
+from tspo.writing import check_table_file, write_table
 
 SEARCH = "search"
 EVALUATIONS = ("multi-step", "one-step", "rolling")

@@ -5,9 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tspo.api.forecasting import load
 from tspo.api.options import READING, with_bounds
-from tspo.api.pipeline import forecaster_of
+from tspo.api.pipeline import forecaster_of, load
 from tspo.api.updates import update_pipeline
 from tspo.errors import TspoWarning
 from tspo.pretrained.choice import choose_pretrained

@@ -9,12 +9,9 @@ from typing import Any
 import pandas as pd
 
 from tspo.api.options import read_data, with_bounds
-from tspo.api.pipeline import Pipeline, forecaster_of, restore
+from tspo.api.pipeline import Pipeline, forecaster_of, load
 from tspo.errors import InputError
-from tspo.evolution.space.choosing import own_functions
-from tspo.evolution.space.file import OwnSpaces, own_estimators
 from tspo.explaining import parts
-from tspo.forecasting import storage
 from tspo.forecasting.collection import CollectionForecaster
 from tspo.forecasting.columns import Columns, Numbers
 from tspo.forecasting.plan import Plan
@@ -28,10 +25,9 @@ from tspo.pretrained.choice import Pretrained, choose_pretrained, refuse_for_sto
 from tspo.pretrained.fetching import obtain
 from tspo.progress import Progress
 from tspo.report.record import panels_of
-from tspo.report.tables import check_table_file, to_csv, write_forecast
 from tspo.series import check_horizon
-from tspo.storage.files import read_bytes, read_json
 from tspo.storage.inputs import refuse_overwriting, sources_of
+from tspo.writing import check_table_file, to_csv, write_forecast
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,20 +161,6 @@ def pipeline_by_method(
     series: Any, method: str, horizon: int | None, pretrained: Pretrained, options: dict[str, Any]
 ) -> Pipeline:
     return Pipeline(fit_method(find_method(method, pretrained), horizon, "auto", read_data(series, options)))
-
-
-def load(path: str | PathLike[str], models: OwnSpaces | None = None, *, features: Any = None) -> Pipeline:
-    """A stored pipeline: a pickle, ready to predict; or a .json recipe, which may need your `models` and `features`.
-
-    A pickle can run code, so load only those that you trust. A recipe cannot.
-    """
-    path = Path(path)
-    if path.is_dir():
-        path /= "pipeline.pkl"
-    if path.suffix.lower() != ".json":
-        return restore(storage.loads(read_bytes(path), path))
-    own = {**own_estimators(models), **own_functions(features)}
-    return Pipeline(storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path))
 
 
 def _asks_members(settings: ForecastSettings, plan: Plan) -> bool:

@@ -1,6 +1,7 @@
 """The pipeline that users hold."""
 
 import warnings
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from tspo.operating.updating import scores_of
 from tspo.paths.tables import sample, total
 from tspo.pipeline.words import distinct_lines
 from tspo.series import check_horizon
+from tspo.storage.files import read_json
+from tspo.storage.pickles import FORMAT_VERSION, file_of, read_pickle
 
 
 class Pipeline:
@@ -137,6 +140,22 @@ class Pipeline:
             f"  {weight:4.0%} {line}" for line, weight in zip(distinct_lines(ensemble.recipes), ensemble.weights)
         )
         return "\n".join([f"<tspo.Pipeline for {self._forecaster.plans[None].horizon} steps", *members]) + ">"
+
+
+def load(path: str | PathLike[str], models: Mapping[str, Any] | None = None, *, features: Any = None) -> Pipeline:
+    """A stored pipeline: a pickle, ready to predict; or a .json recipe, which may need your `models` and `features`.
+
+    A pickle can run code, so load only those that you trust. A recipe cannot.
+    """
+    path = file_of(Path(path))
+    if path.suffix.lower() != ".json":
+        return restore(read_pickle(path))
+    # Only a recipe needs these, and they bring DEAP with them.
+    from tspo.evolution.space.choosing import own_functions
+    from tspo.evolution.space.file import own_estimators
+
+    own = {**own_estimators(models), **own_functions(features)}
+    return Pipeline(storage.recipes_from_plain(read_json(path, FORMAT_VERSION), own, path))
 
 
 def forecaster_of(pipeline: Pipeline) -> CollectionForecaster:

@@ -8,6 +8,7 @@ import typer
 
 from tspo.cli.reading import Device, Horizon, Level, OverridesFile, Pretrained, Quantile, reads_series
 from tspo.progress import print_notice, printable, showing
+from tspo.storage.pickles import printed_forecast
 
 EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series newer.csv"
 
@@ -41,16 +42,19 @@ def forecast(
     **options: Any,
 ) -> None:
     """Forecast without a search, by a named method or a stored pipeline."""
-    from tspo.api.forecasting import ForecastSettings, run_forecast
+    changes = (series, method, level, quantile, total, explain, out, plot, overrides, options)
+    is_as_stored = horizon is None and not any(changes) and pretrained == device == "auto"
+    if not (pipeline and is_as_stored and (found := printed_forecast(pipeline))):
+        from tspo.api.forecasting import ForecastSettings, run_forecast
 
-    settings = ForecastSettings(
-        horizon=horizon, method=method, pipeline=pipeline, level=level or None, quantile=quantile or None,
-        pretrained=pretrained, device=device, out=out, plot=plot, total=total, explain=explain, overrides=overrides,
-    )  # fmt: skip
-    # Only a download shows any progress.
-    with showing(method == "pretrained" or pipeline is not None) as progress:
-        table, text = run_forecast(series, settings, options, progress)
-    for notice in table.attrs["notices"]:
+        settings = ForecastSettings(
+            horizon=horizon, method=method, pipeline=pipeline, level=level or None, quantile=quantile or None,
+            pretrained=pretrained, device=device, out=out, plot=plot, total=total, explain=explain, overrides=overrides,
+        )  # fmt: skip
+        # Only a download shows any progress.
+        with showing(method == "pretrained" or pipeline is not None) as progress:
+            table, text = run_forecast(series, settings, options, progress)
+        found = text, table.attrs["notices"]
+    for notice in found[1]:
         print_notice(notice)
-    if out is None:
-        sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
+    sys.stdout.write(printable(found[0]) if sys.stdout.isatty() else found[0])

@@ -83,10 +83,10 @@ def order(
     overrides: OverridesFile = None,
 ) -> None:
     """Say how much of each product to order, so that its stock lasts as often as its service level asks."""
-    from tspo.api.forecasting import load
-    from tspo.report.tables import check_table_file, defused, write_table
+    from tspo.api.pipeline import load
     from tspo.run.export import FILES
     from tspo.storage.inputs import refuse_overwriting
+    from tspo.writing import check_table_file, defused, write_table
 
     refuse_overwriting([out and check_table_file(out)], [items, future, overrides, run, *(run / it for it in FILES)])
     table = load(run).order(items, future=future, overrides=overrides)

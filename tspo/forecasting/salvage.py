@@ -13,13 +13,12 @@ from tspo.forecasting.calibrating import calibrated
 from tspo.forecasting.ensemble import Ensemble
 from tspo.forecasting.plan import Plan
 from tspo.pipeline.fitting import classical_libraries
-from tspo.pipeline.telescope import STAND_IN, TELESCOPE
+from tspo.pipeline.telescope import TELESCOPE
 from tspo.preparation.workbench import Workbench
 from tspo.recipe import Recipe, bind
 
 Notify = Callable[[str], None]
 
-STANDS_IN = "Telescope cannot run without that library, so seasonal naive takes its place."
 OTHER_MEMBERS = "The pipeline goes on with its other members, which share the weight of those that need that library."
 NO_MEMBER = "A series whose members all need that library is forecast by Telescope instead."
 
@@ -32,20 +31,6 @@ def warn_once() -> Notify:
 def breakage_in(recipe: Recipe) -> Breakage | None:
     """This imports the recipe's libraries, except that of the pretrained model, which reports its own troubles."""
     return find_broken(classical_libraries(recipe))
-
-
-def telescope_or_stand_in(notify: Notify) -> Recipe:
-    if (breakage := breakage_in(TELESCOPE)) is None:
-        return TELESCOPE
-    notify(breakage.notice)
-    notify(STANDS_IN)
-    return STAND_IN
-
-
-def with_only(recipe: Recipe, plan: Plan) -> Plan:
-    """The plan with this recipe in place of its members. It is not calibrated."""
-    bound = bind(recipe, plan.ensemble.recipes[0].scheme.periods, plan.inputs)
-    return replace(plan, ensemble=Ensemble((bound,)), errors=ErrorModel())
 
 
 def salvaged(plan: Plan, bench: Workbench, many: bool, notify: Notify) -> Plan:
@@ -64,6 +49,6 @@ def salvaged(plan: Plan, bench: Workbench, many: bool, notify: Notify) -> Plan:
     if kept is not None:
         notify(OTHER_MEMBERS)
         return replace(plan, ensemble=kept)
-    if (recipe := telescope_or_stand_in(notify)) == TELESCOPE:
-        notify(NO_MEMBER)
-    return calibrated(with_only(recipe, plan), bench, {}).plan
+    notify(NO_MEMBER)
+    telescope = bind(TELESCOPE, plan.ensemble.recipes[0].scheme.periods, plan.inputs)
+    return calibrated(replace(plan, ensemble=Ensemble((telescope,)), errors=ErrorModel()), bench, {}).plan

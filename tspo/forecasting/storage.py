@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import io
 import json
 import math
 import pickle
@@ -10,7 +9,7 @@ import pkgutil
 import sys
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, astuple, replace
 from functools import cache
 from importlib import metadata
@@ -23,6 +22,7 @@ import numpy as np
 from tspo.combining.distribution import Distribution
 from tspo.combining.reconciliation import METHODS
 from tspo.errors import InputError, TspoWarning
+from tspo.executors.quiet import muted
 from tspo.forecasting.collection import CollectionForecaster, Structure
 from tspo.forecasting.columns import Columns
 from tspo.forecasting.forecaster import Forecaster, Member
@@ -34,14 +34,15 @@ from tspo.models.registry import OwnModels, own_features
 from tspo.series import TimeSeries
 from tspo.series.hierarchy import Hierarchy
 from tspo.storage.files import check_version, damaged, write_json, write_whole
+from tspo.storage.pickles import FORMAT_VERSION, RESTORE, checksum, well_formed
 from tspo.version import __version__
+from tspo.writing import to_csv
 
-FORMAT_VERSION = 3
 PROTOCOL = 4
 # Nobody reads the recipes of more series than this, and indenting them is slow.
 INDENTED_UP_TO = 100
-# A pickle names this function, and no other.
-RESTORE = ("tspo", "_restore")
+# A pickle of up to this many series also holds its forecast as text, which `tspo forecast` prints at once.
+PRINTED_UP_TO = 200
 # A fitted state can hold objects of these libraries.
 LIBRARIES = (
     "catboost", "cubist", "numpy", "pandas", "pmdarima", "pyts", "quantile-forest", "scikit-learn", "scipy",
@@ -84,7 +85,7 @@ def _tuned_in(pipelines: list[Any]) -> list[dict[str, Any]]:
 
 def recipes_from_plain(plain: Mapping[str, Any], own: OwnModels, source: object) -> CollectionForecaster:
     """Version 1 has no quantiles, and its error models lack the numbers whose defaults keep intervals symmetric."""
-    with _well_formed(source):
+    with well_formed(source):
         pipelines = copy.deepcopy(plain["pipelines"]) if "adapters" in plain else plain["pipelines"]
         for each in _tuned_in(pipelines) if "adapters" in plain else ():
             each["adapter"] = plain["adapters"][each["adapter"]]
@@ -121,7 +122,12 @@ def to_plain(forecaster: CollectionForecaster) -> dict[str, Any]:
     models = {name: cloudpickle.dumps(estimator) for name, estimator in own.items() if name in used}
     plain = recipes_to_plain(forecaster) | {"versions": library_versions(), "fitted": fitted, "models": models}
     plain |= {"resting": resting} if resting else {}
-    return plain | {"checksum": _checksum(plain)}
+    if 0 < len(forecasters) <= PRINTED_UP_TO:
+        # A pipeline may still lack its covariates' future.
+        with contextlib.suppress(InputError), muted():
+            text, said = to_csv(table := forecaster.table(forecaster.forecasts()), forecaster.series)
+            plain["printed"] = {"csv": text, "notices": [*table.attrs["notices"], *said]}
+    return plain | {"checksum": checksum(plain)}
 
 
 def _forecaster_to_plain(forecaster: Forecaster, count: int) -> dict[str, Any]:
@@ -141,23 +147,11 @@ def _member_to_plain(member: Member) -> dict[str, Any]:
     return plain if offsets is None else plain | {"offsets": offsets.astype("<f8").tobytes()}
 
 
-def _checksum(plain: Mapping[str, Any]) -> int:
-    """It covers all that a refit rests on. A damaged state has a checksum of its own, and is mended by that refit."""
-    series = [each["series"] for each in plain["fitted"]]
-    members = [member for each in plain["fitted"] for member in each["members"]]
-    vital = [plain["pipelines"], plain["levels"], plain["models"], series, [each["forecast"] for each in members]]
-    if plain["format_version"] > 1:
-        vital += [plain["quantiles"], [each.get("offsets") for each in members]]
-    vital += [plain[name] for name in ("structure", "adapters", "reading", "resting") if name in plain]
-    vital += [each[name] for each in plain["fitted"] for name in ("record", "track", "overrides") if name in each]
-    return zlib.crc32(json.dumps(vital, default=zlib.crc32).encode())
-
-
 def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
     source = "The pickled pipeline"
     check_version(plain, FORMAT_VERSION, source)
-    with _well_formed(source):
-        if plain["checksum"] != _checksum(plain):
+    with well_formed(source):
+        if plain["checksum"] != checksum(plain):
             raise damaged(source)
         own = {name: _load_model(name, data) for name, data in plain["models"].items()}
         recipes = recipes_from_plain(plain, own, source)
@@ -169,7 +163,7 @@ def from_plain(plain: Mapping[str, Any]) -> CollectionForecaster:
         ]
     # A fitted state holds objects of tspo's and of its libraries, so it serves only the versions that made it.
     are_usable = not changed and plain["format_version"] == FORMAT_VERSION
-    with _well_formed(source):
+    with well_formed(source):
         forecasters = [_forecaster(*each, are_usable) for each in zip(recipes.plans.values(), plain["fitted"])]
         resting = [_forecaster(Plan.from_plain(each["plan"], own), each, False) for each in plain.get("resting", ())]
     if plain["format_version"] < 3:
@@ -201,41 +195,6 @@ class _Pickled:
     def __reduce__(self) -> tuple[Any, ...]:
         # The function lies above this layer, so it is looked up as unpickling will.
         return pkgutil.resolve_name(":".join(RESTORE)), (to_plain(self._forecaster),)
-
-
-def loads(data: bytes, path: Path) -> Any:
-    """Unpickle a file that names our restore function and nothing else."""
-
-    class Unpickler(pickle.Unpickler):
-        def find_class(self, module: str, name: str) -> Any:
-            if (module, name) != RESTORE:
-                raise damaged(path)
-            return lambda plain: plain
-
-    with _well_formed(path):
-        plain = Unpickler(io.BytesIO(data)).load()
-    check_version(plain, FORMAT_VERSION, path)
-    return plain
-
-
-@contextlib.contextmanager
-def _well_formed(source: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        EOFError,
-        OverflowError,
-        MemoryError,
-        RecursionError,
-        pickle.PickleError,
-    ):
-        raise damaged(source) from None
 
 
 def _forecaster(plan: Plan, entry: Mapping[str, Any], keeps_states: bool) -> Forecaster:

@@ -9,8 +9,7 @@ from tspo.forecasting.dataset import Dataset
 from tspo.forecasting.ensemble import Ensemble
 from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.refitting import fit_collection
-from tspo.forecasting.salvage import telescope_or_stand_in, warn_once
-from tspo.methods.registry import METHODS, Method
+from tspo.methods.registry import Method
 from tspo.preparation.workbench import Workbench
 
 
@@ -18,12 +17,11 @@ def fit_method(
     method: Method, horizon: int | None, device: str, data: Dataset, ids: Collection[str | None] | None = None
 ) -> CollectionForecaster:
     """Fit it to the series with these `ids`, or to all."""
-    telescope = Ensemble((telescope_or_stand_in(warn_once()),)) if method is METHODS["telescope"] else None
 
     def planner(bench: Workbench) -> Forecaster:
         series, notices = bench.series, list[str]()
         steps = data.plan(series, Ensemble(()), horizon).horizon
-        plan = data.plan(series, telescope or method(bench, len(series), steps, notices.append), steps)
+        plan = data.plan(series, method(bench, len(series), steps, notices.append), steps)
         return replace(calibrated(plan, bench, {}), series=replace(series, notices=(*series.notices, *notices)))
 
     return fit_collection(CollectionForecaster(device=device), data, planner, ids)

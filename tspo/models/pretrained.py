@@ -152,8 +152,7 @@ class Pretrained(Model):
     @classmethod
     def libraries(cls, individual: Individual) -> set[str]:
         checkpoint = checkpoint_of(individual)
-        for_season = ["statsmodels.tsa.seasonal"] if "season" in individual.features else []
-        return {*(describe(checkpoint).modules if checkpoint else [TORCH]), *for_season}
+        return set(describe(checkpoint).modules) if checkpoint else {TORCH}
 
     @property
     def _checkpoint(self) -> Checkpoint:

@@ -8,10 +8,9 @@ from telescope_core.arrays import Floats
 from telescope_core.trend import fit_trend, forecast_trend
 from tspo.features.table import features_of, time_columns
 from tspo.models.base import Model, Options
+from tspo.models.level import MIN_LENGTH, theta_weight
 from tspo.preparation.component import Component
 
-# With fewer values these models have more parameters than data, and the last value is the forecast.
-MIN_LENGTH = 8
 # Their cost grows steeply with the length of the season, so a longer one is left to a decomposition.
 MAX_SEASON = 24
 
@@ -184,28 +183,20 @@ class Croston(Model):
 
 
 class Smoothing(Model):
-    """This averages ETS and Theta. Theta halves a trend, so it loses weight where ETS fits the past far better."""
+    """This is `Level` by statsforecast's ETS and Theta. The recipes of earlier releases name it."""
 
     library = "statsforecast.models"
     cost = 0.05
     max_history = 1_000
-    # Theta fits the past a little worse even where it forecasts well. At this ratio of errors its weight is halved.
-    TOLERATED = 1.5
 
     def fit(self, past: Component, horizon: int) -> None:
         self._ets, self._theta = Ets(self.individual, self.seed), Theta(self.individual, self.seed)
         self._theta_weight = 0.5
         for model in (self._ets, self._theta):
             model.fit(past, horizon)
-        if past.restoration and past.restoration.diagnosis.sells_slowly:
-            # Theta forgets a tenth of its level at each step, so a few zeros in a row would halve the forecast.
-            self._theta_weight = 0.0
-        elif len(past.values) >= MIN_LENGTH:
-            ets, theta = (
-                np.mean((each.in_sample(past.values) - past.values)[2:] ** 2) + 1e-300
-                for each in (self._ets, self._theta)
-            )
-            self._theta_weight /= 1 + min(theta / ets / self.TOLERATED, 10.0) ** 8
+        if len(past.values) >= MIN_LENGTH:
+            errors = (each.in_sample(past.values) - past.values for each in (self._ets, self._theta))
+            self._theta_weight = theta_weight(past, *errors)
 
     def forecast_one(self, past: Component, horizon: int) -> Floats:
         ets = self._ets.forecast_one(past, horizon)

@@ -8,7 +8,8 @@ from telescope_core.arrays import Floats
 from telescope_core.autoregression import best_autoregression
 from telescope_core.network import fit_network
 from tspo.models.base import Model, Options
-from tspo.models.statistical import MIN_LENGTH, Ets
+from tspo.models.level import MIN_LENGTH
+from tspo.models.statistical import Ets
 from tspo.preparation.component import Component
 from tspo.recipe import Individual
 

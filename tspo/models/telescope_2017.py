@@ -10,8 +10,8 @@ from telescope_core.arrays import Floats
 from telescope_core.clusters import cluster_periods
 from telescope_core.multiplicative import is_multiplicative
 from tspo.models.base import Model, Options
+from tspo.models.level import MIN_LENGTH
 from tspo.models.linear import boosting_rounds, fit_boosted
-from tspo.models.statistical import MIN_LENGTH
 from tspo.preparation.component import Component
 
 # Boosting runs at XGBoost's default rate, and stops early after `PATIENCE` rounds without a gain on the last tenth.

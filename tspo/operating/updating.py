@@ -16,8 +16,9 @@ from tspo.forecasting.columns import Columns
 from tspo.forecasting.dataset import Dataset
 from tspo.forecasting.finishing import Forecast, finish
 from tspo.forecasting.forecaster import Forecaster
+from tspo.forecasting.plan import Plan
 from tspo.forecasting.record import FoldRecord
-from tspo.forecasting.refitting import refit
+from tspo.forecasting.refitting import failure_notices, refit
 from tspo.forecasting.track import BOUNDS, OVERRIDDEN, POINT, Track
 from tspo.operating import alarms
 from tspo.operating.backtesting import scale_of
@@ -35,7 +36,7 @@ def update(stored: CollectionForecaster, data: Dataset) -> CollectionForecaster:
     """`data` has the stored series with their new values."""
     everyone = {each.series.id: each for each in (*stored.resting, *stored.forecasters)}
     plans = {name if stored.many else None: each.plan for name, each in everyone.items()}
-    refitted = refit(replace(stored, plans=plans, forecasters=()), data)
+    refitted = refit(replace(stored, plans=plans, forecasters=()), data, _foreseeable(data, plans))
     made, forecasters = _last_forecasts(stored), []
     for each in refitted.forecasters:
         if before := everyone.pop(each.series.id if stored.many else next(iter(everyone)), None):
@@ -52,6 +53,21 @@ def update(stored: CollectionForecaster, data: Dataset) -> CollectionForecaster:
     ]
     updated = refitted.with_fits(_learned(forecasters, stored.structure.is_pooled), data.collection)
     return replace(updated, resting=resting)
+
+
+def _foreseeable(data: Dataset, plans: Mapping[str | None, Plan]) -> set[str | None] | None:
+    """Give the ids whose covariates are known far enough ahead, if only some are. The others get a notice."""
+    failed, everyone = {}, data.collection.series
+    for series in everyone if data.collection.many else ():
+        plan = plans.get(series.id) or next(iter(plans.values()))
+        lengths = [len(each.values) for each in series.covariates if each.name in plan.inputs.ahead]
+        if min(lengths, default=np.inf) < len(series) + plan.horizon:
+            failed[str(series.id)] = f"Its covariates are not known for all {plan.horizon} steps ahead. Add those rows."
+    if len(failed) in (0, len(everyone)):
+        return None
+    for notice in failure_notices(failed):
+        warnings.warn(notice, TspoWarning, stacklevel=5)
+    return {each.id for each in everyone if each.id not in failed}
 
 
 def _last_forecasts(stored: CollectionForecaster) -> Mapping[str | None, Floats]:

@@ -17,10 +17,7 @@ TELESCOPE_PAPER = Recipe(
 # Every period, seasons that may drift, and the remainder kept with the trend, because it holds the current level.
 TELESCOPE = Recipe(
     Scheme("boxcox", "stl", params({"span": 11, "shrink": True}), despike=True, diagnose=True),
-    (Individual("smoothing"), _booster(10, 1.0)),
+    (Individual("ets-theta"), _booster(10, 1.0)),
 )
-
-# Answers in Telescope's place where one of its libraries fails to import. It keeps the diagnosis and the covariates.
-STAND_IN = Recipe(Scheme(diagnose=True), (Individual("snaive"),))
 
 SEASONAL_NAIVE = Recipe(Scheme(regress=False), (Individual("snaive"),))

@@ -39,13 +39,11 @@ class SearchSetup:
     """What the searches of a run share. The settings' space and seeds suit the pretrained `networks`.
 
     `epoch` counts how often the run was resumed with much more time. What the clock decided holds for one epoch.
-    `broken` are the packages that were found not to import before the searches began.
     """
 
     settings: SearchSettings
     networks: tuple[Network, ...]
     epoch: int
-    broken: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

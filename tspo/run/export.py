@@ -6,9 +6,9 @@ from typing import Any
 from tspo.errors import InputError
 from tspo.forecasting import storage
 from tspo.report.record import RECORD, write_record
-from tspo.report.tables import defused, to_csv
 from tspo.run.result import RunResult
 from tspo.storage.files import write_json, write_whole
+from tspo.writing import defused, to_csv
 
 SUMMARY = "summary.json"
 EXPLANATION = "explanation.json"

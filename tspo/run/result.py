@@ -17,7 +17,6 @@ from tspo.forecasting.collection import CollectionForecaster, Structure
 from tspo.forecasting.finishing import Forecast
 from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.storage import library_versions
-from tspo.pipeline.telescope import STAND_IN
 from tspo.pipeline.words import recipe_line
 from tspo.pretrained.checkpoint import Checkpoint
 from tspo.recipe import Recipe
@@ -35,10 +34,7 @@ LEADERBOARD_COLUMNS = ["name", "pipeline", "validation_error", "weight", "second
 
 @dataclass
 class RunState:
-    """A run's results so far. `failed` goes by the id of the series, and the other tables by its index.
-
-    `broken` are the packages that Telescope needs and could not import.
-    """
+    """A run's results so far. `failed` goes by the id of the series, and the other tables by its index."""
 
     failed: dict[str, str]
     notices: list[str]
@@ -47,7 +43,6 @@ class RunState:
     telescope_seconds: dict[int, float] = field(default_factory=dict)
     tally: Tally = field(default_factory=Tally)
     generations: int = 0
-    broken: set[str] = field(default_factory=set)
     checkpoints: list[Checkpoint] = field(default_factory=list)
     explanation: Explanation = field(default_factory=Explanation)
     holdout: dict[str, Any] | None = None
@@ -168,9 +163,8 @@ def _validation(answer: Answer) -> dict[str, Any] | None:
 
 
 def _unsearched(recipe: Recipe) -> dict[str, Any]:
-    first_answer = "snaive" if recipe.individuals == STAND_IN.individuals else "telescope"
     return {
-        "name": "global" if is_global(recipe) else first_answer,
+        "name": "global" if is_global(recipe) else "telescope",
         "pipeline": recipe_line(recipe),
         "weight": 1.0,
         "winner": True,

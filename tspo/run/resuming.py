@@ -14,6 +14,7 @@ from tspo.run.result import SUMMARY_VERSION
 from tspo.run.settings import SearchSettings
 from tspo.storage.files import read_json
 from tspo.storage.folder import stored_identity
+from tspo.storage.pickles import FORMAT_VERSION
 
 DEFAULT_GENERATIONS = 15
 # With this many times the budget that made them, the clock's decisions are made anew.
@@ -73,6 +74,6 @@ def stored_seeds(folder: Path, own: OwnModels, name: str) -> tuple[Seed, ...]:
     """The winner and the members of a run's ensemble, without a weight."""
     recipes = []
     for path in filter(Path.is_file, (folder / "winner.json", folder / "pipeline.json")):
-        plans = storage.recipes_from_plain(read_json(path, storage.FORMAT_VERSION), own, path).plans
+        plans = storage.recipes_from_plain(read_json(path, FORMAT_VERSION), own, path).plans
         recipes += [recipe for plan in plans.values() for recipe in plan.ensemble.recipes]
     return tuple(Seed(name, recipe) for recipe in list(dict.fromkeys(recipes))[:MAX_STORED_SEEDS])

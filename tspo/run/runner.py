@@ -107,7 +107,7 @@ def _search(request: Request, resources: Resources, resumed: Resumed, state: Run
         suited = replace(
             settings, space=space_for(settings.space, networks), warm_seeds=seeds_for(settings.warm_seeds, networks)
         )
-        setup = SearchSetup(suited, networks, resumed.epoch, frozenset(state.broken))
+        setup = SearchSetup(suited, networks, resumed.epoch)
         forecasters = [each.pipeline for each in state.answers.values()]
         explaining = seconds_to_explain(forecasters, _telescope_seconds(state), clock, end) if resources.folder else 0.0
         holding_out = schedule.end_keeping(schedule.HOLDOUT_SHARE, clock, end) - end if settings.holdout else 0.0

@@ -12,8 +12,7 @@ from tspo.executors.base import Executor, Outcome
 from tspo.forecasting.ensemble import Ensemble
 from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.refitting import failure_notices
-from tspo.forecasting.salvage import STANDS_IN, with_only
-from tspo.pipeline.telescope import STAND_IN, TELESCOPE
+from tspo.pipeline.telescope import TELESCOPE
 from tspo.run.budget.schedule import PATIENCE_SECONDS, PATIENCE_SHARE, TELESCOPE_SHARE
 from tspo.run.resources import Resources
 from tspo.run.result import RunState
@@ -64,9 +63,7 @@ def complete_by_telescope(request: Request, resources: Resources, state: RunStat
 
 
 def _fit(request: Request, resources: Resources, state: RunState, indexes: list[int]) -> None:
-    plans = {index: state.answers[index].pipeline.plan for index in indexes}
-    tasks = [Calibrate(index, with_only(STAND_IN, plan) if state.broken else plan) for index, plan in plans.items()]
-    count, again = len(state.answers), []
+    tasks, count = [Calibrate(index, state.answers[index].pipeline.plan) for index in indexes], len(state.answers)
     for task, outcome in _outcomes(request, resources, tasks) if tasks else ():
         series = resources.job.series[task.series]
         if outcome.error is None:
@@ -76,11 +73,6 @@ def _fit(request: Request, resources: Resources, state: RunState, indexes: list[
             )
             state.answers[task.series] = Answer(forecaster, forecaster)
             state.telescope_seconds[task.series] = outcome.seconds
-        elif outcome.broken and task.plan is plans[task.series]:
-            state.broken.add(outcome.broken.package)
-            resources.progress.notice(outcome.broken.notice)
-            resources.progress.notice(STANDS_IN)
-            again.append(task.series)
         elif request.data.collection.many:
             state.failed[str(series.id)] = outcome.error
             del state.answers[task.series]
@@ -94,8 +86,6 @@ def _fit(request: Request, resources: Resources, state: RunState, indexes: list[
         if request.data.collection.many:
             done = len(state.telescope_seconds)
             resources.progress.update(f"Telescope, {done}/{count} series", done / count)
-    if again:
-        _fit(request, resources, state, again)
 
 
 def _outcomes(request: Request, resources: Resources, tasks: list[Calibrate]) -> Iterator[tuple[Calibrate, Outcome]]:
@@ -111,7 +101,7 @@ def _outcomes(request: Request, resources: Resources, tasks: list[Calibrate]) ->
     again = []
     for several, outcome in executor.run(list(left), has_stalled):
         own = left.pop(several)
-        if outcome.error is None or outcome.broken or len(own) == 1:
+        if outcome.error is None or len(own) == 1:
             yield from zip(own, outcome.value or [outcome] * len(own))
         else:
             again += own

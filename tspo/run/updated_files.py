@@ -11,13 +11,13 @@ from tspo.forecasting.track import BOUNDS, OVERRIDDEN, POINT, Track
 from tspo.operating.alarms import is_search_due
 from tspo.operating.updating import alarms_of, rows_of, scores_of
 from tspo.report.record import FORMAT_VERSION, RECORD, updated_record, write_record
-from tspo.report.tables import defused, to_csv
 from tspo.run.explanation import FORMAT_VERSION as EXPLANATION_VERSION
 from tspo.run.export import EXPLANATION, SUMMARY, write_report
 from tspo.run.result import SUMMARY_VERSION
 from tspo.storage.files import read_bytes, read_json, write_json, write_whole, writing
 from tspo.storage.folder import FORECASTS
 from tspo.storage.together import replace_together
+from tspo.writing import defused, to_csv
 
 NO_PARTS = "An update does not explain its forecast. `tspo forecast --pipeline RUN --explain` does."
 

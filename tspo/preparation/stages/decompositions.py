@@ -33,7 +33,7 @@ class Parts:
 class Decomposition:
     """This base class leaves the series whole. `options` are as a model's, and `names` are the components'."""
 
-    library: ClassVar[str] = "numpy"
+    library = "numpy"
     options: ClassVar[Mapping[str, Any]] = {}
     names: tuple[str, ...] = ("series",)
 
@@ -65,7 +65,6 @@ class Line(Decomposition):
 class Stl(Decomposition):
     """With `anomalies`, the parts add up to the series without those that the generalised ESD test finds."""
 
-    library = "statsmodels.tsa.seasonal"
     options: ClassVar[Mapping[str, Any]] = {
         "span": stl.PERIODIC,
         "robust": False,
@@ -78,6 +77,7 @@ class Stl(Decomposition):
 
     def __init__(self, settings: Params) -> None:
         super().__init__(settings)
+        self.library = "statsmodels.tsa.seasonal" if self.settings["robust"] else "scipy.ndimage"
         self.names = STL_GROUPINGS[self.settings["grouping"]]
 
     def split(self, values: Floats, periods: tuple[int, ...]) -> Parts:

@@ -31,8 +31,9 @@ def require_future(series: TimeSeries, inputs: Inputs, horizon: int) -> None:
     for covariate in series.covariates:
         if covariate.name in inputs.ahead and (known := len(covariate.values) - len(series)) < horizon:
             shorter = f", or forecast with --horizon {known}" if known else ""
+            whose = "" if series.id is None else f" of {series.id!r}"
             raise InputError(
-                f"The covariate {covariate.name!r} is known for {known} of the {horizon} steps ahead. "
+                f"The covariate {covariate.name!r}{whose} is known for {known} of the {horizon} steps ahead. "
                 f"Give the rest with --future{shorter}."
             )
 

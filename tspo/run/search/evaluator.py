@@ -35,7 +35,6 @@ class Evaluator:
         # Should a later release cut other folds, it will not mistake the journal's forecasts for theirs.
         self._folds = digest([self.scorer.horizon, [astuple(block) for block in self.scorer.blocks]])[:8]
         self._rounds = 0
-        store.broken |= context.setup.broken
         self._queue = StageQueue(0, self._may_start)
         self._rests: dict[Candidate, Stage] = {}
         self._is_promising: Callable[[Candidate], bool] = lambda _: False

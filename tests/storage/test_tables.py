@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tspo
-from tspo.report.tables import defused
+from tspo.writing import defused
 
 
 def formulas(text):

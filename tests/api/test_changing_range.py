@@ -203,3 +203,10 @@ def test_an_odd_last_value_before_a_gap_does_not_become_the_level():
     late, prompt = (tspo.forecast(pd.Series(values, WEEKS[:80]), 4, as_of=WEEKS[at]) for at in (87, 79))
     assert_allclose(late["forecast"], 100, rtol=0.06)
     assert (late["hi_80"] - late["lo_80"]).min() > 0.8 * (prompt["hi_80"] - prompt["lo_80"]).min()
+
+
+def test_a_first_sale_after_years_of_zeros_is_a_launch_among_steady_sellers():
+    months = pd.date_range("2021", periods=30, freq="MS")
+    sales = {"old": 900 + np.arange(30), "older": 500 + np.arange(30) % 3, "new": np.r_[np.zeros(29), 400]}
+    table = pd.concat(pd.DataFrame({"unique_id": name, "ds": months, "y": each}) for name, each in sales.items())
+    assert tspo.forecast(table, 3).query("unique_id == 'new'")["forecast"].between(350, 450).all()

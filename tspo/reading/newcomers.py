@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from tspo.errors import InputError
 from tspo.reading.ids import id_key
 from tspo.reading.table import counted, listed, noting, quoted
@@ -60,7 +62,7 @@ def with_loans(
             return series.count < least and not has_ended(series, series.idle)
         return series.is_announced
 
-    own = {str(each.id): each.trimmed() for each in fragments}
+    own = {str(each.id): each.trimmed() for each in _from_their_first_sales(fragments)}
     new = [id_ for id_, each in own.items() if each.grid.is_labelled and needs_a_past(each)]
     peers = _Peers([own[id_] for id_ in own.keys() - set(new)], levels) if new else None
     result = dict(own)
@@ -82,6 +84,19 @@ def with_loans(
         size = f", scaled to its own {counted(min(series.count, FEW_VALUES), 'value')}" if series.count else ""
         result[id_] = noting(lent, f"It is new, so it borrows the past of {quoted(str(lender.id))}{size}{remedy}.")
     return list(result.values())
+
+
+def _from_their_first_sales(fragments: Sequence[Fragment]) -> Sequence[Fragment]:
+    """Exports often have zeros before a launch. Where most series sell all the time, a first sale or two is one."""
+    launches = {}
+    for place, each in enumerate(fragments):
+        if len(each) > FEW_VALUES and each.grid.is_labelled and each.values[0] == 0 < each.values[-1]:
+            first = int(np.argmax(each.values > 0))
+            if len(each) - first < MIN_OBSERVATIONS and not np.nan_to_num(each.values[:first]).any():
+                launches[place] = first
+    if not launches or np.median([np.mean(each.values[-FEW_VALUES:] > 0) for each in fragments if len(each)]) < 1:
+        return fragments
+    return [each.between(launches.get(place, 0), len(each)) for place, each in enumerate(fragments)]
 
 
 class _Peers:

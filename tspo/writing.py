@@ -13,7 +13,7 @@ from tspo.errors import InputError
 from tspo.series import TimeSeries
 from tspo.storage.files import write_whole
 
-# These names promise a format that tspo does not write. Any name that it does not know gets CSV.
+# These names promise a format that tspo does not write. They get CSV, like any unknown name, and a notice.
 UNWRITTEN = (".xls", ".xlsm", ".xlsb", ".ods", ".feather", ".pkl", ".gz", ".zip", ".pdf", ".png", ".html")
 PARQUET = (".parquet", ".pq")
 MAX_SHEET_ROWS = 1_048_575
@@ -64,9 +64,7 @@ def to_csv(forecast: pd.DataFrame, fitted: Sequence[TimeSeries]) -> tuple[str, l
 
 
 def check_table_file(path: Path) -> Path:
-    """Refuse a name whose format cannot be written, before any work is done for it."""
-    if path.suffix.lower() in UNWRITTEN:
-        raise InputError(f"tspo cannot write {path.suffix} files. Use .csv, .tsv, .xlsx, .parquet or .json.")
+    """Refuse a format whose library is missing, before any work is done for it."""
     if path.suffix.lower() in PARQUET and importlib.util.find_spec("pyarrow") is None:
         raise InputError("Parquet needs pyarrow. Install tspo with its extra: pip install '.[parquet]'")
     return path
@@ -85,6 +83,8 @@ def write_table(path: Path, table: pd.DataFrame) -> list[str]:
     else:
         text, notices = defused(table, "\t" if suffix == ".tsv" else ",")
         write_whole(path, text)
+        if suffix in UNWRITTEN:
+            notices.append(f"{path.name} holds CSV text. tspo also writes .tsv, .xlsx, .parquet and .json.")
         return notices
     write_whole(path, file.getvalue())
     return []

@@ -105,6 +105,7 @@ def test_stored_overrides_are_scored_beside_tspos_own_forecast(searches):
     assert errors["forecast"] - errors["overridden"] == pytest.approx(abs(own - truth["y"].item()))
 
 
-def test_a_format_that_cannot_be_written_is_refused_before_any_work(tmp_path):
-    with pytest.raises(tspo.InputError, match=r"cannot write \.xls files"):
-        tspo.forecast("missing.csv", out=tmp_path / "forecast.xls")
+def test_a_name_whose_format_is_not_written_gets_csv_and_a_notice(tmp_path):
+    table = tspo.forecast([1, 2, 3, 4], 1, "naive", out=tmp_path / "forecast.xls")
+    assert "forecast.xls holds CSV text" in table.attrs["notices"][-1]
+    assert pd.read_csv(tmp_path / "forecast.xls")["forecast"].tolist() == [4]

@@ -64,7 +64,8 @@ def test_quantiles_never_cross_and_keep_to_the_bounds(seed, kind, quantiles, cap
     assert (np.diff(columns, axis=1) >= -1e-12).all()
     assert columns.max() <= (cap or np.inf)
     assert columns.min() >= (0 if values[kind].min() >= 0 else -np.inf)
-    assert np.array_equal(table["q_0.5"], table["forecast"])
+    # A slow seller's forecast is a mean, and its median may lie below that.
+    assert (table["q_0.5"] <= table["forecast"] if kind == "counts" else table["q_0.5"] == table["forecast"]).all()
 
 
 def test_a_searchs_quantiles_are_stored_and_agree_with_its_levels(tmp_path):
@@ -89,7 +90,7 @@ def test_a_quantile_outside_zero_to_one_is_refused(quantile):
         tspo.forecast(seasonal(), quantile=quantile)
 
 
-@pytest.mark.parametrize("rate", [0.1, 0.3])
+@pytest.mark.parametrize("rate", [0.06, 0.3])
 def test_the_upper_quantiles_of_a_slow_seller_are_near_poissons(rate):
     table = tspo.forecast(dated(np.random.default_rng(0).poisson(rate, 400), "D"), 14, quantile=[0.9, 0.975])
     assert table[["q_0.9", "q_0.975"]].mean().to_numpy() == pytest.approx(

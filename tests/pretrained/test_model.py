@@ -28,7 +28,7 @@ def library_deciles(values, horizon):
 
 
 def uncalibrated(pipeline, series):
-    return forecaster_of(pipeline.refit(series)).forecasters[0].stored_forecast().quantiles(DECILES)
+    return forecaster_of(pipeline.refit(series)).forecasters[0].members[0].forecast.quantiles(DECILES)
 
 
 def promoted(length=300, horizon=14, lag=0):

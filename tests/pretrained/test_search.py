@@ -119,7 +119,7 @@ def test_a_model_that_cannot_be_had_is_a_notice_under_auto_and_an_error_by_name(
     default_on_hub.corrupts = fault == "damaged"
     default_on_hub.stalls_at = 1_000 if fault == "too slow" else None
     if fault == "too slow":
-        monkeypatch.setattr("tspo.run.pretrained.SHARE_OF_LEFT", {False: 0.005, True: 0.005})
+        monkeypatch.setattr("tspo.run.budget.schedule.LOADING_SHARE", {False: 0.005, True: 0.005})
     options = {"time_budget": 100} if fault == "too slow" else {}
     result = search(seasonal(), pretrained="auto", **options)
     assert (result.summary["mode"], result.summary["pretrained"]) == ("search", None)

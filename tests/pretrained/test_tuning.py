@@ -47,7 +47,7 @@ def model(tmp_path_factory):
 
 def adapter_for(series, model, folder, stop=3_000):
     plain = forecaster_of(recipe(folder, [member(model, context=32)])).plans[None].ensemble.recipes[0]
-    return Tune(plain, Block((stop,)), 8, 600.0)(Job(read_collection(series, ReadOptions()).series, 0, {}))
+    return Tune(plain, (Block((stop,)),), 8, 600.0)(Job(read_collection(series, ReadOptions()).series, 0, {}))
 
 
 def forecast(model, folder, **fields):
@@ -87,8 +87,7 @@ def test_a_search_with_time_tunes_once_and_its_files_hold_the_adapter(model, tmp
     assert "fine-tuned" in board.loc["tuned", "pipeline"]
     for stored in (pickle.loads((run / "pipeline.pkl").read_bytes()), tspo.load(run / "pipeline.json")):
         pd.testing.assert_frame_equal(stored.refit(SERIES).predict(), result.forecast, rtol=1e-4)
-    members = json.loads((run / "pipeline.json").read_text())["pipelines"][0]["members"]
-    (adapter,) = filter(None, (each["individuals"][0].get("adapter") for each in members))
+    (adapter,) = json.loads((run / "pipeline.json").read_text())["adapters"].values()
     assert adapter not in (run / "report.json").read_text()
     resumed = tspo.search(SERIES, time_budget=600, out=run, resume=True, **options)
     assert resumed.summary["reused_evaluations"] == result.summary["evaluations"]

@@ -112,9 +112,9 @@ def test_workers_answer_for_every_series_and_name_each_library_once(without, mon
 def test_a_search_takes_up_a_mended_library_when_it_is_resumed(without, tmp_path):
     options = ["--series", AIRLINE, "--generations", 0, "--jobs", 1]
     without(OPTIONAL, *search(*options))
-    assert "xgboost" not in summary_in(tmp_path)["seconds_by_model"]
+    assert "trees" not in (tmp_path / "run" / "leaderboard.csv").read_text(encoding="utf-8")
     without(["catboost", "pyts", "tsfresh"], *search(*options, "--resume"))
-    assert "xgboost" in summary_in(tmp_path)["seconds_by_model"]
+    assert "trees" in (tmp_path / "run" / "leaderboard.csv").read_text(encoding="utf-8")
 
 
 def test_telescope_needs_no_modelling_library(without):

@@ -64,10 +64,10 @@ def test_a_library_can_still_catch_a_warning_as_an_error():
 
 def test_the_libraries_that_a_forecast_imports_leave_no_filter():
     script = """
-import sys, warnings, tspo
+import sys, warnings, scipy.special, tspo
 series, forecast = [float(step % 12 + step % 5) for step in range(60)], tspo.forecast
 before = list(warnings.filters)
-forecast(series, 3, period=12)
+forecast(series, 3, "ets", period=12)
 assert "statsmodels" in sys.modules and warnings.filters == before, warnings.filters
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,14 +1,16 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+import typer.main
 from constructed import AIRLINE, airline
 
-from tspo.cli.main import main
+from tspo.cli.main import app, main
 
 
 def in_new_process(*arguments, cwd=None):
@@ -103,3 +105,13 @@ def test_help_imports_no_modelling_library():
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in imports.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "pandas", "scipy", "sklearn", "xgboost", "statsmodels", "statsforecast", "deap"}
+
+
+@pytest.mark.parametrize("name", ["", *typer.main.get_command(app).commands])
+def test_help_puts_each_option_in_a_named_panel_and_shows_no_type_for_a_flag(command, name):
+    status, printed, _ = command(*name.split(), "--help")
+    printed = re.sub(r"\x1b\[[\d;]*m", "", printed)
+    ungrouped = re.search(r"─ Options ─.*?[╰└]", printed, re.S)[0]
+    assert status == 0
+    assert set(re.findall(r"--[\w-]+", ungrouped)) == ({"--help"} if name else {"--help", "--version"})
+    assert not re.search("bool", printed, re.I)

@@ -5,37 +5,36 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli.reading import Pretrained, reads_series
+from tspo.cli.options import OUTPUT, RUNNING, Jobs, Pretrained, Sources, option, reads_series
 from tspo.progress import printable
 
 EXAMPLE = "Example: tspo benchmark --series data/ --methods telescope,fforms,ets,search --time-budget 20"
-
-Sources = Annotated[
-    list[str], typer.Option(metavar="FILE|DIR", help="A file, or a folder of them; repeat it.", show_default=False)
-]
-Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes; one for each core by default.")]
-
-
-def _option(metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+COMPARISON, SEARCH = "The comparison", "Each search"
 
 
 @reads_series
 def benchmark(
     series: Sources,
     methods: Annotated[
-        list[str] | None, _option("A,B", "Methods, or search. telescope, fforms, theta, ets and snaive by default.")
+        list[str] | None,
+        option("A,B", "Methods, or search. telescope, fforms, theta, ets and snaive by default.", COMPARISON),
     ] = None,
-    evaluation: Annotated[str, _option("KIND", "multi-step, one-step or rolling.")] = "multi-step",
-    horizon: Annotated[int | None, _option("H", "Steps of each forecast; together a fifth by default.")] = None,
-    folds: Annotated[int | None, _option("N", "Origins of a rolling evaluation; 5 by default.")] = None,
-    out: Annotated[Path, _option("FILE", "The CSV, with a row for each series and method.")] = Path("benchmark.csv"),
+    evaluation: Annotated[str, option("KIND", "multi-step, one-step or rolling.", COMPARISON)] = "multi-step",
+    horizon: Annotated[
+        int | None, option("H", "Steps of each forecast; together a fifth by default.", COMPARISON)
+    ] = None,
+    folds: Annotated[int | None, option("N", "Origins of a rolling evaluation; 5 by default.", COMPARISON)] = None,
+    out: Annotated[Path, option("FILE", "The CSV, with a row for each series and method.", OUTPUT)] = Path(
+        "benchmark.csv"
+    ),
     jobs: Jobs = None,
-    time_limit: Annotated[str | None, _option("TIME", "A method that needs longer on a series fails there.")] = None,
-    generations: Annotated[int | None, _option("N", "Generations; 15 without a time budget.", "Each search")] = None,
-    time_budget: Annotated[str | None, _option("TIME", "Such as 90, 10m or 2h.", "Each search")] = None,
-    space: Annotated[str, _option("NAME|FILE", "The search space.", "Each search")] = "default",
-    seed: Annotated[int, _option("N", "The seed.", "Each search")] = 0,
+    time_limit: Annotated[
+        str | None, option("TIME", "A method that needs longer on a series fails there.", RUNNING)
+    ] = None,
+    generations: Annotated[int | None, option("N", "Generations; 15 without a time budget.", SEARCH)] = None,
+    time_budget: Annotated[str | None, option("TIME", "Such as 90, 10m or 2h.", SEARCH)] = None,
+    space: Annotated[str, option("NAME|FILE", "The search space.", SEARCH)] = "default",
+    seed: Annotated[int, option("N", "The seed.", SEARCH)] = 0,
     pretrained: Pretrained = "auto",
     **options: Any,
 ) -> None:

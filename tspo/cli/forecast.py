@@ -4,9 +4,20 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from tspo.cli.reading import Device, Horizon, Level, OverridesFile, Pretrained, Quantile, reads_series
+from tspo.cli.options import (
+    FORECAST,
+    INPUT,
+    OUTPUT,
+    Device,
+    Horizon,
+    Level,
+    OverridesFile,
+    Pretrained,
+    Quantile,
+    TableFile,
+    option,
+    reads_series,
+)
 from tspo.progress import print_notice, printable, showing
 from tspo.storage.pickles import printed_forecast
 
@@ -15,27 +26,20 @@ EXAMPLE = "Example: tspo forecast --pipeline runs/last/pipeline.pkl --series new
 
 @reads_series
 def forecast(
-    series: Annotated[str | None, typer.Option(metavar="FILE", help="The series, or - for standard input.")] = None,
+    series: Annotated[str | None, option("FILE", "The series, or - for standard input.", INPUT)] = None,
     horizon: Horizon = None,
-    method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="telescope by default; pretrained; and others.")
-    ] = None,
+    method: Annotated[str | None, option("NAME", "telescope by default; pretrained; and others.", FORECAST)] = None,
     pipeline: Annotated[
-        Path | None,
-        typer.Option(metavar="RUN|FILE", help="A search's folder, .pkl or .json. --series refits it."),
+        Path | None, option("RUN|FILE", "A search's folder, .pkl or .json. --series refits it.", INPUT)
     ] = None,
     level: Level = None,
     quantile: Quantile = None,
-    total: Annotated[
-        bool, typer.Option("--total", help="The sum over the horizon, with its intervals and quantiles.")
-    ] = False,
+    total: Annotated[bool, option("", "The sum over the horizon, with its intervals.", FORECAST, "--total")] = False,
     explain: Annotated[
-        bool, typer.Option("--explain", help="The forecast in parts: trend, seasons, covariates, holidays, events.")
+        bool, option("", "The forecast in parts, such as trend and seasons.", FORECAST, "--explain")
     ] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write .csv, .xlsx or .parquet, not to standard output.")
-    ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it too, as .png, .svg or .pdf.")] = None,
+    out: TableFile = None,
+    plot: Annotated[Path | None, option("FILE", "Draw it too, as .png, .svg or .pdf.", OUTPUT)] = None,
     overrides: OverridesFile = None,
     pretrained: Pretrained = "auto",
     device: Device = "auto",

@@ -3,9 +3,7 @@
 import json
 from typing import Annotated, Any
 
-import typer
-
-from tspo.cli.reading import Series, reads_series
+from tspo.cli.options import OUTPUT, Series, option, reads_series
 from tspo.progress import printable
 
 EXAMPLE = "Example: tspo inspect --series download.xlsx --value-column Belgium"
@@ -15,7 +13,7 @@ SHOWN_SERIES = 20
 @reads_series
 def inspect(
     series: Series,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: Annotated[bool, option("", "Print JSON.", OUTPUT, "--json")] = False,
     **options: Any,
 ) -> None:
     """Show how a file is read: its dates, values, gaps and periods, and every guess."""

@@ -8,26 +8,28 @@ from typing import Annotated, Any
 import typer
 
 from tspo.cli import benchmark, forecast, inspect, report, search, train, weekly
+from tspo.cli.options import Command, CommandGroup
 from tspo.errors import InputError, TspoWarning
 from tspo.progress import print_notice, printable
 from tspo.version import __version__
 
 app = typer.Typer(
+    cls=CommandGroup,
     help="AutoML for time-series forecasting.",
     epilog="Example: tspo search --series data.csv --generations 15",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command(epilog=search.EXAMPLE)(search.search)
-app.command(epilog=forecast.EXAMPLE)(forecast.forecast)
-app.command(epilog=weekly.BACKTEST_EXAMPLE)(weekly.backtest)
-app.command(epilog=weekly.UPDATE_EXAMPLE)(weekly.update)
-app.command(epilog=weekly.ORDER_EXAMPLE)(weekly.order)
-app.command(epilog=inspect.EXAMPLE)(inspect.inspect)
-app.command(epilog=report.EXAMPLE)(report.report)
-app.command(epilog=benchmark.EXAMPLE)(benchmark.benchmark)
-app.command(epilog=train.EXAMPLE)(train.train)
+app.command(cls=Command, epilog=search.EXAMPLE)(search.search)
+app.command(cls=Command, epilog=forecast.EXAMPLE)(forecast.forecast)
+app.command(cls=Command, epilog=weekly.BACKTEST_EXAMPLE)(weekly.backtest)
+app.command(cls=Command, epilog=weekly.UPDATE_EXAMPLE)(weekly.update)
+app.command(cls=Command, epilog=weekly.ORDER_EXAMPLE)(weekly.order)
+app.command(cls=Command, epilog=inspect.EXAMPLE)(inspect.inspect)
+app.command(cls=Command, epilog=report.EXAMPLE)(report.report)
+app.command(cls=Command, epilog=benchmark.EXAMPLE)(benchmark.benchmark)
+app.command(cls=Command, epilog=train.EXAMPLE)(train.train)
 
 
 def _show_version(wanted: bool) -> None:
@@ -39,7 +41,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+        bool, typer.Option("--version", metavar="", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
     pass

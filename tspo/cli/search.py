@@ -7,15 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli.reading import Device, Horizon, Level, Pretrained, Quantile, Series, reads_series
+from tspo.cli.options import RUNNING, Device, Horizon, Jobs, Level, Pretrained, Quantile, Series, option, reads_series
 from tspo.executors.clock import Clock, parse_budget, process_start
 from tspo.progress import printable, showing
 
 EXAMPLE = "Example: tspo search --series sales.csv --horizon 12 --time-budget 10m"
-
-
-def _option(metavar: str, text: str, panel: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+SEARCH = "The search"
 
 
 @reads_series
@@ -24,36 +21,30 @@ def search(
     horizon: Horizon = None,
     level: Level = None,
     quantile: Quantile = None,
-    generations: Annotated[
-        int | None, _option("N", "Generations to evolve; 15 without a time budget.", "Search")
-    ] = None,
-    time_budget: Annotated[str | None, _option("TIME", "For the whole command: 90, 10m or 2h.", "Search")] = None,
-    population: Annotated[int | None, _option("N", "Individuals for each component.", "Search")] = None,
-    seed: Annotated[int, _option("N", "Without a time budget, it repeats the run.", "Search")] = 0,
-    space: Annotated[str, _option("NAME|FILE", "default, fast, thesis, or your own TOML file.", "Search")] = "default",
-    metric: Annotated[str | None, _option("NAME", "mase, mae, mse, rmse, mape, smape or pinball.", "Search")] = None,
-    models: Annotated[str | None, _option("A,B", "Use only these models, such as ets,ridge.", "Search")] = None,
-    exclude_models: Annotated[str | None, _option("A,B", "Use none of these models.", "Search")] = None,
+    generations: Annotated[int | None, option("N", "Generations to evolve; 15 without a time budget.", SEARCH)] = None,
+    time_budget: Annotated[str | None, option("TIME", "For the whole command: 90, 10m or 2h.", SEARCH)] = None,
+    population: Annotated[int | None, option("N", "Individuals for each component.", SEARCH)] = None,
+    seed: Annotated[int, option("N", "Without a time budget, it repeats the run.", SEARCH)] = 0,
+    space: Annotated[str, option("NAME|FILE", "default, fast, thesis, or your own TOML file.", SEARCH)] = "default",
+    metric: Annotated[str | None, option("NAME", "mase, mae, mse, rmse, mape, smape or pinball.", SEARCH)] = None,
+    models: Annotated[str | None, option("A,B", "Use only these models, such as ets,ridge.", SEARCH)] = None,
+    exclude_models: Annotated[str | None, option("A,B", "Use none of these models.", SEARCH)] = None,
     holdout: Annotated[
-        int | None, _option("STEPS", "Keep the last steps out of every choice, and report the error there.", "Search")
+        int | None, option("STEPS", "Keep the last steps out of every choice, and report the error there.", SEARCH)
     ] = None,
-    warm_start: Annotated[Path | None, _option("DIR", "Seed it with an earlier run's pipelines.", "Search")] = None,
+    warm_start: Annotated[Path | None, option("DIR", "Seed it with an earlier run's pipelines.", SEARCH)] = None,
     pooled: Annotated[
         bool | None,
-        typer.Option(
-            "--pooled/--no-pooled",
-            help="One search for all series, or one for each. tspo chooses by default.",
-            rich_help_panel="Search",
-            show_default=False,
+        option(
+            "", "One search for all series, or one for each. tspo chooses by default.", SEARCH, "--pooled/--no-pooled"
         ),
     ] = None,
-    out: Annotated[Path | None, _option("DIR", "The run folder; else a new one under runs/.", "Running")] = None,
+    out: Annotated[Path | None, option("DIR", "The run folder; else a new one under runs/.", RUNNING)] = None,
     resume: Annotated[
-        bool,
-        typer.Option("--resume", help="Go on with a stopped run, or extend a finished one.", rich_help_panel="Running"),
+        bool, option("", "Go on with a stopped run, or extend a finished one.", RUNNING, "--resume")
     ] = False,
-    jobs: Annotated[int | None, _option("N", "Worker processes; one for each core by default.", "Running")] = None,
-    scheduler: Annotated[str | None, _option("ADDRESS", "Evaluate on this Dask cluster.", "Running")] = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Evaluate on this Dask cluster.", RUNNING)] = None,
     pretrained: Pretrained = "auto",
     device: Device = "auto",
     **options: Any,

@@ -6,25 +6,23 @@ from typing import Annotated, Any
 
 import typer
 
-from tspo.cli.benchmark import Jobs, Sources
-from tspo.cli.reading import reads_series
+from tspo.cli.options import OUTPUT, Jobs, Sources, option, reads_series
 from tspo.progress import printable
 
 EXAMPLE = "Example: tspo train fforms --series data/ --out mine.npz"
+TRAINING = "The training"
 
 
 @reads_series
 def train(
-    recommender: Annotated[str, typer.Argument(metavar="fforms|telescope-star", show_default=False)],
+    recommender: Annotated[str, typer.Argument(metavar="fforms|telescope-star", help="The recommender to train.")],
     series: Sources,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where to write it; its name with .npz by default.")
-    ] = None,
-    horizon: Annotated[int | None, typer.Option(metavar="H", help="Steps that fforms holds back of each.")] = None,
+    out: Annotated[Path | None, option("FILE", "Where to write it; its name with .npz by default.", OUTPUT)] = None,
+    horizon: Annotated[int | None, option("H", "Steps that fforms holds back of each series.", TRAINING)] = None,
     generated: Annotated[
-        int | None, typer.Option(metavar="N", help="New series for each of yours; by default about 300 in all.")
+        int | None, option("N", "New series for each of yours; about 300 in all by default.", TRAINING)
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="It repeats the training.")] = 0,
+    seed: Annotated[int, option("N", "The same seed repeats the training.", TRAINING)] = 0,
     jobs: Jobs = None,
     **options: Any,
 ) -> None:

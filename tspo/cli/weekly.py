@@ -4,35 +4,45 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from tspo.cli.reading import Device, Horizon, Level, OverridesFile, Pretrained, Series, reads_series
+from tspo.cli.options import (
+    FORECAST,
+    INPUT,
+    OUTPUT,
+    Device,
+    Horizon,
+    Level,
+    OverridesFile,
+    Pretrained,
+    Run,
+    Series,
+    TableFile,
+    option,
+    reads_series,
+)
 from tspo.errors import InputError
 from tspo.progress import print_notice, printable
 
 BACKTEST_EXAMPLE = "Example: tspo backtest --series sales.csv --pipeline runs/sales --folds 8 --against snaive"
 UPDATE_EXAMPLE = "Example: tspo update runs/sales --series last-week.csv"
 ORDER_EXAMPLE = "Example: tspo order runs/sales --items stock.xlsx --out order.xlsx"
-Run = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a search.", show_default=False)]
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+BACKTEST = "The backtest"
 
 
 @reads_series
 def backtest(
     series: Series,
-    pipeline: Annotated[Path | None, _option("RUN|FILE", "A search's folder, .pkl or .json.")] = None,
-    method: Annotated[str | None, _option("NAME", "A method in its place; telescope by default.")] = None,
+    pipeline: Annotated[Path | None, option("RUN|FILE", "A search's folder, .pkl or .json.", INPUT)] = None,
+    method: Annotated[
+        str | None, option("NAME", "A method in place of a pipeline; telescope by default.", FORECAST)
+    ] = None,
     horizon: Horizon = None,
-    folds: Annotated[int, _option("N", "How many cut-offs to forecast from; 3 by default.")] = 3,
-    step: Annotated[int | None, _option("K", "Steps between the cut-offs; a horizon by default.")] = None,
+    folds: Annotated[int, option("N", "How many cut-offs to forecast from.", BACKTEST)] = 3,
+    step: Annotated[int | None, option("K", "Steps between the cut-offs; a horizon by default.", BACKTEST)] = None,
     level: Level = None,
     against: Annotated[
-        list[str] | None, _option("A,B", "Methods, or columns with your own forecasts; snaive by default.")
+        list[str] | None, option("A,B", "Methods, or columns with your own forecasts; snaive by default.", BACKTEST)
     ] = None,
-    out: Annotated[Path | None, _option("FILE", "Write every forecast beside its truth to this table.")] = None,
+    out: Annotated[Path | None, option("FILE", "Write every forecast beside its truth to this table.", OUTPUT)] = None,
     pretrained: Pretrained = "auto",
     device: Device = "auto",
     **options: Any,
@@ -56,7 +66,7 @@ def backtest(
 @reads_series
 def update(
     run: Run,
-    series: Annotated[str | None, _option("FILE", "The new rows, or the whole file again.")] = None,
+    series: Annotated[str | None, option("FILE", "The new rows, or the whole file again.", INPUT)] = None,
     overrides: OverridesFile = None,
     device: Device = "auto",
     **options: Any,
@@ -76,10 +86,10 @@ def update(
 def order(
     run: Run,
     items: Annotated[
-        str, _option("FILE", "unique_id, lead_time and service_level; optionally review, on_hand, on_order and pack.")
+        str, option("FILE", "unique_id, lead_time, service_level; optionally review, on_hand, on_order, pack.", INPUT)
     ],
-    out: Annotated[Path | None, _option("FILE", "Write .csv, .xlsx or .parquet, not to standard output.")] = None,
-    future: Annotated[str | None, _option("FILE", "The covariates' future, if an item needs more of it.")] = None,
+    out: TableFile = None,
+    future: Annotated[str | None, option("FILE", "The covariates' future, if an item needs more of it.", INPUT)] = None,
     overrides: OverridesFile = None,
 ) -> None:
     """Say how much of each product to order, so that its stock lasts as often as its service level asks."""

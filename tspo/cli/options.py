@@ -1,14 +1,20 @@
-"""The options of every command that reads a series."""
+"""The options that several commands share, and the panels in which --help groups all options."""
 
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-READING = "Reading the series"
+INPUT = "Input"
+FORECAST = "The forecast"
+RUNNING = "Running"
+OUTPUT = "Output"
 PRETRAINED = "Pretrained models"
+READING = "Reading the series"
 SHAPING = "What you know about it"
 _OPTIONS = {
     "time_column": ("NAME", READING, "The column of dates, by name or by position from 1."),
@@ -39,30 +45,49 @@ _OPTIONS = {
 
 _TYPES = {"period": list[str] | None, "ignore": list[str] | None, "like": list[str] | None, "keep_last": bool | None}
 
-Series = Annotated[str, typer.Option(metavar="FILE", help="The series, or - for standard input.", show_default=False)]
-Horizon = Annotated[int | None, typer.Option(metavar="H", help="Steps to forecast. The frequency sets the default.")]
+
+def option(metavar: str, text: str, panel: str, *names: str) -> Any:
+    """Describe an option. `metavar` stands for its value in --help, and is empty for a flag."""
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+class _PlainHelpFlag:
+    """Typer would show <bool> beside --help, as if it took a value."""
+
+    def get_help_option(self, ctx: Any) -> Any:
+        if found := super().get_help_option(ctx):  # type: ignore[misc]
+            found.metavar = ""
+        return found
+
+
+class Command(_PlainHelpFlag, TyperCommand):
+    pass
+
+
+class CommandGroup(_PlainHelpFlag, TyperGroup):
+    pass
+
+
+Series = Annotated[str, option("FILE", "The series, or - for standard input.", INPUT)]
+Sources = Annotated[list[str], option("FILE|DIR", "A file, or a folder of them; repeat it.", INPUT)]
+Run = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a search.")]
+Horizon = Annotated[int | None, option("H", "Steps to forecast. The frequency sets the default.", FORECAST)]
 Level = Annotated[
-    list[float] | None, typer.Option(metavar="PERCENT", help="An interval's level; repeat it. 80 and 95 by default.")
+    list[float] | None, option("PERCENT", "An interval's level; repeat it. 80 and 95 by default.", FORECAST)
 ]
 Quantile = Annotated[
-    list[float] | None, typer.Option(metavar="Q", help="Add this quantile, such as 0.9, as a column; repeat it.")
+    list[float] | None, option("Q", "Add this quantile, such as 0.9, as a column; repeat it.", FORECAST)
 ]
 OverridesFile = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="Your changes, as rows of unique_id, ds, and value or factor."),
+    str | None, option("FILE", "Your changes, as rows of unique_id, ds, and value or factor.", INPUT)
 ]
+TableFile = Annotated[Path | None, option("FILE", "Write .csv, .xlsx or .parquet, not to standard output.", OUTPUT)]
+Jobs = Annotated[int | None, option("N", "Worker processes; one for each core by default.", RUNNING)]
 Pretrained = Annotated[
     str,
-    typer.Option(
-        metavar="auto|none|A,B",
-        help="Models' hub ids or folders. auto takes the default ones where the extra is installed.",
-        rich_help_panel=PRETRAINED,
-    ),
+    option("auto|none|A,B", "Hub ids or folders. auto takes the default models if the extra is installed.", PRETRAINED),
 ]
-Device = Annotated[
-    str,
-    typer.Option(metavar="auto|cpu|cuda|mps", help="Where they run; auto takes CUDA.", rich_help_panel=PRETRAINED),
-]
+Device = Annotated[str, option("auto|cpu|cuda|mps", "Where the models run; auto takes CUDA.", PRETRAINED)]
 
 
 def reads_series(command: Callable[..., None]) -> Callable[..., None]:
@@ -76,7 +101,7 @@ def reads_series(command: Callable[..., None]) -> Callable[..., None]:
             default=None,
             annotation=Annotated[
                 _TYPES.get(name, str | None),
-                typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel=panel),
+                option(metavar, text, panel, f"--{name.replace('_', '-')}"),
             ],
         )
         for name, (metavar, panel, text) in _OPTIONS.items()

@@ -9,6 +9,8 @@ from telescope_core import loess
 from telescope_core.arrays import Floats
 
 PERIODIC = 0
+# A season that may drift is smoothed over this many cycles, which is the default of MSTL.
+DRIFTING = 11
 # With several periods each season is estimated again once the others are known, as in MSTL.
 PASSES = 2
 # This is the number of inner loops that the STL paper advises without robustness weights.

@@ -73,9 +73,8 @@ class Trial:
             return self._search(self.chosen, stop), time.perf_counter() - started
         bench, series = Workbench(self.entry.series, given=self.entry.data.periods), self.entry.series
         plan = self.entry.data.plan(series, self.chosen(bench, stop, self.horizon, notices.append), self.horizon)
-        forecast = finish([Draft(plan, series, forecast_from(plan, bench, [stop], self.horizon, {}), [stop])])[0].point[
-            0
-        ]
+        draft = Draft(plan, series, forecast_from(plan, bench, [stop], self.horizon, {}), [stop])
+        forecast = finish([draft])[0].point[0]
         seconds = time.perf_counter() - started
         if len(sys.modules) > loaded and seconds < RETIME_BELOW:
             return self._timed(stop, [])

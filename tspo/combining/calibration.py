@@ -18,7 +18,7 @@ from tspo.series.zeros import is_slow_seller
 PRIOR_GROWTH = 0.35
 PRIOR_POWER = 0.7
 PRIOR_WINDOWS = 2.0
-# The width of all series counts for this many of one series' own independent errors.
+# In a pooled search, the intervals' shared width weighs as much as this many independent errors of one series.
 PRIOR_ERRORS = 3.0
 # The future's errors exceed the past's by this factor, and by more where few windows were seen.
 INFLATION = 1.05
@@ -32,7 +32,7 @@ TAILS = np.array([TAIL, 7.0, 30.0])
 TAIL_PRIORS = (0.8, 0.15, 0.05)
 # The stretches below are given for the intervals of these levels, and interpolated between them.
 LEVELS = (40, 80, 95)
-# This is the standard deviation of a quantile's true stretch, before any evidence.
+# A stretch multiplies a quantile's distance from the forecast. These are its prior standard deviations.
 STRETCH_DOUBTS = (0.1, 0.12, 0.3)
 # A pretrained model's own quantiles did better than the errors of even dozens of folds. They count for this many
 # times its weight in the ensemble, up to a limit.
@@ -78,7 +78,7 @@ def unmeasured(length: int) -> ErrorModel:
 
 
 def fit_errors(samples: Sequence[Sample], optimism: float = 1.0, own_weight: float = 0.0) -> ErrorModel:
-    """The error model that these series share. Where there are several, `own_width` suits it to each.
+    """Fit the error model that these series share. Where there are several, `own_width` adapts it to each.
 
     `optimism` is the factor by which choosing the forecasts on these very errors has lowered them. `own_weight` is
     the weight of the members that give quantiles of their own.
@@ -207,7 +207,7 @@ def _tail(samples: Sequence[Sample], model: ErrorModel, count: float) -> float:
 
 
 def _conformal_stretch(errors: Floats, offsets: Floats, count: float) -> Floats:
-    """The conformal factor by which each quantile would have held its share of the errors, drawn toward 1.
+    """Give the conformal factor by which each quantile would have held its share of the errors, drawn toward 1.
 
     It is trusted as far as a sample of `count` independent errors can tell that quantile.
     """

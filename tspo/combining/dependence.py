@@ -8,7 +8,8 @@ import numpy as np
 
 from telescope_core.arrays import Floats, Ints
 
-# These are tried: the share that is common, the share of the rest that fades, and its memory as a power of the horizon.
+# The fit tries these shares of the variance as common to all steps, and these shares of the rest as fading. What fades
+# does so within the horizon to one of these powers.
 COMMON = (0.0, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
 FADING = (0.0, 0.15, 0.3, 0.5, 0.7, 0.85, 1.0)
 MEMORIES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -43,7 +44,7 @@ class Dependence:
         return steps * float(_variance_of_sums(common, fading, memory, np.array(steps)))
 
     def scores(self, shocks: Floats) -> Floats:
-        """Standard normal values with a row for each step, from independent ones with twice as many rows and one."""
+        """Turn independent normal `shocks`, one row and then two for each step, into a correlated row for each step."""
         fading, own = shocks[1::2].copy(), shocks[2::2]
         for step in range(1, len(fading)):
             fading[step] = self.memory * fading[step - 1] + (1 - self.memory**2) ** 0.5 * fading[step]

@@ -16,8 +16,8 @@ from tspo.series.zeros import is_slow_seller
 
 # A series' usual level and usual change are measured on this many of its latest values.
 UNIT_POINTS = 500
-# A skew bends quantiles down to this share of the forecast, and up to the multiple of it that the highest value is of
-# the usual one, within these limits. Further out they go on straight, so that they cannot explode.
+# The skewed scale is curved from this share of the forecast up to a multiple of it. That multiple is the series'
+# highest value over its usual one, within these limits. Further out it is straight, so that no quantile explodes.
 BENT_DOWN_TO = 0.01
 BENT_UP_TO = (2.0, 20.0)
 # A skewed quantile approaches this share of the usual level below zero: in a series without zeros, and with them.
@@ -132,7 +132,7 @@ class SkewedScale:
 
 
 def sales_quantiles(past: Floats, point: Floats, probabilities: Floats) -> Floats:
-    """A slow seller sells nothing, or as much as it once did. It does so as often as gives the forecast on average."""
+    """Give the quantiles of a mix of zero and a slow seller's past sales, in the shares that average the forecast."""
     latest, point = past[-UNIT_POINTS:], point.clip(0)
     sizes = np.sort(latest[latest > 0] if latest.any() else past[past > 0])
     lack = np.maximum(LEAST_RATE * past[np.isfinite(past)][-RECENT:].mean() - point.mean(axis=-1, keepdims=True), 0)

@@ -34,7 +34,7 @@ HOPELESS = 0.15
 
 
 def default_weights(forecasts: Floats, priors: Floats, folds: Folds) -> Floats:
-    """The priors, tilted toward the seeds that did well. The more windows there are, the further they tilt."""
+    """Move the prior weights toward the seeds that did well, the further the more windows there are."""
     recency, by_fold = np.exp(-folds.ages / MEMORY), np.array([folds.errors(each) for each in forecasts])
     if by_fold.min() >= 0:
         # The folds vote by their ratios, so that the few that are hard to forecast do not decide.
@@ -49,7 +49,7 @@ def default_weights(forecasts: Floats, priors: Floats, folds: Folds) -> Floats:
 
 
 def tilted(weights: Floats, errors: Floats, windows: float) -> Floats:
-    """The weights of all series, with the same total, moved toward the members that did well on one series."""
+    """Move a pooled search's weights toward the members that did well on one series, and keep their sum."""
     relative = (errors + LOG_OFFSET * np.median(errors) + 1e-300) / (errors.min() + 1e-300)
     moved = weights * np.clip(relative / relative.min(), 1, 1e3) ** -(OWN_SHARPNESS * windows)
     return moved * weights.sum() / moved.sum()
@@ -96,7 +96,7 @@ def final_weights(seeds: Floats, weights: Floats, challengers: Floats, folds: Fo
 
 
 def could_convince(seeds: Floats, weights: Floats, challengers: Floats, folds: Folds, split: Split) -> bool:
-    """Whether the gain on `split.seen` would come near, were it repeated on the others. It looks at none of those."""
+    """Tell whether the gain on `split.seen` would come near to earning weight, if the held-out folds repeated it."""
     challenge = _Challenge(seeds, weights, challengers, folds, split.seen)
     return challenge.p_value_on(split.seen, folds.windows(split.held_out)) <= HOPELESS
 

@@ -69,14 +69,14 @@ class Ablate:
         return self.plan.ensemble.combine(forecast_recipes(fits, bench, stops, self.horizon)).point
 
     def _bench(self, job: Job, missing: Input, change: Callable[[TimeSeries], TimeSeries]) -> Workbench:
-        """All series lack it, or a global learner would learn it from the others."""
+        """The input is taken from all series, or a global learner would learn its effect from the others."""
         size = 8 * sum(map(len, job.series))
         panel = job.panel.shared((Ablate, missing), lambda: Panel(list(map(change, job.series))), size)
         return Workbench(panel[self.block.series], panel=panel, device=job.device)
 
 
 def _may_use(fitted: FittedRecipe, name: str) -> bool:
-    """False spares a fit that would give the same forecast."""
+    """Tell whether the fit may read this covariate. If it does not, it needs no refit without it."""
     preparation, diagnosis = fitted.preparation, fitted.preparation.diagnosis
     effects = [*preparation.effects, *(diagnosis.shared.effects if diagnosis and diagnosis.shared else ())]
     known = {each.name for each in effects} | {each for each, _ in (diagnosis.closures.levels if diagnosis else ())}

@@ -1,6 +1,6 @@
-"""What a pretrained network makes of a covariate.
+"""This module tells a covariate's part in a pretrained model's forecast from the noise around it.
 
-It reads the covariate's whole future at once, so holding that at the baseline stirs every step a little, also those at
+The model reads the covariate's whole future at once, so holding that at the baseline moves every step, also those at
 which nothing has changed. Only what goes with the covariate's value counts as its part.
 """
 
@@ -13,7 +13,7 @@ from tspo.recipe import Recipe
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 
-# Fewer steps, or fewer different values, cannot tell a curve from the stir.
+# Fewer steps, or fewer different values, cannot tell an effect from that noise.
 MIN_STEPS, MIN_VALUES = 10, 5
 
 

@@ -13,7 +13,7 @@ from tspo.preparation.workbench import Preparation, Workbench
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps
 
-# What a forecast's turns may add to its way from end to end, as a share of that, for it to be a trend alone.
+# A forecast is a plain trend if its absolute changes add up to at most this share more than its range.
 MAX_DETOUR = 0.5
 
 
@@ -62,7 +62,7 @@ def _line(values: Floats) -> Floats:
 
 
 def _usual_past(series: TimeSeries, ordinary: TimeSeries, preparation: Preparation) -> Floats:
-    """As it would have been without shocks, holidays and events, and with the covariates at their baselines."""
+    """Give the past without shocks, holidays and events, and with the covariates at their baselines."""
     assert preparation.diagnosis
     diagnosis, start, stop = replace(preparation.diagnosis, short_seasons=()), preparation.start, preparation.stop
     if diagnosis.counter:
@@ -79,7 +79,7 @@ def _split(past: Floats, forecast: Floats, periods: list[int]) -> Course:
     steps, seasons = len(forecast), {}
     values = level = np.r_[past, forecast]
     for period in periods:
-        # A week goes on more truly than a day does, and holds whole days.
+        # The ends are extended by the longest cycle that holds whole periods, such as a week for a day.
         cycle = max(each for each in periods if each == period or (each % period == 0 and each < len(values)))
         smooth = _moving_mean(values, period, cycle)
         level = _moving_mean(values[-steps:], period, cycle) if steps >= 2 * cycle else smooth[-steps:]
@@ -89,7 +89,7 @@ def _split(past: Floats, forecast: Floats, periods: list[int]) -> Course:
 
 
 def _moving_mean(values: Floats, period: int, cycle: int) -> Floats:
-    """Centred, over one period. At each end the `cycle` is repeated, with the rise from its neighbour."""
+    """Average a centred period. At each end the `cycle` is repeated, with the rise from its neighbour."""
     if len(values) < period:
         return np.full(len(values), values.mean())
     rises = values[cycle:] - values[:-cycle] if len(values) > cycle else np.zeros(1)

@@ -16,8 +16,8 @@ from tspo.preparation.stages.calendar.almanac import REACH, nearest_holidays
 from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps, ignored
 from tspo.recipe import Inputs
 from tspo.series import TimeSeries
-from tspo.series.gaps import fill_gaps
-from tspo.series.timeseries import Covariate
+from tspo.series.fragments import values_by
+from tspo.series.gaps import fill_gaps, finite_mean
 
 # The level is the mean of whole cycles, with enough values to be steady and few enough to be recent.
 LEVEL_WINDOW = (8, 52)
@@ -76,7 +76,7 @@ class PanelRows:
     def value(self, positions: Ints) -> Floats:
         """Return each row's value at its position, or NaN if the row may not see it."""
         inside = (positions >= self.first) & (positions < self.origin)
-        return np.where(inside, self.values.flat[self.values.at[self.place] + positions * inside], np.nan)
+        return np.where(inside, self.values.flat[self.values.at[self.place] + np.where(inside, positions, 0)], np.nan)
 
     def truth(self) -> Floats:
         return self.values.flat[self.values.at[self.place] + self.origin + self.step]
@@ -108,7 +108,7 @@ class PanelData:
         if name not in self._covariates:
             found = [next((it for it in each.covariates if it.name == name), None) for each in self.series]
             names = sorted({category for each in found if each for category in each.categories})
-            parts = [np.r_[_numbered(each, names) if each else [], np.nan] for each in found]
+            parts = [np.r_[values_by(each, names) if each else [], np.nan] for each in found]
             lengths = np.array([len(each) - 1 for each in parts])
             self._covariates[name] = np.concatenate(parts), np.r_[0, np.cumsum(lengths + 1)[:-1]], lengths
         values, at, lengths = self._covariates[name]
@@ -142,13 +142,6 @@ _QUANTITIES: dict[str, Callable[[Floats], Floats]] = {
     "changes": lambda values: np.abs(np.diff(values, prepend=np.nan)),
     "zeros": lambda values: np.where(np.isnan(values), np.nan, values == 0),
 }
-
-
-def _numbered(covariate: Covariate, names: list[str]) -> Floats:
-    if not covariate.categories:
-        return covariate.values
-    codes = np.r_[np.searchsorted(names, covariate.categories), np.nan]
-    return codes[np.nan_to_num(covariate.values, nan=-1).astype(int)]
 
 
 def common_periods(data: PanelData, time: int | None) -> tuple[int, ...]:
@@ -220,11 +213,6 @@ def _cycles_back(rows: PanelRows, period: int, cycles: int) -> list[Ints]:
     return [latest - period * back for back in range(cycles)]
 
 
-def _mean_of(columns: Sequence[Floats]) -> Floats:
-    known = np.isfinite(columns).sum(axis=0)
-    return np.nansum(columns, axis=0) / np.where(known, known, np.nan)
-
-
 def _past_columns(feature: str, rows: PanelRows, level: Floats) -> list[Floats]:
     kind, first, *rest = feature.split(":")
     if kind == "lag":
@@ -243,7 +231,7 @@ def _seasonal_mean_columns(rows: PanelRows, level: Floats, period: int, count: i
     sizes = [rows.mean(period, "sizes", period * back) for back in range(count + 1)]
     growths = [np.clip(sizes[0] / np.where(each > 0, each, np.nan), 0.5, 2) for each in sizes]
     growths = [np.where(np.isnan(each), 1, each) for each in growths]
-    season = _mean_of(
+    season = finite_mean(
         [
             (rows.value(at) - mean) * growth
             for at, mean, growth in zip(_cycles_back(rows, period, count), means, growths)
@@ -253,7 +241,7 @@ def _seasonal_mean_columns(rows: PanelRows, level: Floats, period: int, count: i
     for window in sorted({max(period // 4, 1), max(period // 2, 1)}) if count >= ADJUSTED_FROM_CYCLES else ():
         usual = [(rows.mean(window, back=period * back) - means[back]) * growths[back] for back in range(1, count + 1)]
         # This is the latest level with the target's season in place of its own.
-        columns.append(rows.mean(window) - _mean_of(usual) + season)
+        columns.append(rows.mean(window) - finite_mean(usual) + season)
     return columns
 
 
@@ -268,7 +256,9 @@ def _common_columns(data: PanelData, layout: Layout, rows: PanelRows) -> list[Fl
     for period in layout.periods:
         season = finite_median(np.array([at(each) for each in _cycles_back(rows, period, COMMON_CYCLES)]))
         seen = np.minimum(rows.origin - rows.first, layout.window)
-        own = _mean_of([np.where(back <= seen, at(rows.origin - back), np.nan) for back in range(1, layout.window + 1)])
+        own = finite_mean(
+            [np.where(back <= seen, at(rows.origin - back), np.nan) for back in range(1, layout.window + 1)]
+        )
         columns.append(season - np.nan_to_num(own))
     return columns
 
@@ -288,7 +278,7 @@ def _time_columns(data: PanelData, layout: Layout, feature: str, rows: PanelRows
     if name in layout.inputs.lagged:
         return [data.covariate(name, rows.series, rows.origin - max(lag, 1))]
     if name in layout.inputs.ahead:
-        usual = _mean_of(
+        usual = finite_mean(
             [data.covariate(name, rows.series, rows.origin - back) for back in range(1, layout.window + 1)]
         )
         value = data.covariate(name, rows.series, target - lag)

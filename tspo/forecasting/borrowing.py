@@ -23,10 +23,10 @@ GLOBAL = Recipe(
         ),
     ),
 )
-# A series is short up to this many of its calendar's cycles, if that is longer than TOO_SHORT...
+# A series is short up to this many of its calendar's first cycle, unless that has more steps than the second number.
 SHORT_CYCLES = 1.5
 LONGEST_CYCLE = 53
-# ...and it borrows if others on its timeline are this many times as long.
+# A short series borrows from the others on its timeline if one of those is this many times as long.
 TEACHER_RATIO = 2.0
 # For a series that the search has not seen, a global learner has at least this weight.
 LEAST_GLOBAL = 0.3
@@ -43,6 +43,7 @@ def reads_others(recipe: Recipe) -> bool:
 
 
 def has_teachers(panel: Panel, index: int, ratio: float = 0.0) -> bool:
+    """Tell whether another series on its timeline is long enough to learn from, and over `ratio` times as long."""
     line, row = panel.place(index)
     lengths = panel.timelines[line].lengths
     return bool((np.delete(lengths, row) > max(TOO_SHORT, ratio * lengths[row])).any())
@@ -55,7 +56,7 @@ def must_borrow(panel: Panel, index: int) -> bool:
 
 
 def borrowed(weights: dict[Recipe, float], is_short: bool, like: Recipe) -> Ensemble:
-    """An ensemble from the weights that the other series have. A short series keeps only what learns from them."""
+    """Make an ensemble from the other series' weights. A short series keeps only the members that read others."""
     kept = {recipe: weight for recipe, weight in weights.items() if reads_others(recipe) or not is_short}
     if not any(map(is_global, kept)):
         kept[bind(GLOBAL, like.scheme.periods, like.scheme.inputs)] = 0.0

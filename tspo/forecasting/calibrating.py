@@ -17,10 +17,11 @@ from tspo.pipeline.fitting import fit_recipe, forecast_recipes
 from tspo.preparation.stages.annotations import sound_origins
 from tspo.preparation.workbench import Workbench
 
-# Whatever is chosen on the folds does worse after them: by 1 + this / windows for an ensemble, and for a lone winner.
+# What was chosen on the folds does worse after them. Its error is expected to rise by this share over their windows.
 ENSEMBLE_OPTIMISM = 0.1
 WINNER_OPTIMISM = 0.6
-# Without a search, one fit forecasts from this many cut-offs. It errs more than the fit on all of the past will.
+# Without a search, one fit forecasts from this many cut-offs. Its errors are scaled by the second number, because
+# the final fit sees more of the past.
 ORIGINS = 12
 STALE_FIT = 0.9
 # With fewer cycles than this, a season is shrunk so far that it leaves some noise in its only cycle.

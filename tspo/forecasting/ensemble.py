@@ -20,7 +20,7 @@ class Ensemble:
     trim: float = 0.0
 
     def combine(self, members: Sequence[Distribution | None]) -> Distribution:
-        """Combine the members that are not None. The mean of their quantiles, if any, moves to the point of all."""
+        """Combine the members that are not None. Any quantiles of theirs are averaged, and moved to that forecast."""
         forecasts, shares = zip(*((each, weight) for each, weight in zip(members, self.weights) if each is not None))
         point = combine(np.array([each.point for each in forecasts]), np.array(shares), self.trim)
         own = [(each, weight) for each, weight in zip(forecasts, shares) if each.offsets is not None]

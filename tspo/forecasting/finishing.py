@@ -1,6 +1,6 @@
-"""The one way from the members' forecasts to the user's: combine, bound, close, reconcile, override, calibrate.
+"""The members' forecasts become the user's here: combine, bound, close, reconcile, override, calibrate.
 
-The forecast of the future takes it, and so do those of the folds. So what is scored is what the user gets.
+The forecasts of the folds take the same steps as that of the future, so what is scored is what the user gets.
 """
 
 from collections.abc import Sequence
@@ -85,7 +85,7 @@ class Forecast:
         return spread.doubted(self.series.doubt).quantiles(probabilities, self.plan.errors.tail)
 
     def width(self) -> Floats:
-        """The size of the errors to expect: the width of the 80% interval, were there no bounds and no run of zeros."""
+        """Give the width of the 80% interval, without the bounds and without a slow seller's own quantiles."""
         return self.reaches().sum(axis=-1)
 
     def reaches(self) -> Floats:

@@ -37,16 +37,16 @@ class Plan:
 
     @property
     def inputs(self) -> Inputs:
-        """All the recipes of a plan have the same."""
+        """All recipes of a plan have the same inputs."""
         return self.ensemble.recipes[0].scheme.inputs
 
     @property
     def scheme(self) -> Scheme:
-        """The scheme that speaks for all recipes is the first that diagnoses, if any does."""
+        """The plan's annotations are those of this scheme: the first that diagnoses, if any does."""
         return max((each.scheme for each in self.ensemble.recipes), key=lambda scheme: scheme.diagnose)
 
     def suited(self, recipe: Recipe) -> Recipe:
-        """The recipe with this series' inputs: a covariate's future, or an event, may be known for some series only."""
+        """Give the recipe this series' inputs, since a covariate's future or an event may be known for some only."""
         inputs = replace(self.inputs, is_shared=recipe.scheme.inputs.is_shared)
         return (
             recipe if recipe.scheme.inputs == inputs else replace(recipe, scheme=replace(recipe.scheme, inputs=inputs))
@@ -62,7 +62,7 @@ class Plan:
         return self.chosen_until is not None and bool(series.grid.stamps(np.array([position]))[0] < self.chosen_until)
 
     def truth(self, series: TimeSeries, stops: Sequence[int], horizon: int) -> Floats:
-        """A row of what followed each stop. It is NaN where that is unknown, unscored, or beyond a change of level."""
+        """Give a row of values after each stop, with NaN where they are unknown, unscored or past a change of level."""
         values = np.where(self.annotations.unscored(series, self.inputs), np.nan, series.values)
         targets, shifts = np.array(stops, dtype=np.int64)[:, None] + np.arange(horizon), self.annotations.shifts
         is_beyond = np.searchsorted(shifts, targets, "right") > np.searchsorted(shifts, targets[:, :1])

@@ -23,7 +23,7 @@ from tspo.series import TimeSeries
 
 # This many series are fitted together: enough to fill a pretrained model's batches, and few enough to hold.
 SERIES_TOGETHER = 16
-# New points warn when their mean error is this many times half the 80% interval: about four times the expected error.
+# A refit warns if its new points missed by this many times half the 80% interval, or about four times the usual error.
 DRIFT_FACTOR = 2.5
 
 # It gives the unfitted forecaster for a workbench's series.

@@ -49,8 +49,6 @@ LIBRARIES = (
     "statsforecast", "statsmodels", "tsfresh", "xgboost", "xgboost-cpu",
 )  # fmt: skip
 
-Plans = Mapping[str | None, Plan]
-
 
 @cache
 def library_versions() -> dict[str, str]:

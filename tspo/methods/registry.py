@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from telescope_core.stl import DRIFTING
 from tspo.errors import InputError
 from tspo.evolution.space.definition import Seed
 from tspo.evolution.space.file import load_space
@@ -48,7 +49,7 @@ class _Statistical:
     def __call__(self, bench: Workbench, stop: int, horizon: int, notify: Callable[[str], None]) -> Ensemble:
         if cycle_of(bench.series, bench.periods(stop), stop) <= MAX_SEASON:
             return Ensemble((Recipe(Scheme(), (Individual(self.model),)),))
-        scheme = Scheme(decomposition="stl", settings=params({"span": 11}))
+        scheme = Scheme(decomposition="stl", settings=params({"span": DRIFTING}))
         return Ensemble((Recipe(scheme, (Individual(self.model), Individual("continued"))),))
 
 

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from telescope_core.arrays import Floats
 from tspo.combining.distribution import Distribution, from_quantiles, stack
-from tspo.errors import InputError
 from tspo.features.constructed.columns import column
 from tspo.features.constructed.grammar import Kind, is_constructed, kind_of, parse
 from tspo.features.constructed.pretrained import from_few_origins, pretrained_column
 from tspo.features.constructed.source import Source, Targets
 from tspo.features.constructed.table import ahead_of, pupils_of, sampled, teacher_of
 from tspo.models.base import Model, Options
+from tspo.models.global_learners import MAX_WEIGHT, TRAINED_BYTES, time_of_fit
 from tspo.models.learners import xgboost_settings
 from tspo.models.pretrained import checkpoint_of
 from tspo.preparation.component import Component
@@ -26,18 +26,14 @@ from tspo.recipe import Individual
 NAME = "global-boosting"
 # A target further from its start than this many levels is a structural break, which no feature predicts.
 CLIP = 5.0
-# One series counts for at most this many typical ones.
-MAX_WEIGHT = 5.0
 # A learner would only memorise fewer rows than this, so the start is the forecast.
 FEWEST_ROWS = 30
 # With the loss "pinball", the learner gives these quantiles.
 QUANTILES = (0.1, 0.5, 0.9)
-# The cache reckons with this size for a trained learner.
-TRAINED_BYTES = 2_000_000
 
 
 @dataclass(frozen=True)
-class Table:
+class ScaledTable:
     """The learner forecasts a value's distance from its `start`, in multiples of its `unit`."""
 
     columns: NDArray[np.float32]
@@ -83,10 +79,8 @@ class Boosting(Model):
         return {cls.library, *(describe(checkpoint).modules if checkpoint else ())}
 
     def fit(self, past: Component, horizon: int) -> None:
-        if past.peers.scheme.decomposition != "none":
-            raise InputError(f"The model {NAME!r} forecasts a whole series. Use no decomposition.")
         self._device = past.device
-        self._time, self.max_horizon = None if past.peers.is_final else past.peers.time(past.peers.stop), horizon
+        self._time, self.max_horizon = time_of_fit(NAME, past.peers), horizon
 
     @classmethod
     def distributions(cls, requests: Sequence[tuple[Any, Sequence[Component]]], horizon: int) -> list[Distribution]:
@@ -109,7 +103,7 @@ class Boosting(Model):
                 made[id(each), past] = _in_units_of(past, own[:horizon])
         return [stack([made[id(model), past][None] for past in pasts]) for model, pasts in requests]
 
-    def table(self, source: Source, targets: Targets) -> Table:
+    def table(self, source: Source, targets: Targets) -> ScaledTable:
         def of(feature: str) -> Floats:
             return column(source, targets, parse(feature), self.own)
 
@@ -131,7 +125,7 @@ class Boosting(Model):
         elif given := self.params["start"]:
             start = of(given) * level if kind_of(given) == Kind.FACTOR else of(given)
         limited = np.clip(start, level - CLIP * unit, level + CLIP * unit)
-        return Table(columns, np.where(np.isnan(limited), level, limited), unit)
+        return ScaledTable(columns, np.where(np.isnan(limited), level, limited), unit)
 
     def train(self, source: Source) -> Any:
         """Return the booster, or None where there is too little to learn from."""

@@ -37,6 +37,8 @@ FEWEST_ROWS = 12
 MANY_CYCLES = 16
 # Counts are whole numbers that are typically below this. Larger ones behave like any amounts.
 SMALL_COUNTS = 30.0
+# One series counts for at most this many typical ones.
+MAX_WEIGHT = 5.0
 # The cache reckons with this size for a trained learner.
 TRAINED_BYTES = 2_000_000
 
@@ -48,6 +50,14 @@ class _Trained:
     layout: Layout
     predict: Predictor
     is_rate: bool = False
+
+
+def time_of_fit(model: str, peers: Peers) -> int | None:
+    """Give the time before which a global learner may read the series, or None if it may read all of them."""
+    if peers.scheme.decomposition != "none":
+        raise InputError(f"The model {model!r} forecasts a whole series. Use no decomposition.")
+    # A forecast of the real future may learn from all that is known, also where other series go on for longer.
+    return None if peers.is_final else peers.time(peers.stop)
 
 
 class GlobalLearner(Model):
@@ -66,10 +76,7 @@ class GlobalLearner(Model):
 
     def fit(self, past: Component, horizon: int) -> None:
         peers = past.peers
-        if peers.scheme.decomposition != "none":
-            raise InputError(f"The model {self.individual.model!r} forecasts a whole series. Use no decomposition.")
-        # A forecast of the real future may learn from all that is known, also where other series go on for longer.
-        self._time, self._horizon = None if peers.is_final else peers.time(peers.stop), horizon
+        self._time, self._horizon = time_of_fit(self.individual.model, peers), horizon
         seen = max(peers.stop - peers.annotations().launch, 1)
         is_short = seen <= SHORT and 2 * seen <= peers.panel.timelines[peers.line].seen(self._time).max()
         self._visible = 1 << (seen - 1).bit_length() if is_short else None
@@ -149,7 +156,7 @@ class GlobalLearner(Model):
         # Errors count as MASE counts them: relative to how much the series moves.
         changes = replace(rows, first=0 * rows.first, origin=seen[rows.series]).mean(length, "changes")
         weights = np.nan_to_num(unit / np.maximum(changes, 1e-3 * unit), nan=1.0)[usable]
-        weights = np.minimum(weights / np.median(weights), 5.0)
+        weights = np.minimum(weights / np.median(weights), MAX_WEIGHT)
         table = make_table(data, layout, rows)[usable]
         return _Trained(layout, self.train(table, target, weights, loss), loss == "poisson")
 

@@ -28,8 +28,6 @@ Shown = tuple[Query, float, float]
 NAME = "pretrained"
 # Each input costs as much time as the series itself, so only this many are shown, first those with an effect.
 MAX_INPUTS = 8
-# STL smooths the season over this many cycles, as in Telescope, so that the season may drift.
-SEASON_SPAN = 11
 # With a smaller share of its context observed, a model gets the filled values, which at least hold the level.
 FEWEST_OBSERVED = 0.25
 # Under a tight budget the context falls by powers of two, down to a length that still shows a few short cycles.
@@ -275,7 +273,7 @@ class Pretrained(Model):
 def _season(past: Component, horizon: int) -> Floats:
     """Return the decomposition's season, or STL's if the scheme has none."""
     if not past.seasons:
-        seasons = stl.decompose(past.values, past.periods, span=SEASON_SPAN, shrink=True)[1]
+        seasons = stl.decompose(past.values, past.periods, span=stl.DRIFTING, shrink=True)[1]
         past = replace(past, seasons=seasons, season_start=past.start)
     return past.season(horizon)
 

@@ -1,4 +1,4 @@
-"""TBATS and the neural autoregression are two of the methods in the survey that docs/papers.md describes."""
+"""TBATS and the neural autoregression are two of the baselines in docs/how-it-works/papers.md."""
 
 from typing import ClassVar
 

@@ -21,7 +21,7 @@ from tspo.pretrained.checkpoint import Unavailable
 
 # A total's 95% quantile from this many paths is off by about 2% of its distance from the median.
 TOTAL_PATHS = 4_000
-# Fewer paths are the first of this many. Drawn alone, a single one would be the median.
+# At least this many paths are drawn, and the first are returned. A single path drawn alone would be the median.
 FEWEST_PATHS = 200
 UNMEASURED = (
     "How its errors hang together from step to step could not be measured, so its totals and paths are rough. "

@@ -40,7 +40,7 @@ def libraries(scheme: Scheme, individuals: Iterable[Individual]) -> set[str]:
 
 
 def classical_libraries(recipe: Recipe) -> set[str]:
-    """Without those of a pretrained model, which imports them as it loads and says what to install."""
+    """Name the recipe's libraries but for a pretrained model's, which are imported and checked as it loads."""
     return libraries(recipe.scheme, (each for each in recipe.individuals if each.model != pretrained.NAME))
 
 
@@ -66,7 +66,7 @@ Request = tuple[FittedIndividual, Sequence[Component]]
 
 
 def forecast_individuals(requests: Sequence[Request], horizon: int) -> list[Distribution]:
-    """A row for each past of each. Those of one kind of model are asked together, so that it can batch them."""
+    """Give each request a row for each of its pasts. Models of one kind are asked together, so they can batch."""
     requests = [(fitted, [past.since(fitted.start) for past in pasts]) for fitted, pasts in requests]
     made: dict[int, Distribution] = {}
     kinds = [(type(fitted.model), pasts[0].slack) for fitted, pasts in requests]
@@ -137,7 +137,7 @@ class FittedRecipe:
         return min((each.model.max_horizon - each.slack for each in self.individuals if each.model), default=np.inf)
 
     def forecast(self, bench: Workbench, stops: Sequence[int], horizon: int) -> Distribution:
-        """In the user's units, a row for each of `stops`: the one of the fit, or later ones."""
+        """Give a row in the user's units for each of `stops`, which are that of the fit or later ones."""
         return self.recombine(forecast_components([(self, bench, stops)], horizon)[0])
 
     def recombine(self, components: Sequence[Distribution]) -> Distribution:

@@ -1,5 +1,6 @@
 """Telescope's two settings, and seasonal naive, as recipes."""
 
+from telescope_core.stl import DRIFTING
 from tspo.recipe import Individual, Recipe, Scheme, params
 
 
@@ -16,7 +17,7 @@ TELESCOPE_PAPER = Recipe(
 
 # Every period, seasons that may drift, and the remainder kept with the trend, because it holds the current level.
 TELESCOPE = Recipe(
-    Scheme("boxcox", "stl", params({"span": 11, "shrink": True}), despike=True, diagnose=True),
+    Scheme("boxcox", "stl", params({"span": DRIFTING, "shrink": True}), despike=True, diagnose=True),
     (Individual("ets-theta"), _booster(10, 1.0)),
 )
 

@@ -15,6 +15,7 @@ from tspo.preparation.stages.counters import find_counter
 from tspo.preparation.stages.diagnosis import HISTORY, diagnose
 from tspo.recipe import Inputs
 from tspo.series import Collection, Grid, TimeSeries
+from tspo.series.gaps import finite_mean
 from tspo.series.hierarchy import is_total, with_totals
 from tspo.series.unfinished import without_first, without_last
 
@@ -102,10 +103,7 @@ def _fall_together(members: Sequence[TimeSeries], end: int, given: tuple[int, ..
     periods = _periods(members[0].grid, given)
     # Each half must show it, or the collapse of one series would pass for that of all.
     parts = [(table, DEPTHS[end]), (table[::2], SUSPECT), (table[1::2], SUSPECT)]
-    with np.errstate(invalid="ignore"):
-        return all(
-            _depth(np.nansum(part, axis=0) / np.isfinite(part).sum(axis=0), periods) >= least for part, least in parts
-        )
+    return all(_depth(finite_mean(part), periods) >= least for part, least in parts)
 
 
 def _depth(values: Floats, periods: Sequence[int]) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from telescope_core.stl import DRIFTING
 from tspo.preparation.workbench import Workbench, cycle_of
 from tspo.recipe import Individual, Recipe, Scheme, params
 
@@ -42,7 +43,7 @@ def class_names(period: int) -> tuple[str, ...]:
 def class_recipe(name: str, period: int) -> Recipe:
     individual = {**PLAIN, **SEASONAL}[name]
     if name == "stl-ar":
-        scheme = Scheme(decomposition="stl", settings=params({"span": 11}), periods=(period,))
+        scheme = Scheme(decomposition="stl", settings=params({"span": DRIFTING}), periods=(period,))
         return Recipe(scheme, (individual, Individual("continued")))
     return Recipe(Scheme(periods=(period,)), (individual,))
 

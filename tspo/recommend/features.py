@@ -7,7 +7,6 @@ from telescope_core.arrays import Floats
 from telescope_core.autoregression import acf, pacf
 from telescope_core.boxcox import fit_boxcox
 from tspo.recommend import measures
-from tspo.recommend.measures import SEASONAL_SPAN
 
 # Older values cost time and say little of which model suits the latest.
 HISTORY = 1_000
@@ -42,7 +41,7 @@ def fforms_features(past: Floats, period: int) -> dict[str, float]:
 def _of_decomposition(values: Floats, period: int) -> dict[str, float]:
     scaled = measures.standardised(fit_boxcox(values, period).apply(values))
     if period > 1:
-        trend, seasons = stl.decompose(scaled, [period], span=SEASONAL_SPAN)
+        trend, seasons = stl.decompose(scaled, [period], span=stl.DRIFTING)
     else:
         trend, seasons = measures.super_smooth(scaled), {}
     remainder, count = scaled - trend - seasons.get(period, 0), len(values)

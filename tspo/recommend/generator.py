@@ -7,7 +7,6 @@ import numpy as np
 
 from telescope_core import stl
 from telescope_core.arrays import Floats
-from tspo.recommend.measures import SEASONAL_SPAN
 
 # This share of the new series gets another period, so that a recommender has seen daily and hourly shapes too.
 STRETCHED_SHARE = 1 / 3
@@ -29,7 +28,7 @@ class Donor:
     def of(cls, values: Floats, period: int) -> "Donor":
         """`values` hold two periods at least, and are not all zero."""
         values = values[-max(MAX_LENGTH, MIN_CYCLES * period) :] / np.abs(values).mean()
-        trend, seasons = stl.decompose(values, [period], span=SEASONAL_SPAN)
+        trend, seasons = stl.decompose(values, [period], span=stl.DRIFTING)
         season = seasons[period]
         return cls(trend, season[len(values) % period :].reshape(-1, period), values - trend - season)
 

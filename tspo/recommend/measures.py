@@ -5,8 +5,6 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.autoregression import acf
 
-# STL smooths a season over this many cycles, which is the default of MSTL.
-SEASONAL_SPAN = 11
 # These are the spans of Friedman's super smoother, as shares of the length.
 SPANS = (0.05, 0.2, 0.5)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tspo.report.curves import Plain, curve_of, positions
+from tspo.report.curves import Plain, curve_of, places, positions
 from tspo.report.explanation import part_name
 from tspo.report.rows import RECENT_POINTS, recent
 from tspo.report.times import Times
@@ -39,8 +39,7 @@ def _trace(kind: str, name: str, colour: str, curve: Plain, **more: Any) -> Plai
 def axis_of(times: Times, at: Sequence[Any]) -> Plain:
     """Label all the positions in these arrays."""
     known = np.unique(np.concatenate(at))
-    is_whole = known[-1] - known[0] == len(known) - 1
-    return {"at": int(known[0]) if is_whole else known.tolist(), "labels": times.labels(known)}
+    return {"at": places(known), "labels": times.labels(known)}
 
 
 def _over_time(times: Times, traces: list[Plain], views: dict[str, tuple[int, int]] | None = None) -> Plain:

@@ -162,6 +162,7 @@ def _mark(ax: Axes, pipeline: Forecaster, first: int, times: Floats) -> None:
             shade = PolyCollection(boxes, facecolor=colour, alpha=0.22, linewidth=0, label=name, zorder=0.4)
             shade.set_transform(ax.get_xaxis_transform())
             ax.add_collection(shade, autolim=False)
+    # The legend skips a label that begins with an underscore, so it names only the first line.
     for rank, position in enumerate(each for each in plan.annotations.shifts if each > first):
         ax.axvline(edges[position - first], color=SHIFT[1], linestyle="--", linewidth=1, label="_" * rank + SHIFT[0])
 

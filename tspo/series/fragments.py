@@ -1,5 +1,6 @@
 """A fragment is a piece of a series. Pieces are cut, padded and laid over each other before they become a series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -104,6 +105,11 @@ def recoded(covariate: Covariate, categories: tuple[str, ...]) -> Covariate:
     places = {name: place for place, name in enumerate(categories)}
     codes = np.array([*(places.get(name, np.nan) for name in covariate.categories), np.nan])
     return Covariate(covariate.name, codes[np.nan_to_num(covariate.values, nan=-1).astype(int)], categories)
+
+
+def values_by(covariate: Covariate, categories: Sequence[str]) -> Floats:
+    """Give a covariate's numbers as they are, or the places of its categories among these."""
+    return recoded(covariate, tuple(categories)).values if covariate.categories else covariate.values
 
 
 def overlaid(upper: Covariate, lower: Covariate) -> Covariate:

@@ -1,5 +1,7 @@
 """Gaps are filled from the values before them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from telescope_core.arrays import Floats
@@ -8,6 +10,12 @@ from telescope_core.arrays import Floats
 WINDOWS, CYCLES = (1, 3, 8, 24), 3
 # These ways are compared on this many latest steps, and only if there are at least so many.
 MAX_TRIALS, MIN_TRIALS = 100, 10
+
+
+def finite_mean(rows: Floats | Sequence[Floats]) -> Floats:
+    """Average the known values along the first axis. NumPy's own warns where there is none."""
+    known = np.isfinite(rows).sum(axis=0)
+    return np.nansum(rows, axis=0) / np.where(known, known, np.nan)
 
 
 def fill_gaps(values: Floats, period: int = 1) -> Floats:

@@ -239,6 +239,10 @@ class Grid:
         offsets = offsets_at(self._utc(start, stop, zone) - self.ends, zone).tolist()
         return [text + offset_name(offset) for text, offset in zip(texts, offsets)]
 
+    def name_of(self, position: int) -> str:
+        """Name a position in a notice, by its date or its number."""
+        return ("" if self.frequency else "position ") + self.labels(position, position + 1)[0]
+
     def to_plain(self, whole: bool = False) -> dict[str, Any]:
         """Return the fields that differ from their defaults, ready for JSON.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tspo.errors import InputError
 from tspo.series.fragments import window
+from tspo.series.gaps import finite_mean
 from tspo.series.origin import has_ended
 from tspo.series.timeseries import Covariate, TimeSeries
 from tspo.series.zones import Ints
@@ -122,11 +123,10 @@ def _typical(covariates: list[Covariate], shifts: list[int]) -> Covariate:
     """The mean of the leaves' numbers, or their commonest category."""
     length = max(shift + len(each.values) for each, shift in zip(covariates, shifts))
     rows = np.array([window(each.values, -shift, length - shift) for each, shift in zip(covariates, shifts)])
-    known = np.isfinite(rows).sum(axis=0)
     if not (names := sorted({name for each in covariates for name in each.categories})):
-        return Covariate(covariates[0].name, np.nansum(rows, axis=0) / np.where(known, known, np.nan))
+        return Covariate(covariates[0].name, finite_mean(rows))
     votes = np.zeros((len(names), length))
     for each, row in zip(covariates, rows):
         times = np.flatnonzero(np.isfinite(row))
         votes[np.searchsorted(names, each.categories)[row[times].astype(int)], times] += 1
-    return Covariate(covariates[0].name, np.where(known, votes.argmax(axis=0), np.nan), tuple(names))
+    return Covariate(covariates[0].name, np.where(votes.any(axis=0), votes.argmax(axis=0), np.nan), tuple(names))

@@ -17,7 +17,7 @@ def without_last(series: Series, reason: str) -> Series:
     if np.isfinite(series.own_values).sum() <= MIN_OBSERVATIONS:
         return series
     values = np.where(np.arange(len(series)) == known[-1], np.nan, series.values)
-    notice = f"The last period, {_label(series, int(known[-1]))}, {reason}, so it counts as a gap. {REMEDY}"
+    notice = f"The last period, {series.grid.name_of(int(known[-1]))}, {reason}, so it counts as a gap. {REMEDY}"
     return replace(series, values=values, notices=(*series.notices, notice))
 
 
@@ -33,7 +33,7 @@ def without_first(series: Series, reason: str) -> Series:
     known = np.flatnonzero(np.isfinite(series.values))
     if len(known) <= MIN_OBSERVATIONS or series.grid.frequency is None or series.lent:
         return series
-    start, notice = int(known[1]), f"The first period, {_label(series, 0)}, {reason}, so it was left out. {REMEDY}"
+    start, notice = int(known[1]), f"The first period, {series.grid.name_of(0)}, {reason}, so it was left out. {REMEDY}"
     return replace(
         series,
         values=series.values[start:],
@@ -42,7 +42,3 @@ def without_first(series: Series, reason: str) -> Series:
         unavailable=tuple(each - start for each in series.unavailable if each >= start),
         notices=(*series.notices, notice),
     )
-
-
-def _label(series: TimeSeries, position: int) -> str:
-    return ("" if series.grid.frequency else "position ") + series.grid.labels(position, position + 1)[0]

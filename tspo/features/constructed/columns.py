@@ -12,6 +12,7 @@ from tspo.features.constructed.own import own_column
 from tspo.features.constructed.signals import signal, states
 from tspo.features.constructed.source import Source, Targets
 from tspo.preparation.stages.baseline import Mask
+from tspo.series.gaps import finite_mean
 
 NONZERO: Expression = ("nonzero",)
 # A value this many times its level is an accident, and must not rule a mean of lifts.
@@ -53,21 +54,18 @@ def _compute(
         case ("shared_course", cycle, reach):
             return _shared_course(source, targets, cycle, reach)
         case ("shared_level", count):
-            lifts = source.teacher.remembered("shared", lambda: _mean(_lifts(source.teacher))[None], source.length)
-            return _mean([_before(lifts, 0, targets.origin - back, targets) for back in range(1, count + 1)])
+            lifts = source.teacher.remembered(
+                "shared", lambda: finite_mean(_lifts(source.teacher))[None], source.length
+            )
+            return finite_mean([_before(lifts, 0, targets.origin - back, targets) for back in range(1, count + 1)])
         case ("surprise", inner, count):
             found = signal(source, inner)
-            return of(inner) - _mean([found.at(targets, targets.origin - back) for back in range(1, count + 1)])
+            return of(inner) - finite_mean([found.at(targets, targets.origin - back) for back in range(1, count + 1)])
         case ("own", name):
             return own_column(source, targets, name, own)
         case ("series",):
             return 1.0 * source.numbers[targets.row]
     return 1.0 * (targets.target - targets.origin)
-
-
-def _mean(rows: Any) -> Floats:
-    known = np.isfinite(rows).sum(axis=0)
-    return np.nansum(rows, axis=0) / np.where(known, known, np.nan)
 
 
 def _before(table: Floats, row: Ints | int, times: Ints, targets: Targets) -> Floats:
@@ -96,7 +94,9 @@ def _lifts(source: Source) -> Floats:
 def _course(values: Floats, levels: Floats, row: Ints | int, targets: Targets, cycle: int, reach: int) -> Floats:
     """Say how the values moved from the level at the origin to the target, the fewest whole cycles earlier."""
     back = cycle * ((targets.target - targets.origin) // cycle + 1)
-    then = _mean([_before(values, row, targets.target - back + offset, targets) for offset in range(-reach, reach + 1)])
+    then = finite_mean(
+        [_before(values, row, targets.target - back + offset, targets) for offset in range(-reach, reach + 1)]
+    )
     return then / _before(levels, row, targets.origin - 1 - back, targets)
 
 

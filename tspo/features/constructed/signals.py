@@ -10,7 +10,7 @@ from tspo.features.constructed.grammar import Expression
 from tspo.features.constructed.source import Source, Targets
 from tspo.preparation.stages.calendar.almanac import weekend_of, working_days
 from tspo.preparation.stages.calendar.steps import EVENT, HOLIDAYS, Steps
-from tspo.series.timeseries import Covariate
+from tspo.series.fragments import values_by
 
 # A signal with up to this many values has a state for each. Any other has one for each quarter of its values.
 MAX_STATES = 12
@@ -85,17 +85,10 @@ def _input(source: Source, name: str) -> Signal:
     found = [next((it for it in each.covariates if it.name == name), None) for each in source.series]
     taught = (it for each in source.teacher.series for it in each.covariates if it.name == name)
     categories = sorted({category for each in taught for category in each.categories})
-    values = source.placed([_numbered(each, categories) if each else np.zeros(0) for each in found])
+    values = source.placed([values_by(each, categories) if each else np.zeros(0) for each in found])
     # A covariate without a future is known up to the origin, which lies a horizon before the others' limit.
     needs = np.arange(source.length + MARGIN) + (0 if name in source.inputs.ahead else source.horizon)
     return Signal(np.pad(values, ((0, 0), (0, MARGIN)), constant_values=np.nan), needs[None])
-
-
-def _numbered(covariate: Covariate, categories: list[str]) -> Floats:
-    if not covariate.categories:
-        return covariate.values
-    codes = [categories.index(each) if each in categories else np.nan for each in covariate.categories]
-    return np.array([*codes, np.nan])[np.nan_to_num(covariate.values, nan=-1).astype(int)]
 
 
 def _of_time(source: Source, name: str, argument: object, length: int) -> Floats:

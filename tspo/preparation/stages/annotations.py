@@ -112,10 +112,7 @@ class Annotations:
         return {kind: each for kind, each in found.items() if each}
 
     def notices(self, series: TimeSeries, scheme: Scheme, horizon: int) -> list[str]:
-        def at(position: int) -> str:
-            return ("" if series.grid.frequency else "position ") + series.grid.labels(position, position + 1)[0]
-
-        notices = []
+        at, notices = series.grid.name_of, []
         if self.launch:
             notices.append(f"The zeros before {at(self.launch)} were taken for the time before a launch, and left out.")
         if self.shocks:

@@ -15,9 +15,6 @@ Span = tuple[int, int]
 
 # A value below this share of the mean counts as a zero, whose logarithm needs a shift.
 NEARLY_ZERO = 0.02
-# From this share of zeros on, a transform that evens out the spread puts the forecast well below the mean. Zeros with
-# more than this autocorrelation come in runs.
-SLOW_ZEROS, MAX_RUNS = 0.15, 0.3
 # A gap's level is the mean of half a cycle on each side: enough values to be steady, and few enough to be near.
 NEIGHBOURS = (3, 24)
 # Level and seasons are estimated in turn, and change little after this many rounds.
@@ -42,15 +39,6 @@ def relative_scale(values: Floats) -> BoxCox:
     if known.min() < 0 or is_intermittent(known):
         return fit_scale(known)
     return fit_boxcox(known if known.min() > NEARLY_ZERO * known.mean() else np.r_[known, 0.0], 1, 0.0)
-
-
-def has_scattered_zeros(values: Floats) -> bool:
-    """Tell whether these are a slow seller's values: often zero by chance, and not in runs such as the nights."""
-    is_zero = values == 0
-    if not len(values) or not SLOW_ZEROS <= is_zero.mean() < 1 or values.min() < 0:
-        return False
-    centred = is_zero - is_zero.mean()
-    return bool(centred[1:] @ centred[:-1] < MAX_RUNS * (centred @ centred))
 
 
 def deviation(values: Floats) -> float:

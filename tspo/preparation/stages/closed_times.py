@@ -4,10 +4,10 @@ from collections import defaultdict
 from functools import lru_cache
 
 from tspo.preparation.stages.baseline import Span
+from tspo.preparation.stages.calendar.almanac import WEEKDAYS
 from tspo.preparation.stages.closures import MONTHS
 from tspo.series.zones import DAY, HOUR, MINUTE, WEEK
 
-_DAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")
 _MONTHS = (
     "January", "February", "March", "April", "May", "June", "July", "August", "September", "October", "November",
     "December",
@@ -26,17 +26,17 @@ def closed_times(cycle: int, hours: tuple[Span, ...], step: int) -> tuple[str, .
     if cycle == MONTHS:
         return (f"in {_joined([_MONTHS[month % MONTHS] for first, end in spans for month in range(first, end)])}",)
     days_by_hours = defaultdict(list)
-    for day, name in enumerate(_DAYS):
+    for day, name in enumerate(WEEKDAYS):
         midnight = (_FIRST_MONDAY + day * DAY) % WEEK % cycle
         within = ((max(first - midnight, 0), min(end - midnight, DAY)) for first, end in spans)
         if closed := tuple(each for each in within if each[0] < each[1]):
-            days_by_hours[closed].append(name)
+            days_by_hours[closed].append(f"{name}s")
     whole = days_by_hours.pop(((0, DAY),), [])
     words = [f"on {_joined(whole)}"] if whole else []
     if sum(map(len, days_by_hours)) > MAX_STRETCHES:
         return (*words, "outside its opening hours")
     for closed, days in days_by_hours.items():
-        is_usual = len(days) > 1 and len(days_by_hours) == 1 and len(days) + len(whole) == len(_DAYS)
+        is_usual = len(days) > 1 and len(days_by_hours) == 1 and len(days) + len(whole) == len(WEEKDAYS)
         times = _joined([_stretch(*each) for each in closed])
         words.append(f"{times} {'each day' if is_usual else f'on {_joined(days)}'}")
     return tuple(words)

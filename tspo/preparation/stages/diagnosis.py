@@ -9,7 +9,7 @@ import numpy as np
 from telescope_core.arrays import Floats
 from telescope_core.boxcox import BoxCox
 from telescope_core.periods import MAX_PERIODS, find_periods
-from tspo.preparation.stages.baseline import Mask, Span, covered, fill_expected, has_scattered_zeros, relative_scale
+from tspo.preparation.stages.baseline import Mask, Span, covered, fill_expected, relative_scale
 from tspo.preparation.stages.calendar.almanac import MONTHLY, YEARLY, Key
 from tspo.preparation.stages.calendar.occasions import Occasions, fit_occasions
 from tspo.preparation.stages.calendar.rhythms import RHYTHMS
@@ -25,7 +25,7 @@ from tspo.recipe import Inputs
 from tspo.series import TimeSeries
 from tspo.series.gaps import fill_gaps, fill_to_forecast
 from tspo.series.limits import MIN_OBSERVATIONS
-from tspo.series.zeros import is_intermittent
+from tspo.series.zeros import has_scattered_zeros, is_intermittent
 from tspo.series.zones import DAY
 
 # A fit sees this many of the latest points, or this many of the longest period if that is more, up to the limit.
@@ -219,7 +219,7 @@ def _adjusted(found: Diagnosis, series: TimeSeries, given: tuple[int, ...] | Non
     start = max(found.start, found.stop - history_of(found.periods))
     # A shock can hide the calendar's season from the periodogram.
     calendar = [round(each) for each in series.grid.natural_periods[:1] if each < 54]
-    # What was seen once in a season that was seen once may well be that season.
+    # With less than two cycles, an unusual stretch may well be a part of the season.
     if found.stop - start < 2 * max([*(given or ()), *calendar], default=0):
         return None
     values = found.cleaned(series, start, found.stop)[0]

@@ -223,7 +223,7 @@ def _risk(key: Key) -> float:
 def _caution(columns: Floats, target: Floats, known: Mask) -> Floats:
     """Return the factor by which each column must stand out more than it would have to in normal noise.
 
-    Real noise has heat waves: it is far out more often, and stays so for days. That misleads most where a column has
+    Real noise is far out more often, and stays so for days, as in a heat wave. That misleads most where a column has
     come up once or twice, or covers several steps in a row.
     """
     from scipy.special import ndtri

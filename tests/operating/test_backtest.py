@@ -1,3 +1,4 @@
+import io
 import warnings
 
 import numpy as np
@@ -86,3 +87,23 @@ def test_a_holdout_has_no_say_in_any_choice_and_is_then_learned_from(tmp_path, o
     assert ours["wape"] < 0.1 < 0.3 < theirs["wape"]
     with warnings.catch_warnings(action="error"):
         tspo.backtest(TABLE, usual.pipeline, folds=1, **options)
+
+
+def test_a_stored_pipeline_reads_a_file_like_that_of_its_search_without_the_options(run, monkeypatch, capsys):
+    TABLE.assign(plan=TABLE["y"] + 1).to_csv("sales.csv", index=False)
+    for words in (("backtest", "--folds", 1, "--against", "plan"), ("forecast",)):
+        words = (*words, "--pipeline", "run", "--series")
+        expected = command(monkeypatch, capsys, *words, "sales.csv", "--id-column", "sku", "--value-column", "y")
+        assert expected[0] == 0
+        monkeypatch.setattr("sys.stdin", io.BytesIO((run.parent / "sales.csv").read_bytes()))
+        assert command(monkeypatch, capsys, *words, "-")[:2] == expected[:2]
+
+
+def test_a_stored_pipeline_still_leaves_out_stock_outs_and_sums_days_to_weeks(tmp_path):
+    days = pd.DataFrame({"ds": pd.date_range("2024-01-01", periods=280), "y": 10.0, "out": 0})
+    days.loc[266:272, ["y", "out"]] = 0, 1
+    pipeline = search(days, tmp_path, frequency="W", aggregate="sum", unavailable="out").pipeline
+    with pytest.warns(tspo.TspoWarning, match="flatter"):
+        assert tspo.backtest(days, pipeline, folds=1)["actual"].fillna(-1).tolist() == [70, 70, -1, 70]
+    assert pipeline.refit(days).predict()["forecast"].tolist() == pytest.approx([70] * HORIZON)
+    assert pipeline.refit([5.0] * 40).predict()["forecast"].tolist() == pytest.approx([5] * HORIZON)

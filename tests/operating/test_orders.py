@@ -1,11 +1,12 @@
 import math
+import warnings
 
 import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from weeks import SEARCHED, WEEKS, command, sales, weeks
+from weeks import SEARCHED, WEEKS, command, sales, search, weeks
 
 import tspo
 
@@ -109,3 +110,30 @@ def test_a_name_whose_format_is_not_written_gets_csv_and_a_notice(tmp_path):
     table = tspo.forecast([1, 2, 3, 4], 1, "naive", out=tmp_path / "forecast.xls")
     assert "forecast.xls holds CSV text" in table.attrs["notices"][-1]
     assert pd.read_csv(tmp_path / "forecast.xls")["forecast"].tolist() == [4]
+
+
+def test_a_column_of_the_items_that_is_not_used_is_named(searches):
+    pipeline = searches("pooled").pipeline
+    assert not [each for each in pipeline.order(ITEMS).attrs["notices"] if "--items" in each]
+    notices = " ".join(pipeline.order(ITEMS.assign(stock=500, pack=6)).attrs["notices"])
+    assert "does not use 'stock'" in notices and "review, on_hand, on_order." in notices
+
+
+def test_an_order_beyond_the_known_future_gets_advice_that_works(tmp_path):
+    milk = sales().query("sku == 'milk'").assign(promo=[0, 0, 1, 0] * 35)[["ds", "y", "promo"]]
+    future, item = milk.drop(columns="y"), pd.DataFrame({"lead_time": [5], "service_level": 0.9})
+    pipeline = search(milk[:SEARCHED], tmp_path, covariates="promo", future=future[SEARCHED:][:4]).pipeline
+    with pytest.raises(
+        tspo.InputError, match=r"make 6 steps, .* is known for 4 ahead\. Give the rest with --future\.$"
+    ):
+        pipeline.order(item)
+    assert pipeline.order(item, future=future[SEARCHED:])["demand"].item() == pytest.approx(6 * 250, rel=0.1)
+
+
+def test_new_overrides_that_drop_stored_ones_say_so(searches):
+    first, second = (pd.DataFrame({"unique_id": "milk", "ds": [each], "value": 9}) for each in (FIRST, SECOND))
+    pipeline = searches("pooled").pipeline.update(overrides=second)
+    with pytest.warns(tspo.TspoWarning, match=f"lacks 1 of them, such as one for {SECOND:%F}"):
+        pipeline.update(overrides=first)
+    with warnings.catch_warnings(action="error"):
+        pipeline.update(overrides=pd.concat([first, second]))

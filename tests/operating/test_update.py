@@ -1,6 +1,7 @@
 import os
 import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -160,3 +161,12 @@ def test_a_stop_between_any_two_writes_loses_nothing(run, monkeypatch, can_swap)
         assert {name: redone[name] for name in redone if name.suffix == ".csv"} == {
             name: after[name] for name in after if name.suffix == ".csv"
         }
+
+
+def test_a_forgotten_week_gets_a_notice_and_can_be_added_later(searches):
+    pipeline = searches("pooled").pipeline
+    with pytest.warns(tspo.TspoWarning, match=f"begin with {WEEKS[SEARCHED + 2]:%F}, which leaves out 2 steps"):
+        ahead = pipeline.update(week(2))
+    with warnings.catch_warnings(action="error"):
+        mended = ahead.update(weeks(TABLE, SEARCHED, SEARCHED + 2))
+    assert (ahead.scores["values"].tolist(), mended.scores["values"].tolist()) == ([1] * 3, [3] * 3)

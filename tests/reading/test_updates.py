@@ -44,7 +44,8 @@ def update(write):
         once, revisions = read_update(source, ReadOptions(**options), stored_form(stored))
         twice, none = read_update(source, ReadOptions(**options), stored_form(once))
         assert content(twice, notices=True) == content(once, notices=True)
-        assert (twice.notices, twice.reading, twice.failed, none) == (once.notices, once.reading, once.failed, {})
+        lasting = tuple(each for each in once.notices if "which leaves out" not in each)
+        assert (twice.notices, twice.reading, twice.failed, none) == (lasting, once.reading, once.failed, {})
         return once, revisions
 
     return update

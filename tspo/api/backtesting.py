@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from tspo.api.options import read_data, whole_number, with_bounds
+from tspo.api.options import read_data, read_for, rereadable, whole_number, with_bounds
 from tspo.api.pipeline import Pipeline, forecaster_of, load
 from tspo.errors import InputError
 from tspo.evaluation.folds import Validation
@@ -63,23 +63,20 @@ def backtest(
         stored_files = [Path(source), Path(source) / "pipeline.pkl"] if isinstance(source, PathLike) else []
         refuse_overwriting([check_table_file(Path(out))], sources_of(series, options, *stored_files))
     own_models = "auto" if PRETRAINED in names and source != PRETRAINED else pretrained
+    anew = rereadable(series)
     plan_of: Callable[[TimeSeries], Plan]
     if isinstance(source, str):
         choose_pretrained(pretrained, device)
-        method, data = find_method(source, own_models, device=device), read_data(series, options)
+        method, data = find_method(source, own_models, device=device), read_data(anew(), options)
         fit: Fit = partial(fit_method, method, horizon, device)
         plan_of = partial(data.plan, ensemble=Ensemble((TELESCOPE,)), horizon=horizon)
     else:
         refuse_for_stored(choose_pretrained(own_models, device))
         stored = _stored(source if isinstance(source, Pipeline) else load(source), horizon, options, device)
-        options, first = stored.reading(options), next(iter(stored.plans.values()))
-        data, fit, plan_of = (
-            read_data(series, options),
-            partial(refit, stored),
-            lambda it: stored.plans.get(it.id, first),
-        )
+        (data, options), first = read_for(stored, anew, options), next(iter(stored.plans.values()))
+        fit, plan_of = partial(refit, stored), lambda it: stored.plans.get(it.id, first)
     baselines = {
-        name: _method(name, plan_of, data, pretrained, device) if _is_method(name) else _column(name, series, options)
+        name: _method(name, plan_of, data, pretrained, device) if _is_method(name) else _column(name, anew(), options)
         for name in names
     }
     table = Backtest(data, plan_of, validation).table(fit, columns, baselines, details)

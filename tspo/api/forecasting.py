@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from tspo.api.options import read_data, with_bounds
+from tspo.api.options import read_data, read_for, rereadable, with_bounds
 from tspo.api.pipeline import Pipeline, forecaster_of, load
 from tspo.errors import InputError
 from tspo.explaining import parts
@@ -149,7 +149,7 @@ def _fit(
     is_new = series is not None or options.get("future") is not None
     _download_for([plan for plan in stored.plans.values() if is_new or _asks_members(settings, plan)], progress)
     if series is not None:
-        data = read_data(series, stored.reading(options))
+        data, _ = read_for(stored, rereadable(series), options)
         warn_of_drift(stored, refitted := refit(stored, data))
         return refitted, data.collection.notices
     if unused := sorted(options.keys() - {"floor", "cap", "future"}):

@@ -1,7 +1,8 @@
 """The options that every function takes with a series, checked."""
 
+import io
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from numbers import Integral, Real
 from typing import Any
@@ -15,16 +16,49 @@ from tspo.preparation.stages.calendar.almanac import check_holidays
 from tspo.preparation.unfinished import FIRST, LAST
 from tspo.reading.collection import read_collection
 from tspo.reading.events import Events, read_events, read_stretches
+from tspo.reading.formats.files import read_bytes
+from tspo.reading.formats.sources import is_file
+from tspo.reading.hints import has_columns
 from tspo.reading.options import ReadOptions
 from tspo.series import Collection
 
 READING = tuple(each.name for each in fields(ReadOptions))
 SHAPING = ("period", "floor", "cap", "holidays", "events", "ignore")
+# Of the choices that a pipeline has stored about its file, these hold only for an update.
+ONLY_FOR_UPDATES = ("like", "last_rows")
 
 
 def read_data(series: Any, options: dict[str, Any]) -> Dataset:
     collection = read_collection(series, reading_options(options))
     return dataset_of(collection, options).without_unfinished(LAST).without_unfinished(FIRST)
+
+
+def rereadable(series: Any) -> Callable[[], Any]:
+    """Give a function that returns the source anew. Standard input and open files can be read only once."""
+    if not is_file(series):
+        return lambda: series
+    data = read_bytes(series)
+    return lambda: io.BytesIO(data)
+
+
+def read_for(
+    stored: CollectionForecaster, source: Callable[[], Any], options: dict[str, Any]
+) -> tuple[Dataset, dict[str, Any]]:
+    """Read a `rereadable` source for a stored pipeline, and return it with the options that served.
+
+    The source may be of any form, so the search's choices serve only if it cannot be read without them. They go first
+    if leaving them out would change the values in silence: stock-outs would count as demand, or days as weeks.
+    """
+    plain = stored.reading(options)
+    hints = {name: value for name, value in stored.reading_hints.items() if name not in ONLY_FOR_UPDATES}
+    remembered, go_first = hints | plain, "unavailable" in hints or hints.get("aggregate") in ("sum", "mean", "last")
+    if not (go_first and has_columns(source(), reading_options(remembered))):
+        try:
+            return read_data(source(), plain), plain
+        except InputError:
+            if go_first or remembered == plain or not has_columns(source(), reading_options(remembered)):
+                raise
+    return read_data(source(), remembered), remembered
 
 
 def reading_options(options: dict[str, Any]) -> ReadOptions:

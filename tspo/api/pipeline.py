@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from tspo.api.options import read_data, whole_number, with_bounds
+from tspo.api.options import read_for, rereadable, whole_number, with_bounds
 from tspo.api.updates import update_pipeline
 from tspo.errors import TspoWarning
 from tspo.explaining.parts import explain
@@ -93,7 +93,7 @@ class Pipeline:
         new is far above what it expected.
         """
         stored = with_bounds(self._forecaster, options)
-        refitted = refit(stored, read_data(series, stored.reading(options)))
+        refitted = refit(stored, read_for(stored, rereadable(series), options)[0])
         warn_of_drift(stored, refitted)
         return Pipeline(refitted)
 

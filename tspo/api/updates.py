@@ -48,7 +48,8 @@ def update_pipeline(
         set(it.overrides) for it in stored.forecasters
     ]:
         return stored, []
-    return updated, [*data.collection.notices, *_about_revisions(revisions, collection)]
+    notices = [*data.collection.notices, *_about_revisions(revisions, collection)]
+    return updated, notices + ([] if overrides is None else _about_dropped_overrides(stored, updated))
 
 
 def _collection_of(stored: CollectionForecaster) -> Collection:
@@ -73,4 +74,20 @@ def _about_revisions(revisions: Mapping[str | None, Revision], collection: Colle
     return [
         f"{opening}The new data revises {counted(count, 'past value')}, such as that of "
         f"{grid.labels(first.last, first.last + 1)[0]}. The new values count, in the scores of recent forecasts too."
+    ]
+
+
+def _about_dropped_overrides(stored: CollectionForecaster, updated: CollectionForecaster) -> list[str]:
+    """A table of overrides replaces the stored one, which surprises a user who meant to add a row."""
+    earlier, dropped = {each.series.id: each for each in stored.forecasters}, []
+    for each in updated.forecasters:
+        if before := earlier.get(each.series.id):
+            offset, kept = before.series.grid.offset_of(each.series.grid) or 0, {it.position for it in each.overrides}
+            positions = {it.position - offset for it in before.overrides} - kept
+            dropped += [each.series.grid.labels(it, it + 1)[0] for it in sorted(positions) if it >= len(each.series)]
+    if not dropped:
+        return []
+    return [
+        f"--overrides replaces the stored overrides, and lacks {len(dropped)} of them, such as one for {dropped[0]}. "
+        "To keep those, add their rows and update again."
     ]

@@ -12,10 +12,10 @@ from tspo.reading.table import counted
 SHOWN_SERIES = 20
 SHOWN_ALARMS = 10
 LEGEND = (
-    "mae is the mean miss, in the series' units. wape is that miss as a share of the values. mase is it relative to "
-    "the usual change\nover a season. A bias above 0 means that the forecasts were too high."
+    "mae is the mean miss, in the series' units, and wape is that miss as a share of the values.\n"
+    "mase is the miss relative to the usual change over a season. A bias above 0 means too high."
 )
-GAIN = " gain is the share of that row's error that tspo's forecast saves."
+GAIN = "\ngain is the share of that row's error that tspo's forecast saves. Below 0, that row did better."
 
 
 def backtest_text(table: pd.DataFrame) -> str:
@@ -30,13 +30,18 @@ def backtest_text(table: pd.DataFrame) -> str:
     cut_offs = counted(table["cutoff"].nunique(), "cut-off")
     series = f"{table['unique_id'].nunique()} series and " if "unique_id" in table else ""
     lines += [f"Over {series}{cut_offs}:", scores_text(overall)]
-    return "\n".join([*lines, "", LEGEND + (GAIN if "gain" in overall else "")])
+    return "\n".join([*lines, "", _legend(overall)])
+
+
+def _legend(scores: pd.DataFrame) -> str:
+    return LEGEND + (GAIN if "gain" in scores else "")
 
 
 def update_text(status: dict[str, Any], folder: Path) -> str:
     lines = [f"The next forecast starts at {status['first_step']}."]
     if status["overall"]:
-        lines += ["", "How the earlier forecasts did:", scores_text(pd.DataFrame(status["overall"])), ""]
+        overall = pd.DataFrame(status["overall"])
+        lines += ["", "How the earlier forecasts did:", scores_text(overall), "", _legend(overall), ""]
     alarms = status["alarms"]
     for each in alarms[:SHOWN_ALARMS]:
         opening = "Alarm" if each["unique_id"] is None else f"Alarm for {each['unique_id']!r}"

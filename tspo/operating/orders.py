@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from tspo.errors import InputError
 from tspo.forecasting.collection import CollectionForecaster
 from tspo.operating.overriding import with_overrides
 from tspo.paths.tables import Totals
@@ -18,6 +19,7 @@ def order(pipeline: CollectionForecaster, source: Any, future: Any, overrides: A
     """Give a row for each item. `demand` is the forecast of its lead time and review period together."""
     items, notices = read_items(source, pipeline.panel(), pipeline.reading_hints.get("id_column"))
     longest = max(each.steps for each in items)
+    _require_future(pipeline, future, longest)
     forecasts = with_overrides(pipeline, overrides, longest).forecasts(longest, future)
     totals, rows = Totals(pipeline, [forecasts[each.series] for each in items]), []
     for place, item in enumerate(items):
@@ -31,3 +33,15 @@ def order(pipeline: CollectionForecaster, source: Any, future: Any, overrides: A
         table["order"] = table["order"].astype(int)
     table.attrs["notices"] = [*notices, *pipeline.notices(totals.forecasts, totals.notices)]
     return table
+
+
+def _require_future(pipeline: CollectionForecaster, future: Any, steps: int) -> None:
+    """An order has no horizon to shorten, so the advice that a forecast gives would not work here."""
+    for forecaster, series in zip(pipeline.forecasters, pipeline.panel(future)):
+        for each in series.covariates:
+            if each.name in forecaster.plan.inputs.ahead and (known := len(each.values) - len(series)) < steps:
+                whose = "" if series.id is None else f" of {series.id!r}"
+                raise InputError(
+                    f"The longest lead time and review period in --items make {steps} steps, but the covariate "
+                    f"{each.name!r}{whose} is known for {known} ahead. Give the rest with --future."
+                )

@@ -39,7 +39,7 @@ def with_overrides(pipeline: CollectionForecaster, source: Any, horizon: int | N
         start = some.grid.labels(len(some), len(some) + 1)[0]
         what = f"row {outside[0].row} is for {outside[0].time}, outside the forecast that starts at {start}"
         if not used:
-            raise InputError(f"In --overrides, {what}, and no row is inside. Correct the dates, or raise --horizon.")
+            raise InputError(f"In --overrides, {what}, and no row is inside. Correct the dates or the horizon.")
         notices.append(f"In --overrides, {what}. Such rows change nothing now; there are {len(outside)}.")
     for notice in notices:
         warnings.warn(notice, TspoWarning, stacklevel=3)

@@ -48,6 +48,15 @@ def read_like(source: Any, options: ReadOptions, stored: Collection, first: Time
     return table, ReadOptions(**(hints | given))
 
 
+def has_columns(source: Any, options: ReadOptions) -> bool:
+    """Whether the source is a table with the columns of time, values, ids and marks that the options name."""
+    try:
+        table = read_table(source, options)
+    except InputError:
+        return False
+    return all(_has(table, columns) for name in _COLUMNS if (columns := getattr(options, name)) is not None)
+
+
 def _implied(stored: Collection, first: TimeSeries) -> dict[str, Any]:
     """The series themselves tell this much, also where an earlier release stored no choices."""
     return {

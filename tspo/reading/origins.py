@@ -89,7 +89,9 @@ def at_one_origin(fragments: Sequence[Fragment], options: ReadOptions) -> list[F
 def _noting_idle_steps(series: Fragment, options: ReadOptions) -> Fragment:
     if not series.count or not (idle := series.idle):
         return series
-    notice = f"It has no value in its last {counted(idle, 'step')}. They are gaps, and the forecast starts after them."
+    notice = f"It has no value in its last {idle} steps. They are gaps, and the forecast starts after them."
+    if idle == 1:
+        notice = "It has no value in its last step. That is a gap, and the forecast starts after it."
     if not has_ended(series, idle):
         return noting(series, notice)
     # In a hierarchy it counts as zero, with a notice of its own.

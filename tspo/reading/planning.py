@@ -24,6 +24,9 @@ from tspo.series.zones import DAY, NO_TIME, Ints
 
 # A service level from this number up to 100 can only be a percentage.
 LOWEST_PERCENTAGE = 50
+# These are the columns of the items, besides their id.
+REQUIRED = ("lead_time", "service_level")
+OPTIONAL = ("review", "on_hand", "on_order", "pack")
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,11 @@ class _Sheet:
 
     def column(self, *names: str) -> Column | None:
         return next((each for each in self.table.columns if bare_name(each.name) in map(bare_name, names)), None)
+
+    def others(self, *names: str) -> list[Column]:
+        """Give the columns that have none of these names, and are not the ids."""
+        known = [self.ids, *map(self.column, names)]
+        return [each for each in self.table.columns if not any(each is it for it in known)]
 
     def missing(self, layout: str) -> InputError:
         return InputError(f"{self.option} has the columns {self.table.labels(self.table.columns)}. {layout}")
@@ -112,7 +120,7 @@ class _Sheet:
 def read_items(source: Any, series: Sequence[TimeSeries], id_column: Any) -> tuple[list[Item], list[str]]:
     """Read the items to order, and return them with the notices about their table."""
     sheet = _Sheet(source, "--items", series, id_column, "leadtime", "servicelevel")
-    if not (sheet.column("lead_time") and sheet.column("service_level") and (sheet.ids or len(series) == 1)):
+    if not (all(map(sheet.column, REQUIRED)) and (sheet.ids or len(series) == 1)):
         raise sheet.missing(
             "It needs unique_id, lead_time and service_level, and may have review, on_hand, on_order and pack."
         )
@@ -138,6 +146,12 @@ def read_items(source: Any, series: Sequence[TimeSeries], id_column: Any) -> tup
     stock = sheet.numbers("on_hand", 0, np.isfinite, "a number, which is negative for a backlog")
     stock += sheet.numbers("on_order", 0, lambda values: values >= 0, "a number, 0 or more")
     packs = sheet.numbers("pack", 1, lambda values: values > 0, "a number above 0")
+    absent, unused = [it for it in OPTIONAL if not sheet.column(it)], sheet.others(*REQUIRED, *OPTIONAL)
+    if absent and unused:
+        sheet.notices.append(
+            f"In --items, tspo does not use {sheet.table.labels(unused)}. Rename any column that is meant as one of "
+            f"these: {', '.join(absent)}."
+        )
     rows = zip(places, steps.astype(int).tolist(), np.where(levels > 1, levels / 100, levels), stock, packs)
     return [Item(place or 0, *rest) for place, *rest in rows], sheet.notices
 

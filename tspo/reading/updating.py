@@ -58,7 +58,7 @@ def read_update(source: Any, options: ReadOptions, stored: Collection) -> tuple[
         new = _by_stored_id(gathered, assembler, stored, old, options)
         new, notices = lined_up(new, old)
         new = cut_periods(new, old, assembler, first.grid, notices)
-        _require_a_continuation(new, first, options)
+        notices += _check_continuation(new, first, options)
         merged = {id_: _merged(new.get(id_), old.get(id_), first, assembler) for id_ in {**old, **new}}
         for id_, reason in gathered.failed.items():
             if id_ in old:
@@ -122,10 +122,13 @@ def _by_stored_id(
     return new
 
 
-def _require_a_continuation(new: Leaves, first: TimeSeries, options: ReadOptions) -> None:
-    """Refuse rows at a longer step, and a date so late that it would leave all other series behind."""
+def _check_continuation(new: Leaves, first: TimeSeries, options: ReadOptions) -> list[str]:
+    """Refuse rows at a longer step, and a date so late that it would leave all other series behind.
+
+    The notice that it returns is for steps that the new rows pass over, as they do if a file was forgotten.
+    """
     if not first.grid.is_labelled:
-        return
+        return []
     steps = [(_offset(first.grid, it.grid) or 0) + np.flatnonzero(np.isfinite(it.values)) for it in new.values()]
     known = np.unique(np.concatenate(steps))
     if len(known) >= FEW_STAMPS and np.diff(known).min() > 1 and np.isnan(first.values).mean() < 0.1:
@@ -141,6 +144,14 @@ def _require_a_continuation(new: Leaves, first: TimeSeries, options: ReadOptions
             f"No series has a value in the {counted(holes.max(), 'step')} between {begins} and {ends}. Add those rows, "
             "correct the time if it is mistyped, or confirm the new origin with --as-of."
         )
+    starts = [(_offset(first.grid, it.grid) or 0) for it in new.values() if it.count]
+    if (skipped := min(starts, default=0) - len(first)) <= 0:
+        return []
+    begins, ends = (position_label(first.grid, len(first) + it) for it in (-1, skipped))
+    return [
+        f"The stored values end with {begins} and the new ones begin with {ends}, which leaves out "
+        f"{counted(skipped, 'step')}. If there are rows for that time, a further update can add them."
+    ]
 
 
 def _merged(new: Fragment | None, old: Fragment | None, first: TimeSeries, assembler: Assembler) -> Fragment:

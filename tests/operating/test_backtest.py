@@ -45,7 +45,7 @@ def test_own_forecasts_add_up_in_a_hierarchy_whose_totals_do_not_count_over_all(
 
 def test_windows_on_which_a_pipeline_was_chosen_are_marked_and_scored_apart(searches):
     result = searches("pooled")
-    for pipeline in (result.pipeline, result.folder / "pipeline.json"):
+    for pipeline in (result.pipeline, result.folder / "pipeline.json", str(result.folder)):
         with pytest.warns(tspo.TspoWarning, match="3 of the 9 windows begin within"):
             table = tspo.backtest(weeks(TABLE, 0, SEARCHED + 2 * HORIZON), pipeline, **READING)
         assert list(table) == ["unique_id", "cutoff", "ds", "actual", "forecast"]

@@ -48,6 +48,7 @@ def backtest(
 ) -> pd.DataFrame:
     """A row for each step of each fold: `cutoff`, `ds`, `actual` (NaN in a gap) and `forecast`, for `tspo.score`.
 
+    Text is the name of a method, or else the path of a stored pipeline.
     Each fold is fitted afresh to the values up to and including its cutoff. The cutoffs lie `step` steps apart, and
     with `folds` None they are as many as a search takes. Each `level` adds the columns of its interval. Each name in
     `against`, a method or a column of your own forecasts, adds a column. `details` adds `seen`, which marks the windows
@@ -56,6 +57,8 @@ def backtest(
     source = pipeline_or_method
     if not isinstance(source, Pipeline | str | PathLike):
         raise InputError(f"backtest takes a method's name or a pipeline; got {type(source).__name__}.")
+    if isinstance(source, str) and source and not _is_method(source) and Path(source).exists():
+        source = Path(source)
     names, columns = _names(against), Columns(()).changed(level, None)
     count = 0 if folds is None else whole_number("folds", folds, 1)
     validation = Validation(folds=count, refits=0, step=0 if step is None else whole_number("step", step, 1))

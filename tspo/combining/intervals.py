@@ -88,6 +88,9 @@ class ErrorModel:
         span = np.where(values[..., -1] > values[..., 0], values[..., -1] - values[..., 0], np.nan)
         return (actual - values.mean(axis=-1)) / span / (values / span[..., None]).std(axis=-1)
 
+    def to_plain(self) -> dict[str, Any]:
+        return vars(self) | {"dependence": self.dependence and dict(vars(self.dependence))}
+
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "ErrorModel":
         flags: dict[str, Any] = {name: bool(plain.get(name)) for name in ("uses_sales", "is_of_usual_values")}

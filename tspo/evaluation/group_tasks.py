@@ -1,7 +1,7 @@
 """Tasks on many series at once: they share a message, a pretrained model's batches, and what is learned across them."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from tspo.executors.batches import together_or_alone
 from tspo.forecasting.forecaster import Member, fit_members
 from tspo.pipeline.fitting import fit_recipe, forecast_components, libraries, quietly
 from tspo.preparation.stages.annotations import Annotations
+from tspo.preparation.workbench import Diagnoses, Workbench
 from tspo.recipe import Recipe
 
 
@@ -31,10 +32,19 @@ class Several:
 
 
 @dataclass(frozen=True)
-class RefitGroup:
-    """It fits a recipe to each of these series, and gives the member and what it found there, or why it failed.
+class Refitted:
+    """A member, and what its fit found in the series: `diagnoses` holds only those that the task did not bring."""
 
-    A state above `room` bytes is left out.
+    member: Member
+    annotations: Annotations
+    diagnoses: Diagnoses
+
+
+@dataclass(frozen=True)
+class RefitGroup:
+    """It fits a recipe to each of these series, or says why that failed.
+
+    A state above `room` bytes is left out. `known` has the diagnoses of each series that earlier refits made.
     """
 
     series: tuple[int, ...]
@@ -42,20 +52,28 @@ class RefitGroup:
     horizon: int
     room: float
     with_parts: bool
+    known: Mapping[int, Diagnoses] = field(compare=False)
 
     @property
     def modules(self) -> Collection[str]:
         return libraries(self.recipe.scheme, self.recipe.individuals)
 
-    def __call__(self, job: Job) -> list[tuple[Member, Annotations] | str]:
-        def fit(indexes: Sequence[int]) -> list[tuple[Member, Annotations]]:
-            members = fit_members([(self.recipe, job.bench(each), job.seed) for each in indexes], self.horizon, job.own)
-            members = [each if len(each.state) <= self.room else replace(each, state=b"") for each in members]
-            members = members if self.with_parts else [replace(each, parts=None) for each in members]
+    def __call__(self, job: Job) -> list[Refitted | str]:
+        def fit(indexes: Sequence[int]) -> list[Refitted]:
+            benches = [job.bench(each) for each in indexes]
+            for index, bench in zip(indexes, benches):
+                bench.adopt(self.known[index])
+            members = fit_members([(self.recipe, each, job.seed) for each in benches], self.horizon, job.own)
             with quietly():
-                return list(zip(members, [job.bench(each).annotations(self.recipe.scheme) for each in indexes]))
+                return list(map(self._refitted, indexes, benches, members))
 
         return together_or_alone(fit, self.series)
+
+    def _refitted(self, index: int, bench: Workbench, member: Member) -> Refitted:
+        state, parts = member.state if len(member.state) <= self.room else b"", member.parts
+        new = {key: each for key, each in bench.diagnoses(len(bench.series)).items() if key not in self.known[index]}
+        member = Member(state, member.forecast, parts if self.with_parts else None)
+        return Refitted(member, bench.annotations(self.recipe.scheme), new)
 
 
 @dataclass(frozen=True)

@@ -190,6 +190,9 @@ class Executor:
     def settle(self, stop: Callable[[], bool]) -> None:
         """Wait for the abandoned tasks of workers that are slow to replace, so that they can serve the next search."""
 
+    def dismiss(self) -> None:
+        """End the local workers when no search will follow, so that writing the result has their memory."""
+
     def close(self) -> None:
         """Release the workers."""
 

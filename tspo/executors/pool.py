@@ -110,6 +110,10 @@ class Pool(Executor):
         while not stop() and any(each.task is not None and self._heavy in each.modules for each in self._workers):
             self._collect(None, [])
 
+    def dismiss(self) -> None:
+        while self._workers:
+            self._workers.pop().kill()
+
     def close(self) -> None:
         for worker in self._workers:
             if worker.task is None:

@@ -1,7 +1,7 @@
 """A plan: all that a pipeline knows about one series except the data. It is what pipeline.json holds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,8 @@ class Plan:
 
     def suited(self, recipe: Recipe) -> Recipe:
         """Give the recipe this series' inputs, since a covariate's future or an event may be known for some only."""
+        if recipe.scheme.inputs == self.inputs:
+            return recipe
         inputs = replace(self.inputs, is_shared=recipe.scheme.inputs.is_shared)
         return (
             recipe if recipe.scheme.inputs == inputs else replace(recipe, scheme=replace(recipe.scheme, inputs=inputs))
@@ -75,7 +77,7 @@ class Plan:
         return series.values[usual if usual.sum() >= MIN_OBSERVATIONS else known]
 
     def to_plain(self) -> dict[str, Any]:
-        rest = {"horizon": self.horizon, "errors": asdict(self.errors), **asdict(self.bounds), "seed": self.seed}
+        rest = {"horizon": self.horizon, "errors": self.errors.to_plain(), **vars(self.bounds), "seed": self.seed}
         rest |= {} if self.annotations == Annotations() else {"marks": self.annotations.to_plain()}
         return (
             self.ensemble.to_plain() | rest | ({} if self.chosen_until is None else {"chosen_until": self.chosen_until})

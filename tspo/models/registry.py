@@ -1,6 +1,7 @@
 """Each model has a name. Stored recipes hold these names, so none may change or go."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from tspo.errors import InputError
@@ -87,10 +88,11 @@ def make_model(individual: Individual, seed: int, own: OwnModels) -> Model:
     return model
 
 
-def own_features(individual: Individual) -> set[str]:
+@lru_cache(maxsize=256)
+def own_features(individual: Individual) -> frozenset[str]:
     """Name the user's functions that the individual reads, as `OwnModels` holds them."""
     parts = (part for each in individual.features if is_constructed(each) for part in parts_of(parse(each)))
-    return {PREFIX + part[1] for part in parts if part[0] == "own"}
+    return frozenset(PREFIX + part[1] for part in parts if part[0] == "own")
 
 
 def learns_across(name: str) -> bool:

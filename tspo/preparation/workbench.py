@@ -1,5 +1,6 @@
 """The workbench turns a series' past into components: it diagnoses or fills, transforms, and decomposes."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -27,11 +28,14 @@ from tspo.series.gaps import fill_gaps, fill_to_forecast
 from tspo.series.limits import MIN_OBSERVATIONS
 from tspo.series.zeros import is_intermittent
 
-__all__ = ["CACHE_BYTES", "HISTORY", "Preparation", "Workbench", "cycle_of"]
+__all__ = ["CACHE_BYTES", "HISTORY", "Diagnoses", "Preparation", "Workbench", "cycle_of"]
 
 # Each worker has a cache of its own, so this stays small beside a worker's memory.
 CACHE_BYTES = 96_000_000
 POWERS = {"boxcox": None, "sqrt": 0.5, "log": 0.0}
+
+# Each diagnosis, and whether its positions are on the wall clock, goes by its stop and by what it was asked to find.
+Diagnoses = dict[tuple[int, Hashable], tuple[Diagnosis, bool]]
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,15 @@ class Workbench:
         self._first = first
         self._identity = object()
         self._whole: Workbench | None = None
+        self._diagnoses: Diagnoses = {}
+
+    def diagnoses(self, stop: int) -> Diagnoses:
+        """Give those made at this stop. They are small and slow to make, so one worker passes them on to the next."""
+        return {key: found for key, found in self._diagnoses.items() if key[0] == stop}
+
+    def adopt(self, diagnoses: Diagnoses) -> None:
+        """Take over what another workbench of the same series has found."""
+        self._diagnoses = diagnoses | self._diagnoses
 
     def periods(self, stop: int) -> tuple[int, ...]:
         def find() -> tuple[int, ...]:
@@ -150,7 +163,9 @@ class Workbench:
             shared = self._shared_effects(inputs, stop) if inputs.is_shared else None
             return diagnose(series, self._first, end, inputs, given, scheme.diagnose, shared), is_local
 
-        return self._cache.get((self._identity, "diagnosis", scheme.diagnose, given, inputs, stop), make)
+        if (key := (stop, (scheme.diagnose, given, inputs))) not in self._diagnoses:
+            self._diagnoses[key] = make()
+        return self._diagnoses[key]
 
     def _shared_effects(self, inputs: Inputs, stop: int) -> effects.ScaledEffects | None:
         """They are fitted once for the whole panel, on all series before the time of `stop`."""

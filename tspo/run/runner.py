@@ -62,6 +62,8 @@ def run(request: Request, clock: Clock, progress: Progress) -> RunResult:
             finish_holdout(request, cut, resources, state, end)
         if folder and not _is_behind(resumed, state, clock):
             _explain(request, resources, state, searched, end)
+        if request.running.is_command:
+            resources.executor.dismiss()
         result = make_result(request, state, "interrupted" if clock.interrupted else "complete", clock, folder)
         if folder and not _is_behind(resumed, state, clock):
             export(result, folder, is_final=True)

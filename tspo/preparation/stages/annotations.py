@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ class Annotations:
     counter: str = ""
 
     def to_plain(self) -> dict[str, Any]:
-        return json.loads(json.dumps(asdict(self)))
+        return json.loads(json.dumps(vars(self) | {"closures": vars(self.closures)}))
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Annotations":

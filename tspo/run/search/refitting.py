@@ -1,6 +1,9 @@
 """Fitting the recipes that a search has chosen to the whole of its series, as far as the time goes."""
 
+import heapq
 from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from tspo.evaluation.folds import CommonFolds
 from tspo.evolution.loop import Evolution
@@ -16,6 +19,9 @@ from tspo.run.search.work import SeriesWork
 
 # An ensemble stands without the members that could not be refitted while the others hold this much of the weight.
 MIN_REFITTED_WEIGHT = 0.5
+# In a pooled search, this many of the largest series get folds of their own, which cost more than all their refits.
+# The others take the weights and the intervals of the pool.
+WITH_OWN_FOLDS = 1_000
 
 
 class Refitter:
@@ -43,6 +49,8 @@ class Refitter:
             self.work.members[telescope] = {index: each.members[0] for index, each in telescopes.items()}
         self.short = {index for index in plans if common and must_borrow(context.job.panel, index)}
         self.long = {index for index, each in telescopes.items() if len(each.series) > TOO_SHORT} - self.short
+        sizes = {index: np.nanmean(np.abs(telescopes[index].series.values)) for index in sorted(self.long)}
+        self._largest = heapq.nlargest(WITH_OWN_FOLDS, sizes, key=sizes.__getitem__)
         self._choices: list[Ensemble] = []
         self._passed_over: set[Recipe] = set()
 
@@ -84,10 +92,11 @@ class Refitter:
         """The series that scored the search have their folds already."""
         scored = self._evolution.problem.scorer.series_rows.keys()
         pending = [each for each in recipes if self._evolution.store.is_complete(each) and not self.work.folds[each]]
-        share = 1 - len(scored) / len(common.blocks)
+        wanted = set(self._largest) - scored
+        share = len(wanted) / len(self.work.plans)
         work = {it: self._allowance.final_seconds(it) if is_pretrained(it) else self._seconds_for(it) for it in pending}
         chosen = self._allowance.affordable({each: share * seconds for each, seconds in work.items()}, on_folds=True)
-        self.work.validate(dict.fromkeys(chosen, self.long - scored), common)
+        self.work.validate(dict.fromkeys(chosen, wanted), common)
 
     def chosen(self) -> tuple[Ensemble, Recipe] | None:
         """The ensemble and the best single recipe, of those that were refitted in time."""

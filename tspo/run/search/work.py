@@ -12,6 +12,7 @@ from tspo.executors.base import Executor, Outcome, T
 from tspo.forecasting.borrowing import reads_others
 from tspo.forecasting.forecaster import Member
 from tspo.forecasting.plan import Plan
+from tspo.preparation.workbench import Diagnoses
 from tspo.progress import Progress
 from tspo.recipe import Recipe
 from tspo.run.search.answer import STATES_BYTES
@@ -41,6 +42,7 @@ class SeriesWork:
         self.folds: dict[Recipe, dict[int, Distribution]] = defaultdict(dict)
         self.failures: Counter[str] = Counter()
         self._failed: dict[Recipe, set[int]] = defaultdict(set)
+        self._diagnoses: dict[int, Diagnoses] = defaultdict(dict)
         self.seconds = 0.0
         self._job, self._executor, self.plans, self._stop, self._limit = job, executor, plans, stop, limit
         self._progress = progress
@@ -48,22 +50,23 @@ class SeriesWork:
     def refit(self, wanted: Mapping[Recipe, Iterable[int]], with_parts: Collection[Recipe] = ()) -> None:
         """Fit each recipe to its series, in this order, as far as the time goes. None is tried twice."""
         room = STATES_BYTES / len(self._job.series) / USUAL_MEMBERS
-        tasks = {
-            RefitGroup(
-                group, self.plans[group[0]].suited(recipe), self.plans[group[0]].horizon, room, recipe in with_parts
-            ): recipe
-            for recipe, indexes in wanted.items()
-            for group in self._groups(recipe, set(indexes) - self.members[recipe].keys() - self._failed[recipe])
-        }
+        tasks = {}
+        for recipe, indexes in wanted.items():
+            for group in self._groups(recipe, set(indexes) - self.members[recipe].keys() - self._failed[recipe]):
+                # A task is sent only when its turn comes, so it has what the earlier ones have added by then.
+                plan, known = self.plans[group[0]], {index: self._diagnoses[index] for index in group}
+                tasks[RefitGroup(group, plan.suited(recipe), plan.horizon, room, recipe in with_parts, known)] = recipe
         for task, outcome in self._run(tasks, "refitting"):
+            members, failed = self.members[tasks[task]], self._failed[tasks[task]]
             for index, found in zip(task.series, outcome.value or [outcome.error] * len(task.series)):
                 if isinstance(found, str):
                     self.failures[found] += 1
-                    self._failed[tasks[task]].add(index)
+                    failed.add(index)
                     continue
-                self.members[tasks[task]][index] = found[0]
-                if task.recipe.scheme.diagnose:
-                    self.plans[index] = replace(self.plans[index], annotations=found[1])
+                members[index] = found.member
+                self._diagnoses[index].update(found.diagnoses)
+                if task.recipe.scheme.diagnose and found.annotations != self.plans[index].annotations:
+                    self.plans[index] = replace(self.plans[index], annotations=found.annotations)
 
     def validate(self, wanted: Mapping[Recipe, Iterable[int]], common: CommonFolds) -> None:
         tasks = {

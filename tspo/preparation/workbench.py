@@ -17,7 +17,7 @@ from tspo.preparation.stages import effects
 from tspo.preparation.stages.annotations import Annotations, annotations_of
 from tspo.preparation.stages.calendar.clock import follows_wall_clock, local_stop, on_wall_clock
 from tspo.preparation.stages.calendar.steps import short_cycle
-from tspo.preparation.stages.decompositions import NOISY, SEASONAL, decomposition_of
+from tspo.preparation.stages.decompositions import NOISY, SEASONAL, Parts, decomposition_of
 from tspo.preparation.stages.diagnosis import HISTORY, HISTORY_LIMIT, Diagnosis, diagnose, history_of
 from tspo.preparation.stages.inputs import InputColumns
 from tspo.preparation.stages.restoring import Restoration
@@ -122,10 +122,13 @@ class Workbench:
     def prepare(self, scheme: Scheme, stop: int) -> Preparation:
         return self._cache.get((self._identity, scheme.key, stop), lambda: self._prepare(scheme, stop))
 
-    def components(self, scheme: Scheme, preparation: Preparation, stop: int) -> tuple[Component, ...]:
+    def components(
+        self, scheme: Scheme, preparation: Preparation, stop: int, parts: Parts | None = None
+    ) -> tuple[Component, ...]:
+        """`parts` are the result of the same decomposition, if another worker has made it."""
         key = (self._identity, scheme.key, preparation, stop)
         size = 8 * (stop - preparation.start) * (3 + len(preparation.periods))
-        return self._cache.get(key, lambda: self._decompose(scheme, preparation, stop, key), size)
+        return self._cache.get(key, lambda: self._decompose(scheme, preparation, stop, key, parts), size)
 
     def annotations(self, scheme: Scheme, stop: int | None = None) -> Annotations:
         """Return what this scheme finds before `stop`, or in the whole series."""
@@ -248,13 +251,15 @@ class Workbench:
         adjusted[np.isnan(self.series.values[start:stop])] = np.nan
         return _despiked(fill_to_forecast(adjusted, cycle), scheme, cycle)
 
-    def _decompose(self, scheme: Scheme, preparation: Preparation, stop: int, key: object) -> tuple[Component, ...]:
+    def _decompose(
+        self, scheme: Scheme, preparation: Preparation, stop: int, key: object, parts: Parts | None
+    ) -> tuple[Component, ...]:
         start, cycle, diagnosis = preparation.start, preparation.cycle, preparation.diagnosis
         series, end = self._view(preparation.is_local, stop)
         named = diagnosis.inputs if diagnosis and diagnosis.inputs.by_name else scheme.inputs
         inputs, decomposition = InputColumns(series, named, preparation.stop, end), decomposition_of(scheme)
         values = self._values(scheme, preparation, inputs, stop)
-        parts = decomposition.split(values, preparation.periods)
+        parts = parts or decomposition.split(values, preparation.periods)
         elapsed = (self.series.grid, stop) if preparation.is_local else None
         restoration = None
         if diagnosis is not None:

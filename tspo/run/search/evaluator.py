@@ -1,23 +1,26 @@
 """Getting each candidate's fold forecasts once: from the journal if they are there, else from the executor."""
 
 import itertools
-from collections.abc import Callable, Iterable
-from dataclasses import astuple
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, replace
 from typing import Any
 
 from tspo.evaluation.folds import Block
+from tspo.evaluation.sharing import EvaluateAndShare, Groundwork
 from tspo.evaluation.store import FoldForecasts
 from tspo.evaluation.tasks import Candidate, Evaluate, candidates_of
-from tspo.executors.base import LATE
+from tspo.executors.base import LATE, Outcome, Polled
 from tspo.models import pretrained
 from tspo.models.registry import learns_across
-from tspo.recipe import Recipe, digest
+from tspo.recipe import Recipe, Scheme, digest
 from tspo.run.budget.allowance import MAX_SHARE_OF_LEFT, Allowance, OutOfTime
 from tspo.run.context import SearchContext
 from tspo.run.search.entries import outcome_from_entry, outcome_to_entry
 from tspo.run.search.queue import Stage, StageQueue
 
-# From this many workers on, an evaluation that is expected to take these seconds becomes a task for each fit.
+# From this many workers on, an evaluation becomes a task for each fit, if it is expected to take these seconds or
+# must first prepare the folds.
 SPLIT_FROM_WIDTH = 4
 SPLIT_FROM_SECONDS = 0.03
 # A batch's shape affects a pretrained model's rounding, so only the series' length may decide on a split. From this
@@ -25,6 +28,8 @@ SPLIT_FROM_SECONDS = 0.03
 SPLIT_PRETRAINED_FROM = 1_000
 # From this many workers on, those that would idle start on the other folds before the probe has spoken.
 SPECULATE_FROM_WIDTH = 16
+# The prepared folds of this many of the latest schemes are kept for the workers.
+KEPT_SCHEMES = 12
 
 
 class Evaluator:
@@ -35,6 +40,7 @@ class Evaluator:
         # Should a later release cut other folds, it will not mistake the journal's forecasts for theirs.
         self._folds = digest([self.scorer.horizon, [astuple(block) for block in self.scorer.blocks]])[:8]
         self._rounds = 0
+        self._groundwork: dict[Scheme, dict[Block, Groundwork]] = {}
         self._queue = StageQueue(0, self._may_start)
         self._rests: dict[Candidate, Stage] = {}
         self._is_promising: Callable[[Candidate], bool] = lambda _: False
@@ -80,7 +86,8 @@ class Evaluator:
         elif individual.model == pretrained.NAME:
             count = len(blocks) if all(each.stops[0] - each.first >= SPLIT_PRETRAINED_FROM for each in blocks) else 1
         else:
-            is_slow = self._allowance.expected(candidate, blocks) >= SPLIT_FROM_SECONDS
+            is_first = candidate.scheme not in self._groundwork
+            is_slow = is_first or self._allowance.expected(candidate, blocks) >= SPLIT_FROM_SECONDS
             count = min(len(blocks), width) if is_slow and width >= SPLIT_FROM_WIDTH else 1
         ends = [len(blocks) * part // count for part in range(count + 1)]
         return [
@@ -95,11 +102,35 @@ class Evaluator:
             self._want(stage)
         for stage in self._rests.values() if executor.width >= SPECULATE_FROM_WIDTH else ():
             queue.add(stage, self._rank(stage), is_wanted=False)
-        for task, outcome in executor.run(queue, lambda: not queue.open or allowance.search_is_over(), allowance.limit):
+        for stage in stages:
+            self._groundwork[stage.candidate.scheme] = self._groundwork.pop(
+                stage.candidate.scheme, defaultdict(Groundwork)
+            )
+        needed = max(len({each.candidate.scheme for each in stages}), KEPT_SCHEMES)
+        self._groundwork = dict([*self._groundwork.items()][-needed:])
+        for task, outcome in self._outcomes(lambda: not queue.open or allowance.search_is_over()):
             self._record_if_complete(queue.receive(task, outcome))
         if queue.open:
             self._context.tally.skipped.update(_tallied(each.candidate) for each in queue.open)
             raise OutOfTime
+
+    def _outcomes(self, stop: Callable[[], bool]) -> Iterator[tuple[Evaluate, Outcome]]:
+        """Run the queue's tasks. Few workers each prepare the folds for themselves, and many share that work."""
+        executor, limit = self._context.executor, self._allowance.limit
+        if executor.width < SPLIT_FROM_WIDTH:
+            yield from executor.run(self._queue, stop, limit)
+            return
+
+        def next_task() -> EvaluateAndShare | None:
+            if (task := next(self._queue, None)) is None:
+                return None
+            return EvaluateAndShare(task, {each: self._groundwork[task.candidate.scheme][each] for each in task.blocks})
+
+        for task, outcome in executor.run(Polled(next_task), stop, limit):
+            value, made = outcome.value or (None, {})
+            for block, groundwork in made.items():
+                task.known[block].add(groundwork)
+            yield task.evaluation, replace(outcome, value=value)
 
     def _rank(self, stage: Stage) -> float:
         """Under a budget, every probe comes first. Else the longest way does, so that the workers finish together."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telescope_core.arrays import Floats, Ints
 from telescope_core.periods import find_periods
@@ -39,17 +40,19 @@ class Values:
     """This holds several series end to end in one array, with their running sums."""
 
     def __init__(self, series: Sequence[Floats]) -> None:
-        self.series, self.lengths = series, np.array([len(each) for each in series])
+        self.lengths = np.array([len(each) for each in series])
         self.at = np.r_[0, np.cumsum(self.lengths + 1)[:-1]]
         self.flat = np.concatenate([np.append(each, np.nan) for each in series])
-        self._sums: dict[str, tuple[Floats, Floats]] = {}
+        self.series = [self.flat[at : at + length] for at, length in zip(self.at.tolist(), self.lengths.tolist())]
+        self._sums: dict[str, tuple[Floats, NDArray[np.int32]]] = {}
 
-    def sums(self, of: str) -> tuple[Floats, Floats]:
+    def sums(self, of: str) -> tuple[Floats, NDArray[np.int32]]:
         """Sum the "values", "sizes", "changes" or "zeros" before each position, and count the known ones."""
         if of not in self._sums:
-            parts = [np.append(0, _QUANTITIES[of](each)) for each in self.series]
-            sums, counts = ([np.nancumsum(kind(each)) for each in parts] for kind in (np.asarray, np.isfinite))
-            self._sums[of] = np.concatenate(sums), np.concatenate(counts)
+            sums, counts = self._sums[of] = np.zeros(len(self.flat)), np.zeros(len(self.flat), np.int32)
+            for at, each in zip(self.at.tolist(), map(_QUANTITIES[of], self.series)):
+                after = slice(at + 1, at + 1 + len(each))
+                sums[after], counts[after] = np.nancumsum(each), np.isfinite(each).cumsum()
         return self._sums[of]
 
 

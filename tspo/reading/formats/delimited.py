@@ -25,6 +25,7 @@ _QUOTED_CELL = re.compile(r'[,;\t|]"[^"]*"(?:[,;\t|]|$)|^"[^"]*"[,;\t|]')
 _BLANKS = " "
 _ONE_COLUMN = "\x00"
 # The separator is judged on a sample, so that a large or wide file takes no longer.
+_SHARED_CELLS = 100_000
 _SNIFFED_LINES = 60
 _SNIFFED_LETTERS = 600
 
@@ -112,12 +113,18 @@ def _row(line: str, separator: str) -> list[str]:
 
 
 def _flatten(rows: Iterable[list[str]]) -> tuple[list[str], list[int]]:
-    """Put all cells in one list, because a million small lists would keep the garbage collector busy."""
+    """Put all cells in one list, because a million small lists would keep the garbage collector busy.
+
+    Equal cells share one string. Ids and dates repeat, so that saves most of the memory of a long table.
+    """
     flat: list[str] = []
     widths = []
+    shared: dict[str, str] = {}
     for row in rows:
-        flat += row
+        flat += map(shared.setdefault, row, row)
         widths.append(len(row))
+        if len(shared) > _SHARED_CELLS:
+            shared.clear()
     return flat, widths
 
 

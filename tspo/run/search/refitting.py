@@ -22,6 +22,9 @@ MIN_REFITTED_WEIGHT = 0.5
 # In a pooled search, this many of the largest series get folds of their own, which cost more than all their refits.
 # The others take the weights and the intervals of the pool.
 WITH_OWN_FOLDS = 1_000
+# With more series than that, each member costs so much that those are left out whose loss raises the error by no more
+# than this share in all.
+NEGLIGIBLE = 0.003
 
 
 class Refitter:
@@ -71,6 +74,8 @@ class Refitter:
         ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
         if ensemble is None or winner is None:
             return
+        if len(self.long) > WITH_OWN_FOLDS:
+            ensemble = self._thinned(ensemble, winner)
         self._choices.append(ensemble)
         weights = dict(zip(ensemble.recipes, ensemble.weights))
         if self.short:
@@ -83,6 +88,22 @@ class Refitter:
             self._validate(list(filter(self.is_refitted, order)), self.common)
         self._passed_over = set(self._evolution.finalists())
         self.reserve([])
+
+    def _thinned(self, ensemble: Ensemble, winner: Recipe) -> Ensemble:
+        """Try without the models of single series first, which are slowest, and without the lightest among equals."""
+        evolution, weights = self._evolution, dict(zip(ensemble.recipes, ensemble.weights))
+
+        def error(members: Ensemble) -> float:
+            scorer = evolution.problem.scorer
+            return scorer.error(scorer.scored_part(members.combine(evolution.members(members))))
+
+        kept, limit = ensemble, (1 + NEGLIGIBLE) * error(ensemble)
+        spare = [each for each in weights if each != winner and not self.is_refitted(each)]
+        for recipe in sorted(spare, key=lambda each: (is_global(each), weights[each])):
+            rest = kept.restricted(recipe.__ne__)
+            if rest and any(evolution.members(rest)) and error(rest) <= limit:
+                kept = rest
+        return kept
 
     def refit(self, recipes: Sequence[Recipe], with_parts: Sequence[Recipe]) -> None:
         served = {each: self.long | self.short if reads_others(each) else self.long for each in recipes}

@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from longer import windows_of
 from tasks import Task, cases_of, measure_all, ratio
+from windows import windows_of
 
 from tspo.api.options import read_data
 from tspo.evaluation.feature_trial import FeatureFolds, TryFeatures

@@ -3,6 +3,7 @@
 python benchmarks/many_series.py pooled [BUDGET]
 python benchmarks/many_series.py speed
 python benchmarks/many_series.py scale COUNT [OPTIONS OF tspo search, such as --time-budget 10m]
+python benchmarks/many_series.py daily COUNT [OPTIONS OF tspo search]
 """
 
 import contextlib
@@ -83,28 +84,64 @@ def generated(count: int, length: int) -> np.ndarray:
     return np.round(np.exp(random.uniform(3, 8, (count, 1)) + seasons + levels + noise))
 
 
-def scale(count: int, options: list[str]) -> None:
-    """The whole command on generated series of 200 points. Telescope is scored on 500 of them."""
-    values, months = generated(count, 212), pd.date_range("2000-01-01", periods=200, freq="MS")
-    frame = pd.DataFrame(
-        {"unique_id": np.repeat(np.arange(count), 200), "ds": np.tile(months, count), "y": values[:, :200].ravel()}
-    )
+def searched(frame: pd.DataFrame, options: list[str]) -> pd.DataFrame:
+    """Run the whole command, print its time and memory, and give its forecast."""
+    count = frame["unique_id"].nunique()
     with tempfile.TemporaryDirectory() as home:
         frame.to_csv(path := Path(home) / "sales.csv", index=False)
         started, peak, main_peak = time.monotonic(), 0.0, 0.0
         with psutil.Popen(
-            [sys.executable, "-m", "tspo", "search", f"--series={path}", f"--out={home}/run", *options]
+            [sys.executable, "-m", "tspo", "search", f"--series={path}", f"--out={home}/run", *options],
+            stdout=subprocess.DEVNULL,
         ) as process:
             while process.poll() is None:
                 with contextlib.suppress(psutil.Error):
                     sizes = [each.memory_full_info().pss / 1e6 for each in (process, *process.children(recursive=True))]
                     peak, main_peak = max(peak, sum(sizes)), max(main_peak, sizes[0])
                 time.sleep(0.5)
-        seconds, ours = time.monotonic() - started, pd.read_csv(f"{home}/run/forecast.csv")
+        seconds, forecast = time.monotonic() - started, pd.read_csv(f"{home}/run/forecast.csv")
         board = pd.read_csv(f"{home}/run/leaderboard.csv").query("weight > 0")
     print(f"{count} series: {seconds:.0f} s, {peak:.0f} MB in all and {main_peak:.0f} MB in the main process")
     print(f"Series with more than Telescope: {board[board['name'] != 'telescope']['unique_id'].nunique()}")
     print((board.groupby("name")["weight"].sum() / count).round(2).to_dict())
+    return forecast
+
+
+def daily(count: int, options: list[str]) -> None:
+    """Two years of daily sales, with a weekly pattern, a price, and promotions that are followed by a dip."""
+    random, days, horizon = np.random.default_rng(0), 758, 28
+    promotions, prices = (
+        random.random((count, days)) < 0.06,
+        np.round(random.uniform(0.8, 1.2, (count, days // 14 + 1)), 2),
+    )
+    prices = np.repeat(prices, 14, axis=1)[:, :days]
+    logs = random.uniform(2, 6, (count, 1)) + random.normal(0, 0.2, (count, 7))[:, np.arange(days) % 7]
+    logs += 0.5 * promotions - 0.2 * np.roll(promotions, 1, axis=1) - np.log(prices)
+    means = np.exp(logs + np.cumsum(random.normal(0, 0.005, (count, days)), axis=1))
+    values = random.poisson(means).astype(float)
+    truth, values[:, -horizon:] = values[:, -horizon:].copy(), np.nan
+    columns = {"y": values, "promotion": promotions.astype(int), "price": prices}
+    frame = pd.DataFrame(
+        {
+            "unique_id": np.repeat(np.arange(count), days),
+            "ds": np.tile(pd.date_range("2022-01-03", periods=days), count),
+        }
+        | {name: each.ravel() for name, each in columns.items()}
+    )
+    forecast = searched(frame, [f"--horizon={horizon}", "--covariates=promotion,price", *options])["forecast"]
+    errors = [
+        np.abs(each - truth).mean(axis=1) for each in (forecast.to_numpy().reshape(count, -1), means[:, -horizon:])
+    ]
+    print(f"Error relative to that of the true means: {ratio(*errors)}")
+
+
+def scale(count: int, options: list[str]) -> None:
+    """The whole command on generated series of 200 points. Telescope is scored on 500 of them."""
+    values, months = generated(count, 212), pd.date_range("2000-01-01", periods=200, freq="MS")
+    frame = pd.DataFrame(
+        {"unique_id": np.repeat(np.arange(count), 200), "ds": np.tile(months, count), "y": values[:, :200].ravel()}
+    )
+    ours = searched(frame, options)
     rows = np.linspace(0, count - 1, min(count, 500)).astype(int)
     theirs = tspo.forecast(frame[frame["unique_id"].isin(rows)])["forecast"].to_numpy().reshape(-1, 12)
     errors = [
@@ -115,7 +152,7 @@ def scale(count: int, options: list[str]) -> None:
     print(f"Error relative to Telescope's: {ratio(*errors)}. The 80% interval covers {inside.mean():.3f}.")
 
 
-if __name__ == "__main__" and sys.argv[1] == "scale":
-    scale(int(sys.argv[2]), sys.argv[3:])
+if __name__ == "__main__" and sys.argv[1] in ("scale", "daily"):
+    {"scale": scale, "daily": daily}[sys.argv[1]](int(sys.argv[2]), sys.argv[3:])
 elif __name__ == "__main__":
     {"pooled": pooled, "speed": speed, "telescope": telescope}[sys.argv[1]](*map(int, sys.argv[2:]))

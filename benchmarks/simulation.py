@@ -1,6 +1,6 @@
 """What a large cluster would gain, simulated from recorded times, and checked on a local Dask cluster that sleeps.
 
-python benchmarks/simulation.py one --series FILE [--workers 64] [--generations 15]
+python benchmarks/simulation.py one --series FILE [--workers 32] [--generations 15] [--population 8]
 python benchmarks/simulation.py many [--count 5000] [--workers 512] [--checked 192]
 
 The main process runs the real search, writes the real files, and is timed. Only the workers and the network are
@@ -29,27 +29,26 @@ from tasks import monthly_series
 
 import tspo
 from tspo.evaluation.group_tasks import Several
-from tspo.evaluation.tasks import Calibrate, Evaluate
+from tspo.evaluation.tasks import Calibrate
 from tspo.executors.base import Executor, Outcome, attempt
 from tspo.executors.pool import Pool
-from tspo.run.search.queue import joined
 
 RECORDED = 6
 CHECKED_WORKERS = 64
 Perform = Callable[[Any, int], Recording]
 
 
-def search(data: Any, generations: int, make: Callable[[Any], Executor]) -> Any:
+def search(data: Any, size: dict[str, int], make: Callable[[Any], Executor]) -> Any:
     """The executor that served it."""
     made = []
     patch = mock.patch("tspo.run.resources.Cluster", lambda job, _: made.append(make(job)) or made[0])
     with patch, tempfile.TemporaryDirectory() as out:
-        tspo.search(data, generations=generations, scheduler="", pretrained="none", pooled=False, out=out)
+        tspo.search(data, **size, scheduler="", pretrained="none", pooled=False, out=out)
     return made[0]
 
 
 def simulate(
-    data: Any, generations: int, width: int, network: Network, perform: Callable[[Any], Perform]
+    data: Any, size: dict[str, int], width: int, network: Network, perform: Callable[[Any], Perform]
 ) -> tuple[float, float]:
     """Seconds in all, and those of the tasks."""
     started = time.process_time()
@@ -59,56 +58,46 @@ def simulate(
         reading.append(time.process_time() - started)
         return Simulated(job, width, network, perform(job))
 
-    executor = search(data, generations, make)
+    executor = search(data, size, make)
     seconds = reading[0] + executor.now
     print(f"{width} workers, simulated: {seconds:.1f} s, {seconds - executor.waited:.1f} s of them in the main process")
     return seconds, executor.work
 
 
-def check(data: Any, generations: int, client: Client, folder: Path, recall: Callable[[Any, Any], Recording]) -> None:
+def check(
+    data: Any, size: dict[str, int], client: Client, folder: Path, recall: Callable[[Any, Any], Recording]
+) -> None:
     def path_of(job: Any, task: Any) -> Path:
         (path := folder / uuid.uuid4().hex).write_bytes(pickle.dumps(recall(job, task)))
         return path
 
     started = time.monotonic()
-    search(data, generations, lambda job: Sleeping(job, client, partial(path_of, job)))
+    search(data, size, lambda job: Sleeping(job, client, partial(path_of, job)))
     print(f"{CHECKED_WORKERS} workers, asleep on Dask: {time.monotonic() - started:.1f} s")
 
 
 def one(given: argparse.Namespace, client: Client, network: Network, folder: Path) -> None:
-    recorded: dict[Any, Any] = {}
-
-    def pieces(task: Any) -> list[Any]:
-        return [replace(task, blocks=(each,)) for each in task.blocks] if isinstance(task, Evaluate) else [task]
-
-    def recall(job: Any, task: Any) -> Recording:
-        recorded.update({each: attempt(each, job) for each in pieces(task) if each not in recorded})
-        outcomes = [recorded[each] for each in pieces(task)]
-        return Recording(joined(outcomes) if isinstance(task, Evaluate) else outcomes[0])
-
     def perform(job: Any) -> Perform:
         jobs: dict[int, Any] = {}
 
         def on(task: Any, worker: int) -> Recording:
             own = jobs.get(worker) or jobs.setdefault(worker, pickle.loads(pickle.dumps(job)))
-            for each in pieces(task):
-                started = time.process_time()
-                recorded[each] = replace(attempt(each, own), seconds=time.process_time() - started)
-            return recall(job, task)
+            started = time.process_time()
+            return Recording(replace(attempt(task, own), seconds=time.process_time() - started))
 
         return on
 
     # The libraries' imports count in neither.
-    search(pd.Series(range(60), dtype=float) ** 0.5, 3, Executor)
-    alone, _ = simulate(given.series, given.generations, 1, Network(0, 0, float("inf")), perform)
-    wide, _ = simulate(given.series, given.generations, given.workers, network, perform)
+    search(pd.Series(range(60), dtype=float) ** 0.5, {"generations": 3}, Executor)
+    size = {"generations": given.generations, "population": given.population}
+    alone, _ = simulate(given.series, size, 1, Network(0, 0, float("inf")), perform)
+    wide, _ = simulate(given.series, size, given.workers, network, perform)
     print(f"{alone / wide:.1f} times as fast as one worker")
-    if given.workers == CHECKED_WORKERS:
-        check(given.series, given.generations, client, folder, recall)
 
 
 def many(given: argparse.Namespace, client: Client, network: Network, folder: Path) -> None:
     originals, recorded = monthly_series(RECORDED), {}
+    size = {"generations": given.generations}
 
     def place(task: Any) -> tuple[type, int]:
         return type(task), (task.series if isinstance(task, Calibrate) else task.index) % RECORDED
@@ -134,18 +123,18 @@ def many(given: argparse.Namespace, client: Client, network: Network, folder: Pa
         # The notes keep the names of the original's journal: nothing reads them again.
         return recorded[place(task)]
 
-    search(originals, given.generations, lambda job: Recorder(job, 1, 4_000))
+    search(originals, size, lambda job: Recorder(job, 1, 4_000))
     if given.checked:
         simulate(
             copies(given.checked),
-            given.generations,
+            size,
             CHECKED_WORKERS,
             network,
             lambda job: lambda task, _: recall(job, task),
         )
-        check(copies(given.checked), given.generations, client, folder, recall)
+        check(copies(given.checked), size, client, folder, recall)
     seconds, work = simulate(
-        copies(given.count), given.generations, given.workers, network, lambda job: lambda task, _: recall(job, task)
+        copies(given.count), size, given.workers, network, lambda job: lambda task, _: recall(job, task)
     )
     print(f"{given.count} series of {work / given.count:.1f} s use the workers at {work / given.workers / seconds:.0%}")
     print(f"The main process held {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB at most")
@@ -159,8 +148,9 @@ def main() -> None:
     parser.add_argument("--checked", type=int, default=192, help="series in the check on Dask")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--generations", type=int, default=15)
+    parser.add_argument("--population", type=int, default=8)
     given = parser.parse_args()
-    given.workers = given.workers or {"one": CHECKED_WORKERS, "many": 512}[given.kind]
+    given.workers = given.workers or {"one": 32, "many": 512}[given.kind]
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     cluster = LocalCluster(
         n_workers=2,

@@ -96,11 +96,6 @@ def cases_of(sources: Iterable[str]) -> list[Case]:
     return list(cases.values())
 
 
-def part_of(cases: Sequence[Case], part: str) -> list[Case]:
-    """Every third case is `kept` out of every choice. The others are for `tuning`."""
-    return [each for index, each in enumerate(cases) if part == "all" or (index % 3 == 2) == (part == "kept")]
-
-
 def mase(task: Task, forecast: Any) -> float:
     train, period = np.array(task["train"]), task["period"]
     return float(np.abs(np.subtract(forecast, task["test"])).mean() / np.abs(train[period:] - train[:-period]).mean())

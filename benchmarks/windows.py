@@ -4,27 +4,49 @@ python benchmarks/windows.py FOLDER [TASK ...] [--budget 120] [--pretrained none
 
 FOLDER has tasks.json, which gives each task's `file`, `horizon`, `seasonality` and `windows`, and under `published` the
 MASE and SQL of other tools. tspo searches once, on one core, before the first window, and refits for each later one.
-The columns `seeds_` have the errors of the same fits without the evolved members.
+The columns `seeds_` have the errors of the same fits without the evolved members. SQL is the pinball loss
+of the nine deciles, scaled as MASE is.
 """
 
 import argparse
 import json
 import time
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from longer import DECILES, scores, windows_of
-from tasks import Task, cases_of, measure_all, ratio
+from tasks import Case, Task, cases_of, measure_all, ratio
 
 import tspo
 from tspo.api.pipeline import forecaster_of
 from tspo.forecasting.forecaster import Forecaster
 
 PEERS = ("Chronos-2", "TimesFM-2.5", "Their mean")
+DECILES = np.arange(1, 10) / 10
+
+
+def scores(case: Case, past: pd.DataFrame, future: pd.DataFrame, forecast: pd.DataFrame) -> list[float]:
+    """MASE and SQL, as means over the series."""
+    past, future, forecast = (
+        each if "unique_id" in each else each.assign(unique_id="") for each in (past, future, forecast)
+    )
+    scale = past.groupby(past["unique_id"].astype(str))["y"].agg(lambda y: y.diff(case.period).abs().mean())
+    future, forecast = (each.astype({"unique_id": str}).sort_values(["unique_id", "ds"]) for each in (future, forecast))
+    errors = future[["y"]].to_numpy() - forecast[[f"q_{each:g}" for each in DECILES]].to_numpy()
+    errors /= scale.where(scale > 0)[future["unique_id"]].to_numpy()[:, None]
+    return [float(np.nanmean(np.abs(errors[:, 4]))), float(np.nanmean(2 * errors * (DECILES - (errors < 0))))]
+
+
+def windows_of(case: Case, count: int) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame]]]:
+    """For each of the last windows: the past, the truth, and the keyword that gives the covariates' future."""
+    dates, horizon, table = np.unique(case.table["ds"]), case.horizon, case.table
+    for cut in range(len(dates) - horizon * count, len(dates), horizon):
+        past, future = table[table["ds"] < dates[cut]], table[table["ds"].between(*dates[[cut, cut + horizon - 1]])]
+        yield past, future, {"future": future.drop(columns="y")} if case.covariates else {}
 
 
 def without_evolved(pipeline: tspo.Pipeline, leaderboard: pd.DataFrame) -> tspo.Pipeline:
@@ -80,6 +102,9 @@ def main() -> None:
     tasks = [known[name] | {"id": name} for name in given.names or known]
     rows = measure_all(partial(measure, given=given), tasks, given.keep, given.processes)
     print(rows.round(3).to_string())
+    if all("Chronos-2" in task["published"] for task in tasks):
+        theirs = pd.DataFrame([task["published"]["Chronos-2"] for task in tasks], rows.index)[["MASE", "SQL"]]
+        print("Each relative to Chronos-2:", (rows[["MASE", "SQL"]] / theirs).round(3).to_string(), sep="\n")
     print(
         "Relative to its seeds   ",
         *(f"{key} {ratio(rows[key], rows[f'seeds_{key}'])}" for key in ("MASE", "SQL")),

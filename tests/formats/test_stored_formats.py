@@ -58,6 +58,20 @@ def test_a_run_is_updated_with_one_new_row():
     assert len(list(Path("run/forecasts").iterdir())) == 2
 
 
+def test_an_updated_run_keeps_its_bred_features_its_scores_and_its_override():
+    if not Path("updated").exists():
+        pytest.skip("this version had no updates")
+    assert_same(tspo.load("updated").predict(), "updated/forecast.csv")
+    Path("new.csv").write_text("unique_id,ds,y\na,2005-02-01,120\nb,2005-02-01,45\nc,2005-02-01,80\n")
+    update_folder(Path("updated"), "new.csv", None, "auto", {})
+    scores = pd.read_csv("updated/scores.csv", index_col=["unique_id", "forecaster"])
+    assert scores["values"]["b", "forecast"] == 3
+    earlier = pd.read_csv("updated/forecasts/2005-01-01.csv")["forecast"]
+    assert scores["mae"]["a", "overridden"] == pytest.approx((abs(earlier[0] - 106) + abs(earlier[1] - 120) + 30) / 3)
+    members = json.loads(Path("updated/pipeline.json").read_text())["pipelines"][0]["members"]
+    assert [len(each["individuals"][0]["features"]) for each in members] == [26, 20]
+
+
 def test_a_run_seeds_a_warm_start():
     result = tspo.search("data.csv", generations=0, space="fast", covariates="promo", warm_start="run")
     assert result.summary["failed_evaluations"] == 0

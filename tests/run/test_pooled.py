@@ -245,3 +245,19 @@ def test_where_telescope_is_put_off_every_series_still_gets_a_forecast(space, mo
     result = tspo.search(long(shops()), 6, 0, budget, space=space)
     assert result.summary["mode"] == mode
     assert result.forecast["forecast"].to_numpy() == pytest.approx(shops()[:, 48:54].ravel(), rel=0.2)
+
+
+def test_of_very_many_series_the_largest_get_own_folds_and_one_local_model_stands_for_all(tmp_path, monkeypatch):
+    monkeypatch.setattr("tspo.run.search.refitting.WITH_OWN_FOLDS", 3)
+    monkeypatch.setattr("tspo.run.budget.sizing.POOLED_SAMPLE", (4, 4))
+    sizes = 10.0 * np.arange(1, 13)[:, None]
+    values = sizes * SEASON * np.random.default_rng(0).normal(1, 0.05, (12, 72))
+    twin = (
+        '[[seeds]]\nname = "twin"\nweight = 1.0\nscheme = { transform = "log" }\nindividuals = [{ model = "snaive" }]'
+    )
+    result = tspo.search(long(values), 12, generations=0, pooled=True, space=space_file(tmp_path, SPACE + twin))
+    members = result.leaderboard.query("weight > 0 and name != 'ensemble'")
+    assert set(members["name"]) in ({"global", "snaive"}, {"global", "twin"})
+    validated = set(members.dropna(subset="validation_error")["unique_id"])
+    assert {"s9", "s10", "s11"} <= validated and len(validated) <= 3 + 4
+    assert result.forecast["forecast"].to_numpy().reshape(12, 12) == pytest.approx(sizes * SEASON[:12], rel=0.15)

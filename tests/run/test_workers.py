@@ -168,3 +168,22 @@ def test_a_heavy_library_is_imported_by_few_workers_and_only_for_tasks_that_need
     assert len(done) == 16
     assert len({outcome.value[0] for _, outcome in done}) == 3
     assert len({outcome.value[0] for _, outcome in done if outcome.value[1]}) == 1
+
+
+def test_many_workers_decompose_each_fold_once_and_find_what_one_does(monkeypatch):
+    """Every task meets a worker that has never seen the series."""
+    series, options = dated(seasonal(96), "MS"), {"generations": 1, "space": "fast", "pretrained": "none"}
+    splits, split = [], Stl.split
+    monkeypatch.setattr(Stl, "split", lambda self, *given: splits.append(1) or split(self, *given))
+    alone, once = tspo.search(series, **options), len(splits)
+
+    def on_a_new_worker(self, task, limit):
+        return attempt(*pickle.loads(pickle.dumps((task, self._job))))
+
+    monkeypatch.setattr(Executor, "_attempt", on_a_new_worker)
+    monkeypatch.setattr(Executor, "width", 8)
+    monkeypatch.setattr("tspo.evaluation.sharing.WORTH_SENDING_SECONDS", -1)
+    splits.clear()
+    assert tspo.search(series, **options).forecast.equals(alone.forecast)
+    # Only the final refits and the explanation decompose again.
+    assert once <= len(splits) < 2 * once

@@ -191,7 +191,7 @@ class Executor:
         """Wait for the abandoned tasks of workers that are slow to replace, so that they can serve the next search."""
 
     def dismiss(self) -> None:
-        """End the local workers when no search will follow, so that writing the result has their memory."""
+        """End the local workers, to free their memory. Later tasks get new ones."""
 
     def close(self) -> None:
         """Release the workers."""

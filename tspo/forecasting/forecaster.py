@@ -92,7 +92,7 @@ class Forecaster:
         fits, refitted = self.fits(horizon, bench, own)
         if refitted:
             warnings.warn(
-                f"This pipeline was made for {self.plan.horizon} steps; {refitted} of its members were refitted "
+                f"This pipeline was made for {self.plan.horizon} steps, so it refitted {refitted} of its members "
                 f"to reach {horizon}.",
                 TspoWarning,
                 stacklevel=4,

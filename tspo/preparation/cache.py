@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 # Every entry counts for at least this much, so that many small ones are bounded too.
-ENTRY_BYTES = 2_000
+ENTRY_BYTES = 4_000
 
 
 class Cache:

@@ -14,8 +14,10 @@ from tspo.recipe import Inputs
 from tspo.series import Grid, TimeSeries
 
 T = TypeVar("T")
-# Columns and indexes are kept up to this size, which holds those of some hundred features.
-CACHE_BYTES = 150_000_000
+# The room for columns and indexes lies between these sizes, which hold those of some hundred features.
+CACHE_BYTES = (60_000_000, 150_000_000)
+# Within those limits, it holds this many tables of all its values.
+CACHED_TABLES = 150
 # A lift is relative to the mean of whole cycles, with at least this many values and at most this many.
 BASE_WINDOW = (20, 168)
 PLAIN_WINDOW = 8
@@ -58,7 +60,7 @@ class Source:
         self.series, self.numbers, self.grid, self.inputs = series, np.array(numbers), grid, inputs
         self.first, self.length, self.horizon, self.learned = span[0], span[1] - span[0], horizon, learned
         self.starts, self.teacher, self.cancelled_from = np.array(starts) - self.first, teacher or self, cancelled_from
-        self._cache = Cache(CACHE_BYTES)
+        self._cache = Cache(int(np.clip(CACHED_TABLES * 8 * len(series) * self.length, *CACHE_BYTES)))
 
     def remembered(self, key: Hashable, make: Callable[[], T], numbers: int) -> T:
         """Compute something once. It holds about this many numbers."""

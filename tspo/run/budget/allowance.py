@@ -259,9 +259,12 @@ class Allowance:
         if _is_pretrained(candidate):
             return self._forecast_seconds(candidate.individual) * sum(len(block.stops) for block in blocks)
         points = min(candidate.scheme.points, blocks[0].stops[0])
-        return (
-            MODELS.get(candidate.individual.model, OwnLearner).cost * len(blocks) * max(points / HISTORY, 1) ** LONGER
-        )
+        return nominal_seconds(candidate.individual.model) * len(blocks) * max(points / HISTORY, 1) ** LONGER
+
+
+def nominal_seconds(model: str) -> float:
+    """Give the usual time of one fit, as the model states it."""
+    return MODELS.get(model, OwnLearner).cost
 
 
 def _is_pretrained(candidate: Candidate) -> bool:

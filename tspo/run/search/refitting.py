@@ -1,6 +1,7 @@
 """Fitting the recipes that a search has chosen to the whole of its series, as far as the time goes."""
 
 import heapq
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.plan import TOO_SHORT
 from tspo.models.pretrained import is_pretrained
 from tspo.recipe import Recipe
-from tspo.run.budget.allowance import Allowance
+from tspo.run.budget.allowance import Allowance, nominal_seconds
 from tspo.run.context import SearchContext
 from tspo.run.search.work import SeriesWork
 
@@ -22,9 +23,10 @@ MIN_REFITTED_WEIGHT = 0.5
 # In a pooled search, this many of the largest series get folds of their own, which cost more than all their refits.
 # The others take the weights and the intervals of the pool.
 WITH_OWN_FOLDS = 1_000
-# With more series than that, each member costs so much that those are left out whose loss raises the error by no more
-# than this share in all.
-NEGLIGIBLE = 0.003
+# With more series than that, the models that are fitted to each one cost more than all else together. So one of them
+# stands for all, if its usual fit takes at most these seconds and the error rises by at most this share.
+QUICK_SECONDS = 0.04
+NEGLIGIBLE = 0.01
 
 
 class Refitter:
@@ -57,6 +59,11 @@ class Refitter:
         self._choices: list[Ensemble] = []
         self._passed_over: set[Recipe] = set()
 
+    @property
+    def is_vast(self) -> bool:
+        """Whether there are so many series that refitting them costs more than the search."""
+        return len(self.long) > WITH_OWN_FOLDS
+
     def is_refitted(self, recipe: Recipe) -> bool:
         """Whether it is fitted to more than the short series that borrow it."""
         return not (self.long or self.short).isdisjoint(self.work.members.get(recipe, ()))
@@ -74,8 +81,9 @@ class Refitter:
         ensemble, winner = self._evolution.ensemble(), self._evolution.winner()
         if ensemble is None or winner is None:
             return
-        if len(self.long) > WITH_OWN_FOLDS:
-            ensemble = self._thinned(ensemble, winner)
+        if self.is_vast:
+            ensemble = self._thinned(ensemble)
+            winner = min(ensemble.recipes, key=self._error_alone)
         self._choices.append(ensemble)
         weights = dict(zip(ensemble.recipes, ensemble.weights))
         if self.short:
@@ -89,21 +97,25 @@ class Refitter:
         self._passed_over = set(self._evolution.finalists())
         self.reserve([])
 
-    def _thinned(self, ensemble: Ensemble, winner: Recipe) -> Ensemble:
-        """Try without the models of single series first, which are slowest, and without the lightest among equals."""
-        evolution, weights = self._evolution, dict(zip(ensemble.recipes, ensemble.weights))
+    def _error_alone(self, recipe: Recipe) -> float:
+        return self._evolution.error(recipe) if self._evolution.store.is_complete(recipe) else math.inf
+
+    def _thinned(self, ensemble: Ensemble) -> Ensemble:
+        """Give the weight of all models of single series to a quick one, or to one that is refitted already."""
+        evolution, scorer = self._evolution, self._evolution.problem.scorer
+        weights = dict(zip(ensemble.recipes, ensemble.weights))
+        others = {each: weight for each, weight in weights.items() if is_global(each) or is_pretrained(each)}
+        local = [each for each in weights if each not in others]
 
         def error(members: Ensemble) -> float:
-            scorer = evolution.problem.scorer
             return scorer.error(scorer.scored_part(members.combine(evolution.members(members))))
 
-        kept, limit = ensemble, (1 + NEGLIGIBLE) * error(ensemble)
-        spare = [each for each in weights if each != winner and not self.is_refitted(each)]
-        for recipe in sorted(spare, key=lambda each: (is_global(each), weights[each])):
-            rest = kept.restricted(recipe.__ne__)
-            if rest and any(evolution.members(rest)) and error(rest) <= limit:
-                kept = rest
-        return kept
+        def standing_for_all(recipe: Recipe) -> Ensemble:
+            return Ensemble((*others, recipe), (*others.values(), sum(map(weights.__getitem__, local))), ensemble.trim)
+
+        quick = [each for each in local if sum(nominal_seconds(it.model) for it in each.individuals) <= QUICK_SECONDS]
+        best = min(map(standing_for_all, [*filter(self.is_refitted, local)] or quick), key=error, default=None)
+        return best if best and error(best) <= (1 + NEGLIGIBLE) * error(ensemble) else ensemble
 
     def refit(self, recipes: Sequence[Recipe], with_parts: Sequence[Recipe]) -> None:
         served = {each: self.long | self.short if reads_others(each) else self.long for each in recipes}

@@ -125,8 +125,9 @@ class Search:
                 leads = self._breed_features()
             elif self._evolution.late_seeds:
                 self._seed_late()
-        # The islands breed models of single series, which are not worth the time beside a learner that beats them.
-        if leads and is_pooled:
+        # The islands breed models of single series. Those are not worth the time beside a learner that beats them,
+        # nor where they would have to be refitted to thousands of series.
+        if is_pooled and (leads or (self._bred and self._refitter.is_vast)):
             return None if self._is_timed_out else "Stopped early: more breeding no longer lowered the error."
         return self._evolve()
 
@@ -148,6 +149,7 @@ class Search:
         is_over = self._allowance.breeding_is_over(leads, (1 + (LARGE_IN_SEEDS if is_large else 1)) * seconds)
         wanted = context.setup.settings.generations
         search = FeatureSearch(context, evolution.problem, seed, folds, self._allowance.limit)
+        self._renew_workers()
         while search.next_generation(is_over, lambda: self._show_features(search)):
             self._bred = generation = search.breeder.generation
             context.journal.decide(f"decision/{context.label}/features/{generation}", True)
@@ -156,11 +158,17 @@ class Search:
             if is_done and not self._has_bred(generation + 1):
                 break
         self._is_timed_out = is_over() or wanted is not None
+        self._renew_workers()
         evolution.adopt(search.breeder, search.results(is_large))
         self._evaluator.evaluate([each for seed in evolution.bred for each in candidates_of(seed.recipe)], 1.0)
         if self._allowance.is_timed:
             self._refitter.secure()
         return leads
+
+    def _renew_workers(self) -> None:
+        """With thousands of series, each stage leaves hundreds of megabytes in a worker that the next does not need."""
+        if self._refitter.is_vast and not self._context.setup.networks:
+            self._context.executor.dismiss()
 
     def _has_bred(self, generation: int) -> bool:
         return bool(self._context.journal.recall(f"decision/{self._context.label}/features/{generation}"))

@@ -7,6 +7,7 @@ import threading
 
 import numpy as np
 import pytest
+from constructed import dated, seasonal
 from run.searches import (
     ENDLESS,
     HORIZON,
@@ -23,7 +24,9 @@ from run.searches import (
 from sklearn.dummy import DummyRegressor
 
 import tspo
+from tspo.executors.base import Executor, attempt
 from tspo.executors.pool import Pool
+from tspo.preparation.stages.decompositions import Stl
 
 
 def test_the_reference_rests_on_evolution(reference):

@@ -85,7 +85,7 @@ def measure(task: Task, given: argparse.Namespace) -> Task:
     return (
         found
         | {name: result.summary[name] for name in ("generations", "evolved_weight")}
-        | {"seconds": seconds, "models": models}
+        | {"seconds": seconds, "models": models, "features": result.summary["constructed_features"][:3]}
     )
 
 
@@ -101,7 +101,9 @@ def main() -> None:
     known = json.loads((given.folder / "tasks.json").read_text())
     tasks = [known[name] | {"id": name} for name in given.names or known]
     rows = measure_all(partial(measure, given=given), tasks, given.keep, given.processes)
-    print(rows.round(3).to_string())
+    print(rows.drop(columns="features").round(3).to_string())
+    for name, features in rows["features"].items():
+        print(*(f"{name}: {each['worth']:.1%} for {each['phrase']}\n" for each in features), sep="", end="")
     if all("Chronos-2" in task["published"] for task in tasks):
         theirs = pd.DataFrame([task["published"]["Chronos-2"] for task in tasks], rows.index)[["MASE", "SQL"]]
         print("Each relative to Chronos-2:", (rows[["MASE", "SQL"]] / theirs).round(3).to_string(), sep="\n")

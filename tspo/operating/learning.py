@@ -13,6 +13,7 @@ from tspo.forecasting.forecaster import Forecaster
 from tspo.forecasting.track import Track
 from tspo.operating.alarms import NORMAL_REACH
 from tspo.recipe import Inputs, Recipe
+from tspo.series.zeros import is_intermittent
 
 # A member keeps this share of the weight that the search gave it, so that it can come back.
 LEAST_SHARE = 0.02
@@ -62,7 +63,7 @@ def _regrets(forecaster: Forecaster) -> tuple[Floats, float]:
     if not (known := np.isfinite(new.actual)).any():
         return nothing
     # A slow seller's forecast is a mean, and absolute errors would favour the member that forecasts least.
-    power = 2 if np.mean(new.actual[known] == 0) > 0.5 else 1
+    power = 2 if is_intermittent(forecaster.series.values) else 1
     errors = np.array(
         [np.mean(np.abs(it.point - new.actual)[known] ** power) ** (1 / power) for it in new.members if it]
     )

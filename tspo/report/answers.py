@@ -42,22 +42,22 @@ NOT_KEPT = "The release that made this run did not keep"
 
 
 @dataclass(frozen=True)
-class Answer:
+class Reply:
     """The first of the `sentences` is the answer in short. `listed` has the ids of series, each with a remark."""
 
     sentences: list[str]
     listed: list[tuple[str, str]] = field(default_factory=list)
 
 
-def series_answers(record: Plain, row: Plain, detail: Plain | None, search: Plain | None) -> dict[str, Answer]:
+def series_answers(record: Plain, row: Plain, detail: Plain | None, search: Plain | None) -> dict[str, Reply]:
     if "columns" not in row:
-        return {"amount": Answer([f"{NOT_KEPT} this series' forecast in its report. forecast.csv has it."])}
+        return {"amount": Reply([f"{NOT_KEPT} this series' forecast in its report. forecast.csv has it."])}
     times = times_of(row)
     return {
-        "amount": Answer(amount(record, row, times)),
-        "sureness": Answer(_sureness(record, row, times, search)),
-        "attention": Answer(_attention(record, row, times)),
-        "reasons": Answer(_reasons(record, row, times, detail)),
+        "amount": Reply(amount(record, row, times)),
+        "sureness": Reply(_sureness(record, row, times, search)),
+        "attention": Reply(_attention(record, row, times)),
+        "reasons": Reply(_reasons(record, row, times, detail)),
     }
 
 

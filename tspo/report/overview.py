@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tspo.report import answers
-from tspo.report.answers import MAX_NOTICE, NOT_KEPT, Answer, loses_to_rule, missed_by, rule_of
+from tspo.report.answers import MAX_NOTICE, NOT_KEPT, Reply, loses_to_rule, missed_by, rule_of
 from tspo.report.curves import Plain, finite
 from tspo.report.evidence import coverage_brief
 from tspo.report.rows import alarm_of, by_attention
@@ -16,15 +16,15 @@ from tspo.report.wording import MIN_GAIN, MIN_WINDOWS, TOO_LITTLE, clipped, erro
 WORST, FEW = 5, 3
 
 
-def run_answers(record: Plain) -> dict[str, Answer]:
+def run_answers(record: Plain) -> dict[str, Reply]:
     if not record["many"]:
         (row,), (detail,), (workings,) = record["series"], record["details"], record["workings"]
         return answers.series_answers(record, row, detail, workings["search"])
     return {
-        "amount": Answer(_amount(record)),
-        "sureness": Answer(_sureness(record)),
+        "amount": Reply(_amount(record)),
+        "sureness": Reply(_sureness(record)),
         "attention": _attention(record),
-        "reasons": Answer(_reasons(record)),
+        "reasons": Reply(_reasons(record)),
     }
 
 
@@ -88,7 +88,7 @@ def _rule(rows: Sequence[Plain]) -> str:
     return commonest if count == len(rows) else f"a simple rule such as {commonest}"
 
 
-def _attention(record: Plain) -> Answer:
+def _attention(record: Plain) -> Reply:
     rows, track = record["series"], record["track"]
     alarms, losing = sum(bool(alarm_of(row)) for row in rows), list(filter(loses_to_rule, rows))
     counts = {
@@ -105,9 +105,9 @@ def _attention(record: Plain) -> Answer:
     # A total with only one part would name that part twice.
     worst = [row for row in ranked if alarm_of(row) or (row["miss"] and "same_as" not in row)][:WORST]
     if not worst:
-        return Answer(found or [f"{NOT_KEPT} what it takes to tell."])
+        return Reply(found or [f"{NOT_KEPT} what it takes to tell."])
     opening = "Look at these first:" if alarms else "In percent, these missed by the most:"
-    return Answer(
+    return Reply(
         [*(found or [answers.NOTHING]), *_costliest(rows, worst), opening], [(row["id"], _remark(row)) for row in worst]
     )
 

@@ -122,7 +122,7 @@ def _days_across(table: Table, options: ReadOptions) -> Table | None:
         return None
     kept = [it for it in table.without(across) if it in parts.values() or column_kind(it) == "text"]
     long = table.melt(across, kept, Column("day", np.arange(1, 32)))
-    dates = assemble({name: read_part(long, name, column) for name, column in named_parts([*long.columns]).items()})
+    dates = assemble({name: read_part(name, column) for name, column in named_parts([*long.columns]).items()})
     # February has no 30th, whatever the table holds there.
     return _only(long, dates.known)
 

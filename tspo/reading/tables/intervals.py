@@ -36,13 +36,13 @@ def with_periods(table: Table, dates: Dates, free: list[Column], options: ReadOp
     if told and options.day_steps:
         first, step = options.day_steps
         days = replace(_local_days(dates), columns=list(dict.fromkeys([*dates.columns, *free])))
-        return _numbered(days, read_part(table, "period", free[0]), step, first, bool(first) and names_an_end(free[0]))
+        return _numbered(days, read_part("period", free[0]), step, first, bool(first) and names_an_end(free[0]))
     # An --aggregate without a --frequency asks for one value a date.
     if options.aggregate and not options.frequency and table.value is None and not told:
         return None
     for column in free[:20]:
         is_named = told or not INTERVAL_WORDS.isdisjoint(plain_name(column.name).split())
-        if (not is_named and options.aggregate) or not (found := _steps_in(table, column, dates.wall, is_named)):
+        if (not is_named and options.aggregate) or not (found := _steps_in(column, dates.wall, is_named)):
             continue
         numbers, first, count = found
         reading = f"the number of each step of {DAY // count // MINUTE} minutes in its day"
@@ -58,16 +58,16 @@ def _local_days(dates: Dates) -> Dates:
     return dates if dates.offsets is not None and dates.offsets.any() else replace(dates, offsets=None, zone=None)
 
 
-def _steps_in(table: Table, column: Column, days: Ints, is_named: bool) -> tuple[Ints, int, int] | None:
+def _steps_in(column: Column, days: Ints, is_named: bool) -> tuple[Ints, int, int] | None:
     """If the column counts through each day, return its numbers, the first of a day, and how many a day has."""
     cells = column.sample
     if column_kind(column) not in ("number", "text") or sum(len(cell) <= 7 for cell in cells) < 0.9 * len(cells):
         return None
-    head = read_part(table, "period", Column("", column.cells[:_STUDIED_ROWS]))
+    head = read_part("period", Column("", column.cells[:_STUDIED_ROWS]))
     moves = np.abs(np.diff(head))
     if not is_named and (moves == 1).mean() < 0.9:
         return None
-    numbers, known = read_part(table, "period", column), days != NO_TIME
+    numbers, known = read_part("period", column), days != NO_TIME
     valid = known & (numbers < _FAR_BEYOND)
     if valid.sum() <= 0.9 * known.sum() or (first := int(numbers[valid].min())) > 1:
         return None

@@ -41,7 +41,7 @@ def clock_beside(table: Table, free: list[Column], ends: bool) -> tuple[Ints | N
     if "hour" not in parts:
         return None, []
     used: dict[str, Column] = {name: parts[name] for name in ("hour", "minute") if name in parts}
-    fields = {name: read_part(table, name, column) for name, column in used.items()}
+    fields = {name: read_part(name, column) for name, column in used.items()}
     if 100 <= np.median(fields["hour"]) <= 2400:
         fields["hour"], fields["minute"] = np.divmod(fields["hour"], 100)
     return (None, []) if (fields["hour"] > 24).mean() > 0.1 else (time_of_day(fields), list(used.values()))
@@ -56,7 +56,7 @@ def named_parts(columns: list[Column]) -> dict[str, Column]:
     return parts
 
 
-def read_part(table: Table, part: str, column: Column, ends: bool = False) -> Ints:
+def read_part(part: str, column: Column, ends: bool = False) -> Ints:
     """Read the column as a part of a date. A year or month that is written only where it changes is carried down.
 
     A range of hours stands for its start, or with `ends` for its end.

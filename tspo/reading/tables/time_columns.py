@@ -156,7 +156,7 @@ def _within_days(table: Table, dates: Dates, free: list[Column], options: ReadOp
         return with_periods(table, dates, free, options) or dates
     dates = replace(dates, columns=[*dates.columns, *used])
     is_hour = len(used) == 1 and named_parts(used).keys() == {"hour"} and not is_clock(used[0])
-    if is_hour and np.median(hours := read_part(table, "hour", used[0], options.stamps == "end")) < 100:
+    if is_hour and np.median(hours := read_part("hour", used[0], options.stamps == "end")) < 100:
         return with_hours(dates, hours, used[0], options)
     return with_clock(dates, clock)
 
@@ -194,7 +194,7 @@ def _from_parts(table: Table, parts: dict[str, Column], free: list[Column], opti
     if "year" not in parts:
         return None
     parts = with_worded_parts(parts, free)
-    arrays = {name: read_part(table, name, column, options.stamps == "end") for name, column in parts.items()}
+    arrays = {name: read_part(name, column, options.stamps == "end") for name, column in parts.items()}
     largest = {"year": 9999, "yearday": 366}
     arrays = {name: it for name, it in arrays.items() if (it <= largest.get(name, 60)).mean() > 0.7}
     chains = (("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ("period",), ())

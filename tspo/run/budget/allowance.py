@@ -193,7 +193,7 @@ class Allowance:
         evaluation = self.expected(candidate, blocks)
         work, is_pooled = self._workload, self._workload.series > 1
         refit = self.refit_seconds(candidate, blocks, evaluation)
-        if _is_pretrained(candidate) and self.is_timed:
+        if _needs_network(candidate) and self.is_timed:
             # A pooled refit is paid from the reserve.
             own_turn = (evaluation if is_pooled else evaluation + refit) <= share * self.left
             fits_in = evaluation + refit <= self._pretrained_left and refit / work.networks <= self.total_left
@@ -207,7 +207,7 @@ class Allowance:
         work = self._workload
         if candidate in self._forecast_first:
             return 0.0
-        if _is_pretrained(candidate):
+        if _needs_network(candidate):
             each = seconds / sum(len(block.stops) for block in blocks) / self._crowd(candidate.individual)
             return (each + work.preparation) * work.series if work.series > 1 else each * UNBATCHED
         if learns_across(candidate.individual.model):
@@ -216,14 +216,14 @@ class Allowance:
 
     def final_seconds(self, recipe: Recipe) -> float:
         """The work that a pretrained recipe's final forecasts of all series are expected to take."""
-        work, candidates = self._workload, filter(_is_pretrained, candidates_of(recipe))
+        work, candidates = self._workload, filter(_needs_network, candidates_of(recipe))
         each = sum(self._slowness(it) * self._forecast_seconds(it.individual) for it in candidates)
         return (each + work.preparation) * work.series if work.series > 1 else each + CALL_SECONDS
 
     def observe_finals(self, recipes: Sequence[Recipe], seconds: float) -> None:
         """These recipes' final forecasts have been made, with these seconds of work in all."""
         ratio = seconds / sum(map(self.final_seconds, recipes))
-        for candidate in [each for recipe in recipes for each in candidates_of(recipe) if _is_pretrained(each)]:
+        for candidate in [each for recipe in recipes for each in candidates_of(recipe) if _needs_network(each)]:
             nominal = self._forecast_seconds(candidate.individual) * self._workload.series
             self._measure(candidate, ratio * self._slowness(candidate) * nominal, nominal)
             self._forecast_first.add(candidate)
@@ -240,7 +240,7 @@ class Allowance:
     def observe(self, candidate: Candidate, blocks: Sequence[Block], seconds: float) -> None:
         self._measure(candidate, seconds, self._nominal(candidate, blocks))
         self._loaded.update(candidate.modules)
-        if _is_pretrained(candidate):
+        if _needs_network(candidate):
             self._pretrained_left -= seconds
             if self._workload.series > 1:
                 self._pretrained_left -= self.refit_seconds(candidate, blocks, seconds)
@@ -256,7 +256,7 @@ class Allowance:
 
     def _nominal(self, candidate: Candidate, blocks: Sequence[Block]) -> float:
         """The seconds to expect unmeasured. A pretrained model pays for each forecast, and the others for each fit."""
-        if _is_pretrained(candidate):
+        if _needs_network(candidate):
             return self._forecast_seconds(candidate.individual) * sum(len(block.stops) for block in blocks)
         points = min(candidate.scheme.points, blocks[0].stops[0])
         return nominal_seconds(candidate.individual.model) * len(blocks) * max(points / HISTORY, 1) ** LONGER
@@ -267,12 +267,12 @@ def nominal_seconds(model: str) -> float:
     return MODELS.get(model, OwnLearner).cost
 
 
-def _is_pretrained(candidate: Candidate) -> bool:
+def _needs_network(candidate: Candidate) -> bool:
     return candidate.individual.model == pretrained.NAME
 
 
 def _kind(candidate: Candidate) -> tuple[object, ...]:
-    if _is_pretrained(candidate):
+    if _needs_network(candidate):
         return pretrained.NAME, pretrained.checkpoint_of(candidate.individual)
     individual = candidate.individual
     is_whole = candidate.scheme.decomposition == "none"

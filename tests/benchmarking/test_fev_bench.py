@@ -39,8 +39,8 @@ def test_the_naive_method_scores_what_the_formula_gives_with_gaps_and_two_target
     last = pd.DataFrame(values.reshape(6, 60)).ffill(axis=1).to_numpy()
     errors = [np.abs(last[:, stop : stop + 4] - last[:, [stop - 1]]) for stop in (52, 56)]
     assert row["test_error"] == pytest.approx(np.mean(errors), rel=1e-4)
-    # One series has a single value before the first cut-off.
-    assert (row["model_name"], row["num_forecasts"], row["fallbacks"]) == ("tspo-naive", 12, 1)
+    # One series has a single value before the first cut-off, and borrows the rest of its past.
+    assert (row["model_name"], row["num_forecasts"], row["fallbacks"]) == ("tspo-naive", 12, 0)
     assert row["dataset_fingerprint"]
 
 

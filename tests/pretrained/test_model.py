@@ -48,7 +48,8 @@ def promoted(length=300, horizon=14, lag=0):
 )
 def test_quantiles_are_the_librarys_on_the_prepared_series(genes, scheme, there, back, tmp_path):
     expected = np.sort(back(library_deciles(there(seasonal().to_numpy()), 6)), axis=1)
-    assert uncalibrated(recipe(tmp_path, [member(**genes)], **scheme), seasonal()) == pytest.approx(expected, rel=1e-4)
+    # On processors that have it, the encoder runs in bfloat16, which moves the fourth digit.
+    assert uncalibrated(recipe(tmp_path, [member(**genes)], **scheme), seasonal()) == pytest.approx(expected, rel=5e-4)
 
 
 def test_the_season_shifts_the_quantiles_of_the_adjusted_series(tmp_path):

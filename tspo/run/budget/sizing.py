@@ -42,8 +42,6 @@ FAIR_CONTEXT = 512
 # pooled series, up to this many times the usual. The pretrained seeds take less of their share for such folds.
 AMPLE_EASE = 6.0
 MOST_GROWTH = 3.0
-# Refitting a pooled series costs this share of scoring the seeds on it. With thousands, that uses up the ample time.
-REFIT_IN_SEEDS = 0.1
 AMPLE_PRETRAINED_SHARE = 0.35
 FOLDS_OF_A_FIT = 16
 
@@ -178,7 +176,7 @@ class Sizing:
             ranked = sorted(groups.values(), key=len, reverse=True)
             order = [each for group in ranked for each in group][: max(len(ranked[0]), POOLED_SAMPLE[0])]
         most = np.clip(POOLED_POINTS / np.median([len(job.series[each]) for each in order] or [1]), *POOLED_SAMPLE)
-        size = np.clip(ease / 2, FEWEST_POOLED, most * _growth(ease / max(most, REFIT_IN_SEEDS * len(usable))))
+        size = np.clip(ease / 2, FEWEST_POOLED, most * _growth(ease / most))
         return order[: self._decide("sample", int(size))]
 
     def _decide(self, what: str, choice: int) -> int:

@@ -24,10 +24,9 @@ MIN_REFITTED_WEIGHT = 0.5
 # The others take the weights and the intervals of the pool.
 WITH_OWN_FOLDS = 1_000
 # With more series than that, the models that are fitted to each one cost more than all else together. So one of them
-# stands for all, if its usual fit takes at most these seconds and the error rises by at most this share. On a
-# hundred series, a rise of 1% is often chance.
+# stands for all, if its usual fit takes at most these seconds and the error rises by at most this share.
 QUICK_SECONDS = 0.04
-NEGLIGIBLE = 0.03
+NEGLIGIBLE = 0.01
 
 
 class Refitter:

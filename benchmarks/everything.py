@@ -14,32 +14,26 @@ from pathlib import Path
 HERE = Path(__file__).parent
 LONG, SHORT, PEERS = (f"{{data}}/suite/{name}.json" for name in ("long", "short", "peers"))
 BIKES = "{data}/suite/covariates/bike_dc_hourly.csv"
-SALES = "rossmann_1D rossmann_1W favorita_transactions_1D favorita_transactions_1W favorita_transactions_1M"
 KEEP, NONE = "--keep {work}.jsonl", "--pretrained none"
 COMMANDS = {
     "starting": "starting.py --release 7bd427d",
     "airline": "pretrained.py memory --generations 15",
-    "deadline": f"deadline.py {LONG} --budgets 10 --every 2 {KEEP}",
+    "deadline": f"deadline.py {LONG} --budgets 10 --every 3 {KEEP}",
     "kills": "kill_and_resume.py",
     "many": f"many_series.py scale 10000 --time-budget 10m {NONE}",
     "cluster": f"simulation.py one --series {BIKES} --generations 8",
-    "cluster-wide": f"simulation.py one --series {BIKES} --generations 8 --population 32",
     "replay": "weekly.py replay {data}/fev-bench/hierarchical_sales_1W.csv.gz --budget 30",
     "update-cost": "weekly.py cost",
     "update-kills": "weekly.py kills",
-    "alarms": "weekly.py alarms",
-    "collections": f"windows.py {{data}}/collections --budget 300 {KEEP}",
+    "alarms": "weekly.py alarms --count 30",
+    "collections": f"windows.py {{data}}/collections --budget 120 {KEEP}",
     "prices": f"windows.py {{data}}/fev-bench epf_de epf_np epf_pjm --budget 60 {KEEP}",
+    "long": f"suite.py {LONG} {PEERS} {KEEP}",
     "short": f"suite.py {SHORT} {PEERS} {KEEP}",
-    "long": f"suite.py {LONG} {PEERS} --back 0 1 2 {KEEP}",
     "long-method": f"suite.py {LONG} {PEERS} --method pretrained --back 0 1 2 {KEEP}",
     "short-method": f"suite.py {SHORT} {PEERS} --method pretrained {KEEP}",
-    "method-speed": f"pretrained.py speed {LONG} --every 4",
     "long-telescope": f"suite.py {LONG} {PEERS} --method telescope",
     "short-telescope": f"suite.py {SHORT} {PEERS} --method telescope",
-    "breeding": f"breeding.py {{data}}/collections {SALES} {KEEP}",
-    "sales-none": f"windows.py {{data}}/collections {SALES} --budget 300 {NONE} {KEEP}",
-    "daily": "many_series.py daily 1000 --time-budget 10m",
 }
 
 

@@ -24,7 +24,7 @@ BIAS_UPDATES = (8, 13, 26)
 # The size of the errors is tested on this many updates, against this multiple of the expected size.
 SIZE_UPDATES, TOLERATED_SIZE = 6, 1.25
 # Each test fires at this many standard errors. It was set on simulated series, so that all tests together fire on
-# fewer than `FALSE_ALARMS` of the unchanged ones in 52 updates.
+# about `FALSE_ALARMS` of the unchanged ones in 52 updates.
 THRESHOLD = 3.9
 FALSE_ALARMS = 0.05
 # An alarm stays on for this many updates, so that one who looks only now and then still sees it.

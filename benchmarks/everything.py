@@ -32,6 +32,7 @@ COMMANDS = {
     "short": f"suite.py {SHORT} {PEERS} {KEEP}",
     "long-method": f"suite.py {LONG} {PEERS} --method pretrained --back 0 1 2 {KEEP}",
     "short-method": f"suite.py {SHORT} {PEERS} --method pretrained {KEEP}",
+    "method-speed": f"pretrained.py speed {LONG} --every 4",
     "long-telescope": f"suite.py {LONG} {PEERS} --method telescope",
     "short-telescope": f"suite.py {SHORT} {PEERS} --method telescope",
 }

@@ -1,4 +1,4 @@
-"""What a large cluster would gain, simulated from recorded times, and checked on a local Dask cluster that sleeps.
+"""What a large cluster would gain, simulated from measured times. `many` is checked on a Dask cluster that sleeps.
 
 python benchmarks/simulation.py one --series FILE [--workers 32] [--generations 15] [--population 8]
 python benchmarks/simulation.py many [--count 5000] [--workers 512] [--checked 192]

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from tasks import Task, cases_of, measure_all, ratio
+from tasks import Task, case_of, measure_all, ratio
 from windows import windows_of
 
 from tspo.api.options import read_data
@@ -30,7 +30,7 @@ from tspo.run.search.feature_search import feature_folds
 
 
 def measure(task: Task, given: argparse.Namespace) -> Task:
-    (case,) = cases_of([f"{given.folder / task['file']}:{task['horizon']}:{task['seasonality']}:{task['windows']}"])
+    case = case_of(given.folder, task)
     (past, _, ahead), space = next(iter(windows_of(case, case.windows))), load_space("default")
     data = read_data(past, {"covariates": case.covariates or None, **ahead})
     job = Job(data.collection.series, given.seed, {})

@@ -16,10 +16,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from tasks import Case, Task, cases_of, measure_all, ratio
+from tasks import Case, Task, case_of, measure_all, ratio
 
 import tspo
 from tspo.api.pipeline import forecaster_of
@@ -67,13 +68,16 @@ def without_evolved(pipeline: tspo.Pipeline, leaderboard: pd.DataFrame) -> tspo.
 
 
 def measure(task: Task, given: argparse.Namespace) -> Task:
+    return searched(case_of(given.folder, task), time_budget=given.budget, pretrained=given.pretrained)
+
+
+def searched(case: Case, **options: Any) -> Task:
+    """Search before the first window with these options, and give the mean errors on all windows."""
     warnings.simplefilter("ignore")
-    (case,) = cases_of([f"{given.folder / task['file']}:{task['horizon']}:{task['seasonality']}:{task['windows']}"])
     result, errors, started = None, [], time.perf_counter()
-    options = {"time_budget": given.budget, "pretrained": given.pretrained, "covariates": case.covariates or None}
     for past, future, ahead in windows_of(case, case.windows):
         if result is None:
-            result = tspo.search(past, case.horizon, jobs=1, **options, **ahead)
+            result = tspo.search(past, case.horizon, jobs=1, covariates=case.covariates or None, **options, **ahead)
             pipeline, seconds = result.pipeline, time.perf_counter() - started
         else:
             pipeline = result.pipeline.refit(past, **ahead)

@@ -124,7 +124,8 @@ def test_an_order_beyond_the_known_future_gets_advice_that_works(tmp_path):
     future, item = milk.drop(columns="y"), pd.DataFrame({"lead_time": [5], "service_level": 0.9})
     pipeline = search(milk[:SEARCHED], tmp_path, covariates="promo", future=future[SEARCHED:][:4]).pipeline
     with pytest.raises(
-        tspo.InputError, match=r"make 6 steps, .* is known for 4 ahead\. Give the rest with --future\.$"
+        tspo.InputError,
+        match=r"known for 4 of the 6 steps of the longest lead time .* --items\. Give the rest with --future\.$",
     ):
         pipeline.order(item)
     assert pipeline.order(item, future=future[SEARCHED:])["demand"].item() == pytest.approx(6 * 250, rel=0.1)

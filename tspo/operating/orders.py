@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from tspo.errors import InputError
 from tspo.forecasting.collection import CollectionForecaster
 from tspo.operating.overriding import with_overrides
 from tspo.paths.tables import Totals
+from tspo.preparation.stages.inputs import require_future
 from tspo.reading.planning import read_items
 
 # A need that exceeds whole packs by less than this share of one is an error of rounding.
@@ -19,7 +19,8 @@ def order(pipeline: CollectionForecaster, source: Any, future: Any, overrides: A
     """Give a row for each item. `demand` is the forecast of its lead time and review period together."""
     items, notices = read_items(source, pipeline.panel(), pipeline.reading_hints.get("id_column"))
     longest = max(each.steps for each in items)
-    _require_future(pipeline, future, longest)
+    for forecaster, series in zip(pipeline.forecasters, pipeline.panel(future)):
+        require_future(series, forecaster.plan.inputs, longest, "the longest lead time and review period in --items")
     forecasts = with_overrides(pipeline, overrides, longest).forecasts(longest, future)
     totals, rows = Totals(pipeline, [forecasts[each.series] for each in items]), []
     for place, item in enumerate(items):
@@ -33,15 +34,3 @@ def order(pipeline: CollectionForecaster, source: Any, future: Any, overrides: A
         table["order"] = table["order"].astype(int)
     table.attrs["notices"] = [*notices, *pipeline.notices(totals.forecasts, totals.notices)]
     return table
-
-
-def _require_future(pipeline: CollectionForecaster, future: Any, steps: int) -> None:
-    """An order has no horizon to shorten, so the advice that a forecast gives would not work here."""
-    for forecaster, series in zip(pipeline.forecasters, pipeline.panel(future)):
-        for each in series.covariates:
-            if each.name in forecaster.plan.inputs.ahead and (known := len(each.values) - len(series)) < steps:
-                whose = "" if series.id is None else f" of {series.id!r}"
-                raise InputError(
-                    f"The longest lead time and review period in --items make {steps} steps, but the covariate "
-                    f"{each.name!r}{whose} is known for {known} ahead. Give the rest with --future."
-                )

@@ -27,13 +27,15 @@ def choose_inputs(series: TimeSeries, horizon: int, holidays: str | None) -> Inp
     return inputs
 
 
-def require_future(series: TimeSeries, inputs: Inputs, horizon: int) -> None:
+def require_future(series: TimeSeries, inputs: Inputs, horizon: int, set_by: str = "") -> None:
+    """`set_by` names what asks for so many steps, where that is not a horizon that the user could shorten."""
     for covariate in series.covariates:
         if covariate.name in inputs.ahead and (known := len(covariate.values) - len(series)) < horizon:
-            shorter = f", or forecast with --horizon {known}" if known else ""
+            shorter = f", or forecast with --horizon {known}" if known and not set_by else ""
             whose = "" if series.id is None else f" of {series.id!r}"
+            steps = f"{horizon} steps of {set_by}" if set_by else f"{horizon} steps ahead"
             raise InputError(
-                f"The covariate {covariate.name!r}{whose} is known for {known} of the {horizon} steps ahead. "
+                f"The covariate {covariate.name!r}{whose} is known for {known} of the {steps}. "
                 f"Give the rest with --future{shorter}."
             )
 

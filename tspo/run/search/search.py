@@ -30,6 +30,9 @@ from tspo.run.search.feature_search import FeatureSearch, feature_folds
 from tspo.run.search.refitting import Refitter
 from tspo.run.search.tuning import tuned_seeds
 
+# From this many series on, a stage takes so long that starting new workers after it costs little.
+RENEW_FROM_SERIES = 500
+
 
 def search_series(
     context: SearchContext,
@@ -98,6 +101,8 @@ class Search:
             # The refits often take less than was set aside, and then the search can go on.
             if self._context.clock.interrupted:
                 raise
+        if self._context.setup.networks:
+            self._renew_workers()
         if is_timed:
             self._refitter.secure(with_folds=False)
 
@@ -166,8 +171,8 @@ class Search:
         return leads
 
     def _renew_workers(self) -> None:
-        """With thousands of series, each stage leaves hundreds of megabytes in a worker that the next does not need."""
-        if self._refitter.is_vast and not self._context.setup.networks:
+        """With very many series, each stage leaves hundreds of megabytes in a worker that the next does not need."""
+        if len(self._refitter.long) >= RENEW_FROM_SERIES:
             self._context.executor.dismiss()
 
     def _has_bred(self, generation: int) -> bool:

@@ -46,7 +46,7 @@ def measure(task: Task, given: argparse.Namespace) -> Task:
         while len(breeder.evaluated) < given.evaluations:
             bar = breeder.bar
             for each in breeder.ask():
-                breeder.tell(each, TryFeatures(each.individual, folds, bar)(job))
+                breeder.tell(each, TryFeatures(each.individual, folds, bar, each.prospects)(job))
         learners[name] = breeder.learner() or seed
     seconds = (time.process_time() - started) / len(given.arms) / given.evaluations
     whole = Job(read_data(case.table, {"covariates": case.covariates or None}).collection.series, given.seed, {})

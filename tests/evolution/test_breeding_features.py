@@ -74,7 +74,7 @@ def test_breeding_finds_a_delayed_effect_that_no_seed_has(search, bred):
 def test_the_history_has_every_individual_with_its_parents(bred):
     history = bred.history.set_index("id")
     bred_rows = history[history["folds"] == "breeding"]
-    assert bred_rows["generation"].value_counts().to_dict() == dict.fromkeys(range(7), 6)
+    assert bred_rows["generation"].value_counts().to_dict() == {0: 1} | dict.fromkeys(range(1, 7), 6)
     for _, row in bred_rows[bred_rows["generation"] > 0].iterrows():
         assert len(row["parents"]) > 0
         assert (history.loc[list(row["parents"]), "generation"] < row["generation"]).all()

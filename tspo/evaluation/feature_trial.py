@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from telescope_core.arrays import Floats
+from tspo.evaluation.screening import Residuals, promising
 from tspo.evaluation.tasks import Job
+from tspo.features.constructed.columns import column
+from tspo.features.constructed.grammar import parse
 from tspo.features.constructed.source import Source, Targets
 from tspo.features.constructed.table import ahead_of, teacher_of
 from tspo.models.boosting import Boosting, scales_of
@@ -32,12 +35,14 @@ class FeatureFolds:
 class TryFeatures:
     """It gives the scaled error on each block, and by what share that would rise without each feature.
 
-    After the first block it stops if the error there is above the `bar`.
+    After the first block it stops if the error there is above the `bar`. Otherwise it also says which of the
+    `prospects`, features that the individual lacks, promise to explain its errors.
     """
 
     individual: Individual
     folds: FeatureFolds
     bar: float
+    prospects: tuple[str, ...] = ()
     modules = (Boosting.library,)
 
     def __call__(self, job: Job) -> dict[str, Any]:
@@ -48,17 +53,28 @@ class TryFeatures:
         errors, worths, folds = [], [], self.folds
         model = make_model(self.individual, job.seed, job.own)
         assert isinstance(model, Boosting)
+        power, rows, columns = 2 if model.params["loss"] == "squared" else 1, [], []
         with quietly():
             for origins in folds.blocks:
                 source = teacher_of(job.panel, folds.line, folds.inputs, origins[0], folds.horizon)
-                error, *without = _errors(model, source, _scored_rows(source, origins))
+                targets = _scored_rows(source, origins)
+                made, unit = _forecasts(model, source, targets)
+                actual, scale = source.values[targets.row, targets.target], scales_of(source)[targets.row]
+                error, *without = np.nanmean((np.abs(actual - made.T) / scale) ** power, axis=1) ** (1 / power)
                 errors.append(float(error))
                 worths.append(np.array(without) / (error or 1.0) - 1)
+                if not np.isfinite(error):
+                    raise ArithmeticError("the forecast is not finite")
                 if errors[0] > self.bar:
                     break
-        if not np.isfinite(errors).all():
-            raise ArithmeticError("the forecast is not finite")
-        return {"errors": errors, "worths": np.mean(worths, axis=0).round(5).tolist()}
+                rows.append((actual, made[:, 0], unit, scale, source.first + targets.target))
+                columns.append([column(source, targets, parse(each), model.own) for each in self.prospects])
+            promises = {}
+            if rows and self.prospects:
+                actual, forecast, unit, scale, times = map(np.concatenate, zip(*rows))
+                residuals = Residuals.of(actual, forecast, unit, scale, times, power)
+                promises = promising(residuals, dict(zip(self.prospects, np.hstack(columns))))
+        return {"errors": errors, "worths": np.mean(worths, axis=0).round(5).tolist(), "promises": promises}
 
 
 def _scored_rows(source: Source, origins: tuple[int, ...]) -> Targets:
@@ -72,8 +88,8 @@ def _scored_rows(source: Source, origins: tuple[int, ...]) -> Targets:
     return source.remembered(("scored", origins), make, 4 * MAX_ROWS)
 
 
-def _errors(model: Boosting, source: Source, targets: Targets) -> Floats:
-    """Give the error, and then the errors with each feature's contribution taken out of the forecasts."""
+def _forecasts(model: Boosting, source: Source, targets: Targets) -> tuple[Floats, Floats]:
+    """Give each row's forecast, then those with each feature's contribution taken out; and each row's unit."""
     import xgboost
 
     table, booster = model.table(source, targets), model.train(source)
@@ -82,8 +98,4 @@ def _errors(model: Boosting, source: Source, targets: Targets) -> Floats:
         parts = booster.predict(xgboost.DMatrix(table.columns, nthread=1), pred_contribs=True, approx_contribs=True)
     learned = parts.sum(axis=1, keepdims=True)
     made = table.start[:, None] + np.nan_to_num(table.unit)[:, None] * np.hstack([learned, learned - parts[:, :-1]])
-    if not (source.values[:, : source.learned] < 0).any():
-        made = np.maximum(made, 0)
-    misses = np.abs(source.values[targets.row, targets.target, None] - made) / scales_of(source)[targets.row, None]
-    power = 2 if model.params["loss"] == "squared" else 1
-    return np.nanmean(misses**power, axis=0) ** (1 / power)
+    return made if (source.values[:, : source.learned] < 0).any() else np.maximum(made, 0), table.unit

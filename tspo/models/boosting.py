@@ -28,6 +28,8 @@ NAME = "global-boosting"
 CLIP = 5.0
 # A learner would only memorise fewer rows than this, so the start is the forecast.
 FEWEST_ROWS = 30
+# The loss "absolute" is squared for errors below this many times their mean.
+HUBER = 1.0
 # With the loss "pinball", the learner gives these quantiles.
 QUANTILES = (0.1, 0.5, 0.9)
 
@@ -60,13 +62,14 @@ class Boosting(Model):
         "start": "",
         "checkpoint": "",
         "revision": "",
-        "memory": 1.0,
+        "memory": 3.0,
         "rows": 15_000,
         "rounds": 60,
         "learning_rate": 0.15,
-        "max_depth": 6,
+        "max_depth": 9,
         "min_child_weight": 30,
-        "colsample_bytree": 0.5,
+        "colsample_bytree": 1.0,
+        "colsample_bynode": 0.2,
     }
 
     def __init__(self, individual: Individual, seed: int) -> None:
@@ -141,22 +144,38 @@ class Boosting(Model):
         weights = (table.unit / scales_of(source)[targets.row])[usable] ** (2 if loss == "squared" else 1)
         weights = np.minimum(weights / np.median(weights), MAX_WEIGHT)
         weights *= 0.5 ** ((1 - targets.target[usable] / source.learned) / max(self.params["memory"], 0.01))
-        settings = xgboost_settings(self.params, "quantile" if loss == "pinball" else loss, self.seed)
+        target, weights = target[usable], weights / weights.mean()
+        settings = xgboost_settings(self.params, "quantile" if loss == "pinball" else "squared", self.seed)
+        settings["colsample_bynode"] = self.params["colsample_bynode"]
         settings |= {"quantile_alpha": np.array(QUANTILES)} if loss == "pinball" else {}
         data = xgboost.QuantileDMatrix(
-            table.columns[usable],
-            target[usable],
-            weight=weights / weights.mean(),
-            max_bin=settings["max_bin"],
-            nthread=1,
+            table.columns[usable], target, weight=weights, max_bin=settings["max_bin"], nthread=1
         )
-        return xgboost.train(settings, data, self.params["rounds"])
+        if loss != "absolute":
+            return xgboost.train(settings, data, self.params["rounds"])
+
+        def gradients(made: Floats, _: Any) -> tuple[Floats, Floats]:
+            robust = robust_weights(made - target, weights)
+            return robust * (made - target), robust
+
+        settings["base_score"] = float(np.median(target))
+        return xgboost.train(settings, data, self.params["rounds"], obj=gradients)
 
     def predict(self, booster: Any, source: Source, targets: Targets) -> Floats:
         """Give a row for each target, with its point or its quantiles. It is NaN where the series has shown nothing."""
         table, width = self.table(source, targets), len(QUANTILES) if self.gives_quantiles else 1
         learned = booster.inplace_predict(table.columns) if booster else np.zeros((len(table.unit), width))
         return table.start[:, None] + np.nan_to_num(table.unit)[:, None] * learned.reshape(-1, width)
+
+
+def robust_weights(errors: Floats, weights: Floats) -> Floats:
+    """Give the weights under which least squares minimises Huber's loss. Their mean is 1.
+
+    Trees learn more from that than from the bare signs of the errors, which XGBoost's own absolute loss gives them.
+    """
+    sizes = np.abs(errors)
+    robust = weights / np.maximum(sizes, HUBER * sizes.mean() + 1e-12)
+    return robust / robust.mean()
 
 
 def scales_of(source: Source) -> Floats:

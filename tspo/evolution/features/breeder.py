@@ -19,8 +19,8 @@ from tspo.recipe import Individual, params, with_defaults
 
 # An individual is bred with small, quick fits. The result gets the seed's fits, or large ones if there is time.
 # Those lower the error by about 3%, and take this many times as long.
-QUICK = {"rows": 15_000, "rounds": 60, "learning_rate": 0.15, "colsample_bytree": 0.5}
-LARGE = {"rows": 100_000, "rounds": 300, "learning_rate": 0.07}
+QUICK = {"rows": 15_000, "rounds": 60, "learning_rate": 0.15}
+LARGE = {"rows": 100_000, "rounds": 250, "learning_rate": 0.07}
 LARGE_IN_SEEDS = 6.0
 # Parents come from this many of the best individuals with the seed's settings, and this many of the best with others.
 # Other settings often win on the breeding folds and lose after them, so they must not take over the population.
@@ -30,15 +30,18 @@ TOURNAMENT = 3
 SIZE_PENALTY = 1e-4
 # An individual that is this far behind the best on the first block is not tried on the others.
 RACE_MARGIN = 0.02
-# A child gets this many new features, and the first generation this many random ones.
-NEW_FEATURES = (3, 6, 10)
-FIRST_FEATURES = 12
+# Each evaluation screens this many features that its individual lacks, and the seed's this many times as many.
+PROSPECTS = 40
+FIRST_SCREENING = 3
+# A child gets this many new features. An individual that is drawn and not bred gets this many.
+NEW_FEATURES = (2, 4, 6)
+DRAWN_FEATURES = 12
 # The seed's features always stay, for the rare occasions that the breeding folds may lack. This many may join them.
 MAX_BRED = 24
 # A feature whose absence would raise the error by less than this share is dropped half of the time.
 IDLE = 5e-4
 # A child is made in each of these ways this often.
-CHANGES = {"new features": 3.0, "varied features": 3.0, "crossover": 1.5, "new start": 0.5, "new settings": 0.8}
+CHANGES = {"new features": 5.0, "varied features": 1.0, "crossover": 1.5, "new start": 0.5, "new settings": 0.8}
 # After this many tries at a new individual, a small vocabulary is taken to hold no more.
 ATTEMPTS = 8
 # Breeding has stalled when this many generations have brought no better individual.
@@ -47,12 +50,17 @@ PATIENCE = 8
 
 @dataclass(eq=False)
 class FeatureSet:
-    """One individual, how it came about, and what its evaluation gave. `worths` go by feature."""
+    """One individual, how it came about, and what its evaluation gave. `worths` go by feature.
+
+    Its evaluation also screens the `prospects`, and gives the best of them as `promises`, each with its likely gain.
+    """
 
     individual: Individual
     generation: int
     change: str
     parents: tuple["FeatureSet", ...] = ()
+    prospects: tuple[str, ...] = ()
+    promises: dict[str, float] = field(default_factory=dict)
     errors: list[float] = field(default_factory=list)
     worths: dict[str, float] = field(default_factory=dict)
     fitness: Any = None
@@ -124,69 +132,104 @@ class Breeder:
         return self.generation - (best[0].generation if best else 0) >= PATIENCE
 
     def ask(self) -> list[FeatureSet]:
+        """The first generation has the seed, and up to half a population of it with other settings."""
         self.generation += 1
         known, parents = {each.individual for each in self.evaluated}, [*self._best(False), *self._best(True)]
         found = [] if self.generation else [FeatureSet(self._ancestor, 0, "seed")]
         known.update(each.individual for each in found)
         for _ in range(ATTEMPTS * self._size):
-            if len(found) >= self._size:
+            if len(found) >= (self._size if self.generation else self._size // 2):
                 break
-            child = self._child(parents) if parents and not self._at_random else self._drawn()
+            if self._at_random or (self.generation and not parents):
+                child = self._drawn()
+            else:
+                child = self._child(parents) if parents else self._retuned_seed()
             if child.individual not in known:
                 known.add(child.individual)
                 found.append(child)
+        for each in [] if self._at_random else found:
+            each.prospects = self._prospects(each)
         return found
 
     def tell(self, scored: FeatureSet, result: Mapping[str, Any] | None) -> None:
         """`result` is None if the evaluation failed. The order in which they are told must be that of `ask`."""
         if result:
             scored.errors, scored.worths = result["errors"], dict(zip(scored.individual.features, result["worths"]))
+            scored.promises = result["promises"]
         size = sum(len(parts_of(parse(each))) for each in scored.individual.features)
         standing = COMPLETE if len(scored.errors) == self._blocks else DROPPED
         scored.fitness = Fitness((standing, scored.error * (1 + SIZE_PENALTY * size)))
         self.evaluated.append(scored)
 
+    def _promises(self) -> dict[str, float]:
+        """Give what the best individuals and the last generation have found promising."""
+        finders = [*(each for each in self.evaluated if each.generation == self.generation - 1), *self._best(False)]
+        return {name: gain for each in finders for name, gain in sorted(each.promises.items())}
+
+    def _prospects(self, child: FeatureSet) -> tuple[str, ...]:
+        """Half are drawn anew, and half are bred from the child's features and from those that showed promise."""
+        count = PROSPECTS * (FIRST_SCREENING if child.change == "seed" else 1) // 2
+        stock = {**dict.fromkeys(child.individual.features, IDLE), **self._promises()}
+        found = [*(self._trees.drawn() for _ in range(count)), *self._varied(stock, count)]
+        return tuple(sorted(set(found) - set(child.individual.features)))
+
+    def _chosen(self, worths: Mapping[str, float], count: int) -> list[str]:
+        """Draw features, the worthier ones more often."""
+        return self._rng.choices([*worths], [math.sqrt(max(each, IDLE)) for each in worths.values()], k=count)
+
+    def _varied(self, worths: Mapping[str, float], count: int) -> list[str]:
+        pairs, trees = (self._chosen(worths, 2) for _ in range(count)), self._trees
+        return [trees.mutated(one) if self._rng.random() < 0.6 else trees.crossed(one, other) for one, other in pairs]
+
     def _drawn(self) -> FeatureSet:
         first = self._ancestor
-        features = [*first.features, *(self._trees.drawn() for _ in range(FIRST_FEATURES))]
+        features = [*first.features, *(self._trees.drawn() for _ in range(DRAWN_FEATURES))]
         return FeatureSet(_with_features(first, features), self.generation, "random features")
+
+    def _retuned_seed(self) -> FeatureSet:
+        """The window of the level matters most, so it is changed first."""
+        settings = self._new_setting(self._ancestor, ["window"] if "window" in self._ranges else [*self._ranges])
+        return FeatureSet(self._with_settings(self._ancestor, settings), 0, "new settings")
+
+    def _new_setting(self, individual: Individual, names: Sequence[str]) -> dict[str, Any]:
+        if not names:
+            return {}
+        name = self._rng.choice(sorted(names))
+        return {name: self._ranges[name].move(dict(individual.params).get(name), self._rng)}
+
+    def _with_settings(self, individual: Individual, settings: Mapping[str, Any]) -> Individual:
+        # A setting at its default is left out, so that equal individuals are equal as data.
+        usual, wanted = with_defaults(Boosting.options, self._ancestor.params), {**dict(individual.params), **settings}
+        changed = {name: value for name, value in wanted.items() if value != usual[name]}
+        return replace(individual, params=params(dict(self._ancestor.params) | changed))
 
     def _child(self, parents: list[FeatureSet]) -> FeatureSet:
         rng, trees = self._rng, self._trees
         is_retuned = rng.choice(parents).individual.params != self._ancestor.params
         (mother,), father = seeded(tools.selTournament, rng)(self._best(is_retuned), 1, TOURNAMENT), rng.choice(parents)
-        change = rng.choices([*CHANGES], [*CHANGES.values()])[0]
-        individual, settings = mother.individual, dict(mother.individual.params)
-        useful = [each for each in individual.features if mother.worths[each] >= IDLE] or list(individual.features)
-        chances, count = [math.sqrt(max(mother.worths[each], IDLE)) for each in useful], rng.choice(NEW_FEATURES)
+        change, count = rng.choices([*CHANGES], [*CHANGES.values()])[0], rng.choice(NEW_FEATURES)
+        individual = mother.individual
+        useful = {name: worth for name, worth in mother.worths.items() if worth >= IDLE} or mother.worths
         added: list[str] = []
         if change == "new features":
-            added = [trees.drawn() for _ in range(count)]
+            promises = {name: gain for name, gain in self._promises().items() if name not in individual.features}
+            added = self._chosen(promises, count) if promises else [trees.drawn() for _ in range(count)]
         elif change == "varied features":
-            pairs = (rng.choices(useful, chances, k=2) for _ in range(count))
-            added = [
-                trees.mutated(first) if rng.random() < 0.6 else trees.crossed(first, other) for first, other in pairs
-            ]
+            added = self._varied(useful, count)
         elif change == "crossover":
             added = [each for each in father.individual.features if father.worths[each] >= IDLE]
         elif change == "new start":
-            starts = [
-                (each, chance**2) for each, chance in zip(useful, chances) if kind_of(each) in (Kind.LEVEL, Kind.FACTOR)
-            ]
-            chosen = rng.choices(*zip(*starts))[0] if starts else trees.drawn(Kind.LEVEL)
-            settings["start"] = rng.choices([chosen, trees.mutated(chosen), ""], [3, 2, 1])[0]
-        elif self._ranges:
-            name = rng.choice(sorted(self._ranges))
-            settings[name] = self._ranges[name].move(settings.get(name), rng)
+            starts = {name: worth for name, worth in useful.items() if kind_of(name) in (Kind.LEVEL, Kind.FACTOR)}
+            chosen = self._chosen(starts, 1)[0] if starts else trees.drawn(Kind.LEVEL)
+            start = rng.choices([chosen, trees.mutated(chosen), ""], [3, 2, 1])[0]
+            individual = self._with_settings(individual, {"start": start})
+        else:
+            individual = self._with_settings(individual, self._new_setting(individual, [*self._ranges]))
         bred = [each for each in individual.features if each not in self._first.features]
         kept = [each for each in bred if not added or each in useful or rng.random() < 0.3]
         kept.sort(key=lambda each: -mother.worths[each])
         added = [each for each in dict.fromkeys(added) if each not in individual.features][: MAX_BRED // 2]
-        features = [*self._first.features, *kept[: MAX_BRED - len(added)], *added]
-        # A setting at its default is left out, so that equal individuals are equal as data.
-        usual = with_defaults(Boosting.options, self._ancestor.params)
-        changed = {name: value for name, value in settings.items() if value != usual[name]}
-        child = replace(_with_features(individual, features), params=params(dict(self._ancestor.params) | changed))
+        child = _with_features(individual, [*self._first.features, *kept[: MAX_BRED - len(added)], *added])
         return FeatureSet(child, self.generation, change, (mother, father) if change == "crossover" else (mother,))
 
 

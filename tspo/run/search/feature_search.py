@@ -17,8 +17,9 @@ from tspo.run.context import SearchContext
 BLOCKS = 2
 MOST_HORIZONS = 6
 ORIGINS_IN_A_HORIZON = 4
-# The bred learner is usually the better one, so its prior weight is this many times its seed's.
-BRED_PRIOR = 1.5
+# The bred learners are usually better than their seed, so their prior weights are these multiples of its own: with its
+# settings, and with others.
+BRED_PRIORS = (2.0, 1.5)
 
 
 def feature_folds(panel: Panel, problem: Problem) -> FeatureFolds | None:
@@ -46,7 +47,7 @@ class FeatureSearch:
     def next_generation(self, stop: Callable[[], bool], on_result: Callable[[], None]) -> bool:
         """Evaluate one generation. It returns False if `stop` cut that short; what was finished by then counts."""
         journal, bar = self._context.journal, self.breeder.bar
-        trials = {TryFeatures(each.individual, self._folds, bar): each for each in self.breeder.ask()}
+        trials = {TryFeatures(each.individual, self._folds, bar, each.prospects): each for each in self.breeder.ask()}
         entries = {task: journal.recall(self._key(task)) for task in trials}
         self._context.tally.reused += sum(each is not None for each in entries.values())
         waiting = [task for task, entry in entries.items() if entry is None]
@@ -60,7 +61,7 @@ class FeatureSearch:
         return bool(trials) and all(entries.values())
 
     def _key(self, task: TryFeatures) -> str:
-        return f"features/{self._name}/{task.individual.key}/{task.bar:.6g}"
+        return f"features/{self._name}/{task.individual.key}/{task.bar:.6g}/{digest(task.prospects)[:8]}"
 
     def _tell(self, trial: FeatureSet, entry: dict[str, Any]) -> None:
         tally = self._context.tally
@@ -72,10 +73,10 @@ class FeatureSearch:
         self.breeder.tell(trial, entry["value"])
 
     def results(self, is_large: bool) -> list[Seed]:
-        """Give the bred learners as seeds. One with other settings has no prior weight, and must prove itself."""
-        weights = {self.breeder.learner(is_large): BRED_PRIOR * self._seed.weight, self.breeder.retuned(): 0.0}
+        """Give the bred learners as seeds."""
+        seed, learners = self._seed, (self.breeder.learner(is_large), self.breeder.retuned())
         return [
-            replace(self._seed, name="evolved", recipe=replace(self._seed.recipe, individuals=(each,)), weight=weight)
-            for each, weight in weights.items()
+            replace(seed, name="evolved", recipe=replace(seed.recipe, individuals=(each,)), weight=prior * seed.weight)
+            for each, prior in zip(learners, BRED_PRIORS)
             if each is not None
         ]

@@ -92,7 +92,6 @@ def promising(residuals: Residuals, columns: Mapping[str, Floats]) -> dict[str, 
 def _ranges(values: Floats) -> Ints:
     """Number the ranges from 1. An unknown value gets 0."""
     known = values[np.isfinite(values)]
-    sample = known[:: len(known) // 2_000 + 1]
-    states = np.unique(sample)
-    edges = (states[1:] + states[:-1]) / 2 if len(states) <= MAX_STATES else np.quantile(sample, CUTS)
+    states = np.unique(known)
+    edges = (states[1:] + states[:-1]) / 2 if len(states) <= MAX_STATES else np.quantile(known, CUTS)
     return np.where(np.isfinite(values), np.searchsorted(edges, values) + 1, 0)

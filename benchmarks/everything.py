@@ -3,7 +3,7 @@
 python benchmarks/everything.py DATA RESULTS [--only long short ...] [--list]
 
 DATA is a folder with the files that the commands name; --list prints those. RESULTS gets a folder for the commit, with
-each measurement's output. A stopped run goes on where it was. All of it takes two cores under three hours.
+each measurement's output. A stopped run goes on where it was. All of it takes two cores about three hours.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from pathlib import Path
 HERE = Path(__file__).parent
 LONG, SHORT, PEERS = (f"{{data}}/suite/{name}.json" for name in ("long", "short", "peers"))
 BIKES = "{data}/suite/covariates/bike_dc_hourly.csv"
+SALES = "rossmann_1D rossmann_1W favorita_transactions_1D favorita_transactions_1W favorita_transactions_1M"
 KEEP, NONE = "--keep {work}.jsonl", "--pretrained none"
 COMMANDS = {
     "starting": "starting.py --release 7bd427d",
@@ -21,14 +22,18 @@ COMMANDS = {
     "deadline": f"deadline.py {LONG} --budgets 10 --every 3 {KEEP}",
     "kills": "kill_and_resume.py",
     "many": f"many_series.py scale 10000 --time-budget 10m {NONE}",
+    "daily": "many_series.py daily 1000 --time-budget 10m",
     "cluster": f"simulation.py one --series {BIKES} --generations 8",
     "replay": "weekly.py replay {data}/fev-bench/hierarchical_sales_1W.csv.gz --budget 30",
     "update-cost": "weekly.py cost",
     "update-kills": "weekly.py kills",
     "alarms": "weekly.py alarms --count 30",
-    "collections": f"windows.py {{data}}/collections --budget 120 {KEEP}",
+    "collections": f"windows.py {{data}}/collections --budget 300 {KEEP}",
+    "sales-alone": f"windows.py {{data}}/collections {SALES} --budget 300 {NONE} {KEEP}",
+    "breeding": f"breeding.py {{data}}/collections --evaluations 48 {KEEP}",
+    "noise": f"noise.py {KEEP}",
     "prices": f"windows.py {{data}}/fev-bench epf_de epf_np epf_pjm --budget 60 {KEEP}",
-    "long": f"suite.py {LONG} {PEERS} {KEEP}",
+    "long": f"suite.py {LONG} {PEERS} --back 0 1 2 {KEEP}",
     "short": f"suite.py {SHORT} {PEERS} {KEEP}",
     "long-method": f"suite.py {LONG} {PEERS} --method pretrained --back 0 1 2 {KEEP}",
     "short-method": f"suite.py {SHORT} {PEERS} --method pretrained {KEEP}",

@@ -273,7 +273,8 @@ class Search:
         finished = len(evolution.logbook)
         text = f"generation {evolution.generation}" + (f"/{wanted}" if wanted is not None else "")
         if not finished:
-            text = f"first generation, {self._context.tally.evaluations} evaluations"
+            stage = "scoring pipelines after breeding" if self._bred else "first generation"
+            text = f"{stage}, {self._context.tally.evaluations} evaluations"
         elif (best := evolution.logbook[-1]["best"]) is not None:
             text += f", best {evolution.problem.scorer.metric.name} {best:.4g}"
         left, done = (

@@ -29,6 +29,7 @@ COMMANDS = {
     "update-kills": "weekly.py kills",
     "alarms": "weekly.py alarms --count 30",
     "collections": f"windows.py {{data}}/collections --budget 300 {KEEP}",
+    "collections-short": f"windows.py {{data}}/collections --budget 120 {KEEP}",
     "sales-alone": f"windows.py {{data}}/collections {SALES} --budget 300 {NONE} {KEEP}",
     "breeding": f"breeding.py {{data}}/collections --evaluations 48 {KEEP}",
     "noise": f"noise.py {KEEP}",

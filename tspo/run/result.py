@@ -138,7 +138,7 @@ def _evolved_weight(leaderboard: pd.DataFrame, series: int) -> float:
 
 
 def _constructed_features(searched: list[Findings]) -> list[dict[str, Any]]:
-    """The bred features that earned a weight, with their mean worth to the series that have them, the best first."""
+    """The features of the bred learners that earned a weight, with their mean worth to the series, the best first."""
     worths = defaultdict(list)
     for findings in searched:
         for feature, worth in findings.worths.items():

@@ -3,7 +3,7 @@
 python benchmarks/everything.py DATA RESULTS [--only long short ...] [--list]
 
 DATA is a folder with the files that the commands name; --list prints those. RESULTS gets a folder for the commit, with
-each measurement's output. A stopped run goes on where it was. All of it takes two cores about three hours.
+each measurement's output. A stopped run goes on where it was. All of it takes two cores about four hours.
 """
 
 import argparse

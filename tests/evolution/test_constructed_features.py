@@ -63,6 +63,15 @@ def test_no_bred_feature_reads_what_is_unknown_at_the_origin(seed):
     np.testing.assert_allclose(computed(feature), computed(feature, OTHER), rtol=1e-12)
 
 
+def test_breeding_cannot_find_a_feature_of_the_seed_again_under_another_text():
+    weekly = read_data(pd.Series(1.0, pd.date_range("2020", periods=150, freq="W")), {}).collection.series[0].grid
+    vocabulary = Vocabulary.of(weekly, 150, (), INPUTS, (), True)
+    seeded, trees = {phrase(each): each for each in vocabulary.further_features()}, Trees(vocabulary, random.Random(0))
+    again = {each for each in (trees.drawn() for _ in range(5_000)) if phrase(each) in seeded}
+    assert any(each.startswith("mean(same(input(") for each in again)
+    assert again <= set(seeded.values())
+
+
 def like(day, count, *columns):
     same = (PAST.index.dayofweek == day.dayofweek) & (PAST[list(columns)] == A.loc[day, list(columns)]).all(axis=1)
     return PAST["y"][same][-count:]

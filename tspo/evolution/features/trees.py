@@ -9,7 +9,7 @@ from deap import gp
 
 from tspo.evolution.features.vocabulary import Vocabulary
 from tspo.evolution.seeded import seeded
-from tspo.features.constructed.grammar import PARTS, Expression, Kind, depth_of, parse, text_of
+from tspo.features.constructed.grammar import PARTS, Kind, depth_of, parse, text_of, tidied
 
 # Each part is drawn this often, relative to the others of its kind. The plain signals count as one part.
 CHANCES: dict[Kind, dict[str, float]] = {
@@ -51,7 +51,7 @@ class Trees:
     def drawn(self, kind: Kind | None = None) -> str:
         roots = {each: chance for each, chance in ROOTS.items() if self._choices(each)}
         kind = self._rng.choices([*roots], [*roots.values()])[0] if kind is None else kind
-        return text_of(_tidied(self._grown(kind, 1)))
+        return text_of(tidied(self._grown(kind, 1)))
 
     def mutated(self, feature: str) -> str:
         """Grow one branch anew, swap one node for another that fits, or shorten the tree."""
@@ -113,22 +113,5 @@ def _expression(nodes: Iterator[Any]) -> Any:
 
 
 def _text(tree: Any) -> str | None:
-    expression = _tidied(_expression(iter(tree)))
+    expression = tidied(_expression(iter(tree)))
     return text_of(expression) if depth_of(expression) <= MAX_DEPTH else None
-
-
-def _tidied(given: Any) -> Any:
-    """Write equal features alike, so that none is computed twice."""
-    if not isinstance(given, tuple):
-        return given
-    expression = (given[0], *map(_tidied, given[1:]))
-    if expression[0] != "both":
-        return expression
-    first, *others = sorted(set(_conditions(expression)) - {("all",)}, key=repr) or [("all",)]
-    for each in others:
-        first = ("both", first, each)
-    return first
-
-
-def _conditions(steps: Expression) -> list[Expression]:
-    return [each for inner in steps[1:] for each in _conditions(inner)] if steps[0] == "both" else [steps]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tspo.features.calendar import calendar_fields
-from tspo.features.constructed.grammar import Expression, Kind, text_of
+from tspo.features.constructed.grammar import Expression, Kind, text_of, tidied
 from tspo.preparation.stages.calendar.steps import is_coarse
 from tspo.recipe import Inputs
 from tspo.series import Grid
@@ -85,7 +85,7 @@ class Vocabulary:
         skipped = {("event", each) for each in self.constants[Kind.EVENT][MAX_EVENTS:]}
         found += [each for each in self.signals() if each not in skipped]
         found += [("own", name) for name in self.constants[Kind.OWN]]
-        return tuple(sorted(map(text_of, found)))
+        return tuple(sorted(text_of(tidied(each)) for each in found))
 
     def further_features(self) -> tuple[str, ...]:
         """List what an analyst would try next: each input's lift, its neighbours, and like steps of the season."""
@@ -99,4 +99,4 @@ class Vocabulary:
             found += [("shift", each, -1), ("shift", each, 1), ("since", each)]
         found += [("lift", ("same", ("calendar", "day")), 16)] if "working_day" in self.constants[Kind.FIELD] else []
         found += [("course", each, 1) for each in self.constants[Kind.CYCLE][-2:]]
-        return tuple(sorted({*self.first_features(), *map(text_of, found)}))
+        return tuple(sorted({*self.first_features(), *(text_of(tidied(each)) for each in found)}))

@@ -133,6 +133,23 @@ def depth_of(expression: Expression) -> int:
     return 1 + max((depth_of(each) for each in expression if isinstance(each, tuple)), default=0)
 
 
+def tidied(given: Any) -> Any:
+    """Write equal features alike, so that none is computed twice."""
+    if not isinstance(given, tuple):
+        return given
+    expression = (given[0], *map(tidied, given[1:]))
+    if expression[0] != "both":
+        return expression
+    first, *others = sorted(set(_conditions(expression)) - {("all",)}, key=repr) or [("all",)]
+    for each in others:
+        first = ("both", first, each)
+    return first
+
+
+def _conditions(steps: Expression) -> list[Expression]:
+    return [each for inner in steps[1:] for each in _conditions(inner)] if steps[0] == "both" else [steps]
+
+
 @lru_cache(maxsize=8_192)
 def parse(feature: str) -> Expression:
     try:
